@@ -17,8 +17,9 @@ from monitor.cli.terminal import console
 from monitor.desk.config import ModelSettings
 from monitor.desk.ledger import VAR
 from monitor.desk.series import Series
-from monitor.scoring.coverage import coverage_tests
+from monitor.scoring.clustering import conditional_coverage
 from monitor.scoring.losses import pinball
+from monitor.scoring.sample import Sample
 
 LEVELS = (0.99, 0.975, 0.95)
 WARM_UP = 250
@@ -35,8 +36,9 @@ def measure(models, returns):
     var = Series(ModelSettings(models, LEVELS)).advance(returns)[WARM_UP:, :, VAR]
     pnl, rows = returns[WARM_UP:], []
     for forecast, level in zip(var.T, LEVELS * len(models), strict=True):
-        passes = coverage_tests(pnl, forecast, level)["conditional_coverage"].pvalue >= 0.05
-        rows.append(((-pnl > forecast).sum(), len(pnl), passes, pinball(pnl, forecast, level)))
+        sample = Sample.of_var(level, pnl, forecast)
+        passes = conditional_coverage(sample).pvalue >= 0.05
+        rows.append((sample.count, len(pnl), passes, pinball(sample).mean()))
     return np.reshape(rows, (len(models), len(LEVELS), 4))
 
 

@@ -1,6 +1,7 @@
 """varmon: next-day Value at Risk, as a daemon and as a library.
 
-`fit`, `Forecaster`, `read_prices` and `backtest` run the daemon's own engine and need no Redis.
+`fit`, `Forecaster`, `read_prices`, `backtest` and `evaluate` run the daemon's own code, and need
+no Redis.
 """
 
 from importlib import import_module
@@ -12,7 +13,9 @@ if TYPE_CHECKING:
     from monitor.files.prices import read_prices
     from monitor.models.forecaster import Forecaster
     from monitor.models.single_fit import Fit, fit
-    from monitor.research.backtesting import Backtest, backtest
+    from monitor.research.backtesting import backtest
+    from monitor.research.evaluation import evaluate
+    from monitor.research.result import Backtest
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,16 +25,18 @@ __all__ = [
     "Forecaster",
     "InputError",
     "backtest",
+    "evaluate",
     "fit",
     "read_prices",
 ]
 
 # Imported on first use: numba and pandas would add a second to every command.
 _HOMES = {
-    "Backtest": "monitor.research.backtesting",
+    "Backtest": "monitor.research.result",
     "Fit": "monitor.models.single_fit",
     "Forecaster": "monitor.models.forecaster",
     "backtest": "monitor.research.backtesting",
+    "evaluate": "monitor.research.evaluation",
     "fit": "monitor.models.single_fit",
     "read_prices": "monitor.files.prices",
 }

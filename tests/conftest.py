@@ -4,11 +4,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 from monitor.store.connection import connect
 from monitor.store.embedded import EmbeddedServer
 from monitor.store.keys import Keys
-from tests.processes import Daemons, redis_server
+from tests.processes import Daemons, program, redis_server
 
 settings.register_profile(
     "seeded",
@@ -73,3 +74,10 @@ def users_redis(tmp_path):
 def daemons(tmp_path):
     with Daemons(tmp_path) as started:
         yield started
+
+
+@pytest.fixture(scope="module")
+def browser():
+    binary = program("chromium", "chromium-browser", "google-chrome")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=binary)

@@ -8,7 +8,21 @@ from typing import Annotated
 import typer
 
 from monitor import __version__
-from monitor.cli import backtest, compile_, demo, export, fit, init, load, models, run, status, url
+from monitor.cli import (
+    backtest,
+    compile_,
+    demo,
+    evaluate,
+    export,
+    fit,
+    init,
+    load,
+    models,
+    report,
+    run,
+    status,
+    url,
+)
 from monitor.cli.terminal import configure_logging
 from monitor.errors import InputError, ServiceError
 
@@ -26,7 +40,9 @@ for command in (
     load.load,
     status.status,
     export.export,
+    report.report,
     backtest.backtest,
+    evaluate.evaluate,
     fit.fit,
     models.models,
     init.init,

@@ -1,13 +1,10 @@
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from monitor.cli import options
-from monitor.cli.tables import backtest_table
-from monitor.cli.terminal import console, print_json, progress_bar
-from monitor.errors import InputError
+from monitor.cli.terminal import progress_bar
 
 
 def backtest(
@@ -16,9 +13,14 @@ def backtest(
     levels: options.Levels = None,
     refit_every: options.RefitEvery = None,
     refit_delay: options.RefitDelay = None,
-    start: Annotated[str | None, Option("--from", metavar="DATE", help="First day scored.")] = None,
-    end: Annotated[str | None, Option("--to", metavar="DATE", help="Last day scored.")] = None,
+    short: Annotated[bool, Option("--short", help="Test a short position.")] = False,
+    start: options.Start = None,
+    end: options.End = None,
+    periods: options.Periods = None,
+    by_year: options.ByYear = False,
+    benchmark: options.Benchmark = None,
     as_json: options.Json = False,
+    report: options.Report = None,
     ledger: Annotated[Path | None, Option(metavar="OUT.csv", help="Write the ledger.")] = None,
     symbol: options.Symbol = None,
     column: options.PriceColumn = None,
@@ -27,17 +29,36 @@ def backtest(
     config: options.Config = None,
 ) -> None:
     """Score models on price files, with no Redis."""
+    from monitor.cli.findings import Output, check_destinations
     from monitor.files.ledger_table import ledger_table, write_csv
     from monitor.files.prices import read_prices
+    from monitor.report.provenance import Provenance, command, file_facts, model_facts
     from monitor.research import backtesting
+    from monitor.research.terms import parse_periods
     from monitor.service.warm_up import announcing_compilation
 
     file = options.config_file(config)
     settings = options.model_settings(file, models, levels, refit_every, refit_delay)
     prices = read_prices(*files, symbol=symbol, column=column, date_format=date_format)
-    if ledger:
-        _check_destination(ledger, files)
-    with announcing_compilation(), progress_bar("backtesting") as report:
+    check_destinations({"--ledger": ledger, "--report": report}, files)
+    line = command(
+        *("backtest", *files),
+        model=settings.models,
+        level=settings.levels,
+        refit_every=settings.refit_every,
+        refit_delay=settings.refit_delay,
+        short=short,
+        **{"from": start, "to": end},
+        period=periods,
+        benchmark=benchmark,
+        symbol=symbol,
+        column=column,
+        date_format=date_format,
+        returns=returns,
+        config=file.path if file.instruments else None,
+    )
+    sources = file_facts([*files, file.path] if file.instruments else files) if report else {}
+    with announcing_compilation(), progress_bar("backtesting") as progress:
         result = backtesting.backtest(
             prices,
             settings.models,
@@ -47,20 +68,20 @@ def backtest(
             returns=returns or {s: each.returns or "log" for s, each in file.instruments.items()},
             start=start,
             end=end,
-            progress=report,
+            short=short,
+            periods=parse_periods(periods or ()),
+            benchmark=benchmark,
+            progress=progress,
         )
     if ledger:
+        ordered = sorted(result.subjects, key=lambda each: each.symbol)
         with ledger.open("w", encoding="utf-8", newline="") as out:
-            write_csv((ledger_table(s, result.ledgers[s]) for s in sorted(result.ledgers)), out)
-    if as_json:
-        print_json(result.scores)
-    else:
-        console(sys.stdout).print(backtest_table(result.scores))
-
-
-def _check_destination(ledger: Path, files: list[Path]) -> None:
-    """Before the work, which can be long."""
-    if ledger.is_dir() or not ledger.parent.is_dir():
-        raise InputError(f"--ledger {ledger}: name a file in a folder that exists")
-    if ledger.exists() and any(map(ledger.samefile, files)):
-        raise InputError(f"--ledger {ledger} would overwrite the prices; name another file")
+            write_csv((ledger_table(each.symbol, each.ledger) for each in ordered), out)
+    provenance = Provenance(
+        "Each forecast was computed from the closes before its day, as the monitor would have.",
+        line,
+        sources | model_facts(settings),
+    )
+    Output(as_json, by_year, report).give(
+        result.subjects, len(result.subjects), result.terms, provenance
+    )

@@ -9,8 +9,8 @@ from rich.text import Text
 from monitor.cli.tables import NONE, pvalue_cell, table_of
 from monitor.desk.config import Units
 from monitor.research.fitting import ModelFit, Sample
-from monitor.scoring.coverage import Outcome
 from monitor.scoring.diagnostics import LAGS
+from monitor.scoring.outcome import Outcome
 
 # Each test's name, and what a small p-value says.
 _TESTS = {

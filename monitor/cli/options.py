@@ -79,6 +79,17 @@ DateFormat = Annotated[
 Returns = Annotated[Units | None, _option("--returns", "log|simple|difference", "Default: log.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
+Start = Annotated[str | None, _option("--from", "DATE", "First day scored.")]
+End = Annotated[str | None, _option("--to", "DATE", "Last day scored.")]
+Periods = Annotated[
+    list[str] | None, _option("--period", "NAME=FROM:TO", "Score it apart too. Repeatable.")
+]
+ByYear = Annotated[bool, Option("--by-year", help="Print each year too.")]
+Benchmark = Annotated[
+    str | None, _option("--benchmark", "MODEL", "Others are tested against it. Default: the first.")
+]
+Report = Annotated[Path | None, _option("--report", "OUT.html", "Write the full report.")]
+
 
 def config_file(path: Path | None) -> ConfigFile:
     if path or DEFAULT_FILE.exists():

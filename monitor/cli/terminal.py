@@ -11,9 +11,9 @@ import msgspec
 from rich.console import Console
 
 
-def console(file: TextIO) -> Console:
-    """Users' text is never read as markup, and a pipe never has its lines wrapped."""
-    width = None if file.isatty() else 1000
+def console(file: TextIO, piped_width: int = 1000) -> Console:
+    """Users' text is never read as markup, and by default a pipe has no line wrapped."""
+    width = None if file.isatty() else piped_width
     return Console(file=file, width=width, markup=False, emoji=False, highlight=False)
 
 

@@ -11,6 +11,7 @@ from monitor.desk.closes import Days
 from monitor.desk.config import Tracks
 from monitor.models.kernel import Array
 from monitor.scoring.exceptions import Mask, exceptions
+from monitor.scoring.sample import Sample
 
 VAR, ES, SIGMA, PIT = FIGURES = range(4)  # the last axis of a ledger's cells
 
@@ -37,6 +38,9 @@ class Track:
     @property
     def exceptions(self) -> Mask:
         return exceptions(self.pnl, self.var)
+
+    def sample(self, level: float) -> Sample:
+        return Sample(level, self.pnl, self.var, self.es, self.sigma, self.pit)
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +82,13 @@ class Ledger:
         """Some of the rows."""
         days, pnl, flags = self.days[rows], self.pnl[rows], self.flags[rows]
         return Ledger(days, pnl, flags, self.tracks, self.cells[rows], self.issued[rows])
+
+    def between(self, first_day: int, last_day: int) -> "Ledger":
+        return self[slice(*np.searchsorted(self.days, (first_day, last_day + 1)))]
+
+    def led_by(self, tracks: Tracks) -> "Ledger":
+        """With these tracks first, whether or not it has rows of them."""
+        return self.widened(union((tracks, self.tracks)))
 
     def widened(self, tracks: Tracks) -> "Ledger":
         """The same rows under `tracks`, which include this ledger's own."""

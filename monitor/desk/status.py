@@ -86,3 +86,14 @@ def amount(value: float, units: Units) -> str:
 
 def percent(level: float) -> str:
     return f"{level * 100:g}%"
+
+
+def pvalue_text(pvalue: float | None) -> str:
+    """One that is under 0.05 never shows as 0.050.
+
+    >>> pvalue_text(0.04996), pvalue_text(0.0004)
+    ('0.049', '<0.001')
+    """
+    if pvalue is None:
+        return "-"
+    return "<0.001" if pvalue < 0.001 else f"{min(pvalue, 0.049) if pvalue < 0.05 else pvalue:.3f}"

@@ -22,7 +22,7 @@ Code = Literal[
 ]
 
 LONGEST_SYMBOL = 128
-FIRST_DATE = date(1800, 1, 1)
+FIRST_DATE = date(1600, 1, 1)
 LARGEST_PRICE = 1e18  # and its inverse is the smallest, so that no return can overflow
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -84,12 +84,15 @@ def parse_units(name: object) -> Units:
     return cast(Units, name)
 
 
-def parse_price(text: str) -> float:
+def parse_number(text: str, name: str, code: Code = "bad_field") -> float:
     """Stricter than `float`, which would take "nan", "inf" and "1_0"."""
     if len(text) > 400 or not _NUMBER.fullmatch(text):
-        rule = "is not a number such as 1234.5"
-        raise UnusableError("bad_price", f"the price {quoted(text)} {rule}")
-    return checked_price(float(text))
+        raise UnusableError(code, f"the {name} {quoted(text)} is not a number such as 1234.5")
+    return float(text)
+
+
+def parse_price(text: str) -> float:
+    return checked_price(parse_number(text, "price", "bad_price"))
 
 
 def checked_price(price: float) -> float:

@@ -28,7 +28,9 @@ def closes_by_symbol(prices: "pd.DataFrame | pd.Series[float]") -> dict[str, Clo
         prices = prices.to_frame("series" if prices.name is None else prices.name)
     if not isinstance(prices, pd.DataFrame) or prices.empty:
         raise InputError("prices must be a DataFrame or a Series of closes, indexed by date")
-    days = _days(prices.index)
+    days = ordinals(prices.index)
+    if (repeated := pd.Index(days).duplicated()).any():
+        raise InputError(f"prices has two rows for {date.fromordinal(days[repeated][0])}")
     found: dict[str, Closes] = {}
     for name, column in prices.items():
         symbol = parse_symbol(str(name))
@@ -61,7 +63,7 @@ def with_returns(symbol: str, closes: Closes, units: Units) -> Closes:
     return Closes(np.delete(closes.days, list(bad)), np.delete(closes.prices, list(bad)))
 
 
-def _days(index: "pd.Index[pd.Timestamp]") -> np.ndarray:
+def ordinals(index: "pd.Index[pd.Timestamp]") -> np.ndarray:
     try:
         if pd.api.types.is_numeric_dtype(index):
             raise ValueError("it holds numbers")
@@ -71,8 +73,5 @@ def _days(index: "pd.Index[pd.Timestamp]") -> np.ndarray:
             raise ValueError("a date is missing")
     except (TypeError, ValueError) as error:
         reason = str(error).partition("\n")[0]
-        raise InputError(f"the index of prices must be dates: {reason}") from None
-    days = pd.Index([checked_date(day).toordinal() for day in dates.date])
-    if days.has_duplicates:
-        raise InputError(f"prices has two rows for {date.fromordinal(days[days.duplicated()][0])}")
-    return days.to_numpy()
+        raise InputError(f"the index must be dates: {reason}") from None
+    return np.array([checked_date(day).toordinal() for day in dates.date], np.int64)

@@ -7,7 +7,7 @@ from monitor.desk.validity import quoted
 from monitor.errors import InputError, unknown
 from monitor.files.cells import from_text
 
-# In order of preference, as `_plain` spells them.
+# In order of preference, as `plain` spells them.
 _DATES = ("date", "tradedate", "observationdate", "day", "datetime", "timestamp", "time")
 _SYMBOLS = ("symbol", "ticker")
 _PRICES = ("adjclose", "adjustedclose", "close", "closelast", "price", "pxlast", "last", "settle")
@@ -24,30 +24,30 @@ class Header:
 
 def read_header(names: list[str], column: str | None) -> Header:
     """`column` is the user's choice of price column."""
-    plain = [_plain(name) for name in names]
+    spelled = [plain(name) for name in names]
     for name in names:
         if name and names.count(name) > 1:
             raise InputError(f"the column {quoted(name)} appears twice")
-    date, symbol = _find(plain, _DATES) or 0, _find(plain, _SYMBOLS)
+    date, symbol = _find(spelled, _DATES) or 0, _find(spelled, _SYMBOLS)
     others = [place for place, name in enumerate(names) if name and place not in (date, symbol)]
     if not others:
         raise InputError("the first row must name a date column and a price column")
     # LOW, OPEN and LAST are tickers too, so one such name alone does not make a file one series.
-    named = {*_PRICES, *_NOT_CLOSES} & set(plain)
+    named = {*_PRICES, *_NOT_CLOSES} & set(spelled)
     is_wide = symbol is None and len(others) > 1 and len(named) < 2 and named <= _TICKERS
-    known = None if is_wide else _find(plain, _PRICES)
+    known = None if is_wide else _find(spelled, _PRICES)
 
     if column is not None:
         chosen = [place for place in others if names[place] == column] or [
-            place for place in others if plain[place] == _plain(column)
+            place for place in others if spelled[place] == plain(column)
         ]
         if len(chosen) != 1:
             raise InputError(unknown("column", column, (names[place] for place in others)))
     elif known is not None:
         chosen = [known]
-    elif is_wide or (len(others) == 1 and plain[others[0]] not in _NOT_CLOSES):
+    elif is_wide or (len(others) == 1 and spelled[others[0]] not in _NOT_CLOSES):
         chosen = others
-        for name in (names[place] for place in chosen if "return" in plain[place]):
+        for name in (names[place] for place in chosen if "return" in spelled[place]):
             raise InputError(
                 f"the column {quoted(name)} looks like returns, and prices are needed; if it does "
                 "hold prices, name it with --column"
@@ -58,9 +58,9 @@ def read_header(names: list[str], column: str | None) -> Header:
     return Header(date, symbol, {i: from_text(names[i]) if is_wide else None for i in chosen})
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def _find(plain: list[str], wanted: tuple[str, ...]) -> int | None:
-    return next((plain.index(name) for name in wanted if name in plain), None)
+def _find(spelled: list[str], wanted: tuple[str, ...]) -> int | None:
+    return next((spelled.index(name) for name in wanted if name in spelled), None)

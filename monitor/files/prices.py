@@ -16,7 +16,7 @@ from monitor.files.header import Header, read_header
 
 log = logging.getLogger(__name__)
 
-_NO_PRICE = {"", ".", "-", "na", "n/a", "#n/a", "#n/a n/a", "nan", "null"}
+NO_NUMBER = {"", ".", "-", "na", "n/a", "#n/a", "#n/a n/a", "nan", "null"}
 _ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([T ]\d\d:\d\d.*)?")
 
 _Found = dict[str, dict[date, float]]
@@ -58,15 +58,15 @@ def _read_file(
             raise InputError("a file of more than two columns needs a header row")
         names = row.cells if has_header else ["date", "close"]
         header = read_header(names, column)
-        stem = Path(path.name.removesuffix(".gz")).stem
+        default = stem(path)
         if header.symbol is None and len(header.prices) == 1 and symbol:
             header = Header(header.date, None, dict.fromkeys(header.prices, symbol))
         for row in rows[has_header:]:
-            cells = _cells(row, names)
-            day = _date(cells[header.date], date_format)
+            cells = full_cells(row, names)
+            day = parse_day(cells[header.date], date_format)
             for place, named in header.prices.items():
                 own = None if header.symbol is None else from_text(cells[header.symbol])
-                name = parse_symbol((named or stem) if own is None else own)
+                name = parse_symbol((named or default) if own is None else own)
                 seen.setdefault(name, 0)
                 if symbol not in (None, name):
                     continue
@@ -92,9 +92,13 @@ def _read_file(
         )
 
 
+def stem(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem
+
+
 def _add(found: _Found, symbol: str, day: date, cell: str) -> str:
     """Returns what kind of cell it was, if it is skipped."""
-    if cell.lower() in _NO_PRICE:
+    if cell.lower() in NO_NUMBER:
         return "cells with no price"
     price, closes = parse_price(cell), found.setdefault(symbol, {})
     if day not in closes:
@@ -107,7 +111,7 @@ def _add(found: _Found, symbol: str, day: date, cell: str) -> str:
     return "repeated closes"
 
 
-def _cells(row: Row, names: list[str]) -> list[str]:
+def full_cells(row: Row, names: list[str]) -> list[str]:
     """A cell under no name may be half of a number that a stray comma split."""
     width = max(place for place, name in enumerate(names) if name) + 1
     if len(row.cells) < width or any(row.cells[width:]):
@@ -117,13 +121,13 @@ def _cells(row: Row, names: list[str]) -> list[str]:
 
 def _starts_with_date(row: Row, date_format: str | None) -> bool:
     try:
-        _date(row.cells[0], date_format)
+        parse_day(row.cells[0], date_format)
     except InputError:
         return bool(re.fullmatch(r"[\d/.-]{6,}", row.cells[0]))
     return True
 
 
-def _date(cell: str, date_format: str | None) -> date:
+def parse_day(cell: str, date_format: str | None) -> date:
     if date_format:
         try:
             return checked_date(datetime.strptime(cell, date_format).date())

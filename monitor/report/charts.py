@@ -1,6 +1,7 @@
 """Plotly figures of the ledger, as plain data. Their colours suit a light or a dark page."""
 
 from collections.abc import Sequence
+from html import escape
 from itertools import cycle
 from typing import Any
 
@@ -8,13 +9,20 @@ import pandas as pd
 
 from monitor.desk.config import Units
 from monitor.scoring.basel import thresholds
+from monitor.scoring.capital import multipliers
 
 Figure = dict[str, Any]
 
-_GREY, _BLUE, _GRID = "#8b95a5", "#3b82f6", "rgba(139,149,165,0.2)"
+GREY, BLUE, GRID = "#8b95a5", "#3b82f6", "rgba(139,149,165,0.2)"
 _ZONES = {"green": "#22a06b", "yellow": "#e2a400", "red": "#e5484d"}
 _HIDDEN = {"visible": False}
-_MODELS = (_BLUE, "#f0883e", "#14b8a6", "#b866e8", "#e2629b", "#8a9a2b", _GREY)
+COLOURS = (BLUE, "#f0883e", "#14b8a6", "#b866e8", "#e2629b", "#8a9a2b", GREY)
+LOOK: Figure = {
+    "margin": {"l": 48, "r": 8, "t": 8, "b": 28},
+    "paper_bgcolor": "rgba(0,0,0,0)",
+    "plot_bgcolor": "rgba(0,0,0,0)",
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+}
 
 
 def pnl_against_var(rows: pd.DataFrame, units: Units) -> Figure:
@@ -22,9 +30,9 @@ def pnl_against_var(rows: pd.DataFrame, units: Units) -> Figure:
     broken = rows[rows["exception"] == 1]
     marker = {"symbol": "x", "size": 8, "color": _ZONES["red"]}
     return _figure(
-        _line("P&L", rows, rows["pnl"], color=_GREY, width=1),
-        _line("ES", rows, -rows["es"], color=_BLUE, width=1, dash="dot") | {"opacity": 0.6},
-        _line("VaR", rows, -rows["var"], color=_BLUE, width=2),
+        _line("P&L", rows, rows["pnl"], color=GREY, width=1),
+        _line("ES", rows, -rows["es"], color=BLUE, width=1, dash="dot") | {"opacity": 0.6},
+        _line("VaR", rows, -rows["var"], color=BLUE, width=2),
         _line("exception", broken, broken["pnl"])
         | {"mode": "markers", "marker": marker, "cliponaxis": False},
         yaxis=_amounts(units),
@@ -53,25 +61,50 @@ def count_against_zones(rows: pd.DataFrame, level: float) -> Figure:
         for zone, (low, high) in edges.items()
     ]
     return _figure(
-        _line("exceptions", rows, rows["exceptions"], color=_BLUE, width=2, shape="hv"),
+        _line("exceptions", rows, rows["exceptions"], color=BLUE, width=2, shape="hv"),
         yaxis={"range": [-0.5, top], "tickvals": [0, yellow, red], "showgrid": False},
         shapes=bands,
         showlegend=False,
     )
 
 
-def var_by_model(table: pd.DataFrame, models: Sequence[str], units: Units) -> Figure:
+def multiplier(rows: pd.DataFrame) -> Figure:
+    factors = pd.Series(multipliers(rows["exceptions"].to_numpy()))
+    return _figure(
+        _line("multiplier", rows, factors, color=BLUE, width=2, shape="hv"),
+        yaxis={"range": [2.9, 4.1], "tickvals": [3, 3.5, 4]},
+        showlegend=False,
+    )
+
+
+def by_model(table: pd.DataFrame, column: str, models: Sequence[str], units: Units) -> Figure:
     lines = [
-        _line(model, rows, rows["var"], color=colour, width=2 if model == models[0] else 1.2)
-        for model, colour in zip(models, cycle(_MODELS))
+        _line(model, rows, rows[column], color=colour, width=2 if model == models[0] else 1.2)
+        for model, colour in zip(models, cycle(COLOURS))
         for rows in [table[table["model"] == model]]
     ]
-    return _figure(*lines, yaxis=_amounts(units) | {"rangemode": "tozero"})
+    return _figure(*lines, yaxis=_amounts(units) | {"rangemode": "tozero"}, showlegend=True)
+
+
+def blank(words: str) -> Figure:
+    """In place of a chart that cannot be drawn."""
+    note = {"text": words, "showarrow": False, "xref": "paper", "yref": "paper"}
+    return {
+        "data": [],
+        "layout": LOOK | {"annotations": [note], "xaxis": _HIDDEN, "yaxis": _HIDDEN},
+    }
 
 
 def _line(name: str, rows: pd.DataFrame, values: "pd.Series[float]", **line: object) -> Figure:
+    """Plotly reads tags in a name, so it is escaped."""
     days = rows["date"].to_numpy("datetime64[D]").astype(str).tolist()
-    return {"name": name, "x": days, "y": values.tolist(), "mode": "lines", "line": line}
+    return {
+        "name": escape(name, quote=False),
+        "x": days,
+        "y": values.tolist(),
+        "mode": "lines",
+        "line": line,
+    }
 
 
 def _amounts(units: Units) -> Figure:
@@ -83,19 +116,15 @@ def _amounts(units: Units) -> Figure:
 def _figure(*traces: Figure, yaxis: Figure, **layout: object) -> Figure:
     span = [day for trace in traces for day in trace["x"][:1] + trace["x"][-1:]]
     if not span:
-        words = {"text": "No day has been scored yet.", "showarrow": False, "xref": "paper"}
-        layout = {"annotations": [words | {"yref": "paper"}], "xaxis": _HIDDEN, "yaxis": _HIDDEN}
+        return blank("No day has been scored yet.")
+    xaxis = {"type": "date", "gridcolor": GRID, "hoverformat": "%Y-%m-%d"}
     return {
         "data": traces,
         "layout": {
-            "margin": {"l": 48, "r": 8, "t": 8, "b": 28},
-            "paper_bgcolor": "rgba(0,0,0,0)",
-            "plot_bgcolor": "rgba(0,0,0,0)",
+            **LOOK,
             "hovermode": "x unified",
-            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
-            "xaxis": {"type": "date", "gridcolor": _GRID, "hoverformat": "%Y-%m-%d"}
-            | {"range": [min(span, default=None), max(span, default=None)]},
-            "yaxis": {"gridcolor": _GRID, "zeroline": False, "fixedrange": True} | yaxis,
+            "xaxis": xaxis | {"range": [min(span), max(span)]},
+            "yaxis": {"gridcolor": GRID, "zeroline": False, "fixedrange": True} | yaxis,
             **layout,
         },
     }

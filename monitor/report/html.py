@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor import __version__
 from monitor.desk.config import Units
-from monitor.desk.status import amount, percent
+from monitor.desk.status import amount, percent, pvalue_text
 from monitor.scoring.basel import thresholds
 
 STATIC = Path(__file__).parent / "static"
@@ -39,8 +39,8 @@ class Frame:
         return age if age >= STALE_DAYS and not self.is_replay else 0
 
 
-def render(template: str, frame: Frame, **context: object) -> str:
-    return _environment().get_template(template).render(frame=frame, **context)
+def render(template: str, **context: object) -> str:
+    return _environment().get_template(template).render(context)
 
 
 def plotly_script() -> str:
@@ -56,7 +56,8 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"amount": _amount, "percent": percent}
+    environment.filters |= {"amount": _amount, "percent": percent, "pvalue": pvalue_text}
+    environment.filters |= {"figure": _figure, "share": _share}
     environment.globals |= {"link": _link, "thresholds": thresholds, "version": __version__}
     return environment
 
@@ -64,6 +65,15 @@ def _environment() -> Environment:
 def _amount(value: float | None, units: Units) -> str:
     shown = "\N{EN DASH}" if value is None else amount(value, units)
     return shown.replace("-", "\N{MINUS SIGN}")
+
+
+def _figure(value: float | None, layout: str = ".4g") -> str:
+    return "\N{EN DASH}" if value is None else f"{value:{layout}}".replace("-", "\N{MINUS SIGN}")
+
+
+def _share(value: float) -> str:
+    """Never 0% for some, nor 100% for most."""
+    return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else f"{value:.0%}"
 
 
 def _link(route: str, **query: object) -> str:

@@ -1,6 +1,7 @@
 """What an instrument's page shows: one model's record, and the others beside it."""
 
 import hashlib
+import math
 from dataclasses import dataclass
 from datetime import date
 
@@ -34,6 +35,7 @@ class Loss:
     day: date
     pnl: float
     var: float
+    es: float | None
     flags: str
 
 
@@ -66,6 +68,14 @@ class Instrument:
         return {level: percent(level) for level in self.head.settings.levels}
 
 
+def losses_in(rows: pd.DataFrame) -> list[Loss]:
+    broken = rows.loc[rows["exception"] == 1, ["date", "pnl", "var", "es", "flags"]]
+    return [
+        Loss(day.date(), pnl, var, None if math.isnan(es) else es, flags)
+        for day, pnl, var, es, flags in broken.itertuples(index=False)
+    ]
+
+
 def instrument(
     head: Head, chosen: Standing, years: int, table: pd.DataFrame, frame: Frame
 ) -> Instrument:
@@ -77,8 +87,7 @@ def instrument(
         if standing.level == chosen.level
         for marks in [table.loc[table["model"] == standing.model, "exception"]]
     ]
-    broken = own.loc[own["exception"] == 1, ["date", "pnl", "var", "flags"]]
-    losses = [Loss(day.date(), *rest) for day, *rest in broken.itertuples(index=False)]
+    losses = losses_in(own)
     spells = [
         Spell(
             zone=run["zone"].iloc[0],

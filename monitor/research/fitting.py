@@ -9,8 +9,8 @@ from monitor.models.kernel import Array
 from monitor.models.single_fit import Estimation, check_length, standardised, tail_of
 from monitor.models.spec import EnsembleSpec, Spec
 from monitor.models.uncertainty import standard_errors
-from monitor.scoring.coverage import Outcome
 from monitor.scoring.diagnostics import Description, describe, residual_tests, return_tests
+from monitor.scoring.outcome import Outcome
 
 
 class ModelFit(Struct, frozen=True, kw_only=True):

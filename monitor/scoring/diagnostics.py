@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from monitor.models.kernel import Array
 from monitor.models.tails.base import moments
-from monitor.scoring.coverage import Outcome
+from monitor.scoring.outcome import Outcome
 
 LAGS = 10
 
@@ -66,5 +66,5 @@ def _outcome(test: Callable[[], tuple[float, ...]]) -> Outcome:
         except (InfeasibleTestException, ValueError, ArithmeticError, np.linalg.LinAlgError):
             statistic = pvalue = math.nan
     if math.isfinite(statistic + pvalue):
-        return Outcome(statistic, pvalue)
-    return Outcome(None, None, "the series is too short or too regular for this test")
+        return Outcome(statistic, pvalue, None)
+    return Outcome.lacking("the series is too short or too regular for this test")

@@ -34,12 +34,12 @@ class Pages:
         redis, keys, frame = self.daemon.redis, self.daemon.keys, self._frame()
         view = overview(read_state(redis, keys), frame)
         alerts = streams.newest(redis, keys.alerts, _ALERTS)
-        return HTMLResponse(render("overview.html", frame, view=view, alerts=alerts))
+        return HTMLResponse(render("overview.html", frame=frame, view=view, alerts=alerts))
 
     def instrument(self, request: Request) -> Response:
         frame, (head, chosen, years, table) = self._frame(), self._selection(request)
         view = instrument(head, chosen, years, table, frame)
-        return HTMLResponse(render("instrument.html", frame, view=view))
+        return HTMLResponse(render("instrument.html", frame=frame, view=view))
 
     def charts(self, request: Request) -> Response:
         head, chosen, _, table = self._selection(request)
@@ -48,13 +48,13 @@ class Pages:
             {
                 "pnl": charts.pnl_against_var(own, head.units),
                 "count": charts.count_against_zones(own, chosen.level),
-                "models": charts.var_by_model(table, head.settings.models, head.units),
+                "models": charts.by_model(table, "var", head.settings.models, head.units),
             }
         )
 
     def problem(self, message: str, status_code: int) -> Response:
         frame = Frame(self.daemon.keys.desk, time.time())
-        return HTMLResponse(render("problem.html", frame, message=message), status_code)
+        return HTMLResponse(render("problem.html", frame=frame, message=message), status_code)
 
     def _frame(self) -> Frame:
         pulse = read_pulse(self.daemon.redis, self.daemon.keys)

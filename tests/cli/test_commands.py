@@ -35,9 +35,9 @@ def test_backtest_prints_a_table_and_writes_the_ledger_in_full(spx, tmp_path):
     figures = ["pnl", "var", "es", "sigma", "exception", "exceptions", "zone", "pit"]
     pd.testing.assert_frame_equal(ledger[figures], expected[figures], check_exact=True)
     assert set(ledger["symbol"]) == {"'=[bold]x"}
-    assert done.stdout.startswith("=[bold]x, 2007-01-03 to 2009-12-31")
-    row = done.stdout.splitlines()[3].split()
-    assert row[:4] == ["hs:window=250,refit=5", "99%", "756", str(expected["exception"].sum())]
+    assert done.stdout.startswith("=[bold]x at 99%, 2007-01-03 to 2009-12-31")
+    row = " ".join(done.stdout.splitlines()[3:]).split()
+    assert row[:3] == ["hs:window=250,refit=5", "756", str(expected["exception"].sum())]
 
 
 def test_backtest_json(spx):

@@ -6,12 +6,12 @@ from datetime import date
 
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import monitor
 from tests import market
 from tests.monitoring import SECRET, secret_file
-from tests.processes import Daemons, free_port, program
+from tests.processes import Daemons, free_port
 from tests.rig import close, history, live
 
 SPX = market.prices()
@@ -33,13 +33,6 @@ def send(redis, desk, entries):
     for fields in entries:
         writes.xadd(f"varmon:{{{desk}}}:prices", fields)
     writes.execute()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    binary = program("chromium", "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=binary)
 
 
 @pytest.fixture

@@ -22,24 +22,20 @@ def percent_returns(reference, name):
 )
 def test_katajisto_exceptions(reference, model, published):
     prices = closes(reference, "sp500")
-    counts = [
-        monitor.backtest(prices, model, level, start=start, end=end).summary["exceptions"].item()
-        for level in (0.95, 0.99)
-        for start, end in (("1997-01-01", "1998-12-31"), ("2000-01-01", "2001-12-31"))
-    ]
+    periods = {"before": ("1997-01-01", "1998-12-31"), "during": ("2000-01-01", "2001-12-31")}
+    result = monitor.backtest(
+        prices, model, [0.95, 0.99], start="1997-01-01", end="2001-12-31", periods=periods
+    )
+    counts = result.by_period["exceptions"].tolist()
     assert counts == pytest.approx(published, abs=2)
 
 
 def test_wimmerstedt_exception_rate_and_capital(reference):
-    """The study's data begin on its first day, so nothing earlier warms the model."""
+    """Its data begin on its first day, so nothing warms the model. Its capital is one day's."""
     prices = closes(reference, "sp500", padded=True)["2000-01-03":"2013-09-17"]
-    ledger = monitor.backtest(prices, "riskmetrics", 0.99).ledger
-    multiplier = np.array([3, 3, 3, 3, 3, 3.4, 3.5, 3.65, 3.75, 3.85, 4])[
-        ledger["exceptions"].clip(upper=10)
-    ]
-    capital = np.maximum(ledger["var"], multiplier * ledger["var"].rolling(60).mean())
-    assert 100 * ledger["exception"].mean() == pytest.approx(1.99, abs=0.2)
-    assert 100 * capital.mean() == pytest.approx(8.83, abs=0.2)
+    (found,) = monitor.backtest(prices, "riskmetrics", 0.99).scores
+    assert 100 * found.rate == pytest.approx(1.99, abs=0.2)
+    assert 100 * found.basel.mean_capital / np.sqrt(10) == pytest.approx(8.83, abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -66,9 +62,8 @@ def test_ghorbel_trabelsi_exceptions(reference, model, published):
 )
 def test_yalmaz_exceptions_by_year(reference, model, published, tolerance):
     prices = closes(reference, "sp500", padded=True)
-    ledger = monitor.backtest(prices, model, 0.95, start="2007-01-01", end="2012-12-31").ledger
-    by_year = ledger.groupby(ledger["date"].dt.year)["exception"].sum()
-    assert by_year.tolist() == pytest.approx(published, abs=tolerance)
+    result = monitor.backtest(prices, model, 0.95, start="2007-01-01", end="2012-12-31")
+    assert result.by_year["exceptions"].tolist() == pytest.approx(published, abs=tolerance)
 
 
 def test_tesarova_garch_t(reference):

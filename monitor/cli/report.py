@@ -1,0 +1,79 @@
+import logging
+from collections.abc import Iterator
+from typing import Annotated
+
+from typer import Option
+
+from monitor.cli import options
+from monitor.cli.location import Location
+from monitor.desk.validity import parse_period
+from monitor.errors import InputError, unknown
+
+log = logging.getLogger(__name__)
+
+
+def report(
+    symbols: Annotated[
+        list[str] | None, Option("--symbol", metavar="SYMBOL", help="Repeatable. Default: all.")
+    ] = None,
+    start: options.Start = None,
+    end: options.End = None,
+    periods: options.Periods = None,
+    by_year: options.ByYear = False,
+    benchmark: options.Benchmark = None,
+    as_json: options.Json = False,
+    report: options.Report = None,
+    config: options.Config = None,
+    redis: options.Redis = None,
+    desk: options.Desk = None,
+    data_dir: options.DataDir = None,
+) -> None:
+    """Score the desk's ledger, as `backtest` scores a file."""
+    from monitor.cli.findings import Output, check_destinations
+    from monitor.report.provenance import Provenance, command, model_facts
+    from monitor.research.scores import Subject
+    from monitor.research.terms import Terms, parse_periods
+    from monitor.store.archive import RedisArchive
+    from monitor.store.snapshot import read_pulse, read_state
+
+    location = Location.of(options.config_file(config), redis, desk, data_dir)
+    terms, dates = Terms.of(parse_periods(periods or ()), benchmark), parse_period(start, end)
+    check_destinations({"--report": report})
+    with location.connected() as client:
+        if backlog := read_pulse(client, location.keys).backlog:
+            log.warning("entries still to be read, and so not in this report: %d", backlog)
+        state, archive = read_state(client, location.keys), RedisArchive(client, location.keys)
+        if not (state.revision and state.heads):
+            raise InputError(f"the desk {location.keys.desk} has no prices yet")
+        wanted = list(dict.fromkeys(symbols or sorted(state.heads)))
+        for symbol in wanted:
+            if symbol not in state.heads:
+                raise InputError(unknown("symbol", symbol, state.heads))
+        settings = state.revision.configuration.settings
+        terms.check(settings.models)
+
+        def subjects() -> Iterator[Subject]:
+            for head in map(state.heads.__getitem__, wanted):
+                ledger = archive.ledger(head.symbol).between(*dates).led_by(settings.tracks)
+                notes = {standing.model: standing.note for standing in head.standings}
+                yield Subject(head.symbol, head.units, ledger, notes)
+
+        line = command(
+            "report",
+            desk=location.keys.desk,
+            symbol=symbols,
+            **{"from": start, "to": end},
+            period=periods,
+            benchmark=benchmark,
+        )
+        facts = {
+            "Desk": f"{location.keys.desk}, under revision {state.revision.number} of its settings",
+            "Read after entry": state.progress.cursor,
+        }
+        provenance = Provenance(
+            "The forecasts are those of the desk's ledger. Each was issued before its day, unless "
+            "it is backfilled: computed later, from the closes before its day.",
+            line,
+            facts | model_facts(settings),
+        )
+        Output(as_json, by_year, report).give(subjects(), len(wanted), terms, provenance)

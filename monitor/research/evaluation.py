@@ -1,0 +1,139 @@
+"""Scoring anyone's forecasts, as a backtest scores varmon's."""
+
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from monitor.desk.ledger import Ledger, blank_cells
+from monitor.desk.status import percent
+from monitor.desk.validity import LARGEST_PRICE, parse_period, parse_symbol, quoted
+from monitor.errors import InputError, unknown
+from monitor.files.forecasts import NUMBERS
+from monitor.files.frames import ordinals
+from monitor.models.conventions import checked_level
+from monitor.research.plausibility import doubts, mistakes, which_days
+from monitor.research.result import Backtest
+from monitor.research.scores import Subject
+from monitor.research.terms import Dates, Terms
+
+LEVEL = 0.99
+_FIGURES = ["var", "es", "sigma", "pit"]  # in the order of a ledger's cells
+
+
+def evaluate(
+    forecasts: pd.DataFrame,
+    level: float | None = None,
+    *,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    periods: Mapping[str, Dates] | None = None,
+    benchmark: str | None = None,
+    skip_missing: bool = False,
+    as_given: bool = False,
+) -> Backtest:
+    """Score the columns `pnl` and `var`, by the column `date` or else the index.
+
+    A row's `var` is the forecast for that row's `pnl`. The columns `es`, `sigma` and `pit` allow
+    more tests. `symbol`, `model` and `level` tell several series apart, as in varmon's ledger.
+    `skip_missing` leaves out days that lack a P&L or a VaR, and `as_given` scores figures that
+    seem to have the wrong sign or units; otherwise either is an error.
+    """
+    terms, table = Terms.of(periods, benchmark), _table(forecasts, level)
+    table = table[table["day"].between(*parse_period(start, end))]
+    if table.empty:
+        raise InputError("there is no day to score")
+    terms.check(table["model"])
+    subjects = [
+        _subject(str(name), rows, skip_missing, as_given)
+        for name, rows in table.groupby("symbol", sort=False)
+    ]
+    return Backtest(subjects, terms)
+
+
+def _table(forecasts: pd.DataFrame, level: float | None) -> pd.DataFrame:
+    """Every column, checked and filled in."""
+    if not isinstance(forecasts, pd.DataFrame) or not {"pnl", "var"} <= set(forecasts):
+        raise InputError("forecasts must be a DataFrame with the columns pnl and var")
+    if forecasts.empty:
+        raise InputError("there is no day to score")
+    defaults: dict[str, str | float] = {
+        "symbol": "series",
+        "model": "supplied",
+        "level": checked_level(level or LEVEL),
+    }
+    table = forecasts.assign(**{k: v for k, v in defaults.items() if k not in forecasts})
+    dates = pd.Index(table["date"]) if "date" in table else table.index
+    table = table.reindex(columns=["symbol", "model", *NUMBERS]).assign(day=ordinals(dates))
+    for name in NUMBERS:
+        try:
+            table[name] = table[name].to_numpy(np.float64, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name} must be numbers: {error}") from None
+        wrong = (table[name] - 0.5).abs() > (0.5 if name == "pit" else LARGEST_PRICE)
+        if wrong.any():
+            raise InputError(
+                f"{name} is out of range {which_days(table['day'].to_numpy(), wrong.to_numpy())}"
+            )
+    table["symbol"] = table["symbol"].map({s: parse_symbol(str(s)) for s in set(table["symbol"])})
+    table["model"] = table["model"].astype(str)
+    for model in set(table["model"]):
+        if not (isinstance(model, str) and model.strip() and model.isprintable()):
+            raise InputError(f"the model {quoted(str(model))} must be a printable name")
+    levels = [checked_level(each) for each in table["level"].unique().tolist()]
+    if level is not None and checked_level(level) not in levels:
+        raise InputError(unknown("level", str(level), map(str, levels)))
+    return table if level is None else table[table["level"] == level]
+
+
+def _subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool) -> Subject:
+    tracks = tuple(dict.fromkeys(zip(rows["model"], rows["level"].tolist(), strict=True)))
+    notes: dict[str, list[str]] = {model: [] for model, _ in tracks}
+
+    def where(model: str, level: float) -> str:
+        return symbol if len(tracks) == 1 else f"{symbol}, {model} at {percent(level)}"
+
+    pnl = rows.dropna(subset="pnl").groupby("day")["pnl"].agg(["min", "max"])
+    days, cells = pnl.index.to_numpy(), blank_cells(len(pnl), len(tracks))
+    for place, (model, level) in enumerate(tracks):
+        own = rows[(rows["model"] == model) & (rows["level"] == level)]
+        try:
+            own, skipped = _complete(own, skip_missing)
+        except InputError as error:
+            raise InputError(f"{where(model, level)}: {error}") from None
+        notes[model] += skipped
+        cells[np.searchsorted(days, own["day"]), place] = own[_FIGURES]
+    if (differs := (pnl["min"] != pnl["max"]).to_numpy()).any():
+        raise InputError(f"{symbol}: its rows differ in P&L {which_days(days, differs)}")
+
+    ledger = Ledger.of(days, pnl["min"].to_numpy(), tracks, cells, issued=True)
+    for model, level in tracks:
+        track = ledger.track(model, level)
+        found = list(mistakes(track, level))
+        if found and not as_given:
+            raise InputError(f"{where(model, level)}: {found[0]}. If it is right, pass --as-given")
+        notes[model] += found or doubts(track, level)
+    joined = {model: "; ".join(dict.fromkeys(said)) for model, said in notes.items()}
+    return Subject(symbol, "difference", ledger, joined)
+
+
+def _complete(rows: pd.DataFrame, skip_missing: bool) -> tuple[pd.DataFrame, list[str]]:
+    """One track's rows that have both figures, and a note of those that do not."""
+    days = rows["day"].to_numpy()
+    if (repeated := rows["day"].duplicated().to_numpy()).any():
+        day = date.fromordinal(days[repeated][0])
+        raise InputError(
+            f"{day} has two rows; to score several series, add a column symbol or model"
+        )
+    gaps = [
+        f"{title} is missing {which_days(days, missing)}"
+        for name, title in (("var", "VaR"), ("pnl", "P&L"))
+        if (missing := rows[name].isna().to_numpy()).any()
+    ]
+    complete = rows.dropna(subset=["var", "pnl"])
+    if complete.empty:
+        raise InputError("; ".join(gaps))
+    if gaps and not skip_missing:
+        raise InputError(f"{'; '.join(gaps)}. Fill them in, or leave them out with --skip-missing")
+    return complete, [f"{gap} (left out, where FRTB would count exceptions)" for gap in gaps]

@@ -1,0 +1,65 @@
+"""What `backtest` and `evaluate` give in Python. Each part is computed when it is first read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from monitor.files.ledger_table import ledger_table
+from monitor.research.scores import Part, Record, Score, Subject, score
+from monitor.research.terms import Terms
+
+_PLAIN = [name for name in Record.__struct_fields__ if name not in ("basel", "tests")]
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest:
+    subjects: list[Subject]
+    terms: Terms
+
+    @cached_property
+    def scores(self) -> list[Score]:
+        """Everything that `--json` prints."""
+        return [each for subject in self.subjects for each in score(subject, self.terms)]
+
+    @cached_property
+    def ledger(self) -> pd.DataFrame:
+        """One row for each symbol, model, level and scored day, in that order."""
+        ordered = sorted(self.subjects, key=lambda each: each.symbol)
+        tables = (ledger_table(each.symbol, each.ledger) for each in ordered)
+        return pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """One row for each symbol, model and level, with each loss and each test's p-values."""
+        return pd.DataFrame(
+            _about(each) | _figures(each) | each.losses | {"note": each.note}
+            for each in self.scores
+        )
+
+    @cached_property
+    def by_year(self) -> pd.DataFrame:
+        return _parts([(each, part) for each in self.scores for part in each.years])
+
+    @cached_property
+    def by_period(self) -> pd.DataFrame:
+        return _parts([(each, part) for each in self.scores for part in each.periods])
+
+    def __repr__(self) -> str:
+        return repr(self.summary)
+
+
+def _parts(parts: list[tuple[Score, Part]]) -> pd.DataFrame:
+    return pd.DataFrame(_about(of) | {"period": part.name} | _figures(part) for of, part in parts)
+
+
+def _about(each: Score) -> dict[str, object]:
+    return {"symbol": each.symbol, "model": each.model, "level": each.level}
+
+
+def _figures(record: Record) -> dict[str, object]:
+    figures = {name: getattr(record, name) for name in _PLAIN}
+    figures["mean_capital"] = record.basel and record.basel.mean_capital
+    for name, test in record.tests.items():
+        figures |= {f"{name}_pvalue": test.pvalue, f"{name}_exact_pvalue": test.exact_pvalue}
+    return figures
