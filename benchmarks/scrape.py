@@ -9,6 +9,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
 import urllib.request
 from contextlib import contextmanager
@@ -51,6 +52,11 @@ def fill(folder, place):
         head = read_head(redis, KEYS, "S0")
         copies = (msgspec.structs.replace(head, symbol=f"S{n}") for n in range(SYMBOLS))
         redis.hset(KEYS.heads, mapping={h.symbol: msgspec.msgpack.encode(h) for h in copies})
+        writes = redis.pipeline()
+        redis.ltrim(KEYS.ledger("S0"), -250, -1)  # all that a scrape reads of a ledger
+        for n in range(1, SYMBOLS):
+            writes.copy(KEYS.ledger("S0"), KEYS.ledger(f"S{n}"))
+        writes.execute()
 
 
 def fetch(url):
@@ -81,11 +87,13 @@ def main():
         print(f"{SYMBOLS:,} symbols, the slowest of 5")
         for label, flags in (("default", ()), ("all", ("--challenger-symbols", str(SYMBOLS)))):
             with daemon(place, *flags) as url:
+                start = time.perf_counter()
                 samples = fetch(f"{url}metrics").count(b"\nvarmon_")
+                first = time.perf_counter() - start
                 ours, peer = slowest(lambda url=url: fetch(f"{url}metrics")), bare(samples)
                 print(
                     f"challengers {label:<8}{samples:>8,} samples {ours:.2f} s, "
-                    f"{ours / peer:.1f}x the bare client"
+                    f"{ours / peer:.1f}x the bare client; the very first {first:.2f} s"
                 )
                 page = slowest(lambda url=url: fetch(url))
         print(f"the front page {page:.2f} s")

@@ -6,7 +6,7 @@ from grafana_foundation_sdk.builders.dashboard import Dashboard
 from grafana.source import panels
 from grafana.source.frame import ALL_HISTORY, frame
 from grafana.source.panels import arranged, chart, in_symbols_unit, listing, settings
-from grafana.source.queries import DESK, daily, latest, tabulated
+from grafana.source.queries import DESK, daily, latest, recent, tabulated
 
 
 def dashboard() -> Dashboard:
@@ -22,6 +22,7 @@ def dashboard() -> Dashboard:
     )
     board = frame("comparison", "model comparison", ALL_HISTORY, "symbol", "level")
     board.with_panel(_instrument()).with_panel(_desk())
+    board.with_panel(_instrument_tests()).with_panel(_desk_tests())
     for panel in (var, count.decimals(0)):
         board.with_panel(
             panel.with_transformation(by_model).display_name("${__field.labels.model}").min(0)
@@ -71,4 +72,50 @@ def _desk() -> table.Panel:
         .time_from("5m")
         .transformations(arranged(titles | {"Value #D": "Mean exceptions"}, "Mean exceptions"))
         .override_by_name("Mean exceptions", settings(decimals=1))
+    )
+
+
+def _instrument_tests() -> table.Panel:
+    pvalues = {"kupiec_pvalue": "Kupiec p", "independence_pvalue": "Independence p"}
+    query = recent("level", model="Model", days="Days", **pvalues, pinball="Pinball loss")
+    order = {title: place for place, title in enumerate(query.columns.values())}
+    panel = (
+        listing("This instrument: tests of the last 250 days", query, span=12, height=8)
+        .description("Exact p-values: under 0.05 rejects the model. A lower loss is better.")
+        .with_transformation(panels.transformation("organize", indexByName=order))
+    )
+    rejecting = settings(
+        decimals=3,
+        thresholds=panels.steps("red", text=0.05).build(),
+        custom_cellOptions={"type": "color-text"},
+    )
+    for title in pvalues.values():
+        panel.override_by_name(title, rejecting)
+    return panel
+
+
+def _desk_tests() -> table.Panel:
+    kupiec, independence, loss = (
+        f'max by (symbol, model) (varmon_{name}{{{DESK}, level="$level"}})'
+        for name in ("kupiec_pvalue", "independence_pvalue", "pinball_loss_ratio")
+    )
+    official = f"max by (symbol) ({loss} and on (model) varmon_official_info{{{DESK}}})"
+    titles = {
+        "model": "Model",
+        "Value #A": "Fail Kupiec",
+        "Value #B": "Fail independence",
+        "Value #C": "Pinball loss over the official's",
+    }
+    return (
+        listing(
+            "The desk: symbols that fail at 5%, and the mean loss",
+            *(tabulated(f"sum by (model) ({p} < bool 0.05)") for p in (kupiec, independence)),
+            tabulated(f"avg by (model) ({loss} / on (symbol) group_left () ({official} > 0))"),
+            span=12,
+            height=8,
+        )
+        .description("Over each symbol's last 250 scored days.")
+        .time_from("5m")
+        .transformations(arranged(titles, titles["Value #C"]))
+        .override_by_name(titles["Value #C"], settings(decimals=3))
     )

@@ -60,6 +60,11 @@ def latest(*variables: str, **columns: str) -> JsonQuery:
     return JsonQuery(_url("status", variables), "series", columns)
 
 
+def recent(*variables: str, **columns: str) -> JsonQuery:
+    """The tests and losses of the chosen symbol's last 250 days."""
+    return JsonQuery(_url("recent", variables), "series", columns)
+
+
 def daily(*variables: str, **columns: str) -> JsonQuery:
     """The chosen symbol's ledger over the dashboard's time range."""
     period = "&from=${__timeFrom}&to=${__timeTo}&limit=100000"

@@ -14,6 +14,7 @@ from monitor.files.ledger_table import ledger_table
 from monitor.scoring.basel import thresholds
 from monitor.service.daemon import Daemon
 from monitor.service.query import Query
+from monitor.service.recent import read_losses, recent
 from monitor.store.archive import RedisArchive
 from monitor.store.snapshot import read_status
 
@@ -31,6 +32,17 @@ class Api:
         model, level = query.track((each.model, each.level) for each in found.series)
         series = [s for s in found.series if model in (None, s.model) and level in (None, s.level)]
         return json_reply(msgspec.structs.replace(found, series=series))
+
+    def recent(self, request: Request) -> Response:
+        query = Query(request, self.daemon, "symbol", "model", "level")
+        head = query.head()
+        model, level = query.track(head.settings.tracks)
+        losses = read_losses(RedisArchive(self.daemon.redis, self.daemon.keys), head)
+        wanted = (
+            s for s in head.standings if model in (None, s.model) and level in (None, s.level)
+        )
+        about = {"desk": self.daemon.keys.desk, "symbol": head.symbol, "returns": head.units}
+        return json_reply(about | {"series": [recent(standing, losses) for standing in wanted]})
 
     def ledger(self, request: Request) -> Response:
         query = Query(request, self.daemon, "symbol", "model", "level", "from", "to", "limit")

@@ -3,10 +3,12 @@
 import time
 from calendar import timegm
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import cache, lru_cache
 from typing import get_args
 
 from prometheus_client import generate_latest
+from redis import RedisError
 
 from monitor import __version__
 from monitor.desk.state import DeskState, Head
@@ -15,6 +17,7 @@ from monitor.desk.validity import Code
 from monitor.models.names import members_of
 from monitor.scoring.basel import ZONES
 from monitor.service.daemon import Daemon
+from monitor.service.recent import LossCache, Losses, recent
 
 CHALLENGER_SYMBOLS = 500
 
@@ -39,6 +42,9 @@ _METRICS = {
     "es_ratio": ("symbol model level", "Next-day expected shortfall."),
     "exceptions": ("symbol model level", "Exceptions in the last 250 scored days."),
     "zone": ("symbol model level", "The Basel zone: 0 green, 1 yellow, 2 red."),
+    "kupiec_pvalue": ("symbol model level", "Kupiec's exact p-value, over the last 250 days."),
+    "independence_pvalue": ("symbol model level", "The same for independence."),
+    "pinball_loss_ratio": ("symbol model level", "The mean pinball loss over those days."),
     "zone_exceptions": (
         "symbol model level zone since",
         "The official count at the last live close, for each symbol that it left yellow or red.",
@@ -51,13 +57,13 @@ _METRICS = {
 _Sample = tuple[str, float | None, Iterable[object]]  # a metric, its figure, its labels' values
 
 
-def exposition(daemon: Daemon, challenger_symbols: int) -> bytes:
+def exposition(daemon: Daemon, challenger_symbols: int, cache: LossCache) -> bytes:
     """Challengers are exported for the first `challenger_symbols` symbols, by name.
 
     The desk's lines are formatted here: prometheus-client takes seconds over a large desk's.
     """
     lines: dict[str, list[str]] = {name: [] for name in _METRICS}
-    for name, figure, labels in _samples(daemon, challenger_symbols):
+    for name, figure, labels in _samples(daemon, challenger_symbols, cache):
         if figure is not None:
             lines[name].append(_line(name)(daemon.keys.desk, *map(_escaped, labels), float(figure)))
     desk = "".join(_heading(name) + "".join(found) for name, found in lines.items() if found)
@@ -82,15 +88,20 @@ def _escaped(value: object) -> str:
     return str(value).replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
 
 
-def _samples(daemon: Daemon, challenger_symbols: int) -> Iterator[_Sample]:
+def _samples(daemon: Daemon, challenger_symbols: int, cache: LossCache) -> Iterator[_Sample]:
     state = daemon.committed
     yield "build_info", 1, [__version__]
     yield "leader", state is not None, []
     if state:
         yield "backlog_entries", daemon.backlog, []
         yield from _desk_samples(state)
-        for place, symbol in enumerate(sorted(state.heads)):
-            yield from _symbol_samples(state.heads[symbol], place < challenger_symbols)
+        heads, losses = [head for _, head in sorted(state.heads.items())], {}
+        with suppress(RedisError):  # the other figures are in memory, and alerts depend on them
+            losses = cache.of(heads[:challenger_symbols])
+        for place, head in enumerate(heads):
+            yield from _symbol_samples(
+                head, place < challenger_symbols, losses.get(head.symbol, {})
+            )
 
 
 def _desk_samples(state: DeskState) -> Iterator[_Sample]:
@@ -115,7 +126,7 @@ def _desk_samples(state: DeskState) -> Iterator[_Sample]:
             yield "breach_info", 1, [*labels, amount(-breach.pnl, units), amount(breach.var, units)]
 
 
-def _symbol_samples(head: Head, with_challengers: bool) -> Iterator[_Sample]:
+def _symbol_samples(head: Head, with_challengers: bool, losses: Losses) -> Iterator[_Sample]:
     symbol, levels = head.symbol, len(head.settings.levels)
     yield "pnl_ratio", head.pnl, [symbol]
     yield "last_close_timestamp_seconds", timegm(head.asof.timetuple()), [symbol]
@@ -132,6 +143,10 @@ def _symbol_samples(head: Head, with_challengers: bool) -> Iterator[_Sample]:
         yield "es_ratio", standing.es, labels
         yield "exceptions", standing.exceptions, labels
         yield "zone", ZONES.index(zone) if zone else None, labels
+        lately = recent(standing, losses)
+        yield "kupiec_pvalue", lately.kupiec_pvalue, labels
+        yield "independence_pvalue", lately.independence_pvalue, labels
+        yield "pinball_loss_ratio", lately.pinball, labels
     for standing, checkpoint in zip(standings[::levels], head.checkpoints, strict=False):
         labels = [symbol, standing.model]
         age = head.count - checkpoint.fitted_at if checkpoint.parameters else None

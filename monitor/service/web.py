@@ -25,6 +25,8 @@ from monitor.service.api import Api, json_reply
 from monitor.service.daemon import Daemon
 from monitor.service.metrics import CHALLENGER_SYMBOLS, exposition
 from monitor.service.pages import Pages
+from monitor.service.recent import LossCache
+from monitor.store.archive import RedisArchive
 
 _HEADERS = [
     # Plotly styles its charts inline. Nothing else is inline, and nothing comes from elsewhere.
@@ -47,10 +49,11 @@ class WebSettings:
 
 def application(daemon: Daemon, settings: WebSettings) -> Starlette:
     api, pages = Api(daemon), Pages(daemon, settings.is_replay)
+    losses = LossCache(RedisArchive(daemon.redis, daemon.keys))
 
     def metrics(_: Request) -> Response:
         limit = settings.challenger_symbols
-        text = exposition(daemon, CHALLENGER_SYMBOLS if limit is None else limit)
+        text = exposition(daemon, CHALLENGER_SYMBOLS if limit is None else limit, losses)
         return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     async def healthy(_: Request) -> Response:
@@ -81,6 +84,7 @@ def application(daemon: Daemon, settings: WebSettings) -> Starlette:
             Route("/metrics", metrics),
             Route("/api/v1/status", api.status),
             Route("/api/v1/ledger", api.ledger),
+            Route("/api/v1/recent", api.recent),
             Route("/-/healthy", healthy),
             Route("/-/ready", ready),
             Route("/static/plotly.js", lambda _: FileResponse(plotly_script())),

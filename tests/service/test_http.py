@@ -1,7 +1,8 @@
 import base64
 import json
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urlsplit
 
+import msgspec
 import pandas as pd
 import pytest
 
@@ -135,3 +136,33 @@ def test_an_empty_secret_is_refused_and_never_leaves_the_door_open(tmp_path):
     assert (
         "needs a password" in varmon("run", "--listen", ":0", "--http-user", "x", status=2).stderr
     )
+
+
+def test_the_last_250_days_are_scored_in_the_metrics_and_the_json(daemon):
+    ledger = monitor.backtest(PRICES, "hs", 0.975).ledger[-250:]
+    (expected,) = monitor.evaluate(ledger).scores
+    query = urlencode({"symbol": SYMBOL, "model": "hs", "level": 0.975})
+    (reply,) = json.loads(get(f"{daemon.http}/api/v1/recent?{query}")[1])["series"]
+    for metric, field, figure in (
+        ("kupiec_pvalue", "kupiec_pvalue", expected.tests["kupiec"].exact_pvalue),
+        ("independence_pvalue", "independence_pvalue", expected.tests["independence"].exact_pvalue),
+        ("pinball_loss_ratio", "pinball", expected.pinball),
+    ):
+        (sample,) = daemon.samples(f"varmon_{metric}", symbol=SYMBOL, model="hs", level="0.975")
+        assert sample.value == reply[field] == pytest.approx(figure)
+
+
+def test_report_scores_a_desk_as_backtest_scores_its_prices(daemon, tmp_path):
+    flags = ("--symbol", SYMBOL, "--from", "2008-01-01", "--period", "crash=2008-09-15:")
+    done = daemon.call("report", *flags, "--json", "--report", tmp_path / "desk.html")
+    result = monitor.backtest(
+        PRICES.rename(SYMBOL),
+        ["garch-t", "hs"],
+        start="2008-01-01",
+        periods={"crash": ("2008-09-15", None)},
+    )
+    expected = json.loads(msgspec.json.encode(result.scores))
+    assert json.loads(done.stdout) == [each | {"backfilled": 505} for each in expected]
+    page = (tmp_path / "desk.html").read_text()
+    assert "never issued, on 505 of the days" in page
+    assert urlsplit(daemon.place[1]).password not in page
