@@ -6,18 +6,30 @@ from datetime import date
 from monitor.desk.config import Configuration, Instrument, ModelSettings
 from monitor.desk.desk import Desk
 from monitor.files.ledger_table import ledger_table
-from monitor.store import streams
+from monitor.store import reading
 from monitor.store.archive import RedisArchive
 from monitor.store.commit import commit
 from monitor.store.keys import Keys
 from monitor.store.lease import Lease
 from monitor.store.snapshot import read_state
 
+TODAY = date(2020, 1, 1)
 QUICK_MODELS = ("riskmetrics", "garch-t:window=60,refit=10", "hs:window=40")
 
 
 def close(symbol, day, price, **more):
     return {"symbol": symbol, "date": str(day)[:10], "price": str(price), **more}
+
+
+def event(kind, day=None, symbol="X", **more):
+    return {"type": kind, "symbol": symbol, **({"date": str(day)[:10]} if day else {}), **more}
+
+
+def send(redis, key, entries):
+    writes = redis.pipeline()
+    for fields in entries:
+        writes.xadd(key, fields)
+    writes.execute()
 
 
 def live(series, symbol="X"):
@@ -35,28 +47,31 @@ class Rig:
         self.lease.acquire()
         self.configure(models, levels, returns)
 
-    def configure(self, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None):
+    def configure(self, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None, rebuilds=()):
         instruments = {symbol: Instrument(units) for symbol, units in (returns or {}).items()}
         self.configuration = Configuration(ModelSettings(models, levels), instruments)
-        self.restart()
+        self.restart(rebuilds)
 
-    def restart(self):
+    def restart(self, rebuilds=()):
         """Forget everything that is not committed."""
         self.desk = Desk(self.state, RedisArchive(self.redis, self.keys))
-        for changes in self.desk.configure(self.configuration, date(2020, 1, 1)):
+        for changes in self.desk.configure(self.configuration, TODAY, rebuilds):
             self.commit(changes)
 
     def commit(self, changes):
         commit(self.redis, self.keys, self.lease.token, changes)
 
     def add(self, entries):
-        writes = self.redis.pipeline()
-        for fields in entries:
-            writes.xadd(self.keys.prices, fields)
-        writes.execute()
+        send(self.redis, self.keys.prices, entries)
 
     def read(self, batch=500):
-        return streams.read(self.redis, self.keys, self.state.progress.cursor, batch, 0)
+        at = self.state.progress
+        found = reading.read(self.redis, self.keys.prices, at.cursor, at.position, batch, 0)
+        if found.missing:
+            self.desk.miss(found.missing, TODAY)
+            for changes in self.desk.apply([]):
+                self.commit(changes)
+        return found.entries
 
     def feed(self, entries, batch=500):
         self.add(entries)
@@ -70,10 +85,18 @@ class Rig:
         return read_state(self.redis, self.keys)
 
     def head(self, symbol="X"):
-        return self.state.heads[symbol]
+        return self.state.head(symbol)
 
     def ledger(self, symbol="X"):
         return ledger_table(symbol, RedisArchive(self.redis, self.keys).ledger(symbol))
+
+    def official(self, symbol="X"):
+        model, level = self.configuration.settings.tracks[0]
+        ledger = self.ledger(symbol)
+        return ledger[(ledger["model"] == model) & (ledger["level"] == level)].set_index("date")
+
+    def tomorrow(self, symbol="X"):
+        return [(each.var, each.es, each.sigma) for each in self.head(symbol).standings]
 
     def output(self, stream, kind=None):
         return [

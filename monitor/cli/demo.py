@@ -39,13 +39,14 @@ def demo(
 
     from monitor.cli.replay import Replay
     from monitor.service.assembly import assembled
+    from monitor.service.daemon import Orders
     from monitor.service.web import WebSettings
 
-    configuration, web = Configuration(settings), WebSettings(is_replay=True)
+    orders, web = Orders(Configuration(settings)), WebSettings(is_replay=True)
     with (
         _listen(address) as listener,
         TemporaryDirectory(prefix="varmon-demo-") as folder,
-        assembled(Path(folder), Keys("demo"), configuration, listener, web) as daemon,
+        assembled(Path(folder), Keys("demo"), orders, listener, web) as daemon,
         ThreadPoolExecutor(1, "daemon") as thread,
     ):
         running = thread.submit(daemon.run, stop)

@@ -38,6 +38,7 @@ class Output:
                     report.add(subject, found)
         if not any(each.days for each in scores):
             raise InputError("no day has been scored in that period")
+        terms.check(each.model for each in scores)
         if self.report:
             self.report.write_text(report.html(), encoding="utf-8")
         if self.as_json:

@@ -27,7 +27,7 @@ def fit(
 ) -> None:
     """Fit one model to a price file, with standard errors and diagnostics."""
     from monitor.cli.fit_tables import fit_tables
-    from monitor.files.frames import closes_by_symbol, with_returns
+    from monitor.files.frames import closes_by_symbol, screened, usable
     from monitor.files.prices import read_prices
     from monitor.models.names import parse_model
     from monitor.research.fitting import Sample, fit_model
@@ -42,7 +42,8 @@ def fit(
         raise InputError(f"{file} holds {len(series)} series; pick one with --symbol")
     ((name, closes),) = series.items()
     units = returns or Configuration(instruments=instruments).units(name) or "log"
-    closes = with_returns(name, closes.until(last_day), units)
+    closes = usable(name, closes[closes.days <= last_day], units)
+    screened(name, closes, units)
     wanted = closes.days[1:] >= first_day
     days, values = closes.days[1:][wanted], closes.returns(units)[wanted]
 

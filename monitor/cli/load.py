@@ -10,7 +10,7 @@ from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.terminal import progress_bar
 from monitor.desk.config import Configuration, Units
-from monitor.desk.events import Close, Event, Loaded
+from monitor.desk.events import Close, Loaded
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def load(
 ) -> None:
     """Send price files to the desk, as history unless --live."""
     from monitor.cli.waiting import wait_for_desk
-    from monitor.files.frames import closes_by_symbol, with_returns
+    from monitor.files.frames import closes_by_symbol, screened, usable
     from monitor.files.prices import read_prices
     from monitor.store import streams
     from monitor.store.snapshot import read_pulse, read_state
@@ -57,7 +57,7 @@ def load(
                     f"{name} has {units} returns on this desk, not {stated[name]}; to change "
                     "them, load it under another --symbol"
                 )
-            with_returns(name, closes, units)  # says now what the desk is going to reject
+            screened(name, usable(name, closes, units), units)  # says now what the desk will
 
         total, sent = sum(map(len, series.values())), 0
         with progress_bar("sending") as report:
@@ -78,12 +78,12 @@ def load(
         before, after = (sum(each.progress.rejected.values()) for each in (state, pulse))
         if wait and after > before:
             reason = "".join(each["reason"] for each in streams.newest(client, keys.rejected, 1))
-            log.warning("%d went to %s, the last because %s", after - before, keys.rejected, reason)
+            log.warning("rejected %d, the last because %s", after - before, reason)
 
 
 def events(
     series: "dict[str, Closes]", units: dict[str, Units | None], live: bool
-) -> Iterator[Event]:
+) -> Iterator[Close | Loaded]:
     """In date order across symbols, as a feed would have sent them."""
 
     def closes_of(symbol: str) -> Iterator[Close]:

@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -58,6 +58,17 @@ class Location:
                 yield redis
             except RedisError as error:
                 raise ServiceError(f"Redis failed: {error}") from None
+
+    @contextmanager
+    def served(self) -> Iterator["Client"]:
+        """The same, with the embedded server started for the while if it is not running."""
+        from monitor.store.embedded import EmbeddedServer
+
+        with ExitStack() as stack:
+            if isinstance(self.store, Path):
+                stack.callback((server := EmbeddedServer(self.store)).stop)
+                server.ensure()
+            yield stack.enter_context(self.connected())
 
     def _connect(self) -> "Client":
         from monitor.store.connection import connect

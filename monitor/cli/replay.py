@@ -13,7 +13,7 @@ from rich.text import Text
 from monitor.cli.load import events
 from monitor.cli.tables import status_table
 from monitor.cli.terminal import console, progress_bar
-from monitor.desk import events as desk_events
+from monitor.desk.events import Close, Loaded
 from monitor.desk.status import figures
 from monitor.files.frames import closes_by_symbol
 from monitor.service.daemon import Daemon
@@ -49,7 +49,7 @@ class Replay:
                 if self._stop.wait(_SECONDS_AN_ALERT if alerts else _SECONDS_A_DAY):
                     break
 
-    def _send(self, batch: Iterable[desk_events.Event], label: str = "") -> None:
+    def _send(self, batch: Iterable[Close | Loaded], label: str = "") -> None:
         """And wait until it is all committed."""
         daemon, before = self._daemon, self._sent
         self._sent += sum(streams.send(daemon.redis, daemon.keys, batch))

@@ -37,26 +37,29 @@ def report(
     from monitor.store.snapshot import read_pulse, read_state
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
-    terms, dates = Terms.of(parse_periods(periods or ()), benchmark), parse_period(start, end)
+    terms, (first_day, last_day) = (
+        Terms.of(parse_periods(periods or ()), benchmark),
+        parse_period(start, end),
+    )
     check_destinations({"--report": report})
     with location.connected() as client:
         if backlog := read_pulse(client, location.keys).backlog:
             log.warning("entries still to be read, and so not in this report: %d", backlog)
         state, archive = read_state(client, location.keys), RedisArchive(client, location.keys)
-        if not (state.revision and state.heads):
+        if not (state.revision and (known := state.heads | state.retired)):
             raise InputError(f"the desk {location.keys.desk} has no prices yet")
-        wanted = list(dict.fromkeys(symbols or sorted(state.heads)))
+        wanted = list(dict.fromkeys(symbols or sorted(state.heads or known)))
         for symbol in wanted:
-            if symbol not in state.heads:
-                raise InputError(unknown("symbol", symbol, state.heads))
+            if symbol not in known:
+                raise InputError(unknown("symbol", symbol, known))
         settings = state.revision.configuration.settings
-        terms.check(settings.models)
 
         def subjects() -> Iterator[Subject]:
-            for head in map(state.heads.__getitem__, wanted):
-                ledger = archive.ledger(head.symbol).between(*dates).led_by(settings.tracks)
+            for head in map(known.__getitem__, wanted):
+                ledger = archive.whole_ledger(head.symbol).until(last_day).led_by(settings.tracks)
                 notes = {standing.model: standing.note for standing in head.standings}
-                yield Subject(head.symbol, head.units, ledger, notes)
+                former = ledger.tracks[len(settings.tracks) :]
+                yield Subject(head.symbol, head.units, ledger, notes, False, first_day, former)
 
         line = command(
             "report",

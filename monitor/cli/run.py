@@ -1,4 +1,7 @@
 import logging
+from typing import Annotated
+
+from typer import Option
 
 from monitor.cli import options
 from monitor.cli.location import Location
@@ -14,6 +17,12 @@ def run(
     levels: options.Levels = None,
     refit_every: options.RefitEvery = None,
     refit_delay: options.RefitDelay = None,
+    rebuilds: Annotated[
+        list[str] | None,
+        Option(
+            "--rebuild", metavar="SYMBOL", help="Let new returns, or a fault, restart its ledger."
+        ),
+    ] = None,
     token_file: options.TokenFile = None,
     user: options.User = None,
     password_file: options.PasswordFile = None,
@@ -29,13 +38,14 @@ def run(
     file = options.config_file(config)
     location = Location.of(file, redis, desk, data_dir)
     settings = options.model_settings(file, models, levels, refit_every, refit_delay)
-    configuration = Configuration(settings, file.instruments)
 
     from monitor.service.access import Access
     from monitor.service.assembly import assembled
+    from monitor.service.daemon import Orders
     from monitor.service.web import WebSettings
 
-    values = file.values
+    configuration, values = Configuration(settings, file.instruments), file.values
+    orders = Orders(configuration, file.retention, file.feeds, tuple(rebuilds or ()))
     web = WebSettings(
         Access.read(
             token_file or file.resolve(values.http_token_file),
@@ -46,7 +56,7 @@ def run(
     )
     with (
         listen(address or values.listen or DEFAULT_ADDRESS) as listener,
-        assembled(location.store, location.keys, configuration, listener, web) as daemon,
+        assembled(location.store, location.keys, orders, listener, web) as daemon,
     ):
         daemon.run(stop)
     logging.getLogger(__name__).info("stopped")

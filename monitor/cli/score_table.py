@@ -13,7 +13,8 @@ from monitor.research.scores import Record, Score, Subject, caveats
 WIDTH = 100
 KEY = (
     "The verdict is by the two exact p-values, at 5%. worst: the highest 250-day count.\n"
-    "capital: the mean Basel charge. --json and --report OUT.html give every test and loss."
+    "capital: the mean Basel charge, on the days that all the models scored.\n"
+    "--json and --report OUT.html give every test and loss."
 )
 
 _HEADINGS = ("days", "exceptions", "rate", "Kupiec p", "indep. p", "worst", "capital")
@@ -64,13 +65,12 @@ def _table(heading: str, rows: list[_Row], units: Units) -> Iterator[Text]:
 
 
 def _cells(record: Record, units: Units) -> list[Text]:
-    capital = record.basel.mean_capital if record.basel else None
     return [
         Text(f"{record.days:,}"),
         Text(f"{record.exceptions:,}"),
         Text(NONE if record.rate is None else f"{record.rate:.2%}"),
         *(pvalue_cell(record.tests[name].exact_pvalue) for name in ("kupiec", "independence")),
         Text(NONE if record.worst is None else str(record.worst)),
-        Text(NONE if capital is None else amount(capital, units)),
+        Text(NONE if record.cost is None else amount(record.cost, units)),
         Text(record.verdict or NONE, "green" if record.verdict == "sound" else "bold"),
     ]

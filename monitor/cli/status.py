@@ -1,5 +1,6 @@
 import logging
 import sys
+from datetime import UTC, datetime
 from typing import Annotated
 
 from typer import Option
@@ -8,6 +9,7 @@ from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.tables import status_table
 from monitor.cli.terminal import console, print_json, progress_bar
+from monitor.desk.status import OLD_DAYS
 
 log = logging.getLogger(__name__)
 
@@ -48,4 +50,12 @@ def status(
     elif found.staged:
         log.warning("history that waits for `type loaded`: %s", ", ".join(found.staged[:10]))
     if found.rejected:
-        log.warning("entries rejected so far: %d, in %s", found.rejected, location.keys.rejected)
+        log.warning("entries rejected so far: %d; `varmon rejected` says why", found.rejected)
+    if found.lost:
+        log.warning("entries trimmed or deleted before they were read: %d", found.lost)
+    for symbol in found.faults.keys() - {each.symbol for each in found.series}:
+        log.warning("%s has a fault: %s", symbol, found.faults[symbol])
+    today = datetime.now(UTC).date()
+    if old := sorted({s.symbol for s in found.series if (today - s.asof).days >= OLD_DAYS}):
+        listed = ", ".join(old[:10]) + (f" and {len(old) - 10:,} more" if len(old) > 10 else "")
+        log.warning("no close for %d days or more: %s", OLD_DAYS, listed)

@@ -34,10 +34,12 @@ def status_table(series: Sequence[Figures], everything: bool) -> Group:
                 *(*about, each.model, percent(each.level), var, es),
                 NONE if each.exceptions is None else f"{each.exceptions} in {each.days}",
                 _zone(each.zone),
-                Text("BREACH", "bold red") if each.exception else "",
+                _marks(each, with_flags=each is rows[0]),
                 end_section=everything and each is rows[-1],
             )
-    return Group(table, *_notes((each.symbol, each.model, each.note) for each in shown))
+    warnings = {each.symbol: each.warning for each in shown if each.warning}
+    said = (Text(f"{symbol}: {warning}") for symbol, warning in warnings.items())
+    return Group(table, *said, *_notes((each.symbol, each.model, each.note) for each in shown))
 
 
 def table_of(*columns: str) -> Table:
@@ -48,6 +50,13 @@ def table_of(*columns: str) -> Table:
             column[1:], justify="left" if column[0] == "<" else "right", overflow="fold"
         )
     return table
+
+
+def _marks(figures: Figures, with_flags: bool) -> Text:
+    marks = [Text("BREACH", "bold red")] if figures.exception else []
+    if with_flags and figures.flags:
+        marks.append(Text(figures.flags, "bold yellow"))
+    return Text(" ").join(marks)
 
 
 def _zone(zone: Zone | None) -> Text:

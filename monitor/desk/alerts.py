@@ -1,9 +1,13 @@
-"""What the desk says about its official model at the first level."""
+"""What the desk says: of its official model at the first level, of its prices, and of itself."""
 
+from collections.abc import Iterator
 from datetime import date
+from typing import NamedTuple
 
-from monitor.desk.changes import Alert
-from monitor.desk.config import Configuration
+from monitor.desk.actions import Action
+from monitor.desk.changes import Alert, Details
+from monitor.desk.config import Configuration, Units
+from monitor.desk.events import Close, Void
 from monitor.desk.state import Head, Revision, Standing
 from monitor.desk.status import amount, percent
 
@@ -31,15 +35,111 @@ def zone_change(before: Head, after: Head) -> list[Alert]:
     return [Alert("zone", after.symbol, after.asof, message, details)]
 
 
+class Remark(NamedTuple):
+    """A day's P&L as it was and as it is. None where the day had, or has, no row."""
+
+    day: date
+    old: float | None
+    new: float | None
+
+
+class Amendment(NamedTuple):
+    """What a correction did."""
+
+    day: date
+    cause: str
+    words: str
+    values: Details
+
+    @classmethod
+    def of_close(cls, close: Close, old: float | None) -> "Amendment":
+        prices: Details = {"old_price": old, "new_price": close.price}
+        if old is None:
+            return cls(close.date, "late", f"a late close of {close.price}", prices)
+        return cls(close.date, "close", f"the close {old} is now {close.price}", prices)
+
+    @classmethod
+    def of_void(cls, void: Void, old: float | None) -> "Amendment":
+        prices: Details = {"old_price": old, "new_price": None}
+        return cls(void.date, "void", f"the close {old} is void", prices)
+
+    @classmethod
+    def of_action(cls, new: Action, old: Action | None) -> "Amendment":
+        name = "amount" if new.kind == "dividend" else "ratio"
+        words = f"a {new.kind} with {name} {new.value}" + (f", not {old.value}" if old else "")
+        values: Details = {f"old_{name}": old.value if old else None, f"new_{name}": new.value}
+        return cls(date.fromordinal(new.day), new.kind, words, values)
+
+
 def correction(
-    head: Head, day: date, old: float | None, new: float, appeared: list[date], gone: list[date]
+    head: Head, amendment: Amendment, remark: Remark | None, appeared: list[date], gone: list[date]
 ) -> Alert:
-    message = f"{head.symbol} on {day}: "
-    message += f"a late close of {new}" if old is None else f"the close {old} is now {new}"
+    message = f"{head.symbol} on {amendment.day}: {amendment.words}"
+    day, old, new = remark or (None, None, None)
+    if old is not None and new is not None:
+        which = "its P&L" if day == amendment.day else f"the P&L of {day}"
+        message += f"; {which} goes from {amount(old, head.units)} to {amount(new, head.units)}"
     for days, news in ((appeared, "is now a breach"), (gone, "is no longer a breach")):
         message += "".join(f"; {each} {news}" for each in days)
-    details = _about(head.official) | {"old_price": old, "new_price": new}
-    return Alert("correction", head.symbol, day, message, details)
+    details: Details = {
+        "cause": amendment.cause,
+        **amendment.values,
+        "old_pnl": old,
+        "new_pnl": new,
+        "appeared": " ".join(map(str, appeared)),
+        "gone": " ".join(map(str, gone)),
+    }
+    return Alert("correction", head.symbol, amendment.day, message, _about(head.official) | details)
+
+
+def removal(symbol: str, amendment: Amendment) -> Alert:
+    message = f"{symbol} on {amendment.day}: {amendment.words}, and it has no other"
+    return Alert("correction", symbol, amendment.day, message, {"cause": "void"} | amendment.values)
+
+
+def doubts(before: Head, after: Head) -> Iterator[Alert]:
+    about = _about(after.official)
+    known = {(each.day, each.before, each.after) for each in before.suspects}
+    for each in after.suspects:
+        if each.live and (each.day, each.before, each.after) not in known:
+            details = about | {
+                "previous_price": each.before,
+                "price": each.after,
+                "ratio": each.ratio,
+            }
+            yield Alert("suspect", after.symbol, each.day, f"{after.symbol}: {each}", details)
+    if after.screen.is_stale and not before.screen.is_stale:
+        message = f"{after.symbol} is stale on {after.asof}: {after.screen.staleness}"
+        yield Alert("stale", after.symbol, after.asof, message, about)
+
+
+def model_faults(before: Head | None, after: Head) -> Iterator[Alert]:
+    for model, fault in after.faults.items():
+        if not (before and model in before.faults):
+            message = f"{model} has no forecast for {after.symbol}, after a fault: {fault}"
+            yield Alert("fault", after.symbol, after.asof, message, {"model": model})
+
+
+def symbol_fault(symbol: str, fault: str, day: date) -> Alert:
+    return Alert("fault", symbol, day, f"entries for {symbol} are being rejected: {fault}", {})
+
+
+def loss(stream: str, missing: int, day: date) -> Alert:
+    message = f"entries trimmed or deleted from {stream} before they were read: {missing:,}"
+    if missing < 0:
+        message = f"the stream {stream} was deleted or replaced, with any entries that were unread"
+    return Alert(
+        "loss", "", day, message, {"stream": stream, "entries": missing if missing > 0 else None}
+    )
+
+
+def rebuild(symbol: str, units: Units, closes: int, number: int, day: date) -> Alert:
+    done = f"is rebuilt from {closes:,} closes, with {units} returns"
+    message = (
+        f"{symbol} {done if closes else 'has no whole series of closes; load its history again'}. "
+        f"`varmon export --saved {number}` prints its old ledger"
+    )
+    return Alert("configuration", symbol, day, message, {"saved": number})
 
 
 def configuration(before: Configuration, revision: Revision, day: date) -> Alert:
@@ -53,7 +153,7 @@ def configuration(before: Configuration, revision: Revision, day: date) -> Alert
     return Alert("configuration", "", day, message, {"revision": revision.number})
 
 
-def _about(official: Standing) -> dict[str, str | float | None]:
+def _about(official: Standing) -> Details:
     return {
         "model": official.model,
         "level": official.level,

@@ -1,16 +1,20 @@
 """What the desk asks to have committed, all together or not at all."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
 from msgspec import Struct
 
+from monitor.desk.actions import Actions
 from monitor.desk.closes import Closes
 from monitor.desk.config import Units
 from monitor.desk.events import Close, Entry
 from monitor.desk.ledger import Ledger
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
+
+Details = dict[str, str | float | None]
 
 
 class Forecast(Struct, frozen=True):
@@ -19,11 +23,13 @@ class Forecast(Struct, frozen=True):
 
 
 class Alert(Struct, frozen=True):
-    kind: Literal["breach", "zone", "correction", "configuration"]
+    kind: Literal[
+        "breach", "zone", "correction", "suspect", "stale", "configuration", "fault", "loss"
+    ]
     symbol: str  # empty when it concerns the whole desk
     date: date
     message: str
-    details: dict[str, str | float | None]
+    details: Details
 
 
 class Rejection(Struct, frozen=True):
@@ -40,17 +46,25 @@ class Extension:
     ledger: Ledger
     keep: tuple[int, int] | None = None  # closes, rows
 
+    @classmethod
+    def clearing(cls) -> "Extension":
+        return cls(Closes.of([], []), Ledger.joined([]), (0, 0))
+
 
 @dataclass(slots=True)
 class Changes:
     expected_cursor: str
     progress: Progress | None = None
     revision: Revision | None = None
-    heads: dict[str, Head] = field(default_factory=dict)
+    heads: dict[str, Head | None] = field(default_factory=dict)  # None removes one, here and below
     extensions: dict[str, list[Extension]] = field(default_factory=dict)
     settled: list[str] = field(default_factory=list)  # symbols whose staged history is used up
     staged: dict[str, tuple[Units, list[Close]]] = field(default_factory=dict)
-    breaches: dict[str, Breach | None] = field(default_factory=dict)  # None removes one
+    breaches: dict[str, Breach | None] = field(default_factory=dict)
+    faults: dict[str, str | None] = field(default_factory=dict)
+    actions: dict[str, Actions] = field(default_factory=dict)  # all of the symbol's
+    notes: dict[str, dict[int, str]] = field(default_factory=dict)  # by symbol and day
+    saved: dict[int, str] = field(default_factory=dict)  # whose past is set aside, by its number
     forecasts: list[Forecast] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
@@ -60,15 +74,29 @@ class Changes:
 
     def touch(self, symbol: str) -> bool:
         """Whether what is stored of `symbol` is out of date until these are committed."""
-        return symbol in self.extensions or symbol in self.staged or symbol in self.settled
+        return any(symbol in each for each in self._pasts)
+
+    @property
+    def touched(self) -> set[str]:
+        return {symbol for each in self._pasts for symbol in each}
+
+    @property
+    def _pasts(self) -> tuple[Collection[str], ...]:
+        return self.extensions, self.staged, self.settled, self.actions, self.notes
 
     def applied_to(self, state: DeskState) -> DeskState:
         """A new state, so that whoever is reading `state` never sees half a commit."""
         staged = {s: units for s, units in state.staged.items() if s not in self.settled}
-        return DeskState(
+        after = DeskState(
             revision=self.revision or state.revision,
             progress=self.progress or state.progress,
-            heads=state.heads | self.heads,
+            heads=state.heads.copy(),
             staged=staged | {symbol: units for symbol, (units, _) in self.staged.items()},
             breaches={key: each for key, each in (state.breaches | self.breaches).items() if each},
+            retired=state.retired.copy(),
+            faults={symbol: each for symbol, each in (state.faults | self.faults).items() if each},
+            saved=state.saved + len(self.saved),
         )
+        for symbol, head in self.heads.items():
+            after.put(symbol, head)
+        return after

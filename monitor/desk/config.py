@@ -1,14 +1,16 @@
 """The configuration that results depend on. It is stored with the desk, by revision."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from monitor.errors import InputError
 from monitor.models.conventions import check_schedule, checked_level
 
 Units = Literal["log", "simple", "difference"]
 Tracks = tuple[tuple[str, float], ...]  # a track is one model at one level
+
+_MOST = {"model": 100, "level": 20}
 
 
 class ModelSettings(Struct, frozen=True):
@@ -39,6 +41,8 @@ class ModelSettings(Struct, frozen=True):
         for what, values in (("model", self.models), ("level", self.levels)):
             if not values:
                 raise InputError(f"at least one {what} is needed")
+            if len(values) > _MOST[what]:
+                raise InputError(f"{len(values)} {what}s are given, and the limit is {_MOST[what]}")
             for value in values:
                 if values.count(value) > 1:
                     raise InputError(f"the {what} {value} is given twice")
@@ -67,3 +71,11 @@ class Configuration(Struct, frozen=True):
     def units(self, symbol: str) -> Units | None:
         """The symbol's kind of returns, if the configuration states it."""
         return self.instruments.get(symbol, Instrument()).returns
+
+
+class Retention(Struct, frozen=True):
+    """The entries that each output stream keeps, at least. 0 keeps all. No result depends on it."""
+
+    forecasts: Annotated[int, Meta(ge=0)] = 100_000
+    alerts: Annotated[int, Meta(ge=0)] = 100_000
+    rejected: Annotated[int, Meta(ge=0)] = 10_000

@@ -5,12 +5,40 @@ from typing import cast, get_args
 
 from msgspec import Struct
 
+from monitor.desk.actions import Action, Kind
 from monitor.desk.config import Units
-from monitor.desk.validity import UnusableError, parse_date, parse_price, parse_symbol, quoted
+from monitor.desk.validity import (
+    DAYS_AHEAD,
+    LARGEST_ENTRY,
+    LARGEST_PRICE,
+    LARGEST_RATIO,
+    UnusableError,
+    parse_date,
+    parse_note,
+    parse_number,
+    parse_price,
+    parse_symbol,
+    quoted,
+)
+from monitor.errors import unknown
+
+FIELDS = (
+    "type",
+    "symbol",
+    "date",
+    "price",
+    "time",
+    "history",
+    "returns",
+    "ratio",
+    "amount",
+    "text",
+)
+TYPES = ("close", "loaded", "split", "rescale", "dividend", "void", "note", "retire")
+UNREADABLE = "unreadable"  # the type that a feed's relay gives to what it cannot translate
 
 _EPOCH = date(1970, 1, 1).toordinal()
-_DAYS_AHEAD = 7
-_READ = {b"type", b"symbol", b"date", b"price", b"time", b"history", b"returns"}
+_ANNOUNCED = 366  # days ahead that an action may be dated
 
 
 class Entry(Struct, frozen=True):
@@ -23,6 +51,14 @@ class Entry(Struct, frozen=True):
     def time(self) -> float:
         """Unix seconds, from the id. This is the desk's only "now"."""
         return int(self.id.partition("-")[0]) / 1000
+
+    @property
+    def day(self) -> date:
+        return date.fromordinal(min(_EPOCH + int(self.time // 86400), date.max.toordinal()))
+
+    @property
+    def size(self) -> int:
+        return sum(len(name) + len(value) for name, value in self.fields)
 
 
 class Close(Struct, frozen=True):
@@ -37,54 +73,121 @@ class Loaded(Struct, frozen=True):
     """The end of history: whatever has been staged is computed."""
 
 
-Event = Close | Loaded
+class Adjustment(Struct, frozen=True):
+    symbol: str
+    action: Action
+    history: bool
+
+
+class Void(Struct, frozen=True):
+    symbol: str
+    date: date
+    history: bool
+
+
+class Note(Struct, frozen=True):
+    symbol: str
+    date: date
+    text: str
+
+
+class Retire(Struct, frozen=True):
+    symbol: str
+
+
+AboutSymbol = Close | Adjustment | Void | Note | Retire
+Event = AboutSymbol | Loaded
 
 
 def parse(entry: Entry) -> Event:
     """Raises UnusableError. Fields that varmon does not know are ignored."""
-    fields = _decoded(entry)
-    match fields.get("type", "close"):
+    fields = _Fields(entry)
+    match kind := fields.get("type", "close"):
         case "close":
-            return _close(fields, entry.time)
+            return _close(fields)
         case "loaded":
             return Loaded()
-        case other:
-            message = f'the type {quoted(other)} is not one of "close" and "loaded"'
-            raise UnusableError("unknown_type", message)
+        case "split" | "rescale" | "dividend":
+            return Adjustment(fields.symbol(), _action(kind, fields), fields.is_history())
+        case "void":
+            return Void(fields.symbol(), parse_date(fields["date"]), fields.is_history())
+        case "note":
+            return Note(fields.symbol(), parse_date(fields["date"]), parse_note(fields["text"]))
+        case "retire":
+            return Retire(fields.symbol())
+    if kind == UNREADABLE:
+        raise UnusableError("unreadable", f"a feed's entry: {quoted(fields['text'], 200)}")
+    raise UnusableError("unknown_type", unknown("type", quoted(kind)[1:-1], TYPES))
 
 
-def _decoded(entry: Entry) -> dict[str, str]:
-    fields: dict[str, str] = {}
-    for raw_name, raw_value in entry.fields:
-        try:
-            name, value = raw_name.decode(), raw_value.decode()
-        except UnicodeDecodeError:
-            shown = quoted(raw_name.decode(errors="backslashreplace"))
-            raise UnusableError("not_utf8", f"the field {shown} is not UTF-8") from None
-        if name in fields and raw_name in _READ:
-            raise UnusableError("repeated_field", f"the field {name} is given twice")
-        fields[name] = value.strip()
-    return fields
+def type_of(event: Event) -> str:
+    """As the desk counts it."""
+    if isinstance(event, Adjustment):
+        return event.action.kind
+    if isinstance(event, Close) and event.history:
+        return "history"
+    return type(event).__name__.lower()
 
 
-def _close(fields: dict[str, str], now: float) -> Close:
-    if "time" in fields and "date" not in fields:
+class _Fields:
+    """An entry's fields as text."""
+
+    def __init__(self, entry: Entry) -> None:
+        if entry.size > LARGEST_ENTRY:
+            message = f"the entry has {entry.size:,} bytes, and the limit is {LARGEST_ENTRY:,}"
+            raise UnusableError("too_large", message)
+        self._entry = entry
+        self._values: dict[str, str] = {}
+        self.get = self._values.get
+        for raw_name, raw_value in entry.fields:
+            try:
+                name, value = raw_name.decode(), raw_value.decode()
+            except UnicodeDecodeError:
+                shown = quoted(raw_name.decode(errors="backslashreplace"))
+                raise UnusableError("not_utf8", f"the field {shown} is not UTF-8") from None
+            if name in self._values and name in FIELDS:
+                raise UnusableError("repeated_field", f"the field {name} is given twice")
+            self._values[name] = value.strip()
+
+    def __getitem__(self, name: str) -> str:
+        if not (value := self.get(name)):
+            state = "missing" if value is None else "empty"
+            raise UnusableError("missing_field", f"the field {name} is {state}")
+        return value
+
+    def symbol(self) -> str:
+        return parse_symbol(self["symbol"])
+
+    def date_within(self, days: int, words: str) -> date:
+        day = parse_date(self["date"])
+        if (day - self._entry.day).days > days:
+            message = f"the date {day} is more than {words} after the time in the entry's id"
+            raise UnusableError("future_date", message)
+        return day
+
+    def is_history(self) -> bool:
+        if (history := self.get("history", "0")) not in ("0", "1"):
+            raise UnusableError("bad_field", f"history is 0 or 1, not {quoted(history)}")
+        return history == "1"
+
+
+def _close(fields: _Fields) -> Close:
+    if fields.get("time") is not None and fields.get("date") is None:
         message = "an entry with a time and no date is a tick; only closes are supported"
         raise UnusableError("unknown_type", message)
-    for name in ("symbol", "date", "price"):
-        if not fields.get(name):
-            state = "empty" if name in fields else "missing"
-            raise UnusableError("missing_field", f"the field {name} is {state}")
-
-    day = parse_date(fields["date"])
-    if day.toordinal() > _EPOCH + now // 86400 + _DAYS_AHEAD:
-        message = f"the date {day} is more than a week after the time in the entry's id"
-        raise UnusableError("future_date", message)
-    history, returns = fields.get("history", "0"), fields.get("returns")
-    if history not in ("0", "1"):
-        raise UnusableError("bad_field", f"history is 0 or 1, not {quoted(history)}")
+    symbol, day = fields.symbol(), fields.date_within(DAYS_AHEAD, "a week")
+    price, returns = parse_price(fields["price"]), fields.get("returns")
     if returns is not None and returns not in get_args(Units):
         message = f"returns is log, simple or difference, not {quoted(returns)}"
         raise UnusableError("bad_field", message)
-    symbol, price = parse_symbol(fields["symbol"]), parse_price(fields["price"])
-    return Close(symbol, day, price, history == "1", cast(Units | None, returns))
+    return Close(symbol, day, price, fields.is_history(), cast(Units | None, returns))
+
+
+def _action(kind: Kind, fields: _Fields) -> Action:
+    name, least, most = ("ratio", 1 / LARGEST_RATIO, LARGEST_RATIO)
+    if kind == "dividend":
+        name, least, most = ("amount", 0, LARGEST_PRICE)
+    value = parse_number(fields[name], name)
+    if not least <= value <= most:
+        raise UnusableError("bad_field", f"the {name} {value:g} is not from {least:g} to {most:g}")
+    return Action(fields.date_within(_ANNOUNCED, "a year").toordinal(), kind, value)

@@ -1,7 +1,8 @@
 """An instrument's ledger: for each return, what every model had forecast for it."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
 from enum import IntFlag
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from monitor.desk.closes import Days
 from monitor.desk.config import Tracks
+from monitor.desk.screening import Screen
 from monitor.models.kernel import Array
 from monitor.scoring.exceptions import Mask, exceptions
 from monitor.scoring.sample import Sample
@@ -20,6 +22,13 @@ class Flag(IntFlag):
     """Marks on a whole day. The values are stored."""
 
     CORRECTED = 1
+    SUSPECT = 2
+    STALE = 4
+
+
+def flags_of(screens: Sequence[Screen]) -> NDArray[np.uint8]:
+    suspect, stale = int(Flag.SUSPECT), int(Flag.STALE)
+    return np.array([suspect * bool(s.leap) + stale * s.is_stale for s in screens], np.uint8)
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,11 +62,21 @@ class Ledger:
     tracks: Tracks
     cells: Array  # by day, track and figure; NaN where there was no forecast
     issued: Mask  # by day and track; the other forecasts are backfilled, and may be computed again
+    notes: Mapping[int, str] = field(default_factory=dict)  # by day
 
     @classmethod
-    def of(cls, days: Days, pnl: Array, tracks: Tracks, cells: Array, issued: bool) -> "Ledger":
+    def of(
+        cls,
+        days: Days,
+        pnl: Array,
+        tracks: Tracks,
+        cells: Array,
+        issued: bool,
+        flags: NDArray[np.uint8] | None = None,
+    ) -> "Ledger":
         published = ~np.isnan(cells[..., VAR]) & issued
-        return cls(days, pnl, np.zeros(len(days), np.uint8), tracks, cells, published)
+        flags = np.zeros(len(days), np.uint8) if flags is None else flags
+        return cls(days, pnl, flags, tracks, cells, published)
 
     @classmethod
     def joined(cls, parts: Sequence["Ledger"]) -> "Ledger":
@@ -81,10 +100,16 @@ class Ledger:
     def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Ledger":
         """Some of the rows."""
         days, pnl, flags = self.days[rows], self.pnl[rows], self.flags[rows]
-        return Ledger(days, pnl, flags, self.tracks, self.cells[rows], self.issued[rows])
+        return Ledger(
+            days, pnl, flags, self.tracks, self.cells[rows], self.issued[rows], self.notes
+        )
 
-    def between(self, first_day: int, last_day: int) -> "Ledger":
-        return self[slice(*np.searchsorted(self.days, (first_day, last_day + 1)))]
+    def until(self, last_day: int) -> "Ledger":
+        return self[: np.searchsorted(self.days, last_day + 1)]
+
+    def pnl_on(self, day: date) -> float | None:
+        found = self.pnl[self.days == day.toordinal()]
+        return found.item() if len(found) else None
 
     def led_by(self, tracks: Tracks) -> "Ledger":
         """With these tracks first, whether or not it has rows of them."""
@@ -98,7 +123,7 @@ class Ledger:
         issued = np.zeros(cells.shape[:2], np.bool_)
         places = [tracks.index(track) for track in self.tracks]
         cells[:, places], issued[:, places] = self.cells, self.issued
-        return Ledger(self.days, self.pnl, self.flags, tracks, cells, issued)
+        return replace(self, tracks=tracks, cells=cells, issued=issued)
 
     def track(self, model: str, level: float) -> Track:
         place = self.tracks.index((model, level))

@@ -6,22 +6,26 @@ are only scored against the new P&L.
 """
 
 import math
-from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from monitor.desk.alerts import Remark
 from monitor.desk.closes import Closes, Days
-from monitor.desk.config import ModelSettings, Units
-from monitor.desk.ledger import PIT, VAR, Flag, Ledger, union
-from monitor.desk.series import Series, standing_cells
-from monitor.desk.state import Head
+from monitor.desk.config import ModelSettings
+from monitor.desk.ledger import PIT, VAR, Flag, Ledger, flags_of, union
+from monitor.desk.past import Stored
+from monitor.desk.screening import Screen, Suspect
+from monitor.desk.series import FAULTS, Series, standing_cells
+from monitor.desk.state import Head, standing_suspects
 from monitor.models.ensemble import Model, running
 from monitor.models.history import History
-from monitor.models.kernel import Array
 from monitor.models.names import parse_model
 from monitor.scoring.basel import DAYS
 from monitor.scoring.exceptions import Mask, tally
@@ -29,33 +33,34 @@ from monitor.scoring.exceptions import Mask, tally
 Breaches = dict[date, tuple[float, float]]  # P&L and VaR, by day
 
 
-@dataclass(frozen=True, slots=True)
-class Stored:
-    """An instrument as it stands."""
-
-    symbol: str
-    units: Units
-    head: Head | None
-    closes: Closes
-    ledger_since: Callable[[int], Ledger]
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Restatement:
+    """Its breaches are the official model's exceptions on the days that moved.
+
+    Backfilled days far from the change can flip too, as their VaR is computed again. That is no
+    news about the market.
+    """
+
     head: Head
     series: Series
     first: int  # the first row of the ledger that is replaced
     before: Ledger  # from that row on
     after: Ledger
-    moved: Days  # the days in those rows that are new, or have a new P&L
+    moved: Days  # the days in those rows that are new, are gone, or have a new P&L
 
-    def breaches(self) -> tuple[Breaches, Breaches]:
-        """The official model's exceptions on the days that moved: as they were, and as they are.
+    @cached_property
+    def breaches_before(self) -> Breaches:
+        return self._breaches(self.before)
 
-        Backfilled days far from the change can flip too, as their VaR is computed again. That is
-        no news about the market.
-        """
-        return self._breaches(self.before), self._breaches(self.after)
+    @cached_property
+    def breaches_after(self) -> Breaches:
+        return self._breaches(self.after)
+
+    def first_move(self) -> Remark | None:
+        if not len(self.moved):
+            return None
+        day = date.fromordinal(self.moved[0])
+        return Remark(day, self.before.pnl_on(day), self.after.pnl_on(day))
 
     def _breaches(self, ledger: Ledger) -> Breaches:
         if (official := self.head.settings.tracks[0]) not in ledger.tracks:
@@ -71,7 +76,8 @@ def restate(
     stored: Stored, closes: Closes, settings: ModelSettings, live: bool, pool: Executor | None
 ) -> Restatement:
     """`closes` are all of the instrument's closes as they are to be."""
-    returns, was = closes.returns(stored.units), stored.head
+    pnl, scales, was = closes.pnl(stored.units), closes.scales(stored.units), stored.head
+    screens, suspects = closes.screened(stored.units)
     unchanged = max(stored.closes.shared_with(closes) - 1, 0)
     firsts = [
         unchanged if was and settings.runs_alike(was.settings, model) else 0
@@ -79,8 +85,10 @@ def restate(
     ]
     first = min(firsts)
     series = Series(settings, pool)
-    cells = series.replay(returns, firsts)
-    fresh = Ledger.of(closes.days[first + 1 :], returns[first:], series.tracks, cells, False)
+    cells = series.replay(pnl / scales, firsts)
+    cells[..., :PIT] *= scales[first:, None, None]
+    flags = flags_of(screens[first:])
+    fresh = Ledger.of(closes.days[first + 1 :], pnl[first:], series.tracks, cells, False, flags)
 
     lead = min(first, DAYS)  # earlier rows, which the rolling counts still see
     read = stored.ledger_since(first - lead)
@@ -90,9 +98,8 @@ def restate(
         computed_from = {m: start - first for m, start in zip(settings.models, firsts, strict=True)}
         after, moved, kept = _reconciled(was, before, fresh, computed_from, live)
         counts = first + np.searchsorted(before.days, after.days)
-        _rescore(
-            after, kept & moved[:, None], counts, stored.closes.returns(stored.units), was.settings
-        )
+        _rescore(after, kept & moved[:, None], counts, stored, was.settings)
+    days = np.union1d(after.days[moved], np.setdiff1d(before.days, after.days))
 
     recent = Ledger.joined([earlier, after])
     head = Head(
@@ -101,18 +108,33 @@ def restate(
         settings=settings,
         asof=date.fromordinal(closes.days[-1]),
         price=float(closes.prices[-1]),
-        pnl=float(returns[-1]) if len(returns) else None,
-        count=len(returns),
+        pnl=float(pnl[-1]) if len(pnl) else None,
+        count=len(pnl),
         live=live or bool(was and was.live and was.asof.toordinal() == closes.days[-1]),
         standings=series.standings(
             [tally(recent.track(*each).exceptions) for each in series.tracks]
         ),
         checkpoints=series.checkpoints,
         watch=was.watch if was else None,
+        pending=tuple(each for each in closes.actions if each.day > closes.days[-1]),
+        screen=screens[-1] if screens else Screen(),
+        suspects=standing_suspects(
+            _unexplained(suspects, stored, days if live else days[:0]), len(pnl)
+        ),
+        retired=bool(was and was.retired and was.asof.toordinal() >= closes.days[-1]),
     )
     if live and (head.watch or not was):
         head = head.watched()
-    return Restatement(head, series, first, before, after, after.days[moved])
+    return Restatement(head, series, first, before, after, days)
+
+
+def _unexplained(suspects: list[Suspect], stored: Stored, live_days: Days) -> list[Suspect]:
+    were_live = {each.day for each in (stored.head.suspects if stored.head else ()) if each.live}
+    return [
+        replace(each, live=each.day in were_live or each.day.toordinal() in live_days)
+        for each in suspects
+        if each.day.toordinal() not in stored.notes
+    ]
 
 
 def _reconciled(
@@ -141,8 +163,8 @@ def _reconciled(
 
     # Adjusting all past prices by one factor changes their returns by rounding alone.
     moved = ~existed | ~np.isclose(source.pnl, fresh.pnl, rtol=1e-9, atol=1e-14)
-    flags = np.where(existed, source.flags, 0).astype(np.uint8)
-    flags[moved & (existed | live)] |= np.uint8(Flag.CORRECTED)
+    corrected = (existed & (source.flags & Flag.CORRECTED > 0)) | (moved & (existed | live))
+    flags = fresh.flags | corrected * np.uint8(Flag.CORRECTED)
     return Ledger(fresh.days, fresh.pnl, flags, tracks, cells, issued), moved, kept
 
 
@@ -150,7 +172,7 @@ def _rescore(
     ledger: Ledger,
     stale: Mask,
     counts: NDArray[np.intp],
-    old_returns: Array,
+    stored: Stored,
     settings: ModelSettings,
 ) -> None:
     """Mend `pit` where a kept forecast, made after `counts` returns, faces another P&L.
@@ -159,12 +181,16 @@ def _rescore(
     were. If that no longer gives the VaR that was kept, `pit` is left empty.
     """
     models: dict[str, Model] = {}
+    old_returns = stored.closes.returns(stored.units)
+    scales = np.append(stored.closes.scales(stored.units), 1)
     for row, place in np.argwhere(stale & ~np.isnan(ledger.cells[..., VAR])).tolist():
         name, level = ledger.tracks[place]
         if name not in models:
             models[name] = running(parse_model(name, settings.refit_every), settings.refit_delay)
         model, history = models[name], History.whole(old_returns[: counts[row]])
-        model.seek(history.recent)
-        cells = ledger.cells[row, place]
-        agrees = math.isclose(model.forecast(history, (level,)).var.item(), cells[VAR])
-        cells[PIT] = model.probability(history, ledger.pnl[row]) if agrees else np.nan
+        cells, scale = ledger.cells[row, place], scales[counts[row]]
+        cells[PIT] = np.nan
+        with suppress(*FAULTS):
+            model.seek(history.recent)
+            if math.isclose(model.forecast(history, (level,)).var.item() * scale, cells[VAR]):
+                cells[PIT] = model.probability(history, ledger.pnl[row] / scale)

@@ -8,6 +8,8 @@ from monitor.desk.config import Units
 from monitor.desk.state import DeskState, Head
 from monitor.scoring.basel import Zone
 
+OLD_DAYS = 5  # of a last close; as in the alert rule, a long weekend is not yet that
+
 
 class Figures(Struct, frozen=True):
     """One instrument, model and level. A figure that does not exist is None."""
@@ -27,6 +29,8 @@ class Figures(Struct, frozen=True):
     pnl: float | None
     returns: Units
     note: str
+    flags: str  # of the instrument: any of "suspect", "stale" and "fault"
+    warning: str  # what they are about
 
 
 class Status(Struct, frozen=True):
@@ -36,12 +40,27 @@ class Status(Struct, frozen=True):
     trouble: str  # why it cannot commit, if it cannot
     revision: int | None
     rejected: int
+    lost: int  # entries that left `prices`, or a feed's stream, unread
+    faults: dict[str, str]  # by symbol
+    retired: list[str]
     staged: list[str]  # symbols whose history waits for `type loaded`
     series: list[Figures]
     books: tuple[()] = ()
 
 
-def figures(head: Head) -> list[Figures]:
+def warnings(head: Head, fault: str = "") -> dict[str, str]:
+    """What is amiss with an instrument, by the flag's name."""
+    said = {
+        "suspect": "; ".join(map(str, head.suspects)),
+        "stale": head.screen.staleness,
+        "fault": fault and f"its entries are being rejected: {fault}",
+    }
+    return {flag: words for flag, words in said.items() if words}
+
+
+def figures(head: Head, fault: str = "") -> list[Figures]:
+    amiss = warnings(head, fault)
+    flags, warning = " ".join(amiss), "; ".join(amiss.values())
     return [
         Figures(
             symbol=head.symbol,
@@ -59,12 +78,16 @@ def figures(head: Head) -> list[Figures]:
             pnl=head.pnl,
             returns=head.units,
             note=standing.note,
+            flags=flags,
+            warning=warning,
         )
         for standing in head.standings
     ]
 
 
-def status(desk: str, state: DeskState, backlog: int, leader: bool, trouble: str) -> Status:
+def status(
+    desk: str, state: DeskState, backlog: int, leader: bool, trouble: str, lost: int
+) -> Status:
     return Status(
         desk=desk,
         backlog=backlog,
@@ -72,8 +95,15 @@ def status(desk: str, state: DeskState, backlog: int, leader: bool, trouble: str
         trouble=trouble,
         revision=state.revision.number if state.revision else None,
         rejected=sum(state.progress.rejected.values()),
+        lost=lost,
+        faults=state.faults,
+        retired=sorted(state.retired),
         staged=sorted(state.staged),
-        series=[each for symbol in sorted(state.heads) for each in figures(state.heads[symbol])],
+        series=[
+            each
+            for symbol, head in sorted(state.heads.items())
+            for each in figures(head, state.faults.get(symbol, ""))
+        ],
     )
 
 

@@ -19,9 +19,20 @@ Code = Literal[
     "not_positive",
     "other_returns",
     "unknown_type",
+    "unknown_symbol",
+    "unknown_date",
+    "too_large",
+    "too_many_symbols",
+    "unreadable",
+    "symbol_fault",
 ]
 
 LONGEST_SYMBOL = 128
+LONGEST_NOTE = 2000
+LARGEST_ENTRY = 65_536  # bytes
+MOST_SYMBOLS = 50_000
+DAYS_AHEAD = 7  # that a close may be dated
+LARGEST_RATIO = 1e12
 FIRST_DATE = date(1600, 1, 1)
 LARGEST_PRICE = 1e18  # and its inverse is the smallest, so that no return can overflow
 
@@ -37,10 +48,10 @@ class UnusableError(InputError):
         self.code = code
 
 
-def quoted(text: str) -> str:
+def quoted(text: str, most: int = 40) -> str:
     """A user's text inside a message: short, and with no control characters."""
-    shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text[:40])
-    return f'"{shown}{"..." if len(text) > 40 else ""}"'
+    shown = "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text[:most])
+    return f'"{shown}{"..." if len(text) > most else ""}"'
 
 
 def parse_symbol(text: str) -> str:
@@ -49,6 +60,15 @@ def parse_symbol(text: str) -> str:
         rule = f"must be 1 to {LONGEST_SYMBOL} printable characters"
         raise UnusableError("bad_symbol", f"the symbol {quoted(text)} {rule}")
     return symbol
+
+
+def parse_note(text: str) -> str:
+    """As one line."""
+    if len(text) > LONGEST_NOTE:
+        raise UnusableError("too_large", f"a note is limited to {LONGEST_NOTE:,} characters")
+    if not (line := " ".join(text.split())).isprintable():
+        raise UnusableError("bad_field", f"the text {quoted(text)} has control characters")
+    return line
 
 
 def parse_date(text: str) -> date:

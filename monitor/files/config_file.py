@@ -5,13 +5,15 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
 
-from monitor.desk.config import Instrument, ModelSettings
+from monitor.desk.config import Instrument, ModelSettings, Retention
+from monitor.desk.feeds import Feed
 from monitor.desk.validity import parse_symbol, parse_units
 from monitor.errors import InputError, unknown
 from monitor.files.cells import read_text
@@ -35,6 +37,8 @@ class Values(Struct, frozen=True):
     http_password_file: str | None = None
     challenger_symbols: Annotated[int, Meta(ge=0)] | None = None
     instruments: dict[str, dict[str, Any]] = {}
+    feeds: tuple[dict[str, Any], ...] = ()
+    retention: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class ConfigFile:
     text: str = ""
     values: Values = field(default_factory=Values)
     instruments: dict[str, Instrument] = field(default_factory=dict)
+    feeds: tuple[Feed, ...] = ()
+    retention: Retention = field(default_factory=Retention)
 
     @classmethod
     def read(cls, path: Path) -> "ConfigFile":
@@ -56,7 +62,16 @@ class ConfigFile:
             with file._blaming("instruments", symbol):
                 name = parse_symbol(symbol)
             instruments[name] = file._table(table, Instrument, "instruments", symbol)
-        return cls(path, file.text, values, instruments)
+        feeds: dict[str, Feed] = {}
+        for count, table in enumerate(values.feeds, 1):
+            place = ("feeds",) * count  # so that its line is looked for under its own heading
+            feed = file._table(table, Feed, *place)
+            with file._blaming(*place):
+                feed.check()
+                if feeds.setdefault(feed.title, feed) is not feed:
+                    raise InputError(f"two feeds are called {feed.title}; give one a name")
+        retention = file._table(values.retention, Retention, "retention")
+        return cls(path, file.text, values, instruments, tuple(feeds.values()), retention)
 
     def resolve(self, path: str | None) -> Path | None:
         """A path in the file is relative to the file."""
@@ -92,9 +107,8 @@ class ConfigFile:
         try:
             yield
         except InputError as error:
-            raise InputError(
-                f"{self.path}{self._line(place)}, {'.'.join(place)}: {error}"
-            ) from None
+            key = ".".join(name for name, _ in groupby(place))
+            raise InputError(f"{self.path}{self._line(place)}, {key}: {error}") from None
 
     def _line(self, place: tuple[str, ...]) -> str:
         """tomllib keeps no positions, so each part of the key is looked for after the last."""

@@ -12,7 +12,7 @@ from monitor.files.header import plain
 from monitor.files.prices import NO_NUMBER, full_cells, parse_day, stem
 
 NEEDED = ("date", "pnl", "var")
-NAMES = ("symbol", "model")
+NAMES = ("symbol", "model", "flags")
 NUMBERS = ("level", "pnl", "var", "es", "sigma", "pit")
 
 _ALIASES = {"pl": "pnl"}  # P&L, P/L

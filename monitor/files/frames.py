@@ -5,10 +5,13 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from monitor.desk.closes import Closes
 from monitor.desk.config import Units
+from monitor.desk.ledger import flags_of
 from monitor.desk.validity import (
+    DAYS_AHEAD,
     UnusableError,
     check_sign,
     checked_date,
@@ -19,7 +22,7 @@ from monitor.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_STRAY_PRICES = 3  # more than this at or below zero are no accident
+_STRAY_PRICES = 3  # more than this at or below zero, or in the future, are no accident
 
 
 def closes_by_symbol(prices: "pd.DataFrame | pd.Series[float]") -> dict[str, Closes]:
@@ -38,7 +41,11 @@ def closes_by_symbol(prices: "pd.DataFrame | pd.Series[float]") -> dict[str, Clo
             if symbol in found:
                 raise InputError("the symbol appears twice")
             values = column.to_numpy(np.float64, na_value=np.nan)
-            given = ~np.isnan(values)
+            given = np.isfinite(values)
+            for day in days[np.isinf(values)]:
+                log.warning(
+                    "%s on %s: an infinite price is left out", symbol, date.fromordinal(day)
+                )
             closes = Closes.of(days[given], [checked_price(p) for p in values[given].tolist()])
         except (TypeError, ValueError) as error:
             raise InputError(f"{symbol}: {error}") from None
@@ -46,21 +53,42 @@ def closes_by_symbol(prices: "pd.DataFrame | pd.Series[float]") -> dict[str, Clo
     return found
 
 
-def with_returns(symbol: str, closes: Closes, units: Units) -> Closes:
-    """The closes that have a return in these units. The odd one that has none is reported."""
-    bad = np.flatnonzero(closes.prices <= 0) if units != "difference" else ()
-    for row in bad:
+def usable(symbol: str, closes: Closes, units: Units) -> Closes:
+    """The closes that a desk would accept. The odd one that it would reject is reported."""
+    unsigned = closes.prices <= 0 if units != "difference" else np.zeros(len(closes), np.bool_)
+    for row in np.flatnonzero(unsigned):
         try:
             check_sign(closes.prices[row], units)
         except UnusableError as error:
             problem = f"{symbol} on {date.fromordinal(closes.days[row])}: {error}"
-            if len(bad) > _STRAY_PRICES:
+            if unsigned.sum() > _STRAY_PRICES:
                 raise InputError(
-                    f"{problem} (--returns difference). It has {len(bad):,} such values; if they "
-                    "are returns, give prices instead"
+                    f"{problem} (--returns difference). It has {unsigned.sum():,} such values; if "
+                    "they are returns, give prices instead"
                 ) from None
             log.warning("%s (--returns difference); this close is left out", problem)
-    return Closes(np.delete(closes.days, list(bad)), np.delete(closes.prices, list(bad)))
+    ahead = closes.days > date.today().toordinal() + DAYS_AHEAD
+    if ahead.any():
+        first, are_stray = date.fromordinal(closes.days[ahead][0]), ahead.sum() <= _STRAY_PRICES
+        fate = "they are left out" if are_stray else "a backtest takes them for a simulation"
+        log.warning(
+            "%s: closes dated more than a week ahead: %d, from %s; %s",
+            symbol,
+            ahead.sum(),
+            first,
+            fate,
+        )
+        ahead &= are_stray
+    return closes[~(unsigned | ahead)]
+
+
+def screened(symbol: str, closes: Closes, units: Units) -> NDArray[np.uint8]:
+    """Each return's flags. The suspect ones are reported."""
+    screens, suspects = closes.screened(units)
+    if suspects:
+        more = f"; further suspect closes: {len(suspects) - 1}" if suspects[1:] else ""
+        log.warning("%s is suspect: %s%s", symbol, suspects[0], more)
+    return flags_of(screens)
 
 
 def ordinals(index: "pd.Index[pd.Timestamp]") -> np.ndarray:

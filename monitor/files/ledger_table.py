@@ -27,7 +27,8 @@ def ledger_table(
 ) -> pd.DataFrame:
     """Ordered by model, level and date. `model` and `level` keep only their own rows.
 
-    The ledger's first `lead` days feed the rolling counts, and are not shown.
+    The ledger's first `lead` days feed the rolling counts, and are not shown. A ledger that has
+    notes gets a last column for them.
     """
     parts = [
         _track_table(symbol, *track, ledger.track(*track))
@@ -37,14 +38,21 @@ def ledger_table(
     if not parts:
         return pd.DataFrame(columns=COLUMNS)
     table = pd.concat(parts, ignore_index=True)
+    if ledger.notes:
+        notes = pd.Series(ledger.notes.values(), _dates(np.array(list(ledger.notes))))
+        table["note"] = table["date"].map(notes).fillna("")
+        table["flags"] = (table["flags"] + np.where(table["note"] != "", " noted", "")).str.strip()
     return table[table["date"] > _dates(ledger.days)[lead - 1]] if lead else table
 
 
-def write_csv(tables: Iterable[pd.DataFrame], out: TextIO) -> None:
+def write_csv(tables: Iterable[pd.DataFrame], out: TextIO, with_notes: bool = False) -> None:
     """At full precision, with an empty cell for a figure that does not exist."""
-    out.write(",".join(COLUMNS) + "\n")
+    columns = [*COLUMNS, "note"] if with_notes else list(COLUMNS)
+    out.write(",".join(columns) + "\n")
     for table in tables:
-        shown = table.assign(symbol=table["symbol"].map(as_text))
+        shown = table.reindex(columns=columns, fill_value="")
+        for name in {"symbol", "note"} & set(columns):
+            shown[name] = shown[name].map(as_text)
         shown.to_csv(out, header=False, index=False, lineterminator="\n", date_format="%Y-%m-%d")
 
 

@@ -98,7 +98,7 @@ def stem(path: Path) -> str:
 
 def _add(found: _Found, symbol: str, day: date, cell: str) -> str:
     """Returns what kind of cell it was, if it is skipped."""
-    if cell.lower() in NO_NUMBER:
+    if cell.lower() in NO_NUMBER or cell.lower().lstrip("+-") in ("inf", "infinity"):
         return "cells with no price"
     price, closes = parse_price(cell), found.setdefault(symbol, {})
     if day not in closes:

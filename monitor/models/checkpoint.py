@@ -26,3 +26,4 @@ class Checkpoint(Struct, frozen=True, array_like=True):
     problem: str = ""  # why the latest of those failed
     provisional: bool = False  # `parameters` are a degenerate fit, used for want of a good one
     members: "tuple[Checkpoint, ...]" = ()  # an ensemble's
+    fault: str = ""  # an error that stopped the model, which then has nothing else here

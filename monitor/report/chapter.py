@@ -13,7 +13,7 @@ from monitor.desk.config import Units
 from monitor.files.ledger_table import ledger_table
 from monitor.report import charts, distributions
 from monitor.report.instrument import Loss, losses_in
-from monitor.research.scores import Part, Score, Subject, caveats
+from monitor.research.scores import Part, Score, Scored, Subject, caveats
 from monitor.scoring import capital
 
 _LARGEST = 10
@@ -25,7 +25,7 @@ class Chapter:
     level: float
     units: Units
     scores: list[Score]
-    largest: dict[str, list[Loss]]  # the exceptions that were most times their VaR, by model
+    largest: dict[str, list[Loss]]  # by model: those most times their VaR, and any with a note
     charts: str  # JSON, gzipped and in base 64
     is_thinned: bool
 
@@ -38,15 +38,13 @@ class Chapter:
         return caveats(self.scores)
 
     @property
-    def parts(self) -> list[tuple[str, dict[str, Part]]]:
-        """Each named period and then each year, with its record by model."""
-        found: dict[tuple[int, str], dict[str, Part]] = {}
-        for each in self.scored:
-            for place, part in enumerate(each.periods):
-                found.setdefault((place, part.name), {})[each.model] = part
-            for part in each.years:
-                found.setdefault((len(each.periods), part.name), {})[each.model] = part
-        return [(name, found[place, name]) for place, name in sorted(found)]
+    def years(self) -> list[tuple[str, dict[str, Part]]]:
+        """Each with its record by model."""
+        found: dict[str, dict[str, Part]] = {}
+        for each in self.scores:
+            for year in each.years:
+                found.setdefault(year.name, {})[each.model] = year
+        return sorted(found.items())
 
 
 def chapter(subject: Subject, scores: Sequence[Score], points: int) -> Chapter:
@@ -55,10 +53,13 @@ def chapter(subject: Subject, scores: Sequence[Score], points: int) -> Chapter:
     figures, largest, charges = [], {}, []
     for each in (each for each in scores if each.days):
         rows = ledger_table(subject.symbol, subject.ledger, each.model, level)
-        sample = subject.ledger.track(each.model, level).sample(level)
-        broken = rows.assign(times=rows["pnl"] / -rows["var"].abs())[sample.marks]
-        largest[each.model] = losses_in(broken.nlargest(_LARGEST, "times"))
-        rows["capital"] = capital.charges(sample.var, rows["exceptions"].to_numpy())
+        scored = Scored(subject, each.model, level)
+        rows, sample = rows[-each.days :].assign(capital=scored.charges), scored.sample
+        broken = rows.assign(times=rows["pnl"] / -rows["var"].abs())
+        broken = broken.sort_values("times", ascending=False, kind="stable")
+        largest[each.model] = [
+            loss for place, loss in enumerate(losses_in(broken)) if place < _LARGEST or loss.note
+        ]
         rows = _rounded(rows, ["pnl", "var", "es", "capital"])
         charges.append(rows[_extremes(rows["capital"], points)])
         shown = _extremes(rows["pnl"], points) | (sample.marks & (sample.count < 20 * points))

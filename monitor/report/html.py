@@ -11,11 +11,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor import __version__
 from monitor.desk.config import Units
-from monitor.desk.status import amount, percent, pvalue_text
+from monitor.desk.status import OLD_DAYS, amount, percent, pvalue_text
 from monitor.scoring.basel import thresholds
 
 STATIC = Path(__file__).parent / "static"
-STALE_DAYS = 5  # as in the alert rule: a long weekend is not yet stale
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +27,7 @@ class Frame:
     has_leader: bool = True
     backlog: int = 0
     trouble: str = ""
+    lost: int = 0
 
     @property
     def moment(self) -> datetime:
@@ -36,7 +36,7 @@ class Frame:
     def stale_days(self, asof: date) -> int:
         """The age of a close, if it is stale, and otherwise 0."""
         age = (self.moment.date() - asof).days
-        return age if age >= STALE_DAYS and not self.is_replay else 0
+        return age if age >= OLD_DAYS and not self.is_replay else 0
 
 
 def render(template: str, **context: object) -> str:

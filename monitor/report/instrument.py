@@ -8,7 +8,7 @@ from datetime import date
 import pandas as pd
 
 from monitor.desk.state import Head, Standing
-from monitor.desk.status import percent
+from monitor.desk.status import percent, warnings
 from monitor.models.names import members_of
 from monitor.report.html import Frame
 
@@ -30,13 +30,14 @@ class Rival:
 
 @dataclass(frozen=True, slots=True)
 class Loss:
-    """A day that was an exception."""
+    """A day that was an exception, or has a note."""
 
     day: date
     pnl: float
     var: float
     es: float | None
     flags: str
+    note: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +57,7 @@ class Instrument:
     chosen: Standing
     years: int
     stale_days: int
+    warnings: dict[str, str]
     rivals: list[Rival]
     losses: list[Loss]  # the latest first, as are the spells
     spells: list[Spell]
@@ -69,15 +71,19 @@ class Instrument:
 
 
 def losses_in(rows: pd.DataFrame) -> list[Loss]:
-    broken = rows.loc[rows["exception"] == 1, ["date", "pnl", "var", "es", "flags"]]
+    """The exceptions, and any other day that has a note."""
+    rows = rows.reindex(
+        columns=["date", "pnl", "var", "es", "flags", "note", "exception"], fill_value=""
+    )
+    shown = rows[(rows["exception"] == 1) | (rows["note"] != "")]
     return [
-        Loss(day.date(), pnl, var, None if math.isnan(es) else es, flags)
-        for day, pnl, var, es, flags in broken.itertuples(index=False)
+        Loss(day.date(), pnl, var, None if math.isnan(es) else es, flags, note)
+        for day, pnl, var, es, flags, note, _ in shown.itertuples(index=False)
     ]
 
 
 def instrument(
-    head: Head, chosen: Standing, years: int, table: pd.DataFrame, frame: Frame
+    head: Head, chosen: Standing, years: int, table: pd.DataFrame, frame: Frame, fault: str
 ) -> Instrument:
     """`table` is the ledger of every model, at the chosen level and over the period."""
     own = table[table["model"] == chosen.model]
@@ -99,5 +105,15 @@ def instrument(
         for _, run in own.groupby((own["zone"] != own["zone"].shift()).cumsum())
     ]
     digest = hashlib.sha256(table[["pnl", "var"]].to_numpy(float).tobytes()).hexdigest()[:16]
-    stale_days = frame.stale_days(head.asof)
-    return Instrument(head, chosen, years, stale_days, rivals, losses[::-1], spells[::-1], digest)
+    stale_days = 0 if head.retired else frame.stale_days(head.asof)
+    return Instrument(
+        head,
+        chosen,
+        years,
+        stale_days,
+        warnings(head, fault),
+        rivals,
+        losses[::-1],
+        spells[::-1],
+        digest,
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from monitor.desk.config import ModelSettings
 from monitor.desk.state import DeskState, Head
+from monitor.desk.status import warnings
 from monitor.report.html import Frame
 
 
@@ -12,6 +13,12 @@ from monitor.report.html import Frame
 class Row:
     head: Head
     stale_days: int
+    warnings: dict[str, str]
+
+    @property
+    def is_stale(self) -> bool:
+        """Its closes have stopped coming, or have stopped moving."""
+        return bool(self.stale_days) or "stale" in self.warnings
 
     @property
     def breached(self) -> bool:
@@ -21,25 +28,37 @@ class Row:
     def urgency(self) -> tuple[int, bool, int]:
         official = self.head.official
         weight = 2 * self.breached + {"red": 3, "yellow": 1}.get(official.zone or "", 0)
-        return weight, bool(self.stale_days or official.note), official.exceptions or 0
+        weight += 2 * ("suspect" in self.warnings) + 6 * ("fault" in self.warnings)
+        return weight, bool(self.is_stale or official.note), official.exceptions or 0
 
 
 @dataclass(frozen=True, slots=True)
 class Overview:
     settings: ModelSettings | None
     rows: list[Row]
-    counts: Counter[str]  # of symbols in each zone, and of those that are breached and stale
+    counts: Counter[str]  # of symbols in each zone, and breached, stale, old and suspect
     staged: int
     rejected: int
+    faults: dict[str, str]
 
 
 def overview(state: DeskState, frame: Frame) -> Overview:
-    rows = [Row(head, frame.stale_days(head.asof)) for _, head in sorted(state.heads.items())]
+    rows = [
+        Row(head, frame.stale_days(head.asof), warnings(head, state.faults.get(symbol, "")))
+        for symbol, head in sorted(state.heads.items())
+    ]
     rows.sort(key=lambda row: row.urgency, reverse=True)
     counts = Counter[str](row.head.official.zone or "none" for row in rows)
     counts["breached"] = sum(row.breached for row in rows)
-    counts["stale"] = sum(bool(row.stale_days) for row in rows)
+    counts["stale"] = sum(row.is_stale for row in rows)
+    counts["old"] = sum(bool(row.stale_days) for row in rows)
+    counts["suspect"] = sum("suspect" in row.warnings for row in rows)
     settings = state.revision.configuration.settings if state.revision else None
     return Overview(
-        settings, rows, counts, len(state.staged), sum(state.progress.rejected.values())
+        settings,
+        rows,
+        counts,
+        len(state.staged),
+        sum(state.progress.rejected.values()),
+        state.faults,
     )

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -14,7 +15,7 @@ from monitor.desk.ledger import VAR, Ledger
 from monitor.desk.series import Series
 from monitor.desk.validity import parse_period, parse_units
 from monitor.errors import InputError
-from monitor.files.frames import closes_by_symbol, with_returns
+from monitor.files.frames import closes_by_symbol, screened, usable
 from monitor.models.kernel import Array
 from monitor.research.result import Backtest
 from monitor.research.scores import Subject
@@ -60,7 +61,7 @@ def backtest(
     work = {}
     for symbol, given in closes_by_symbol(prices).items():
         units = parse_units(returns if isinstance(returns, str) else returns.get(symbol, "log"))
-        work[symbol] = with_returns(symbol, given.until(last_day), units), units
+        work[symbol] = usable(symbol, given[given.days <= last_day], units), units
 
     subjects = []
     with ThreadPoolExecutor(os.cpu_count(), "fit") as pool:
@@ -71,6 +72,8 @@ def backtest(
 
             pnl = 0.0 - closes.returns(units) if short else closes.returns(units)  # never -0.0
             ledger, notes = _run(closes.days[1:], pnl, first_day, settings, pool, report)
+            flags = screened(symbol, closes, units)[len(pnl) - len(ledger) :]
+            ledger = replace(ledger, flags=flags)
             subjects.append(Subject(symbol, units, ledger, notes, short))
     if all(np.isnan(each.ledger.cells[..., VAR]).all() for each in subjects):
         first, model = subjects[0], settings.models[0]

@@ -1,6 +1,7 @@
 """Scoring anyone's forecasts, as a backtest scores varmon's."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,7 +11,7 @@ from monitor.desk.ledger import Ledger, blank_cells
 from monitor.desk.status import percent
 from monitor.desk.validity import LARGEST_PRICE, parse_period, parse_symbol, quoted
 from monitor.errors import InputError, unknown
-from monitor.files.forecasts import NUMBERS
+from monitor.files.forecasts import NAMES, NUMBERS
 from monitor.files.frames import ordinals
 from monitor.models.conventions import checked_level
 from monitor.research.plausibility import doubts, mistakes, which_days
@@ -65,7 +66,8 @@ def _table(forecasts: pd.DataFrame, level: float | None) -> pd.DataFrame:
     }
     table = forecasts.assign(**{k: v for k, v in defaults.items() if k not in forecasts})
     dates = pd.Index(table["date"]) if "date" in table else table.index
-    table = table.reindex(columns=["symbol", "model", *NUMBERS]).assign(day=ordinals(dates))
+    table = table.reindex(columns=[*NAMES, *NUMBERS]).assign(day=ordinals(dates))
+    table["backfilled"] = ["backfilled" in str(words).split() for words in table["flags"]]
     for name in NUMBERS:
         try:
             table[name] = table[name].to_numpy(np.float64, na_value=np.nan)
@@ -94,8 +96,9 @@ def _subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool
     def where(model: str, level: float) -> str:
         return symbol if len(tracks) == 1 else f"{symbol}, {model} at {percent(level)}"
 
-    pnl = rows.dropna(subset="pnl").groupby("day")["pnl"].agg(["min", "max"])
+    pnl = rows.dropna(subset="pnl").groupby("day")["pnl"].agg(["first", "min", "max"])
     days, cells = pnl.index.to_numpy(), blank_cells(len(pnl), len(tracks))
+    issued = np.zeros(cells.shape[:2], np.bool_)
     for place, (model, level) in enumerate(tracks):
         own = rows[(rows["model"] == model) & (rows["level"] == level)]
         try:
@@ -104,10 +107,16 @@ def _subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool
             raise InputError(f"{where(model, level)}: {error}") from None
         notes[model] += skipped
         cells[np.searchsorted(days, own["day"]), place] = own[_FIGURES]
-    if (differs := (pnl["min"] != pnl["max"]).to_numpy()).any():
-        raise InputError(f"{symbol}: its rows differ in P&L {which_days(days, differs)}")
+        issued[np.searchsorted(days, own["day"]), place] = ~own["backfilled"]
+    rounding = 1e-3 * rows["var"].abs().median()
+    if (differs := (pnl["max"] - pnl["min"] > rounding).to_numpy()).any():
+        _, low, high = pnl[differs].iloc[0]
+        raise InputError(
+            f"{symbol}: its rows differ in P&L {which_days(days, differs)} ({low:g} and {high:g}); "
+            "to compare models, give them one P&L, or else give each its own symbol"
+        )
 
-    ledger = Ledger.of(days, pnl["min"].to_numpy(), tracks, cells, issued=True)
+    ledger = replace(Ledger.of(days, pnl["first"].to_numpy(), tracks, cells, True), issued=issued)
     for model, level in tracks:
         track = ledger.track(model, level)
         found = list(mistakes(track, level))

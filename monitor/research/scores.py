@@ -9,8 +9,10 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from monitor.desk.config import Units
-from monitor.desk.ledger import Ledger, Track
+from monitor.desk.closes import Days
+from monitor.desk.config import Tracks, Units
+from monitor.desk.ledger import Flag, Ledger
+from monitor.desk.status import percent
 from monitor.research.terms import Period, Terms
 from monitor.scoring import capital
 from monitor.scoring.basel import DAYS, Zone, zone
@@ -19,6 +21,12 @@ from monitor.scoring.comparison import Comparison, compare
 from monitor.scoring.exceptions import rolling_count
 from monitor.scoring.losses import mean_losses, pinball
 from monitor.scoring.outcome import Outcome
+
+_DOUBTS = {
+    "backfilled": "backfilled, and so never issued,",
+    "suspect": "the price is suspect",
+    "stale": "the price is stale",
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,8 @@ class Subject:
     ledger: Ledger
     notes: Mapping[str, str] = field(default_factory=dict)  # by model
     short: bool = False
+    first_day: int = 0  # rows before it are not scored, and only feed the figures that roll
+    former: Tracks = ()  # which no longer run, and so must not cut the others' comparison short
 
 
 class Record(Struct, frozen=True, kw_only=True):
@@ -45,6 +55,7 @@ class Record(Struct, frozen=True, kw_only=True):
     pinball: float | None
     zone: Zone | None  # on the last day
     worst: int | None  # the highest 250-day count
+    cost: float | None  # the mean capital on those of the days that all the models scored
     basel: capital.Basel | None
     tests: dict[str, Outcome]
 
@@ -63,7 +74,7 @@ class Score(Record, frozen=True):
     level: float
     short: bool
     note: str  # why the model has no forecast at the end, or what is amiss with it
-    backfilled: int  # days whose forecast a desk computed from history, and never issued
+    flags: dict[str, int]  # the days that have each of the ledger's
     losses: dict[str, float | None]
     loss_reasons: dict[str, str]  # for those that are None
     comparison: Comparison | None
@@ -76,8 +87,9 @@ class Score(Record, frozen=True):
         said = [self.note] if self.note else []
         if 0 < self.days < DAYS:
             said.append(f"under {DAYS} scored days, the tests seldom catch a wrong model")
-        if self.backfilled:
-            said.append(f"backfilled, and so never issued, on {self.backfilled:,} of the days")
+        for flag, words in _DOUBTS.items():
+            if days := self.flags[flag]:
+                said.append(f"{words} on {days:,} of the days")
         return said
 
 
@@ -88,26 +100,44 @@ def score(
 
     Unless it is `thorough`, only the core tests are run, and models are not compared.
     """
-    tracks = {key: subject.ledger.track(*key) for key in subject.ledger.tracks}
-    comparisons = _comparisons(tracks, terms.benchmark) if thorough else {}
+    everything = [Scored(subject, model, level) for model, level in subject.ledger.tracks]
+    shared, comparisons = {}, {}
+    for level in {each.level for each in everything}:
+        rivals = [
+            each
+            for each in everything
+            if each.level == level and len(each.days)
+            if (each.model, level) not in subject.former or each.model == terms.benchmark
+        ]
+        shared[level] = reduce(
+            np.intersect1d, [each.days for each in rivals] or [np.empty(0, np.int64)]
+        )
+        if thorough and rivals:
+            samples = {
+                each.model: each.sample[np.isin(each.days, shared[level])] for each in rivals
+            }
+            comparisons[level] = compare(samples, terms.benchmark or rivals[0].model)
+
     scores = []
-    for (model, level), track in tracks.items():
-        scored = _Scored(track, level)
-        losses, reasons = mean_losses(scored.sample)
+    for each in everything:
+        losses, reasons = mean_losses(each.sample)
+        note, days = subject.notes.get(each.model, ""), shared[each.level]
+        if (each.model, each.level) in subject.former:
+            note, days = f"at {percent(each.level)}, it no longer runs on this desk", days[:0]
         scores.append(
             Score(
                 symbol=subject.symbol,
-                model=model,
-                level=level,
+                model=each.model,
+                level=each.level,
                 short=subject.short,
-                note=subject.notes.get(model, ""),
-                backfilled=int((~track.issued).sum()),
+                note=note,
+                flags=each.flags,
                 losses=losses,
                 loss_reasons=reasons,
-                comparison=comparisons.get((model, level)),
-                years=list(map(scored.part, _years(track))) if yearly else [],
-                periods=list(map(scored.part, terms.periods)),
-                **asdict(scored.record(slice(None), TESTS if thorough else CORE)),
+                comparison=comparisons.get(each.level, {}).get(each.model),
+                years=[each.part(year, days) for year in _years(each.days)] if yearly else [],
+                periods=[each.part(period, days) for period in terms.periods],
+                **asdict(each.record(slice(None), TESTS if thorough else CORE, days)),
             )
         )
     return scores
@@ -122,22 +152,30 @@ def caveats(scores: Iterable[Score]) -> dict[str, str]:
     return {caveat: ", ".join(names) for caveat, names in models.items()}
 
 
-class _Scored:
-    """A track, with the figures that roll from day to day."""
+class Scored:
+    """A track's scored days, with the figures that roll from day to day."""
 
-    def __init__(self, track: Track, level: float) -> None:
-        self.sample = track.sample(level)
-        self._days = track.days
-        self._counts = rolling_count(self.sample.marks)
-        self._charges = capital.charges(track.var, self._counts)
+    def __init__(self, subject: Subject, model: str, level: float) -> None:
+        track = subject.ledger.track(model, level)
+        counts, shown = rolling_count(track.exceptions), track.days >= subject.first_day
+        self.model, self.level = model, level
+        self.days, self.sample = track.days[shown], track.sample(level)[shown]
+        self.counts, self.charges = counts[shown], capital.charges(track.var, counts)[shown]
+        self.flags = {"backfilled": int(np.sum(~track.issued[shown]))} | {
+            str(flag.name).lower(): int(np.count_nonzero(track.flags[shown] & flag))
+            for flag in Flag
+        }
 
-    def part(self, period: Period) -> Part:
-        rows = slice(*np.searchsorted(self._days, (period.first, period.last + 1)))
-        return Part(name=period.name, **asdict(self.record(rows, CORE)))
+    def part(self, period: Period, shared: Days) -> Part:
+        rows = slice(*np.searchsorted(self.days, (period.first, period.last + 1)))
+        return Part(name=period.name, **asdict(self.record(rows, CORE, shared)))
 
-    def record(self, rows: slice, tests: Iterable[str]) -> Record:
-        sample, days, counts = self.sample[rows], self._days[rows], self._counts[rows]
-        outcomes, some = run_tests(sample, tests), len(days) > 0
+    def record(self, rows: slice, tests: Iterable[str], shared: Days) -> Record:
+        """`shared` are the days that all the models scored."""
+        sample, days, counts = self.sample[rows], self.days[rows], self.counts[rows]
+        outcomes, charges = run_tests(sample, tests), self.charges[rows]
+        alike, some = np.isin(days, shared), len(days) > 0
+        is_comparable = self.level == capital.LEVEL and alike.any()
         return Record(
             start=date.fromordinal(days[0]) if some else None,
             end=date.fromordinal(days[-1]) if some else None,
@@ -147,29 +185,14 @@ class _Scored:
             rate=sample.count / len(days) if some else None,
             verdict=verdict(sample, outcomes),
             pinball=float(pinball(sample).mean()) if some else None,
-            zone=zone(counts.item(-1), sample.level) if some else None,
+            zone=zone(counts.item(-1), self.level) if some else None,
             worst=int(counts.max()) if some else None,
-            basel=capital.basel(sample.level, counts, self._charges[rows]) if some else None,
+            cost=float(charges[alike].mean()) if is_comparable else None,
+            basel=capital.basel(self.level, counts, charges) if some else None,
             tests=outcomes,
         )
 
 
-def _years(track: Track) -> list[Period]:
-    years = sorted({date.fromordinal(day).year for day in track.days.tolist()})
+def _years(days: Days) -> list[Period]:
+    years = sorted({date.fromordinal(day).year for day in days.tolist()})
     return [Period.of(str(year), date(year, 1, 1), date(year, 12, 31)) for year in years]
-
-
-def _comparisons(
-    tracks: Mapping[tuple[str, float], Track], benchmark: str | None
-) -> dict[tuple[str, float], Comparison]:
-    """At each level, among the models that scored any day, on the days that all of them did."""
-    found = {}
-    for level in {level for (_, level), track in tracks.items() if len(track.days)}:
-        rivals = {m: track for (m, at), track in tracks.items() if at == level and len(track.days)}
-        shared = reduce(np.intersect1d, (track.days for track in rivals.values()))
-        samples = {
-            m: track.sample(level)[np.isin(track.days, shared)] for m, track in rivals.items()
-        }
-        for model, comparison in compare(samples, benchmark or next(iter(rivals))).items():
-            found[model, level] = comparison
-    return found

@@ -129,4 +129,6 @@ def _outcome(test: Procedure, sample: Sample) -> Outcome:
         )
     except UndefinedError as error:
         return Outcome.lacking(str(error))
+    except np.linalg.LinAlgError:
+        return Outcome.lacking("the figures are too small or too large to compute it")
     return found

@@ -29,12 +29,15 @@ def haas(sample: Sample) -> Outcome:
 def duration(sample: Sample) -> Outcome:
     """Christoffersen and Pelletier's (2004) likelihood ratio of Weibull against exponential waits.
 
-    The waits before the first exception and after the last are censored.
+    The waits before the first exception and after the last are censored. Waits are whole days,
+    which puts a correct model's shape above 1. So the simulated p-value goes by the ratio with the
+    sign of its shape, and takes the two sides apart.
     """
     require(sample.count >= 2, "needs 2 or more exceptions")
     seen = _weibull_ratio(sample.places[None], len(sample)).item()
     simulated = _null(len(sample), sample.count, sample.chance)[:, 1]
-    return Outcome(seen, float(stats.chi2.sf(seen, 1)), share_at_least(seen, simulated))
+    nearer = min(share_at_least(seen, simulated), share_at_least(-seen, -simulated))
+    return Outcome(abs(seen), float(stats.chi2.sf(abs(seen), 1)), min(2 * nearer, 1.0))
 
 
 @lru_cache(maxsize=512)
@@ -57,6 +60,7 @@ def _weibull_ratio(places: Places, days: int) -> Array:
     """With the scale profiled out, the log-likelihood of the shape b is, but for a constant,
 
     `n (log b - log sum(D^b) + b mean(log d))`, for the n whole waits d among all the waits D.
+    The ratio is negative where the best shape is under 1, as it is for clusters.
     """
     waits = np.diff(places, prepend=-1, append=days - 1)
     exists = waits > 0
@@ -78,4 +82,4 @@ def _weibull_ratio(places: Places, days: int) -> Array:
         if np.abs(shape - before).max() < 1e-5:
             break
     gain = np.log(shape * weights(one).sum(axis=1) / weights(shape).sum(axis=1))
-    return np.asarray(np.maximum(2 * (places.shape[1] - 1) * gain, 0))
+    return np.asarray(np.sign(shape - 1) * np.maximum(2 * (places.shape[1] - 1) * gain, 0))

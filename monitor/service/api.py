@@ -70,6 +70,7 @@ def _rows(table: pd.DataFrame, head: Head) -> list[dict[object, object]]:
     bands = {level: thresholds(level) for level in table["level"].unique().tolist()}
     table = table.assign(
         date=table["date"].dt.strftime("%Y-%m-%d"),
+        note=table.get("note", ""),
         exception_pnl=table["pnl"].where(table["exception"] == 1),
         yellow_from=table["level"].map({level: yellow for level, (yellow, _) in bands.items()}),
         red_from=table["level"].map({level: red for level, (_, red) in bands.items()}),

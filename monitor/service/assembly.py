@@ -3,18 +3,22 @@
 import logging
 import socket
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from monitor.desk.config import Configuration
-from monitor.service.daemon import Daemon
+from redis import RedisError
+
+from monitor.service.daemon import Daemon, Orders
 from monitor.service.listener import is_loopback, url_of
+from monitor.service.relay import relaying
 from monitor.service.scheduler import periodic_jobs
 from monitor.service.web import WebSettings, serving
 from monitor.store.connection import address, connect
+from monitor.store.durability import risks
 from monitor.store.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 from monitor.store.lease import Lease
+from monitor.store.snapshot import read_pulse
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +27,7 @@ log = logging.getLogger(__name__)
 def assembled(
     store: str | Path,
     keys: Keys,
-    configuration: Configuration,
+    orders: Orders,
     listener: socket.socket,
     web: WebSettings,
 ) -> Iterator[Daemon]:
@@ -40,8 +44,13 @@ def assembled(
         redis = stack.enter_context(connect(url))
         if is_fresh:
             Lease(redis, keys).revoke()
-        daemon = Daemon(redis, keys, configuration, server)
-        stack.enter_context(serving(daemon, listener, web))
+        with suppress(RedisError):  # the daemon's loop meets the same failure, and handles it
+            read_pulse(redis, keys)  # which refuses a newer format before anything is written
+            for risk in risks(redis):
+                log.warning("%s", risk)
+        daemon = Daemon(redis, keys, orders, server)
+        relays = stack.enter_context(relaying(orders.feeds, daemon))
+        stack.enter_context(serving(daemon, relays, listener, web))
         stack.enter_context(periodic_jobs(daemon))
         log.info("reading %s; the status page is at %s/", keys.prices, url_of(listener))
         if not (is_loopback(listener) or web.access or web.is_replay):

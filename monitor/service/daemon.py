@@ -5,19 +5,22 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import suppress
-from datetime import UTC, datetime
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
 from threading import Event
 
 from redis import RedisError
 
 from monitor.desk.changes import Changes
-from monitor.desk.config import Configuration
-from monitor.desk.desk import ArchiveError, Desk
+from monitor.desk.config import Configuration, Retention
+from monitor.desk.desk import Desk
+from monitor.desk.feeds import Feed
 from monitor.desk.state import DeskState
 from monitor.errors import ServiceError
+from monitor.service.desk_log import DeskLog
 from monitor.service.health import Health, TimedFits
 from monitor.service.warm_up import announcing_compilation, warm_up
-from monitor.store import streams
+from monitor.store import reading, streams
 from monitor.store.archive import RedisArchive
 from monitor.store.commit import DeposedError, commit
 from monitor.store.connection import Client
@@ -28,32 +31,52 @@ from monitor.store.snapshot import read_pulse, read_state
 
 log = logging.getLogger(__name__)
 
-BATCH = 500
 _POLL_SECONDS = 0.25  # how soon an idle daemon notices that it should stop, or may lead
 _LONGEST_PAUSE = 4.0
+_LAPSED = "Redis has not renewed this daemon's lease"
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What a daemon is started with."""
+
+    configuration: Configuration
+    retention: Retention = field(default_factory=Retention)
+    feeds: tuple[Feed, ...] = ()
+    rebuilds: tuple[str, ...] = ()  # symbols that may be rebuilt
 
 
 class Daemon:
-    """Other threads may read `committed`, `unready` and `backlog`, and run the periodic jobs."""
+    """Other threads may read its properties, and run the periodic jobs."""
 
     def __init__(
-        self, redis: Client, keys: Keys, configuration: Configuration, server: EmbeddedServer | None
+        self, redis: Client, keys: Keys, orders: Orders, server: EmbeddedServer | None
     ) -> None:
         self.redis = redis
         self.keys = keys
-        self.committed: DeskState | None = None  # None unless this daemon leads
-        self.unready = "starting"  # why it neither leads nor stands by, if it does not
-        self.health = Health(keys.desk, configuration.settings.models)
-        self._configuration = configuration
+        self.orders = orders
+        self.lease = Lease(redis, keys)
+        self.health = Health(keys.desk, orders.configuration.settings.models)
         self._server = server
-        self._lease = Lease(redis, keys)
-        self._deposed = False
+        self._state: DeskState | None = None
+        self._trouble = "starting"
         self._entries_seen = 0
+        self._log = DeskLog()
+
+    @property
+    def committed(self) -> DeskState | None:
+        """None unless this daemon leads."""
+        return self._state if self.lease.is_current else None
+
+    @property
+    def unready(self) -> str:
+        """Why it neither leads nor stands by, if it does not."""
+        return self._trouble or (_LAPSED if self._state and not self.lease.is_current else "")
 
     @property
     def backlog(self) -> int | None:
         state = self.committed
-        return max(self._entries_seen - state.progress.consumed, 0) if state else None
+        return max(self._entries_seen - state.progress.position, 0) if state else None
 
     def run(self, stop: Event) -> None:
         """Until `stop` is set. After any trouble it starts again from what is committed."""
@@ -62,94 +85,102 @@ class Daemon:
         try:
             while not stop.is_set():
                 try:
-                    if self._lease.acquire():
+                    if self.lease.acquire():
                         self._lead(pool, stop)
                     else:
                         self._stand_by(stop)
                     pause = 0
                 except DeposedError:
                     self._pause("the desk has changed hands or lost data; reading it again")
-                except (RedisError, ArchiveError) as error:
-                    is_repeat = bool(self.unready)
+                except RedisError as error:
+                    is_repeat = bool(self._trouble)
                     pause = min(2 * pause * is_repeat or _POLL_SECONDS, _LONGEST_PAUSE)
                     self._recover(error)
                 stop.wait(pause)
         finally:
-            self.committed, self.unready = None, "stopping"
+            self._state, self._trouble = None, "stopping"
             pool.shutdown(cancel_futures=True)
             with suppress(RedisError):
-                self._lease.release()
+                self.lease.release()
 
     def keep_lease(self) -> None:
-        if self.committed and not self._lease.renew():
-            self._deposed = True
+        if self._state:
+            self.lease.renew()
 
     def measure_backlog(self) -> None:
         pulse = read_pulse(self.redis, self.keys)
-        self._entries_seen = pulse.progress.consumed + pulse.backlog
+        self._entries_seen = pulse.progress.position + pulse.backlog
 
     def trim_input(self) -> None:
-        if self.committed:
+        """Also while it cannot commit, since that may be for want of the memory."""
+        if self.lease.is_current:
             streams.trim(self.redis, self.keys)
 
     def _stand_by(self, stop: Event) -> None:
         """Until the lease is ours. One that outlasts its term has a live leader renewing it."""
         self._pause("waiting for another daemon's lease to run out", logging.INFO)
         with announcing_compilation():
-            warm_up(self._configuration.settings)
+            warm_up(self.orders.configuration.settings)
         outlasted = time.monotonic() + LEASE_SECONDS + _POLL_SECONDS
-        while not stop.wait(_POLL_SECONDS) and not self._lease.acquire():
-            if self.unready and time.monotonic() > outlasted:
-                self.unready = ""
+        while not stop.wait(_POLL_SECONDS) and not self.lease.acquire():
+            if self._trouble and time.monotonic() > outlasted:
+                self._trouble = ""
                 log.info("standing by: another daemon leads the desk")
 
     def _lead(self, pool: Executor, stop: Event) -> None:
-        self._deposed, self.unready = False, self.unready or "taking over"
-        self.committed = state = read_state(self.redis, self.keys)
+        self._trouble, orders, count = self._trouble or "taking over", self.orders, reading.BATCH
+        self._state = state = read_state(self.redis, self.keys)
         self.measure_backlog()
         desk = Desk(state, RedisArchive(self.redis, self.keys), pool)
-        work = desk.configure(self._configuration, datetime.now(UTC).date())
+        work = desk.configure(orders.configuration, _today(), orders.rebuilds)
         with announcing_compilation():
             state = self._commit_all(work, state, stop)
-            warm_up(self._configuration.settings)
+            warm_up(orders.configuration.settings)
         while not stop.is_set():
-            if self._deposed:
+            if not (self.lease.is_current or self.lease.renew()):
                 raise DeposedError
-            wait = 0 if self.unready else _POLL_SECONDS
-            entries = streams.read(self.redis, self.keys, state.progress.cursor, BATCH, wait)
-            state = self._commit_all(desk.apply(entries), state, stop)
-            self.health.count_batch(entries)
-            if self.unready:
-                self._lease.report("")
-                self.unready = ""
+            at, wait = state.progress, 0 if self._trouble else _POLL_SECONDS
+            found = reading.read(self.redis, self.keys.prices, at.cursor, at.position, count, wait)
+            if found.missing:
+                desk.miss(found.missing, _today())
+            state, count = (
+                self._commit_all(desk.apply(found.entries), state, stop),
+                found.next_count,
+            )
+            self.health.count_batch(found.entries)
+            self._log.catch_up()
+            if self._trouble:
+                self.lease.report("")
+                self._trouble = ""
                 log.info("leading the desk %s, with %d symbols", self.keys.desk, len(state.heads))
 
     def _commit_all(self, work: Iterator[Changes], state: DeskState, stop: Event) -> DeskState:
         for changes in work:
-            commit(self.redis, self.keys, self._lease.token, changes)
-            self.committed = state = changes.applied_to(state)
-            for alert in changes.alerts:
-                log.info("%s: %s", alert.kind, alert.message)
-            if rejections := changes.rejections:
-                log.warning(
-                    "rejected %d, the first because %s", len(rejections), rejections[0].reason
-                )
+            commit(self.redis, self.keys, self.lease.token, changes, self.orders.retention)
+            self._state = state = changes.applied_to(state)
+            self._log.add(changes)
             if stop.is_set():
                 break
         return state
 
     def _pause(self, reason: str, level: int = logging.WARNING) -> None:
-        if reason != self.unready:
+        if reason != self._trouble:
             log.log(level, "%s", reason)
-        self.committed, self.unready = None, reason
+        self._state, self._trouble = None, reason
 
     def _recover(self, error: Exception) -> None:
         self.health.reconnects.inc()
-        self._pause(f"Redis failed, retrying: {error}")
+        self._pause(f"Redis failed, retrying: {str(error).partition(' script: ')[0]}")
+        # After a failover, the server's name may lead to another machine than these connections do.
+        self.redis.connection_pool.disconnect(inuse_connections=False)
         with suppress(RedisError):
-            self._lease.report(self.unready)
+            self.lease.report(self._trouble)
         try:
             if self._server and self._server.ensure():
                 log.warning("started the embedded server again")
         except ServiceError as failure:
             self._pause(str(failure))
+
+
+def _today() -> date:
+    return datetime.now(UTC).date()

@@ -11,6 +11,7 @@ from prometheus_client import generate_latest
 from redis import RedisError
 
 from monitor import __version__
+from monitor.desk.events import TYPES
 from monitor.desk.state import DeskState, Head
 from monitor.desk.status import amount
 from monitor.desk.validity import Code
@@ -18,6 +19,7 @@ from monitor.models.names import members_of
 from monitor.scoring.basel import ZONES
 from monitor.service.daemon import Daemon
 from monitor.service.recent import LossCache, Losses, recent
+from monitor.service.relay import Relay
 
 CHALLENGER_SYMBOLS = 500
 
@@ -32,6 +34,11 @@ _METRICS = {
     "staged_symbols": ("", "Symbols whose history is still to be computed."),
     "events_total": ("type", "Entries used."),
     "rejected_total": ("reason", "Entries that could not be used."),
+    "lost_entries_total": ("stream", "Entries that were trimmed or deleted before they were read."),
+    "feed_up": ("feed", "1 while a feed's stream can be read."),
+    "fault": ("symbol model", "1 for each model, or with no model each symbol, that has a fault."),
+    "suspect": ("symbol date source", "The factor of each leap that is not healed or explained."),
+    "stale": ("symbol", "1 for each symbol whose price has all but stopped moving."),
     "breach": ("symbol date", "Loss over VaR, for each live breach in the last 24 hours."),
     "breach_info": ("symbol date loss var", "A breach's figures, as text for a notification."),
     "pnl_ratio": ("symbol", "The latest close's P&L."),
@@ -57,13 +64,15 @@ _METRICS = {
 _Sample = tuple[str, float | None, Iterable[object]]  # a metric, its figure, its labels' values
 
 
-def exposition(daemon: Daemon, challenger_symbols: int, cache: LossCache) -> bytes:
+def exposition(
+    daemon: Daemon, relays: list[Relay], challenger_symbols: int, cache: LossCache
+) -> bytes:
     """Challengers are exported for the first `challenger_symbols` symbols, by name.
 
     The desk's lines are formatted here: prometheus-client takes seconds over a large desk's.
     """
     lines: dict[str, list[str]] = {name: [] for name in _METRICS}
-    for name, figure, labels in _samples(daemon, challenger_symbols, cache):
+    for name, figure, labels in _samples(daemon, relays, challenger_symbols, cache):
         if figure is not None:
             lines[name].append(_line(name)(daemon.keys.desk, *map(_escaped, labels), float(figure)))
     desk = "".join(_heading(name) + "".join(found) for name, found in lines.items() if found)
@@ -88,13 +97,22 @@ def _escaped(value: object) -> str:
     return str(value).replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
 
 
-def _samples(daemon: Daemon, challenger_symbols: int, cache: LossCache) -> Iterator[_Sample]:
+def _samples(
+    daemon: Daemon, relays: list[Relay], challenger_symbols: int, cache: LossCache
+) -> Iterator[_Sample]:
     state = daemon.committed
     yield "build_info", 1, [__version__]
     yield "leader", state is not None, []
     if state:
         yield "backlog_entries", daemon.backlog, []
         yield from _desk_samples(state)
+        for relay in relays:
+            yield "feed_up", not relay.trouble, [relay.feed.title]
+            yield (
+                "lost_entries_total",
+                relay.cursor.lost if relay.cursor else None,
+                [relay.feed.title],
+            )
         heads, losses = [head for _, head in sorted(state.heads.items())], {}
         with suppress(RedisError):  # the other figures are in memory, and alerts depend on them
             losses = cache.of(heads[:challenger_symbols])
@@ -114,14 +132,17 @@ def _desk_samples(state: DeskState) -> Iterator[_Sample]:
     yield "symbols", len(state.heads), []
     yield "staged_symbols", len(state.staged), []
     # Counters are there from zero, or a rule could not see their first step.
-    for kind in ("close", "history", "loaded"):
+    for kind in (*TYPES, "history"):
         yield "events_total", state.progress.events.get(kind, 0), [kind]
     for code in get_args(Code):
         yield "rejected_total", state.progress.rejected.get(code, 0), [code]
+    yield "lost_entries_total", state.progress.lost, ["prices"]
+    for symbol in state.faults:
+        yield "fault", 1, [symbol, ""]
     now = time.time()
     for breach in state.breaches.values():
-        if breach.is_recent(now):
-            labels, units = [breach.symbol, breach.day], state.heads[breach.symbol].units
+        if breach.is_recent(now) and (head := state.heads.get(breach.symbol)):
+            labels, units = [breach.symbol, breach.day], head.units
             yield "breach", breach.ratio, labels
             yield "breach_info", 1, [*labels, amount(-breach.pnl, units), amount(breach.var, units)]
 
@@ -132,6 +153,15 @@ def _symbol_samples(head: Head, with_challengers: bool, losses: Losses) -> Itera
     yield "last_close_timestamp_seconds", timegm(head.asof.timetuple()), [symbol]
     yield "backfilled", None if head.watch else 1, [symbol]
     yield "price_units", 1 if head.units == "difference" else None, [symbol]
+    yield "stale", head.screen.is_stale or None, [symbol]
+    for each in head.suspects:
+        yield (
+            "suspect",
+            each.after / each.before,
+            [symbol, each.day, "live" if each.live else "history"],
+        )
+    for model in head.faults:
+        yield "fault", 1, [symbol, model]
     if head.watch and (seen := head.watch.standing).zone in ("yellow", "red"):
         where = [symbol, seen.model, seen.level, seen.zone, head.watch.since]
         yield "zone_exceptions", seen.exceptions, where

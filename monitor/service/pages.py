@@ -38,7 +38,8 @@ class Pages:
 
     def instrument(self, request: Request) -> Response:
         frame, (head, chosen, years, table) = self._frame(), self._selection(request)
-        view = instrument(head, chosen, years, table, frame)
+        fault = read_state(self.daemon.redis, self.daemon.keys, head.symbol).faults.get(head.symbol)
+        view = instrument(head, chosen, years, table, frame, fault or "")
         return HTMLResponse(render("instrument.html", frame=frame, view=view))
 
     def charts(self, request: Request) -> Response:
@@ -65,6 +66,7 @@ class Pages:
             pulse.leader,
             pulse.backlog,
             pulse.trouble,
+            pulse.lost,
         )
 
     def _selection(self, request: Request) -> tuple[Head, Standing, int, pd.DataFrame]:

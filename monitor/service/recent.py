@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.desk.ledger import Ledger
+from monitor.desk.past import ArchiveError
 from monitor.desk.state import Head, Standing
 from monitor.models.conventions import tail_chance
 from monitor.scoring import exact
@@ -41,7 +42,10 @@ def recent(standing: Standing, losses: Losses) -> Recent:
 
 
 def read_losses(archive: RedisArchive, head: Head) -> Losses:
-    return _mean_pinball(archive.ledger(head.symbol, -DAYS), head)
+    try:
+        return _mean_pinball(archive.ledger(head.symbol, -DAYS), head)
+    except ArchiveError:  # which the desk reports when it meets it
+        return {}
 
 
 class LossCache:

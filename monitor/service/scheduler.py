@@ -8,6 +8,7 @@ from datetime import UTC
 from apscheduler.schedulers.background import BackgroundScheduler
 from redis import RedisError
 
+from monitor.errors import ServiceError
 from monitor.service.daemon import Daemon
 from monitor.store.lease import LEASE_SECONDS
 
@@ -33,5 +34,6 @@ def periodic_jobs(daemon: Daemon) -> Iterator[None]:
 
 
 def _run(job: Callable[[], None]) -> None:
-    with suppress(RedisError):  # the daemon's loop meets the same failure, and handles it
+    # The daemon's loop meets the same failure, and handles it.
+    with suppress(RedisError, ServiceError):
         job()

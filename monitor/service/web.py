@@ -26,6 +26,7 @@ from monitor.service.daemon import Daemon
 from monitor.service.metrics import CHALLENGER_SYMBOLS, exposition
 from monitor.service.pages import Pages
 from monitor.service.recent import LossCache
+from monitor.service.relay import Relay
 from monitor.store.archive import RedisArchive
 
 _HEADERS = [
@@ -47,13 +48,13 @@ class WebSettings:
             raise InputError(f"challenger_symbols is 0 or more, not {self.challenger_symbols}")
 
 
-def application(daemon: Daemon, settings: WebSettings) -> Starlette:
+def application(daemon: Daemon, relays: list[Relay], settings: WebSettings) -> Starlette:
     api, pages = Api(daemon), Pages(daemon, settings.is_replay)
     losses = LossCache(RedisArchive(daemon.redis, daemon.keys))
 
     def metrics(_: Request) -> Response:
         limit = settings.challenger_symbols
-        text = exposition(daemon, CHALLENGER_SYMBOLS if limit is None else limit, losses)
+        text = exposition(daemon, relays, CHALLENGER_SYMBOLS if limit is None else limit, losses)
         return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     async def healthy(_: Request) -> Response:
@@ -70,6 +71,8 @@ def application(daemon: Daemon, settings: WebSettings) -> Starlette:
                 code, message = error.status_code, error.detail
             case InputError():
                 code, message = 400, str(error)
+            case ServiceError():
+                code, message = 503, str(error)
             case _:
                 code, message = 503, f"Redis failed: {error}"
         if request.url.path.startswith("/api/"):
@@ -101,9 +104,11 @@ def application(daemon: Daemon, settings: WebSettings) -> Starlette:
 
 
 @contextmanager
-def serving(daemon: Daemon, listener: socket.socket, settings: WebSettings) -> Iterator[None]:
+def serving(
+    daemon: Daemon, relays: list[Relay], listener: socket.socket, settings: WebSettings
+) -> Iterator[None]:
     config = uvicorn.Config(
-        application(daemon, settings),
+        application(daemon, relays, settings),
         lifespan="off",
         ws="none",
         headers=_HEADERS,

@@ -1,17 +1,24 @@
 """Reading an instrument's past from Redis."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import date
 
+import msgspec
 import numpy as np
+from redis import ResponseError
 
+from monitor.desk.actions import Actions
 from monitor.desk.closes import Closes
 from monitor.desk.ledger import Ledger
+from monitor.desk.past import ArchiveError
 from monitor.errors import ServiceError
 from monitor.scoring.basel import DAYS
 from monitor.store.connection import Client
 from monitor.store.keys import Keys
 from monitor.store.packing import CLOSE, unpack_closes, unpack_rows
+from monitor.store.snapshot import read_head
 
 _ATTEMPTS = 5
 
@@ -22,15 +29,42 @@ class RedisArchive:
     keys: Keys
 
     def closes(self, symbol: str, first: int = 0) -> Closes:
-        start = first * CLOSE.itemsize
-        return unpack_closes(self.redis.getrange(self.keys.closes(symbol), start, -1))
+        reads = self.redis.pipeline().getrange(self.keys.closes(symbol), first * CLOSE.itemsize, -1)
+        with _intact("closes", symbol):
+            packed, actions = reads.get(self.keys.actions(symbol)).execute()
+            decoded = msgspec.json.decode(actions or b"[]", type=Actions)
+            return replace(unpack_closes(packed), actions=decoded)
 
     def staged(self, symbol: str) -> Closes:
-        return unpack_closes(self.redis.get(self.keys.staged(symbol)) or b"")
+        with _intact("history", symbol):
+            return unpack_closes(self.redis.get(self.keys.staged(symbol)) or b"")
 
     def ledger(self, symbol: str, first: int = 0, last: int = -1) -> Ledger:
-        reads = self.redis.pipeline().lrange(self.keys.ledger(symbol), first, last)
-        return unpack_rows(*reads.hgetall(self.keys.layouts).execute())
+        return self._ledger(symbol, self.keys.ledger(symbol), first, last)
+
+    def whole_ledger(self, symbol: str) -> Ledger:
+        """For those who show it all, and must not pass a part off as the whole."""
+        for _ in range(_ATTEMPTS):
+            head, ledger = read_head(self.redis, self.keys, symbol), self.ledger(symbol)
+            if head and len(ledger) >= head.count:
+                return ledger
+        raise ArchiveError(f"stored rows of the ledger of {symbol} are missing")
+
+    def saved_ledger(self, number: int) -> tuple[str, Ledger]:
+        """One that a rebuild set aside, and its symbol."""
+        symbol = self.redis.hget(self.keys.saved, number).decode()
+        return symbol, self._ledger(symbol, self.keys.saved_ledger(number), 0, -1)
+
+    def rows(self, symbol: str) -> int:
+        with _intact("ledger", symbol):
+            return int(self.redis.llen(self.keys.ledger(symbol)))
+
+    def notes(self, symbol: str) -> dict[int, str]:
+        with _intact("notes", symbol):
+            return _notes(self.redis.hgetall(self.keys.notes(symbol)))
+
+    def has_notes(self, symbols: list[str]) -> bool:
+        return bool(symbols and self.redis.exists(*map(self.keys.notes, symbols)))
 
     def ledger_between(self, symbol: str, start: date, end: date, most: int) -> tuple[Ledger, int]:
         """The latest `most` rows in the period, and how many rows before them come along.
@@ -48,4 +82,25 @@ class RedisArchive:
             ledger = self.ledger(symbol, first - lead, stop - 1)
             if np.array_equal(ledger.days, days[first - lead : stop]):
                 return ledger, lead
-        raise ServiceError(f"the ledger of {symbol} keeps changing; try again")
+        raise ServiceError(f"the ledger of {symbol} keeps changing, or does not match its closes")
+
+    def _ledger(self, symbol: str, key: str, first: int, last: int) -> Ledger:
+        reads = self.redis.pipeline().lrange(key, first, last).hgetall(self.keys.layouts)
+        with _intact("ledger", symbol):
+            rows, layouts, notes = reads.hgetall(self.keys.notes(symbol)).execute()
+            return replace(unpack_rows(rows, layouts), notes=_notes(notes))
+
+
+def _notes(stored: dict[bytes, bytes]) -> dict[int, str]:
+    return {date.fromisoformat(d.decode()).toordinal(): text.decode() for d, text in stored.items()}
+
+
+@contextmanager
+def _intact(what: str, symbol: str) -> Iterator[None]:
+    """Tells damage to one symbol's keys from a failure of the server."""
+    try:
+        yield
+    except (ResponseError, ValueError, KeyError) as error:
+        if isinstance(error, ResponseError) and "WRONGTYPE" not in str(error):
+            raise
+        raise ArchiveError(f"the stored {what} of {symbol} cannot be read") from None

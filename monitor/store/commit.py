@@ -1,21 +1,26 @@
 """Committing a desk's changes: state, ledger, output entries and cursor, in one script."""
 
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from importlib.resources import files
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
 from monitor.desk.changes import Changes, Extension
 from monitor.desk.closes import Closes
+from monitor.desk.config import Retention
 from monitor.store import packing, streams
 from monitor.store.connection import Client
-from monitor.store.keys import Keys
+from monitor.store.keys import Keys, KeyType
+from monitor.store.rejected import rejection_fields
 from monitor.store.snapshot import FORMAT
 
 _SCRIPT = files(__package__).joinpath("commit.lua").read_text()
 _ROWS_AT_ONCE = 2000  # Lua's `unpack` fails at 8,000 values
+_DEFAULT_RETENTION = Retention()
 
-_KeyType = Literal["hash", "list", "stream", "string"]
+_Type = KeyType | Literal["any"]
 _Argument = str | bytes | int
 
 
@@ -23,82 +28,126 @@ class DeposedError(Exception):
     """Another daemon has taken the desk, or the cursor is not where this one left it."""
 
 
-def commit(redis: Client, keys: Keys, token: str, changes: Changes) -> None:
-    """After any error the commit may have happened or not; the stored cursor tells which."""
-    writes = _Writes()
+def commit(
+    redis: Client,
+    keys: Keys,
+    token: str,
+    changes: Changes,
+    retention: Retention = _DEFAULT_RETENTION,
+) -> None:
+    """After any error the commit may have happened or not; the stored state tells which."""
+    expected = "" if changes.expected_cursor == "0-0" else changes.expected_cursor
+    writes = Writes(keys, guard=(keys.meta, "cursor", expected))
     writes.add("hash", "HSET", keys.meta, "format", FORMAT)
     if progress := changes.progress:
-        encoded = msgspec.json.encode(progress)
-        writes.add("hash", "HSET", keys.meta, "cursor", progress.cursor, "progress", encoded)
+        writes.add("hash", "HSET", keys.meta, "progress", msgspec.json.encode(progress))
+        if progress.cursor != "0-0":
+            writes.add("hash", "HSET", keys.meta, "cursor", progress.cursor)
     if changes.revision:
         writes.add("list", "RPUSH", keys.revisions, msgspec.json.encode(changes.revision))
-    _add_instruments(writes, keys, changes)
-    _add_output(writes, keys, changes)
-
-    arguments = (token, changes.expected_cursor, *writes.types, *writes.commands)
-    if not redis.register_script(_SCRIPT)(list(writes.places), arguments):
-        raise DeposedError
-
-
-class _Writes:
-    """Commands in the form that commit.lua reads."""
-
-    def __init__(self) -> None:
-        self.places: dict[str, int] = {}
-        self.types: list[_KeyType] = []
-        self.commands: list[_Argument] = []
-
-    def add(self, key_type: _KeyType, command: str, key: str, *arguments: _Argument) -> None:
-        if key not in self.places:
-            self.types.append(key_type)
-            self.places[key] = len(self.types)
-        self.commands += (len(arguments), command, self.places[key], *arguments)
+    writes.update(keys.heads, changes.heads, msgspec.msgpack.encode)
+    writes.update(keys.breaches, changes.breaches, msgspec.json.encode)
+    writes.update(keys.faults, changes.faults, str.encode)
+    _add_pasts(writes, keys, changes)
+    for stream, most, entries in (
+        (keys.forecasts, retention.forecasts, map(streams.forecast_fields, changes.forecasts)),
+        (keys.alerts, retention.alerts, map(streams.alert_fields, changes.alerts)),
+        (keys.rejected, retention.rejected, map(rejection_fields, changes.rejections)),
+    ):
+        for fields in entries:
+            writes.append(stream, most, fields)
+    writes.commit(redis, token)
 
 
-def _add_instruments(writes: _Writes, keys: Keys, changes: Changes) -> None:
+class Writes:
+    """Commands in the form that commit.lua reads. `guard` is a hash, a field and its due value."""
+
+    def __init__(self, keys: Keys, guard: tuple[str, str, str | bytes]) -> None:
+        self._places: dict[str, int] = {}
+        self._types: list[_Type] = []
+        self._commands: list[_Argument] = []
+        self._place("hash", keys.meta)
+        self._guard = (self._place("hash", guard[0]), *guard[1:])
+
+    def add(self, key_type: _Type, command: str, key: str, *arguments: _Argument) -> None:
+        """A key must have the type of its first command: "any" suits one that removes it."""
+        self._commands += (len(arguments), command, self._place(key_type, key), *arguments)
+
+    def update(self, key: str, fields: Mapping[str, Any], encode: Callable[[Any], bytes]) -> None:
+        """A hash. None removes a field."""
+        for name, value in fields.items():
+            if value is None:
+                self.add("hash", "HDEL", key, name)
+            else:
+                self.add("hash", "HSET", key, name, encode(value))
+
+    def append(self, stream: str, most: int, fields: Sequence[streams.Field]) -> None:
+        self.add("stream", "XADD", stream, *(("MAXLEN", "~", most) if most else ()), "*", *fields)
+
+    def rename(self, key: str, new: str) -> None:
+        """If it exists."""
+        self._place("any", new)
+        self.add("any", "RENAME", key, new)
+
+    def commit(self, redis: Client, token: str) -> None:
+        arguments = (token, *self._guard, *self._types, *self._commands)
+        if not redis.register_script(_SCRIPT)(list(self._places), arguments):
+            raise DeposedError
+
+    def _place(self, key_type: _Type, key: str) -> int:
+        if key not in self._places:
+            self._types.append(key_type)
+            self._places[key] = len(self._types)
+        return self._places[key]
+
+
+def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
+    for number, symbol in changes.saved.items():
+        writes.add("hash", "HSET", keys.saved, number, symbol)
+        writes.rename(keys.closes(symbol), keys.saved_closes(number))
+        writes.rename(keys.ledger(symbol), keys.saved_ledger(number))
     for symbol in changes.settled:
         writes.add("hash", "HDEL", keys.staging, symbol)
-        writes.add("string", "DEL", keys.staged(symbol))
+        writes.add("any", "DEL", keys.staged(symbol))
     for symbol, (units, events) in changes.staged.items():
         closes = Closes.of([e.date.toordinal() for e in events], [e.price for e in events])
         writes.add("hash", "HSET", keys.staging, symbol, units)
         writes.add("string", "APPEND", keys.staged(symbol), packing.pack_closes(closes))
-    for symbol, head in changes.heads.items():
-        writes.add("hash", "HSET", keys.heads, symbol, msgspec.msgpack.encode(head))
+    for symbol, actions in changes.actions.items():
+        writes.add("string", "SET", keys.actions(symbol), msgspec.json.encode(actions))
+    for symbol, notes in changes.notes.items():
+        by_date = {str(date.fromordinal(day)): text for day, text in notes.items()}
+        writes.update(keys.notes(symbol), by_date, str.encode)
 
     layouts = set()
     for symbol, extensions in changes.extensions.items():
         for extension in extensions:
-            layouts.add(layout := packing.Layout.of(extension.ledger))
-            _add_extension(writes, keys.closes(symbol), keys.ledger(symbol), extension, layout)
+            _add_closes(writes, keys.closes(symbol), extension)
+            layouts |= _add_rows(writes, keys.ledger(symbol), extension)
     for name, description in map(packing.described, layouts):
         writes.add("hash", "HSET", keys.layouts, name, description)
+    for symbol in changes.touched:
+        writes.add("hash", "HINCRBY", keys.versions, symbol, 1)
 
 
-def _add_extension(
-    writes: _Writes, closes_key: str, ledger_key: str, extension: Extension, layout: packing.Layout
-) -> None:
-    if extension.keep:
-        closes, rows = extension.keep
-        cut = ("TRUNCATE", closes * packing.CLOSE.itemsize) if closes else ("DEL",)
-        writes.add("string", cut[0], closes_key, *cut[1:])
-        writes.add("list", "LTRIM", ledger_key, *((0, rows - 1) if rows else (1, 0)))
-    writes.add("string", "APPEND", closes_key, packing.pack_closes(extension.closes))
-    packed = packing.pack_rows(extension.ledger, layout)
+def _add_closes(writes: Writes, key: str, extension: Extension) -> None:
+    if extension.keep and extension.keep[0]:
+        writes.add("string", "TRUNCATE", key, extension.keep[0] * packing.CLOSE.itemsize)
+    elif extension.keep:
+        writes.add("any", "DEL", key)
+    if len(extension.closes):
+        writes.add("string", "APPEND", key, packing.pack_closes(extension.closes))
+
+
+def _add_rows(writes: Writes, key: str, extension: Extension) -> set[packing.Layout]:
+    """Gives the layout that they need."""
+    if extension.keep and extension.keep[1]:
+        writes.add("list", "LTRIM", key, 0, extension.keep[1] - 1)
+    elif extension.keep:
+        writes.add("any", "DEL", key)
+    if not len(extension.ledger):
+        return set()
+    packed = packing.pack_rows(extension.ledger, layout := packing.Layout.of(extension.ledger))
     for start in range(0, len(packed), _ROWS_AT_ONCE):
-        writes.add("list", "RPUSH", ledger_key, *packed[start : start + _ROWS_AT_ONCE])
-
-
-def _add_output(writes: _Writes, keys: Keys, changes: Changes) -> None:
-    for key, breach in changes.breaches.items():
-        if breach:
-            writes.add("hash", "HSET", keys.breaches, key, msgspec.json.encode(breach))
-        else:
-            writes.add("hash", "HDEL", keys.breaches, key)
-    for stream, entries in (
-        (keys.forecasts, map(streams.forecast_fields, changes.forecasts)),
-        (keys.alerts, map(streams.alert_fields, changes.alerts)),
-        (keys.rejected, map(streams.rejection_fields, changes.rejections)),
-    ):
-        for fields in entries:
-            writes.add("stream", "XADD", stream, "*", *fields)
+        writes.add("list", "RPUSH", key, *packed[start : start + _ROWS_AT_ONCE])
+    return {layout}

@@ -3,17 +3,25 @@
 import re
 from contextlib import suppress
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
+from redis.sentinel import MasterNotFoundError, Sentinel
 
 from monitor.errors import InputError, ServiceError
 
 # redis-py's replies change shape with options that a user's URL may set, and one field that is not
 # UTF-8 would fail every read of its stream. A command that is retried may run twice.
 _FIXED_OPTIONS = {"decode_responses": False, "protocol": 2, "retry": Retry(NoBackoff(), 0)}
+_TIMEOUTS = {"socket_connect_timeout": 5, "socket_timeout": 30}
+_SENTINEL_PORT = 26379
+_INVALID = (
+    "the Redis URL is not valid; write redis://[USER:PASSWORD@]HOST:PORT[/DB], rediss://... for "
+    "TLS, unix://PATH or redis+sentinel://HOST:PORT,HOST:PORT/NAME, with special characters "
+    "percent-encoded"
+)
 
 Client = Any  # redis-py types each reply as "this or an awaitable", which no caller can use
 
@@ -21,15 +29,15 @@ Client = Any  # redis-py types each reply as "this or an awaitable", which no ca
 def client(url: str) -> Client:
     """A client that has not connected yet."""
     try:
-        options: dict[str, Any] = redis.connection.parse_url(url)  # type: ignore[no-untyped-call]
+        parts = urlsplit(url)
+        # An @ further on means that a password was cut short, and its start taken for the host.
+        if parts.scheme != "unix" and "@" in url.partition(f"//{parts.netloc}")[2]:
+            raise ValueError
+        if parts.scheme.endswith("+sentinel"):
+            return _through_sentinels(url)
+        return redis.Redis.from_pool(redis.ConnectionPool(**_options(url)))
     except ValueError:
-        raise InputError(
-            "the Redis URL is not valid; write redis://[USER:PASSWORD@]HOST:PORT[/DB], "
-            "rediss://... for TLS or unix://PATH, with special characters percent-encoded"
-        ) from None
-    options.pop("legacy_responses", None)
-    options = {"socket_connect_timeout": 5, "socket_timeout": 30, **options, **_FIXED_OPTIONS}
-    return redis.Redis.from_pool(redis.ConnectionPool(**options))
+        raise InputError(_INVALID) from None
 
 
 def connect(url: str) -> Client:
@@ -53,3 +61,40 @@ def connect(url: str) -> Client:
 def address(url: str) -> str:
     parts = urlsplit(url)
     return parts.path if parts.scheme == "unix" else parts.netloc.rpartition("@")[2]
+
+
+def _options(url: str) -> dict[str, Any]:
+    options: dict[str, Any] = redis.connection.parse_url(url)  # type: ignore[no-untyped-call]
+    options.pop("legacy_responses", None)
+    return _TIMEOUTS | options | _FIXED_OPTIONS
+
+
+class _Sentinels(Sentinel):
+    def discover_master(self, service_name: str) -> Any:
+        try:
+            return super().discover_master(service_name)
+        except MasterNotFoundError:  # whose message prints each client's settings
+            raise MasterNotFoundError(
+                f"no sentinel names a master for {service_name}; they may be down, be failing "
+                "over, or need a sentinel_password"
+            ) from None
+
+
+def _through_sentinels(url: str) -> Client:
+    """`redis[s]+sentinel://[USER:PASSWORD@]HOST[:PORT],.../NAME[/DB][?OPTIONS]`"""
+    parts = urlsplit(url)
+    credentials, at, hosts = parts.netloc.rpartition("@")
+    name, _, database = parts.path.strip("/").partition("/")
+    places = [urlsplit(f"//{host}") for host in hosts.split(",")]
+    if not (name and all(each.hostname for each in places)):
+        raise ValueError
+    scheme = parts.scheme.removesuffix("+sentinel")
+    options = _options(f"{scheme}://{credentials}{at}/{database}?{parts.query}")
+    secure: dict[str, Any] = {"ssl": True} if options.pop("connection_class", None) else {}
+    asking = {key: value for key, value in options.items() if key.startswith("ssl_")} | secure
+    asking |= {key: options.pop(f"sentinel_{key}", None) for key in ("username", "password")}
+    sentinels = _Sentinels(
+        [(str(each.hostname), each.port or _SENTINEL_PORT) for each in places],
+        sentinel_kwargs=asking | {"socket_timeout": 1, "socket_connect_timeout": 1, "protocol": 2},
+    )
+    return sentinels.master_for(unquote(name), **options | secure)

@@ -2,8 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from typing import Literal
 
 from monitor.errors import InputError
+
+KeyType = Literal["hash", "list", "stream", "string"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,68 +20,126 @@ class Keys:
             rule = 'up to 64 letters, digits, "_", "." and "-"'
             raise InputError(f"the desk's name {self.desk!r} must be {rule}")
 
-    def _key(self, name: str) -> str:
+    def named(self, name: str) -> str:
         return f"varmon:{{{self.desk}}}:{name}"
+
+    def name_of(self, key: str) -> str:
+        return key.removeprefix(self.named(""))
+
+    def of_desk(self, saved: int) -> dict[str, KeyType]:
+        """All but the lease and those of `of_symbol`. A backup copies what these two list."""
+        hashes = (self.meta, self.heads, self.breaches, self.layouts, self.staging, self.faults)
+        found: dict[str, KeyType] = dict.fromkeys(
+            (*hashes, self.feeds, self.versions, self.saved), "hash"
+        )
+        for key in (self.prices, self.forecasts, self.alerts, self.rejected):
+            found[key] = "stream"
+        for number in range(1, saved + 1):
+            found |= {self.saved_closes(number): "string", self.saved_ledger(number): "list"}
+        return found | {self.revisions: "list"}
+
+    def of_symbol(self, symbol: str) -> dict[str, KeyType]:
+        return {
+            self.staged(symbol): "string",
+            self.closes(symbol): "string",
+            self.actions(symbol): "string",
+            self.ledger(symbol): "list",
+            self.notes(symbol): "hash",
+        }
 
     @property
     def prices(self) -> str:
-        return self._key("prices")
+        return self.named("prices")
 
     @property
     def forecasts(self) -> str:
-        return self._key("forecasts")
+        return self.named("forecasts")
 
     @property
     def alerts(self) -> str:
-        return self._key("alerts")
+        return self.named("alerts")
 
     @property
     def rejected(self) -> str:
-        return self._key("rejected")
+        return self.named("rejected")
 
     @property
     def meta(self) -> str:
-        """A hash: the format's version, the leader's token, the cursor, counts, the revision."""
-        return self._key("meta")
+        """A hash: the format's version, the leader's token, the cursor and the counts."""
+        return self.named("meta")
 
     @property
     def leader(self) -> str:
         """The lease: a string that expires unless its holder renews it."""
-        return self._key("leader")
+        return self.named("leader")
 
     @property
     def revisions(self) -> str:
         """A list of every configuration that the desk has had."""
-        return self._key("revisions")
+        return self.named("revisions")
 
     @property
     def heads(self) -> str:
         """A hash of each symbol's latest state."""
-        return self._key("heads")
+        return self.named("heads")
 
     @property
     def breaches(self) -> str:
         """A hash of the last day's live breaches."""
-        return self._key("breaches")
+        return self.named("breaches")
 
     @property
     def layouts(self) -> str:
         """A hash of the layouts that ledger rows name."""
-        return self._key("layouts")
+        return self.named("layouts")
 
     @property
     def staging(self) -> str:
         """A hash of the symbols that have staged history, and their units."""
-        return self._key("staging")
+        return self.named("staging")
+
+    @property
+    def faults(self) -> str:
+        """A hash of the symbols that could not be worked on, and why."""
+        return self.named("faults")
+
+    @property
+    def feeds(self) -> str:
+        """A hash of each feed's cursor."""
+        return self.named("feeds")
+
+    @property
+    def versions(self) -> str:
+        """A hash of how often each symbol's own keys have been written, for a backup to go by."""
+        return self.named("versions")
+
+    @property
+    def saved(self) -> str:
+        """A hash of the pasts that rebuilds have set aside: their numbers and their symbols."""
+        return self.named("saved")
+
+    def saved_closes(self, number: int) -> str:
+        return self.named(f"saved:{number}:closes")
+
+    def saved_ledger(self, number: int) -> str:
+        return self.named(f"saved:{number}:ledger")
+
+    def actions(self, symbol: str) -> str:
+        """A string of its splits, rescales and dividends, as JSON."""
+        return self.named(f"actions:{symbol}")
+
+    def notes(self, symbol: str) -> str:
+        """A hash of its notes, by date."""
+        return self.named(f"notes:{symbol}")
 
     def staged(self, symbol: str) -> str:
         """A string of packed closes that wait for `loaded`."""
-        return self._key(f"staged:{symbol}")
+        return self.named(f"staged:{symbol}")
 
     def closes(self, symbol: str) -> str:
         """A string of packed closes, in date order."""
-        return self._key(f"closes:{symbol}")
+        return self.named(f"closes:{symbol}")
 
     def ledger(self, symbol: str) -> str:
         """A list with one packed row for each close but the first."""
-        return self._key(f"ledger:{symbol}")
+        return self.named(f"ledger:{symbol}")

@@ -1,31 +1,34 @@
 """Which daemon leads a desk.
 
 The lease only decides when another may take over. Safety comes from the token in the meta hash,
-which every commit checks: taking the lease replaces it, and so fences off the old leader.
+which every commit checks. Taking the lease replaces it, and so fences off the old leader. That
+holds for a daemon's own last term too, whose commit may still be on its way after a timeout.
 """
 
 import secrets
+import time
 
 from monitor.store.connection import Client
 from monitor.store.keys import Keys
 
 LEASE_SECONDS = 4
 
+# Each takes the daemon's identity and its token first.
 _ACQUIRE = """#!lua flags=allow-oom
 local holder = redis.call('GET', KEYS[1])
 if holder and holder ~= ARGV[1] then return 0 end
-redis.call('HSET', KEYS[2], 'token', ARGV[1])
-redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])
+redis.call('HSET', KEYS[2], 'token', ARGV[2])
+redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[3])
 return 1
 """
 _RENEW = """#!lua flags=allow-oom
-if redis.call('HGET', KEYS[2], 'token') ~= ARGV[1] then return 0 end
-redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])
+if redis.call('HGET', KEYS[2], 'token') ~= ARGV[2] then return 0 end
+redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[3])
 return 1
 """
 _REPORT = """#!lua flags=allow-oom
-if redis.call('HGET', KEYS[2], 'token') ~= ARGV[1] then return 0 end
-redis.call('HSET', KEYS[2], 'trouble', ARGV[2])
+if redis.call('HGET', KEYS[2], 'token') ~= ARGV[2] then return 0 end
+redis.call('HSET', KEYS[2], 'trouble', ARGV[3])
 return 1
 """
 _RELEASE = """#!lua flags=allow-oom
@@ -36,16 +39,24 @@ return 1
 
 class Lease:
     def __init__(self, redis: Client, keys: Keys) -> None:
-        self.token = secrets.token_hex(16)
+        self.token = ""
+        self._identity = secrets.token_hex(16)
+        self._until = 0.0
         self._redis = redis
         self._keys = keys
 
+    @property
+    def is_current(self) -> bool:
+        """Whether no other daemon can have taken it yet. One that was frozen knows at once."""
+        return time.monotonic() < self._until
+
     def acquire(self) -> bool:
-        return self._run(_ACQUIRE, LEASE_SECONDS)
+        self.token = secrets.token_hex(16)
+        return self._hold(_ACQUIRE)
 
     def renew(self) -> bool:
         """False once another daemon has led."""
-        return self._run(_RENEW, LEASE_SECONDS)
+        return self._hold(_RENEW)
 
     def report(self, trouble: str) -> None:
         """Tell `status` why the leader cannot commit, or with "" that it can."""
@@ -58,6 +69,14 @@ class Lease:
         """End whoever's lease it is, sparing the wait for a holder that is known to be gone."""
         self._redis.delete(self._keys.leader)
 
+    def _hold(self, script: str) -> bool:
+        asked = time.monotonic()
+        is_held = self._run(script, LEASE_SECONDS)
+        self._until = asked + LEASE_SECONDS if is_held else 0
+        return is_held
+
     def _run(self, script: str, *arguments: int | str) -> bool:
         keys = (self._keys.leader, self._keys.meta)
-        return bool(self._redis.register_script(script)(keys, (self.token, *arguments)))
+        return bool(
+            self._redis.register_script(script)(keys, (self._identity, self.token, *arguments))
+        )

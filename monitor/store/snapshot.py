@@ -10,34 +10,61 @@ from monitor.desk.status import Status, status
 from monitor.errors import ServiceError
 from monitor.store.connection import Client
 from monitor.store.keys import Keys
+from monitor.store.reading import Extent
 
-FORMAT = 1  # of everything that a desk stores
+FORMAT = 2  # of everything that a desk stores
+
+_HEADS = msgspec.msgpack.Decoder(Head)
 
 
 def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskState:
     """As of one moment. Given a `symbol`, it holds no other's head."""
     reads = redis.pipeline()
     if symbol:
-        reads.hmget(keys.heads, [symbol])
+        reads.hget(keys.heads, symbol)
     else:
-        reads.hvals(keys.heads)
-    for key in (keys.meta, keys.staging, keys.breaches):
+        reads.hgetall(keys.heads)
+    for key in (keys.meta, keys.staging, keys.breaches, keys.faults):
         reads.hgetall(key)
-    heads, meta, staging, breaches, revision = reads.lindex(keys.revisions, -1).execute()
-    progress = _progress(meta, keys)
-    decode_head = msgspec.msgpack.Decoder(Head).decode
-    return DeskState(
+    reads.lindex(keys.revisions, -1).hlen(keys.saved)
+    heads, meta, staging, breaches, faults, revision, saved = reads.execute()
+    state = DeskState(
+        progress=_progress(meta, keys),
         revision=msgspec.json.decode(revision, type=Revision) if revision else None,
-        progress=progress,
-        heads={head.symbol: head for head in map(decode_head, filter(None, heads))},
         staged={s.decode(): msgspec.convert(u.decode(), Units) for s, u in staging.items()},
         breaches={key.decode(): msgspec.json.decode(b, type=Breach) for key, b in breaches.items()},
+        faults={name.decode(): fault.decode() for name, fault in faults.items()},
+        saved=saved,
     )
+    if symbol:
+        heads = {symbol.encode(): heads} if heads else {}
+    for name, stored in heads.items():
+        if head := _head(stored):
+            state.put(head.symbol, head)
+        else:
+            state.faults.setdefault(
+                name.decode(errors="replace"), "its latest state cannot be read"
+            )
+    return state
 
 
 def read_head(redis: Client, keys: Keys, symbol: str) -> Head | None:
-    stored = redis.hget(keys.heads, symbol)
-    return msgspec.msgpack.decode(stored, type=Head) if stored else None
+    meta, stored = redis.pipeline().hgetall(keys.meta).hget(keys.heads, symbol).execute()
+    _progress(meta, keys)
+    return _head(stored) if stored else None
+
+
+def _head(stored: bytes) -> Head | None:
+    try:
+        return _HEADS.decode(stored)
+    except ValueError:
+        return None
+
+
+class FeedCursor(msgspec.Struct, frozen=True):
+    id: str  # of the last entry relayed
+    position: int  # how many of the entries ever added to the source are behind it
+    lost: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,26 +76,34 @@ class Pulse:
     staged: int  # symbols whose history is still to be computed
     leader: bool
     trouble: str  # why the leader cannot commit, if it cannot
+    feeds: dict[str, FeedCursor]
+
+    @property
+    def lost(self) -> int:
+        return self.progress.lost + sum(each.lost for each in self.feeds.values())
 
 
 def read_pulse(redis: Client, keys: Keys) -> Pulse:
     reads = redis.pipeline().hgetall(keys.meta).hlen(keys.staging).exists(keys.leader)
-    reads.exists(keys.prices).xinfo_stream(keys.prices)  # which fails if there is no such stream
-    meta, staged, leader, exists, stream = reads.execute(raise_on_error=False)
-    for reply in (meta, staged, stream if exists else None):
+    *replies, stream = reads.hgetall(keys.feeds).xinfo_stream(keys.prices).execute(False)
+    for reply in replies:
         if isinstance(reply, Exception):
             raise reply
-    progress, backlog = _progress(meta, keys), 0
-    if exists and stream["length"] and _order(stream["last-entry"][0]) > _order(progress.cursor):
+    meta, staged, leader, feeds = replies
+    progress, extent, backlog = _progress(meta, keys), Extent.of(stream), 0
+    if extent.has_after(progress.cursor):
         # Bounded by the length, in case someone else has trimmed or deleted the stream.
-        backlog = min(max(stream["entries-added"] - progress.consumed, 1), stream["length"])
-    return Pulse(progress, backlog, staged, bool(leader), meta.get(b"trouble", b"").decode())
+        backlog = min(max(extent.added - progress.position, 1), extent.length)
+    cursors = {n.decode(): msgspec.json.decode(each, type=FeedCursor) for n, each in feeds.items()}
+    return Pulse(
+        progress, backlog, staged, bool(leader), meta.get(b"trouble", b"").decode(), cursors
+    )
 
 
 def read_status(redis: Client, keys: Keys, symbol: str | None = None) -> Status:
     """The backlog is read first, so the figures are at least as recent as it says."""
     pulse, state = read_pulse(redis, keys), read_state(redis, keys, symbol)
-    return status(keys.desk, state, pulse.backlog, pulse.leader, pulse.trouble)
+    return status(keys.desk, state, pulse.backlog, pulse.leader, pulse.trouble, pulse.lost)
 
 
 def _progress(meta: dict[bytes, bytes], keys: Keys) -> Progress:
@@ -79,8 +114,3 @@ def _progress(meta: dict[bytes, bytes], keys: Keys) -> Progress:
         )
     stored = meta.get(b"progress")
     return msgspec.json.decode(stored, type=Progress) if stored else Progress()
-
-
-def _order(entry_id: str | bytes) -> tuple[int, ...]:
-    text = entry_id if isinstance(entry_id, str) else entry_id.decode()
-    return tuple(map(int, text.split("-")))

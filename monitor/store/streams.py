@@ -6,8 +6,8 @@ from itertools import chain, islice
 import msgspec
 
 from monitor import __version__
-from monitor.desk.changes import Alert, Forecast, Rejection
-from monitor.desk.events import Close, Entry, Event
+from monitor.desk.changes import Alert, Forecast
+from monitor.desk.events import Close, Loaded
 from monitor.desk.status import figures
 from monitor.store.connection import Client
 from monitor.store.keys import Keys
@@ -15,15 +15,12 @@ from monitor.store.keys import Keys
 Field = str | bytes
 
 _SENT_AT_ONCE = 2000
-_REJECTED_FIELDS = 32  # a rejected entry is kept up to these sizes
-_REJECTED_BYTES = 1024
-_REJECTION_FIELDS = (b"id", b"reason", b"code")
 _TRIM = """#!lua flags=allow-oom
 return redis.call('XTRIM', KEYS[2], 'MINID', redis.call('HGET', KEYS[1], 'cursor') or '0-0')
 """
 
 
-def send(redis: Client, keys: Keys, events: Iterable[Event]) -> Iterator[int]:
+def send(redis: Client, keys: Keys, events: Iterable[Close | Loaded]) -> Iterator[int]:
     """Append `events` to `prices`, yielding how many went out in each round trip."""
     remaining = iter(events)
     while chunk := list(islice(remaining, _SENT_AT_ONCE)):
@@ -32,17 +29,6 @@ def send(redis: Client, keys: Keys, events: Iterable[Event]) -> Iterator[int]:
             writes.execute_command("XADD", keys.prices, "*", *_event_fields(event))
         writes.execute()
         yield len(chunk)
-
-
-def read(redis: Client, keys: Keys, cursor: str, count: int, wait: float) -> list[Entry]:
-    """The entries of `prices` after `cursor`, waiting up to `wait` seconds for the first."""
-    # Unparsed, because redis-py makes dicts, which would hide a field that is given twice.
-    redis.set_response_callback("XREAD", lambda reply, **options: reply)
-    reply = redis.xread({keys.prices: cursor}, count=count, block=round(wait * 1000) or None)
-    return [
-        Entry(entry_id.decode(), tuple(zip(flat[::2], flat[1::2], strict=True)))
-        for entry_id, flat in (reply[0][1] if reply else ())
-    ]
 
 
 def trim(redis: Client, keys: Keys) -> None:
@@ -75,17 +61,7 @@ def alert_fields(alert: Alert) -> list[Field]:
     return _flat(fields | {"message": alert.message} | alert.details)
 
 
-def rejection_fields(rejection: Rejection) -> list[Field]:
-    """The entry's own fields follow, with a prefix on any that would hide the reason."""
-    fields: list[Field] = ["id", rejection.entry.id]
-    fields += ["reason", rejection.reason, "code", rejection.code]
-    for name, value in rejection.entry.fields[:_REJECTED_FIELDS]:
-        prefix = b"entry_" if name in _REJECTION_FIELDS else b""
-        fields += [prefix + name[:_REJECTED_BYTES], value[:_REJECTED_BYTES]]
-    return fields
-
-
-def _event_fields(event: Event) -> list[Field]:
+def _event_fields(event: Close | Loaded) -> list[Field]:
     if not isinstance(event, Close):
         return ["type", "loaded"]
     fields = msgspec.structs.asdict(event)

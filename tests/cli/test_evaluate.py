@@ -76,10 +76,16 @@ def test_a_backtests_ledger_evaluates_to_the_backtests_scores(call, tmp_path):
         (changed(1, var=np.nan), "VaR is missing on 1 of 906 days, the first 2006-05-31"),
         (changed(1, pnl=np.nan), "P&L is missing on 1 of"),
         (changed(1, pnl=np.inf), 'line 3: the pnl "inf" is not a number'),
+        (changed(slice(0, None, 3), var=1e9, es=2e9), "units were mixed"),
+        (BANK.assign(pit=0.999), "pit is not small on the exceptions"),
+        (BANK.assign(sigma=_SIGMA * 100), "sigma seems to be in other units"),
         (BANK.assign(pit=5), "pit is out of range"),
         (BANK.assign(level=99), "write 0.99"),
         (pd.concat([BANK, BANK[:1]]), "2006-05-30 has two rows"),
-        (pd.concat([BANK.assign(model="a"), changed(0, pnl=1).assign(model="b")]), "differ in P&L"),
+        (
+            pd.concat([BANK.assign(model="a"), changed(0, pnl=1e5).assign(model="b")]),
+            "differ in P&L",
+        ),
         (BANK.drop(columns="var"), "no column var among"),
         (BANK[:0], "no day to score"),
     ],
@@ -111,6 +117,12 @@ def test_what_is_let_through_on_request_stays_in_the_note(evaluate):
     assert "other units" in evaluate(BANK.assign(pnl=BANK["pnl"] / 100), "--as-given")
 
 
+def test_absent_rows_are_remarked_on_and_one_wild_pnl_is_not(evaluate):
+    shown = evaluate(changed(5, pnl=-1e12).drop(BANK.loc["2008"].index))
+    assert "the longest from 2007-12-31 to 2009-01-02" in shown
+    assert "units" not in shown
+
+
 def test_units_that_change_for_a_while_are_remarked_on(evaluate):
     scale = np.where(BANK.index.year == 2008, 1e-3, 1)
     assert "check its units" in evaluate(BANK.assign(pnl=BANK["pnl"] * scale))
@@ -138,7 +150,9 @@ def test_edges_are_scored_and_reported(evaluate, tmp_path, pnl, verdict):
 
 def test_the_table_fits_100_columns_and_cuts_no_name(evaluate):
     name = "ma-normal:mean=constant,window=252"
-    table = pd.concat([BANK.assign(model=name), BANK.assign(model="b", var=BANK["var"] * 1.1)])
+    table = pd.concat(
+        [BANK.assign(model=name), BANK.round(2).assign(model="b", var=BANK["var"] * 1.1)]
+    )
     lines = evaluate(table, "--by-year", "--period", "crash=2008-09-15:").splitlines()
     assert max(map(len, lines)) <= 100
     assert name in lines

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from monitor.desk.events import TYPES
 from tests.rig import Rig, close
 
 GOOD = close("X", "2024-03-04", 5)
@@ -27,7 +28,15 @@ GOOD = close("X", "2024-03-04", 5)
         (GOOD | {"symbol": "X" * 129}, "bad_symbol", "1 to 128"),
         (GOOD | {"symbol": b"\xff\xfe"}, "not_utf8", "symbol"),
         (GOOD | {"history": "yes"}, "bad_field", "0 or 1"),
-        (GOOD | {"type": "split"}, "unknown_type", "split"),
+        (GOOD | {"type": "spilt"}, "unknown_type", 'did you mean "split"'),
+        (GOOD | {"type": "split"}, "missing_field", "ratio is missing"),
+        (GOOD | {"type": "split", "ratio": "2:1"}, "bad_field", "not a number"),
+        (GOOD | {"type": "rescale", "ratio": "0"}, "bad_field", "is not from"),
+        (GOOD | {"type": "dividend", "amount": "-1"}, "bad_field", "is not from"),
+        (GOOD | {"type": "void"}, "unknown_date", "X has no close on 2024-03-04"),
+        (GOOD | {"type": "note", "text": "x" * 2001}, "too_large", "2,000 characters"),
+        (GOOD | {"type": "note", "text": "\x1b[2J"}, "bad_field", "control characters"),
+        (GOOD | {"type": "retire", "symbol": "Y"}, "unknown_symbol", "no symbol Y"),
     ],
 )
 def test_an_unusable_entry_is_rejected_and_the_desk_goes_on(redis, fields, code, reason):
@@ -50,21 +59,43 @@ def test_a_field_given_twice_is_not_guessed_at(redis):
 def test_a_huge_entry_is_kept_in_part_and_cannot_hide_its_reason(redis):
     fields = {"reason": "mine", **{f"f{n}": "x" * 2000 for n in range(9000)}}
     (rejected,) = Rig(redis).feed([fields]).output("rejected")
-    assert (rejected["reason"], rejected["entry_reason"]) == ("the field symbol is missing", "mine")
-    assert sum(map(len, rejected.values())) < 40_000
+    assert rejected["entry_reason"] == "mine"
+    assert (rejected["code"], rejected["cut"]) == ("too_large", "1")
+    assert sum(map(len, rejected.values())) < 9000
 
 
 NAMES = (
-    st.sampled_from([b"symbol", b"date", b"price", b"type", b"history", b"returns"]) | st.binary()
+    st.sampled_from(
+        [
+            b"symbol",
+            b"date",
+            b"price",
+            b"type",
+            b"history",
+            b"returns",
+            b"ratio",
+            b"amount",
+            b"text",
+        ]
+    )
+    | st.binary()
 )
-VALUES = st.binary() | st.text().map(str.encode) | st.floats().map(repr) | st.dates().map(str)
+VALUES = (
+    st.sampled_from(TYPES)
+    | st.binary()
+    | st.text().map(str.encode)
+    | st.floats().map(repr)
+    | st.dates().map(str)
+)
 
 
 @given(st.lists(st.dictionaries(NAMES, VALUES, max_size=3), max_size=6))
 def test_any_bytes_are_used_or_rejected(redis, changes):
-    good = {name.encode(): value for name, value in GOOD.items()}
+    whole = GOOD | {"ratio": "2", "amount": "1", "text": "why"}
+    good = {name.encode(): value for name, value in whole.items()}
     rig = Rig(redis).feed([good | change for change in changes])
     assert rig.state.progress.consumed == len(changes)
+    assert rig.state.faults == {}
 
 
 @given(

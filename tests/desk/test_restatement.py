@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import monitor
-from monitor.desk.desk import ArchiveError
 from tests import market
 from tests.rig import QUICK_MODELS, Rig, close, history, live
 
@@ -25,14 +24,6 @@ def assert_same_figures(ledger, expected):
         each.drop(columns="flags").reset_index(drop=True) for each in (ledger, expected)
     )
     pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
-
-
-def official(rig):
-    return rig.ledger().query("model == 'riskmetrics' and level == 0.99").set_index("date")
-
-
-def tomorrow(rig):
-    return [(each.var, each.es, each.sigma) for each in rig.head().standings]
 
 
 def test_history_fills_the_ledger_publishes_once_and_alerts_no_one(redis):
@@ -65,17 +56,17 @@ def test_history_may_come_in_pieces_in_any_order(redis, parts):
 def test_live_closes_carry_on_from_history(redis, end):
     rig = Rig(redis).feed(history(PRICES[:80])[:end] + live(PRICES[80:]))
     assert_same_figures(rig.ledger(), backtest(PRICES))
-    assert official(rig)["flags"].tolist() == ["backfilled"] * 49 + [""] * 45
+    assert rig.official()["flags"].tolist() == ["backfilled"] * 49 + [""] * 45
 
 
 def test_older_history_leaves_issued_forecasts_alone(redis):
     rig = Rig(redis).feed(live(PRICES[60:]))
-    issued = official(rig)
-    after = official(rig.feed(history(PRICES[:60])))
+    issued = rig.official()
+    after = rig.feed(history(PRICES[:60])).official()
     columns = [*FORECAST, "pit", "flags"]
     pd.testing.assert_frame_equal(after.loc[issued.index, columns], issued[columns])
     assert after["flags"].tolist() == ["backfilled"] * 60 + [""] * len(issued)
-    assert tomorrow(rig) == tomorrow(Rig(redis).feed(live(PRICES)))
+    assert rig.tomorrow() == Rig(redis).feed(live(PRICES)).tomorrow()
 
 
 def test_a_correction_re_marks_the_days_and_keeps_what_was_issued(redis):
@@ -87,17 +78,17 @@ def test_a_correction_re_marks_the_days_and_keeps_what_was_issued(redis):
 
     rig.feed([close("X", day, PRICES[day])])
     pd.testing.assert_frame_equal(rig.ledger()[FORECAST], before[FORECAST], check_exact=True)
-    rows = official(rig)
+    rows = rig.official()
     np.testing.assert_allclose(rows["pnl"], np.log(PRICES).diff()[rows.index], atol=1e-14)
     np.testing.assert_allclose(rows["pit"], norm.cdf(rows["pnl"] / rows["sigma"]))
     assert rows.index[rows["flags"] == "corrected"].tolist() == [day, next_day]
     assert rig.head().official.exceptions == rows["exceptions"].iloc[-1]
-    assert tomorrow(rig) == tomorrow(Rig(redis).feed(live(PRICES)))
+    assert rig.tomorrow() == Rig(redis).feed(live(PRICES)).tomorrow()
     assert f"{day.date()} X" not in rig.state.breaches
     (alert,) = rig.output("alerts", "correction")
     assert (alert["old_price"], float(alert["new_price"])) == ("487.54", PRICES[day])
     assert alert["message"].endswith(f"{day.date()} is no longer a breach")
-    assert float(rig.output("forecasts")[-1]["var"]) == tomorrow(rig)[0][0]
+    assert float(rig.output("forecasts")[-1]["var"]) == rig.tomorrow()[0][0]
 
 
 def test_a_correction_can_make_a_breach(redis):
@@ -111,18 +102,18 @@ def test_a_correction_can_make_a_breach(redis):
 def test_a_pit_that_can_no_longer_be_replayed_is_left_empty(redis):
     day, next_day = PRICES.index[110:112]
     rig = Rig(redis).feed([*live(PRICES), close("X", day, 1100), close("X", day, 1150)])
-    assert official(rig).index[official(rig)["pit"].isna()].tolist() == [next_day]
+    assert rig.official().index[rig.official()["pit"].isna()].tolist() == [next_day]
 
 
 def test_a_late_close_stands_against_the_last_forecast_issued_before_it(redis):
     tuesday, wednesday = PRICES.index[110:112]
     rig = Rig(redis).feed([*live(PRICES.drop(tuesday)), close("X", tuesday, PRICES[tuesday])])
     clean = Rig(redis).feed(live(PRICES))
-    rows, mondays = official(rig).loc[[tuesday, wednesday]], official(clean).loc[tuesday, "var"]
+    rows, mondays = rig.official().loc[[tuesday, wednesday]], clean.official().loc[tuesday, "var"]
     assert rows["var"].tolist() == [mondays, mondays]
     assert rows["flags"].tolist() == ["corrected", "corrected"]
     np.testing.assert_allclose(rows["pit"], norm.cdf(rows["pnl"] / rows["sigma"]))
-    assert tomorrow(rig) == tomorrow(clean)
+    assert rig.tomorrow() == clean.tomorrow()
 
 
 def test_a_correction_of_history_computes_it_again(redis):
@@ -142,16 +133,16 @@ def test_a_correction_of_history_computes_it_again(redis):
 def test_after_any_amendments_tomorrow_is_a_clean_feeds(redis, amendments):
     prices = PRICES[5:120].drop(PRICES.index[[40, 90, 91]])
     rig = Rig(redis).feed(history(prices[:60]) + live(prices[60:]))
-    issued = official(rig).query("flags == ''")[FORECAST]
+    issued = rig.official().query("flags == ''")[FORECAST]
     for place, factor, is_live in amendments:
         amended = PRICES[place : place + 1] * factor
         prices = amended.combine_first(prices)
         rig.feed(live(amended) if is_live else history(amended))
-    rows = official(rig)
+    rows = rig.official()
     pd.testing.assert_frame_equal(rows.loc[issued.index, FORECAST], issued, check_exact=True)
     np.testing.assert_allclose(rows["pnl"], np.log(prices).diff()[31:], atol=1e-14)
     assert rig.head().official.exceptions == rows["exception"].sum()
-    assert tomorrow(rig) == tomorrow(Rig(redis).feed(history(prices)))
+    assert rig.tomorrow() == Rig(redis).feed(history(prices)).tomorrow()
 
 
 def test_a_new_model_is_backfilled_and_a_removed_one_stays_in_the_ledger(redis):
@@ -207,11 +198,3 @@ def test_a_row_never_mixes_an_issued_forecast_with_a_backfilled_one(redis):
 def test_adjusting_every_price_by_one_factor_corrects_nothing(redis):
     rig = Rig(redis).feed(live(PRICES) + history(PRICES * 0.995))
     assert set(rig.ledger()["flags"]) == {""}
-
-
-@pytest.mark.parametrize("key", ["closes", "ledger"])
-def test_a_past_that_has_gone_missing_is_never_computed_on(redis, key):
-    rig = Rig(redis).feed(history(PRICES))
-    redis.delete(getattr(rig.keys, key)("X"))
-    with pytest.raises(ArchiveError, match="of X are missing"):
-        rig.feed([close("X", "2005-06-30", 1200)])

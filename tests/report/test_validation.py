@@ -48,7 +48,7 @@ def test_it_shows_each_models_exceptions_under_the_verdicts(page, folder):
     expect(page.locator("h1")).to_have_text(ODD)
     expect(page.locator("h2").first).to_have_text("Verdicts")
     expect(page.locator("#verdicts .verdict").first).to_have_text("too many exceptions")
-    expect(page.locator(".periods tbody th").first).to_have_text(ODD)
+    expect(page.locator("h3:has(+ .period)")).to_have_text(f"{ODD} 2008-01-02 to 2009-06-30")
     expect(page.locator(".tests th small")).to_have_count(18)
     for model in ("hs", "garch-t"):
         page.get_by_role("button", name=model).click()

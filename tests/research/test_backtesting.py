@@ -86,7 +86,7 @@ def test_a_model_that_never_starts_says_why():
         (PRICES.pct_change().dropna(), {}, "give prices instead"),
         (PRICES.reset_index(drop=True), {}, "must be dates"),
         (pd.concat([PRICES, PRICES[:1]]), {}, "two rows for 2005-01-03"),
-        (PRICES.replace(PRICES.iloc[3], np.inf), {}, "out of range"),
+        (PRICES.replace(PRICES.iloc[3], 1e19), {}, "out of range"),
         (PRICES.to_numpy(), {}, "DataFrame or a Series"),
         (PRICES, {"levels": [0.01]}, "write 0.99"),
         (PRICES, {"models": ["hs", "hs"]}, "given twice"),

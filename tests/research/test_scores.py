@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import monitor
+from monitor.research.scores import score
+from monitor.research.terms import Terms
 from tests import market
 
 PRICES = market.prices()["2005":"2009"]
@@ -67,6 +71,21 @@ def test_models_are_ranked_on_the_days_that_all_of_them_scored(result):
         np.maximum(0.01 * room, -0.99 * room).mean()
     )
     assert (early.comparison.benchmark, early.comparison.ranks["pinball"]) == ("hs", 1)
+
+
+def test_costs_are_of_the_same_days_too(result):
+    hs, _, early, _ = result.scores
+    (late,) = monitor.backtest(PRICES, "riskmetrics", 0.99, periods={"x": (hs.start, None)}).scores
+    assert early.cost == pytest.approx(late.periods[0].basel.mean_capital)
+    assert early.cost > early.basel.mean_capital
+
+
+def test_a_model_that_no_longer_runs_is_left_out_of_the_comparison(result):
+    (subject,) = result.subjects
+    former = replace(subject, former=(("hs", 0.99),))
+    hs, _, early, _ = score(former, Terms())
+    assert (hs.comparison, hs.cost, early.comparison.days) == (None, None, early.days)
+    assert "no longer runs" in hs.note
 
 
 def test_a_short_position_loses_when_the_price_rises():

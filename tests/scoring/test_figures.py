@@ -104,10 +104,15 @@ def test_the_first_failures_exact_pvalue_sums_the_geometric(first):
     assert found.exact_pvalue == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("key", ["haas", "duration"])
-def test_simulated_pvalues_of_waits_are_near_a_count_of_every_order(key):
+def test_clusters_show_in_durations_although_whole_days_pull_the_shape_the_other_way():
+    rng = np.random.default_rng(0)
+    marks = rng.random(20_000) < 0.05 * (1 + 0.6 * np.sin(np.arange(20_000) / 100))
+    assert outcome("duration", marked(marks, 0.95)).exact_pvalue < 0.01
+
+
+def test_haass_simulated_pvalue_is_near_a_count_of_every_order():
     orders = combinations(range(1, 15), 3)
-    found = {days: outcome(key, exceptions_on(days, 14, 0.8)) for days in orders}
+    found = {days: outcome("haas", exceptions_on(days, 14, 0.8)) for days in orders}
     statistics = np.array([each.statistic for each in found.values()])
     for each in found.values():
         expected = np.mean(statistics >= each.statistic - 1e-8)

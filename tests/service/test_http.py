@@ -153,16 +153,17 @@ def test_the_last_250_days_are_scored_in_the_metrics_and_the_json(daemon):
 
 
 def test_report_scores_a_desk_as_backtest_scores_its_prices(daemon, tmp_path):
-    flags = ("--symbol", SYMBOL, "--from", "2008-01-01", "--period", "crash=2008-09-15:")
-    done = daemon.call("report", *flags, "--json", "--report", tmp_path / "desk.html")
-    result = monitor.backtest(
-        PRICES.rename(SYMBOL),
-        ["garch-t", "hs"],
-        start="2008-01-01",
-        periods={"crash": ("2008-09-15", None)},
-    )
+    flags = ("--symbol", SYMBOL, "--period", "crash=2008-11-01:", "--json")
+    done = daemon.call("report", *flags, "--report", tmp_path / "desk.html")
+    crash = {"crash": ("2008-11-01", None)}
+    result = monitor.backtest(PRICES.rename(SYMBOL), ["garch-t", "hs"], periods=crash)
     expected = json.loads(msgspec.json.encode(result.scores))
-    assert json.loads(done.stdout) == [each | {"backfilled": 505} for each in expected]
+    for each in expected:
+        each["flags"]["backfilled"] = 1008
+    assert json.loads(done.stdout) == expected
     page = (tmp_path / "desk.html").read_text()
-    assert "never issued, on 505 of the days" in page
+    assert "never issued, on 1,008 of the days" in page
     assert urlsplit(daemon.place[1]).password not in page
+
+    later = json.loads(daemon.call("report", *flags, "--from", "2008-11-01").stdout)
+    assert [each["basel"] for each in later] == [each["periods"][0]["basel"] for each in expected]

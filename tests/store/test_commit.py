@@ -8,7 +8,7 @@ from monitor.store import streams
 from monitor.store.commit import DeposedError
 from monitor.store.connection import connect
 from monitor.store.lease import Lease
-from monitor.store.snapshot import read_pulse
+from monitor.store.snapshot import FORMAT, read_pulse
 from tests import market
 from tests.rig import Rig, history, live
 
@@ -97,6 +97,6 @@ def test_options_in_the_url_change_nothing(server_url, options):
 
 def test_a_desk_in_a_newer_format_is_refused(redis):
     rig = Rig(redis)
-    redis.hset(rig.keys.meta, "format", 2)
-    with pytest.raises(ServiceError, match=r"format 2.*upgrade varmon"):
+    redis.hset(rig.keys.meta, "format", FORMAT + 1)
+    with pytest.raises(ServiceError, match=rf"format {FORMAT + 1}.*upgrade varmon"):
         rig.restart()

@@ -1,0 +1,78 @@
+"""The desk's state as it runs ahead of what is committed, and the changes between the two."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from monitor.desk import alerts
+from monitor.desk.changes import Alert, Changes, Extension, Forecast
+from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
+
+
+class Journal:
+    def __init__(self, state: DeskState) -> None:
+        self.state = state.copy()
+        self.changes = Changes(state.progress.cursor)
+
+    @property
+    def revision(self) -> Revision:
+        assert self.state.revision, "`configure` comes first"
+        return self.state.revision
+
+    def flush(self) -> Iterator[Changes]:
+        changes, self.changes = self.changes, Changes(self.state.progress.cursor)
+        if changes:
+            yield changes
+
+    def flush_for(self, symbol: str) -> Iterator[Changes]:
+        """This comes before any read of the symbol's past."""
+        if self.changes.touch(symbol):
+            yield from self.flush()
+
+    def advance(self, progress: Progress) -> None:
+        self.state.progress = self.changes.progress = progress
+
+    def store(self, head: Head, extension: Extension | None = None) -> None:
+        self.state.put(head.symbol, head)
+        self.changes.heads[head.symbol] = head
+        if extension:
+            self.changes.extensions.setdefault(head.symbol, []).append(extension)
+        if head.retired:
+            self.drop_breaches(head.symbol)
+
+    def remove(self, symbol: str) -> None:
+        self.state.put(symbol, None)
+        self.changes.heads[symbol] = None
+        self.changes.extensions.setdefault(symbol, []).append(Extension.clearing())
+        self.drop_breaches(symbol)
+
+    def publish(self, head: Head) -> None:
+        if head.official.var is not None and not head.retired:
+            self.changes.forecasts.append(Forecast(head, self.revision.number))
+
+    def alert(self, *raised: Alert) -> None:
+        self.changes.alerts += (each for each in raised if each.symbol not in self.state.retired)
+
+    def raise_breach(self, head: Head, day: date, pnl: float, var: float, now: float) -> None:
+        if not head.retired:
+            self.alert(alerts.breach(head, day, pnl, var))
+            self.keep_breach(Breach(head.symbol, day, pnl, var, now))
+
+    def keep_breach(self, breach: Breach) -> None:
+        self.state.breaches[breach.key] = self.changes.breaches[breach.key] = breach
+
+    def drop_breach(self, key: str) -> None:
+        del self.state.breaches[key]
+        self.changes.breaches[key] = None
+
+    def drop_breaches(self, symbol: str) -> None:
+        for key in [key for key, each in self.state.breaches.items() if each.symbol == symbol]:
+            self.drop_breach(key)
+
+    def set_fault(self, symbol: str, fault: str, day: date) -> None:
+        if symbol not in self.state.faults:
+            self.alert(alerts.symbol_fault(symbol, fault, day))
+        self.state.faults[symbol] = self.changes.faults[symbol] = fault
+
+    def clear_fault(self, symbol: str) -> None:
+        if self.state.faults.pop(symbol, None):
+            self.changes.faults[symbol] = None
