@@ -81,3 +81,11 @@ def browser():
     binary = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=binary)
+
+
+@pytest.fixture(autouse=True)
+def _no_hidden_defect(request, caplog):
+    """The desk contains a fault and carries on. In a test, only a planted one may pass."""
+    yield
+    if "defect" not in request.fixturenames:
+        assert [each.exc_text for each in caplog.get_records("call") if each.exc_info] == []

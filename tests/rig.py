@@ -41,8 +41,8 @@ def history(series, symbol="X"):
 
 
 class Rig:
-    def __init__(self, redis, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None):
-        self.redis, self.keys = redis, Keys(uuid.uuid4().hex)
+    def __init__(self, redis, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None, keys=None):
+        self.redis, self.keys = redis, keys or Keys(uuid.uuid4().hex)
         self.lease = Lease(redis, self.keys)
         self.lease.acquire()
         self.configure(models, levels, returns)
@@ -111,3 +111,15 @@ def stream_entries(redis, key):
         {name.decode(errors="replace"): v.decode(errors="replace") for name, v in fields.items()}
         for _, fields in redis.xrange(key)
     ]
+
+
+def contents(redis, keys):
+    """Every key of a desk, less what belongs to its daemon."""
+    readers = {
+        b"string": redis.get,
+        b"list": lambda key: redis.lrange(key, 0, -1),
+        b"hash": lambda key: redis.hgetall(key) | {b"token": b"", b"trouble": b""},
+        b"stream": lambda key: (redis.xrange(key), reading.read_extent(redis, key)),
+    }
+    found = {key.decode() for key in redis.scan_iter(keys.named("*"), 10_000)} - {keys.leader}
+    return {keys.name_of(key): readers[redis.type(key)](key) for key in found}

@@ -55,7 +55,7 @@ def load(
             if stated[name] not in (None, units):
                 raise InputError(
                     f"{name} has {units} returns on this desk, not {stated[name]}; to change "
-                    "them, load it under another --symbol"
+                    f"them, set them in varmon.toml and restart with `varmon run --rebuild {name}`"
                 )
             screened(name, usable(name, closes, units), units)  # says now what the desk will
 

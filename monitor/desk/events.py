@@ -166,9 +166,9 @@ class _Fields:
         return day
 
     def is_history(self) -> bool:
-        if (history := self.get("history", "0")) not in ("0", "1"):
+        if (history := self.get("history", "0")) not in ("0", "1", "false", "true"):
             raise UnusableError("bad_field", f"history is 0 or 1, not {quoted(history)}")
-        return history == "1"
+        return history in ("1", "true")
 
 
 def _close(fields: _Fields) -> Close:

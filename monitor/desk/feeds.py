@@ -107,5 +107,5 @@ def _at(source: dict[str, object], path: str) -> bytes | None:
         case str():
             return value.encode(errors="surrogatepass")
         case bool():
-            return b"%d" % value
+            return str(value).lower().encode()
     raise ValueError(f"{path} is not one value")

@@ -119,7 +119,7 @@ class Series:
                 pit, issued = self._models[place].run(history, self._levels)
                 cells[1:] = _cells(issued)
                 cells[:-1, :, PIT] = pit[:, None]
-        self._standing[place] = cells[-1]
+        self._standing[place] = np.nan if place in self._faults else cells[-1]
         return cells[:-1]
 
     @contextmanager

@@ -81,7 +81,7 @@ def resend(redis: Client, keys: Keys, chosen: Iterable[Rejected], mends: Mapping
     script, writes = redis.register_script(_RESEND), redis.pipeline(False)
     for place, fields in entries:
         script((keys.rejected, keys.prices), (place, *chain(*fields)), writes)
-    if any((b"history", b"1") in fields for _, fields in entries):
+    if any(b"history" in dict(fields) for _, fields in entries):
         writes.xadd(keys.prices, {"type": "loaded"})
     return int(sum(writes.execute()[: len(entries)]))
 

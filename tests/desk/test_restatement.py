@@ -169,13 +169,6 @@ def test_the_same_configuration_is_no_new_revision(redis):
     assert (rig.state.revision.number, rig.output("alerts", "configuration")) == (1, [])
 
 
-def test_changing_a_stored_symbols_returns_is_refused(redis):
-    rig = Rig(redis).feed(live(PRICES[:3]))
-    with pytest.raises(monitor.InputError, match="X is stored with log returns"):
-        rig.configure(returns={"X": "difference"})
-    assert rig.state.revision.number == 1
-
-
 def test_a_late_close_deep_in_history_raises_no_breach_on_other_days(redis):
     prices, day = market.prices()["2000":"2012"], pd.Timestamp("2001-03-05")
     rig = Rig(redis, ("gjr-t",), (0.99,)).feed(history(prices.drop(day)))

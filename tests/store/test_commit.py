@@ -10,7 +10,7 @@ from monitor.store.connection import connect
 from monitor.store.lease import Lease
 from monitor.store.snapshot import FORMAT, read_pulse
 from tests import market
-from tests.rig import Rig, history, live
+from tests.rig import Rig, contents, history, live
 
 PRICES = market.prices()[:40]
 
@@ -19,11 +19,6 @@ def pending(rig):
     rig.add(live(PRICES))
     (changes,) = rig.desk.apply(rig.read())
     return changes
-
-
-def contents(redis, rig):
-    names = set(redis.scan_iter(f"varmon:{{{rig.keys.desk}}}:*")) - {rig.keys.leader.encode()}
-    return {name: redis.dump(name) for name in names}
 
 
 def test_a_commit_sent_twice_lands_once(redis):
@@ -51,10 +46,10 @@ def test_a_key_of_the_wrong_type_leaves_nothing_written(redis):
     rig = Rig(redis)
     changes = pending(rig)
     redis.set(rig.keys.forecasts, "someone else's")
-    before = contents(redis, rig)
+    before = contents(redis, rig.keys)
     with pytest.raises(ResponseError, match="is a string, not a stream"):
         rig.commit(changes)
-    assert contents(redis, rig) == before
+    assert contents(redis, rig.keys) == before
 
 
 @pytest.mark.parametrize(
@@ -64,11 +59,11 @@ def test_a_server_that_refuses_leaves_nothing_written(users_redis, hindrance):
     redis = connect(users_redis.url)
     rig = Rig(redis)
     changes = pending(rig)
-    before = contents(redis, rig)
+    before = contents(redis, rig.keys)
     redis.execute_command(*hindrance.split())
     with pytest.raises(ResponseError):
         rig.commit(changes)
-    assert contents(redis, rig) == before
+    assert contents(redis, rig.keys) == before
 
 
 def test_trimming_spares_unread_input_and_the_backlog_stays_right(redis):
