@@ -76,6 +76,77 @@ groups:
           description: Its forecast is for a day that has passed, and a breach would go unseen.
           runbook: docs/runbook.md#varmonstaleprices
 
+      - record: varmon:suspect
+        expr: |
+          max by (desk, symbol, date) (varmon_suspect{source="live"})
+          or varmon:suspect unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonSuspectPrice
+        expr: varmon:suspect
+        labels:
+          severity: warning
+        annotations:
+          summary: The price of {{ $labels.symbol }} moved by a factor of {{ printf "%.3g" $value }} on {{ $labels.date }}
+          description: It may be a split, a change of units or a typing error. Until it is healed, the models take it as real.
+          runbook: docs/runbook.md#varmonsuspectprice
+
+      - record: varmon:stale
+        expr: |
+          max by (desk, symbol) (varmon_stale unless on (desk, symbol) varmon_backfilled)
+          or varmon:stale unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonPriceNotMoving
+        expr: varmon:stale
+        labels:
+          severity: warning
+        annotations:
+          summary: The price of {{ $labels.symbol }} has all but stopped moving
+          description: Its VaR may be too low, and its feed may be repeating an old close.
+          runbook: docs/runbook.md#varmonpricenotmoving
+
+      - record: varmon:lost
+        expr: |
+          max by (desk, stream) (varmon_lost_entries_total)
+          or varmon:lost unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonInputLost
+        expr: varmon:lost - min_over_time(varmon:lost[1h]) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "Entries that left {{ $labels.stream }} unread in the last hour: {{ $value }}"
+          description: They were trimmed or deleted before the desk read them, and have to be sent again.
+          runbook: docs/runbook.md#varmoninputlost
+
+      - record: varmon:feed_down
+        expr: |
+          max by (desk, feed) (varmon_feed_up) == 0
+          or varmon:feed_down unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonFeedDown
+        expr: varmon:feed_down
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: The feed {{ $labels.feed }} has been unreadable for 5 minutes
+          description: Its closes are not reaching the desk, so no breach of theirs can be reported.
+          runbook: docs/runbook.md#varmonfeeddown
+
+      - record: varmon:fault
+        expr: |
+          max by (desk, symbol) (varmon_fault{model=""} or varmon_fault and on (desk, model) varmon_official_info)
+          or varmon:fault unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonFault
+        expr: varmon:fault
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.symbol }} has a fault, and gets no new official forecast"
+          description: The rest of the desk carries on, but no breach of this symbol can be reported.
+          runbook: docs/runbook.md#varmonfault
+
       - record: varmon:rejected
         expr: |
           max by (desk, reason) (varmon_rejected_total)

@@ -180,6 +180,99 @@ tests:
               description: The official model runs on old parameters, or has no forecast.
               runbook: docs/runbook.md#varmonrefitsfailing
 
+  - name: a live leap is suspect until it is healed, and one in history pages no one
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x90}
+      - {series: 'varmon_suspect{desk="d",symbol="A",date="2024-03-01",source="live"}', values: _x5 0.0096x4 stale}
+      - {series: 'varmon_suspect{desk="d",symbol="B",date="2024-03-01",source="history"}', values: 0.5x20}
+    alert_rule_test:
+      - {alertname: VarmonSuspectPrice, eval_time: 4m, exp_alerts: []}
+      - alertname: VarmonSuspectPrice
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {desk: d, symbol: A, date: "2024-03-01", severity: warning}
+            exp_annotations:
+              summary: 'The price of A moved by a factor of 0.0096 on 2024-03-01'
+              description: It may be a split, a change of units or a typing error. Until it is healed, the models take it as real.
+              runbook: docs/runbook.md#varmonsuspectprice
+      - {alertname: VarmonSuspectPrice, eval_time: 10m, exp_alerts: []}
+
+  - name: a price that does not move fires, unless it has had only history
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x90}
+      - {series: 'varmon_stale{desk="d",symbol="A"}', values: _x5 1x9}
+      - {series: 'varmon_stale{desk="d",symbol="B"}', values: 1x20}
+      - {series: 'varmon_backfilled{desk="d",symbol="B"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: VarmonPriceNotMoving, eval_time: 4m, exp_alerts: []}
+      - alertname: VarmonPriceNotMoving
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {desk: d, symbol: A, severity: warning}
+            exp_annotations:
+              summary: 'The price of A has all but stopped moving'
+              description: Its VaR may be too low, and its feed may be repeating an old close.
+              runbook: docs/runbook.md#varmonpricenotmoving
+
+  - name: lost input fires for an hour
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x90}
+      - {series: 'varmon_lost_entries_total{desk="d",stream="prices"}', values: 2x4 9x85}
+    alert_rule_test:
+      - {alertname: VarmonInputLost, eval_time: 4m, exp_alerts: []}
+      - alertname: VarmonInputLost
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {desk: d, stream: prices, severity: critical}
+            exp_annotations:
+              summary: 'Entries that left prices unread in the last hour: 7'
+              description: They were trimmed or deleted before the desk read them, and have to be sent again.
+              runbook: docs/runbook.md#varmoninputlost
+      - {alertname: VarmonInputLost, eval_time: 70m, exp_alerts: []}
+
+  - name: a feed may be down for a moment
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x90}
+      - {series: 'varmon_feed_up{desk="d",feed="vendor"}', values: 1 0 0 1 0x9}
+    alert_rule_test:
+      - {alertname: VarmonFeedDown, eval_time: 8m, exp_alerts: []}
+      - alertname: VarmonFeedDown
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {desk: d, feed: vendor, severity: critical}
+            exp_annotations:
+              summary: 'The feed vendor has been unreadable for 5 minutes'
+              description: Its closes are not reaching the desk, so no breach of theirs can be reported.
+              runbook: docs/runbook.md#varmonfeeddown
+
+  - name: a fault fires for a symbol or its official model, and not for a challenger
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x90}
+      - {series: 'varmon_official_info{desk="d",model="gjr-t",level="0.99"}', values: 1x20}
+      - {series: 'varmon_fault{desk="d",symbol="B",model="hs"}', values: 1x20}
+      - {series: 'varmon_fault{desk="d",symbol="A",model="gjr-t"}', values: _x5 1x9}
+      - {series: 'varmon_fault{desk="d",symbol="C"}', values: _x5 1x9}
+    alert_rule_test:
+      - {alertname: VarmonFault, eval_time: 4m, exp_alerts: []}
+      - alertname: VarmonFault
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {desk: d, symbol: A, severity: critical}
+            exp_annotations:
+              summary: 'A has a fault, and gets no new official forecast'
+              description: The rest of the desk carries on, but no breach of this symbol can be reported.
+              runbook: docs/runbook.md#varmonfault
+          - exp_labels: {desk: d, symbol: C, severity: critical}
+            exp_annotations:
+              summary: 'C has a fault, and gets no new official forecast'
+              description: The rest of the desk carries on, but no breach of this symbol can be reported.
+              runbook: docs/runbook.md#varmonfault
+
   - name: a backlog fires unless it is empty or falling
     interval: 1m
     input_series:

@@ -13,16 +13,24 @@ _RECENT = "$__rate_interval"
 
 def dashboard() -> Dashboard:
     led = f"0 * max(varmon_symbols{{{DESK}}})"
+    amiss = {
+        "Suspect prices": "suspect",
+        "Prices not moving": "stale",
+        "Faults": "fault",
+        "Failing to refit": "failed_refits",
+    }
     tiles = (
         ("Leaders", f"sum(varmon_leader{{{DESK}}})", steps("red", green=1, orange=2)),
         ("Daemons", f"count(varmon_leader{{{DESK}}})", steps("text")),
         ("Symbols", f"max(varmon_symbols{{{DESK}}})", steps("text")),
         ("Backlog", f"max(varmon_backlog_entries{{{DESK}}})", steps("green", orange=1000)),
         ("Rejected in all", f"sum(varmon_rejected_total{{{DESK}}})", steps("green", orange=1)),
-        (
-            "Failing to refit",
-            f"count(varmon_failed_refits{{{DESK}}}) or {led}",
-            steps("green", orange=1),
+        ("Lost unread", f"sum(varmon_lost_entries_total{{{DESK}}})", steps("green", red=1)),
+        ("Feeds down", f"count(varmon_feed_up{{{DESK}}} == 0) or {led}", steps("green", red=1)),
+        ("Awaiting history", f"max(varmon_staged_symbols{{{DESK}}})", steps("text")),
+        *(
+            (title, f"count(varmon_{name}{{{DESK}}}) or {led}", steps("green", orange=1))
+            for title, name in amiss.items()
         ),
     )
     fits = f"histogram_quantile(0.95, {_rate('fit_duration_seconds_bucket', 'le, model')})"
