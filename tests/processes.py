@@ -84,13 +84,16 @@ def answers(url):
 
 
 class RedisServer:
-    def __init__(self, folder):
+    """`settings` are lines of redis.conf, in which {port} is its own."""
+
+    def __init__(self, folder, settings, mode):
         folder.mkdir()
-        port = free_port()
-        self.url = f"redis://:s3cret-word@127.0.0.1:{port}"
-        self._command = [program("redis-server"), "--bind", "127.0.0.1", "--port", str(port)]
-        self._command += ["--requirepass", "s3cret-word", "--dir", str(folder)]
-        self._command += ["--appendonly", "yes", "--appendfsync", "always"]
+        self.port = free_port()
+        self.url = f"redis://:s3cret-word@127.0.0.1:{self.port}"
+        lines = ["bind 127.0.0.1", "port {port}", "requirepass s3cret-word", f"dir {folder}"]
+        lines += [] if mode else ["appendonly yes", "appendfsync always", 'save ""']
+        (folder / "redis.conf").write_text("\n".join([*lines, *settings]).format(port=self.port))
+        self._command = [program("redis-server"), folder / "redis.conf", *mode]
 
     def start(self):
         self._process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
@@ -102,8 +105,8 @@ class RedisServer:
 
 
 @contextmanager
-def redis_server(folder):
-    server = RedisServer(folder)
+def redis_server(folder, *settings, mode=()):
+    server = RedisServer(folder, settings, mode)
     try:
         server.start()
         yield server
@@ -131,6 +134,9 @@ class Daemon:
     def ready(self):
         self._while_alive(lambda: get(f"{self.http}/-/ready")[0] == 200)
         return self
+
+    def leads(self):
+        return get(f"{self.http}/-/ready")[1] == "ready: leading\n"
 
     def call(self, *arguments, **options):
         return varmon(*arguments, *self.place, **options)

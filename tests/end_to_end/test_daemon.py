@@ -14,7 +14,7 @@ from monitor.store.keys import Keys
 from monitor.store.snapshot import read_pulse
 from tests import market
 from tests.processes import answers, get, program, read_ledger, until, varmon
-from tests.rig import close, stream_entries
+from tests.rig import close, live, send, stream_entries
 
 KEYS = Keys("main")
 QUICK = ("--model", "riskmetrics", "--model", "garch-t")
@@ -49,10 +49,7 @@ def test_a_kill_halfway_leaves_the_backtests_ledger_and_each_output_once(daemons
     for sent, (day, price) in enumerate(prices[:300].itertuples(index=False), 1):
         redis.xadd(KEYS.prices, close("sp500", day, price))
         until(lambda sent=sent: consumed(redis) == sent)
-    writes = redis.pipeline()
-    for day, price in prices[300:].itertuples(index=False):
-        writes.xadd(KEYS.prices, close("sp500", day, price))
-    writes.execute()
+    send(redis, KEYS.prices, [close("sp500", *row) for row in prices[300:].to_numpy()])
     until(lambda: consumed(redis) > len(prices) * 0.4)
     first.stop(signal.SIGKILL)
     assert "stopped" not in first.log
@@ -144,15 +141,23 @@ def test_an_embedded_server_that_dies_is_started_again(daemons):
     assert daemon.ready().status()["series"][0]["asof"] == "2024-03-01"
 
 
-def test_a_second_daemon_stands_by_and_takes_over(daemons, server_url, keys, redis):
-    place = ("--redis", server_url, "--desk", keys.desk)
+def test_a_standby_takes_over_from_a_frozen_leader_which_then_stands_by(
+    daemons, server_url, keys, redis
+):
+    place, metric = ("--redis", server_url, "--desk", keys.desk), "varmon_pnl_ratio"
     leader, standby = daemons.start(*QUICK, place=place).ready(), daemons.start(*QUICK, place=place)
     until(lambda: "standing by" in get(f"{standby.http}/-/ready")[1])
-    redis.xadd(keys.prices, close("X", "2024-03-01", 1))
-    until(lambda: leader.samples("varmon_last_close_timestamp_seconds"))
-    assert standby.samples("varmon_last_close_timestamp_seconds") == []
-    leader.stop(signal.SIGKILL)
-    until(lambda: standby.samples("varmon_last_close_timestamp_seconds"))
+    send(redis, keys.prices, live(market.prices()[:40]))
+    until(lambda: leader.samples(metric))
+    assert standby.samples(metric) == []
+
+    leader.process.send_signal(signal.SIGSTOP)
+    send(redis, keys.prices, live(market.prices()[40:50]))
+    until(lambda: standby.samples(metric))
+    leader.process.send_signal(signal.SIGCONT)
+    assert leader.samples(metric) == []
+    until(lambda: "standing by" in get(f"{leader.http}/-/ready")[1])
+    assert len(stream_entries(redis, keys.forecasts)) == 20
 
 
 def test_load_says_what_the_desk_rejects_and_keeps_a_symbols_returns(daemons, tmp_path):
