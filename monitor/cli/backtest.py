@@ -1,14 +1,19 @@
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from monitor.cli import options
+from monitor.cli.reading import with_hints
 from monitor.cli.terminal import progress_bar
+from monitor.files.hints import Hints
 
 
+@with_hints()
 def backtest(
     files: options.Files,
+    hints: Hints,
     models: options.Models = None,
     levels: options.Levels = None,
     refit_every: options.RefitEvery = None,
@@ -22,16 +27,13 @@ def backtest(
     as_json: options.Json = False,
     report: options.Report = None,
     ledger: Annotated[Path | None, Option(metavar="OUT.csv", help="Write the ledger.")] = None,
-    symbol: options.Symbol = None,
-    column: options.PriceColumn = None,
-    date_format: options.DateFormat = None,
     returns: options.Returns = None,
     config: options.Config = None,
 ) -> None:
     """Score models on price files, with no Redis."""
     from monitor.cli.findings import Output, check_destinations
     from monitor.files.ledger_table import ledger_table, write_csv
-    from monitor.files.prices import read_prices
+    from monitor.files.prices import read_files
     from monitor.report.provenance import Provenance, command, file_facts, model_facts
     from monitor.research import backtesting
     from monitor.research.terms import parse_periods
@@ -39,7 +41,7 @@ def backtest(
 
     file = options.config_file(config)
     settings = options.model_settings(file, models, levels, refit_every, refit_delay)
-    prices = read_prices(*files, symbol=symbol, column=column, date_format=date_format)
+    prices = read_files(files, hints)
     check_destinations({"--ledger": ledger, "--report": report}, files)
     line = command(
         *("backtest", *files),
@@ -51,9 +53,7 @@ def backtest(
         **{"from": start, "to": end},
         period=periods,
         benchmark=benchmark,
-        symbol=symbol,
-        column=column,
-        date_format=date_format,
+        **asdict(hints),
         returns=returns,
         config=file.path if file.instruments else None,
     )

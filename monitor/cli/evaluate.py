@@ -1,14 +1,21 @@
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from monitor.cli import options
+from monitor.cli.reading import with_hints
 from monitor.errors import InputError
+from monitor.files.hints import Hints
 
 
+@with_hints(but=("column", "keep"))
 def evaluate(
-    file: Annotated[Path, Argument(metavar="FILE", help="CSV of date,pnl,var and perhaps es.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A table of date, pnl, var and perhaps es.")
+    ],
+    hints: Hints,
     level: Annotated[
         float | None, Option("--level", metavar="LEVEL", help="The VaR's. Default: 0.99.")
     ] = None,
@@ -25,8 +32,6 @@ def evaluate(
     benchmark: options.Benchmark = None,
     as_json: options.Json = False,
     report: options.Report = None,
-    symbol: options.Symbol = None,
-    date_format: options.DateFormat = None,
     config: options.Config = None,
 ) -> None:
     """Score anyone's VaR forecasts against their P&L."""
@@ -39,7 +44,7 @@ def evaluate(
 
     options.config_file(config)
     level = None if level is None else checked_level(level)
-    named, forecasts = parse_periods(periods or ()), read_forecasts(file, symbol, date_format)
+    named, forecasts = parse_periods(periods or ()), read_forecasts(file, hints)
     check_destinations({"--report": report}, [file])
     try:
         result = evaluation.evaluate(
@@ -62,8 +67,7 @@ def evaluate(
         **{"from": start, "to": end},
         period=periods,
         benchmark=benchmark,
-        symbol=symbol,
-        date_format=date_format,
+        **asdict(hints),
     )
     provenance = Provenance(
         "The forecasts were supplied in a file, and are in its units. Each is taken to have been "

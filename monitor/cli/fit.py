@@ -7,37 +7,36 @@ import msgspec
 from typer import Argument, Option
 
 from monitor.cli import options
+from monitor.cli.reading import with_hints
 from monitor.cli.terminal import console, print_json
 from monitor.desk.config import Configuration
 from monitor.desk.validity import parse_period
 from monitor.errors import InputError
+from monitor.files.hints import Hints
 
 
+@with_hints()
 def fit(
-    file: Annotated[Path, Argument(metavar="FILE", help="A CSV file of daily closes.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A price file, or -.")],
+    hints: Hints,
     model: Annotated[str, Option(metavar="NAME", help="`varmon models` lists them.")] = "gjr-t",
     start: Annotated[str | None, Option("--from", metavar="DATE", help="First return.")] = None,
     end: Annotated[str | None, Option("--to", metavar="DATE", help="Last return.")] = None,
     as_json: options.Json = False,
-    symbol: options.Symbol = None,
-    column: options.PriceColumn = None,
-    date_format: options.DateFormat = None,
     returns: options.Returns = None,
     config: options.Config = None,
 ) -> None:
     """Fit one model to a price file, with standard errors and diagnostics."""
     from monitor.cli.fit_tables import fit_tables
     from monitor.files.frames import closes_by_symbol, screened, usable
-    from monitor.files.prices import read_prices
+    from monitor.files.prices import read_files
     from monitor.models.names import parse_model
     from monitor.research.fitting import Sample, fit_model
     from monitor.service.warm_up import announcing_compilation
 
     spec, instruments = parse_model(model), options.config_file(config).instruments
     first_day, last_day = parse_period(start or None, end or None)
-    series = closes_by_symbol(
-        read_prices(file, symbol=symbol, column=column, date_format=date_format)
-    )
+    series = closes_by_symbol(read_files([file], hints))
     if len(series) > 1:
         raise InputError(f"{file} holds {len(series)} series; pick one with --symbol")
     ((name, closes),) = series.items()

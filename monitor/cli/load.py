@@ -8,10 +8,13 @@ from typer import Option
 
 from monitor.cli import options
 from monitor.cli.location import Location
+from monitor.cli.reading import with_hints
 from monitor.cli.terminal import progress_bar
 from monitor.desk.config import Configuration, Units
 from monitor.desk.events import Close, Loaded
+from monitor.desk.state import DeskState
 from monitor.errors import InputError
+from monitor.files.hints import Hints
 
 if TYPE_CHECKING:
     from monitor.desk.closes import Closes
@@ -19,15 +22,14 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
+@with_hints()
 def load(
     files: options.Files,
+    hints: Hints,
     live: Annotated[bool, Option("--live", help="Send ordinary closes, which can alert.")] = False,
     wait: Annotated[
         bool, Option("--wait", help="Return once the desk has dealt with them.")
     ] = False,
-    symbol: options.Symbol = None,
-    column: options.PriceColumn = None,
-    date_format: options.DateFormat = None,
     returns: options.Returns = None,
     config: options.Config = None,
     redis: options.Redis = None,
@@ -37,13 +39,13 @@ def load(
     """Send price files to the desk, as history unless --live."""
     from monitor.cli.waiting import wait_for_desk
     from monitor.files.frames import closes_by_symbol, screened, usable
-    from monitor.files.prices import read_prices
+    from monitor.files.prices import read_files
     from monitor.store import streams
     from monitor.store.snapshot import read_pulse, read_state
 
     file = options.config_file(config)
     location = Location.of(file, redis, desk, data_dir)
-    prices = read_prices(*files, symbol=symbol, column=column, date_format=date_format)
+    prices = read_files(files, hints)
     series = closes_by_symbol(prices)
     configured = Configuration(instruments=file.instruments)
     stated = {name: returns or configured.units(name) for name in series}
@@ -58,6 +60,7 @@ def load(
                     f"them, set them in varmon.toml and restart with `varmon run --rebuild {name}`"
                 )
             screened(name, usable(name, closes, units), units)  # says now what the desk will
+        _warn_of_short_histories(series, state)
 
         total, sent = sum(map(len, series.values())), 0
         with progress_bar("sending") as report:
@@ -79,6 +82,19 @@ def load(
         if wait and after > before:
             reason = "".join(each["reason"] for each in streams.newest(client, keys.rejected, 1))
             log.warning("rejected %d, the last because %s", after - before, reason)
+
+
+def _warn_of_short_histories(series: "dict[str, Closes]", state: DeskState) -> None:
+    from monitor.models.names import parse_model
+
+    model = (state.revision.configuration if state.revision else Configuration()).settings.models[0]
+    needed = parse_model(model, None).warm_up + 1
+    short = [s for s, closes in series.items() if len(closes) < needed and not state.head(s)]
+    if short:
+        which = short[0] + (f" and {len(short) - 1:,} more" if short[1:] else "")
+        log.warning(
+            "too short a history for a forecast: %s; %s needs %d closes", which, model, needed
+        )
 
 
 def events(

@@ -68,13 +68,8 @@ RefitDelay = Annotated[
     _option("--refit-delay", "0|1", "Closes before a fit is used. Default: 1.", "REFIT_DELAY"),
 ]
 
-Files = Annotated[list[Path], Argument(metavar="FILE...", help="CSV files of daily closes.")]
-Symbol = Annotated[
-    str | None, _option("--symbol", "SYMBOL", "Names a file's one series, or picks one of many.")
-]
-PriceColumn = Annotated[str | None, _option("--column", "NAME", "The column that holds the close.")]
-DateFormat = Annotated[
-    str | None, _option("--date-format", "FORMAT", "Such as %d/%m/%Y. Default: YYYY-MM-DD.")
+Files = Annotated[
+    list[Path], Argument(metavar="FILE...", help="Price files, or - for standard input.")
 ]
 Returns = Annotated[Units | None, _option("--returns", "log|simple|difference", "Default: log.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]

@@ -16,7 +16,7 @@ from monitor.desk.config import Instrument, ModelSettings, Retention
 from monitor.desk.feeds import Feed
 from monitor.desk.validity import parse_symbol, parse_units
 from monitor.errors import InputError, unknown
-from monitor.files.cells import read_text
+from monitor.files.text import read_text
 
 Table = TypeVar("Table", bound=Struct)
 

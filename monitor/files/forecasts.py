@@ -1,64 +1,62 @@
 """Reading someone's VaR forecasts, beside the P&L that they were for."""
 
-import math
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from monitor.desk.validity import parse_number, quoted
+from monitor.desk.validity import quoted
 from monitor.errors import InputError, unknown
-from monitor.files.cells import from_text, read_rows
-from monitor.files.header import plain
-from monitor.files.prices import NO_NUMBER, full_cells, parse_day, stem
+from monitor.files.hints import Hints
+from monitor.files.tables.source import stem
+from monitor.files.tables.table import opened
+from monitor.files.tables.words import Role, plain, role_of, without_units
 
-NEEDED = ("date", "pnl", "var")
 NAMES = ("symbol", "model", "flags")
 NUMBERS = ("level", "pnl", "var", "es", "sigma", "pit")
 
-_ALIASES = {"pl": "pnl"}  # P&L, P/L
+_ALIASES = {"pl": "pnl", "valueatrisk": "var", "expectedshortfall": "es"}  # the first is P&L
+_EPOCH = date(1970, 1, 1).toordinal()
 
 
-def read_forecasts(path: Path, symbol: str | None, date_format: str | None) -> pd.DataFrame:
+def read_forecasts(path: Path, hints: Hints) -> pd.DataFrame:
     """The columns that `evaluate` knows, with NaN in a cell that holds no number.
 
-    `symbol` names a lone series, in place of its file's name, or picks one out of many.
+    The hints' `symbol` names a lone series, in place of its file's name, or picks one out of many.
     """
-    row, *rows = read_rows(path)
-    names = row.cells
-    try:
-        places = _places(names)
-        columns: dict[str, list[object]] = {name: [] for name in places}
-        for row in rows:
-            cells = full_cells(row, names)
-            for name, place in places.items():
-                columns[name].append(_value(name, cells[place], date_format))
-    except InputError as error:
-        raise InputError(f"{path} line {row.line}: {error}") from None
-    table = pd.DataFrame({"symbol": symbol or stem(path)} | columns)
-    if symbol and len(table) and symbol not in set(table["symbol"]):
-        raise InputError(f"{path}: {unknown('symbol', symbol, set(table['symbol']))}")
-    return table[table["symbol"] == symbol] if symbol else table
+    with opened(
+        path, hints, lambda name: bool(_column(name) or role_of(name) == Role.DATE)
+    ) as table:
+        places, symbol = _places(table.layout.names), hints.symbol
+        labels = {name: places[name] for name in NAMES if name in places}
+        numbers = {name: places[name] for name in NUMBERS if name in places}
+        (records,) = table.records({table.dates()[0]: numbers.values()}, labels.values())
+        columns = {"symbol": symbol or stem(path), "date": (records.days - _EPOCH).astype("M8[D]")}
+        for name, place in labels.items():
+            columns[name] = pd.Index(records.labels[place].names)[records.labels[place].codes]
+        found = pd.DataFrame(columns | {name: records.numbers[p] for name, p in numbers.items()})
+        if symbol and symbol not in set(found["symbol"]):
+            raise InputError(unknown("symbol", symbol, set(found["symbol"])))
+    table.account.log()
+    return found[found["symbol"] == symbol] if symbol else found
+
+
+def _column(name: str) -> str | None:
+    spelled = _ALIASES.get(bare := plain(without_units(name)), bare)
+    return spelled if spelled in (*NAMES, *NUMBERS) else None
 
 
 def _places(names: list[str]) -> dict[str, int]:
     places: dict[str, int] = {}
-    for place, name in enumerate(_ALIASES.get(each, each) for each in map(plain, names)):
+    for place, name in enumerate(map(_column, names)):
         if name in places:
             raise InputError(f"the column {name} appears twice")
-        if name in ("date", *NAMES, *NUMBERS):
+        if name:
             places[name] = place
-    if lacking := [name for name in NEEDED if name not in places]:
-        listed = ", ".join(map(quoted, names[:12]))
+    if lacking := [name for name in ("pnl", "var") if name not in places]:
+        among = f" among {', '.join(map(quoted, names[:12]))}" if any(names) else ""
         raise InputError(
-            f"there is no column {' or '.join(lacking)} among {listed}; "
+            f"there is no column {' or '.join(lacking)}{among}; "
             "the header must name date, pnl and var, and may name es"
         )
     return places
-
-
-def _value(name: str, cell: str, date_format: str | None) -> object:
-    if name == "date":
-        return parse_day(cell, date_format)
-    if name in NAMES:
-        return from_text(cell)
-    return math.nan if cell.lower() in NO_NUMBER else parse_number(cell, name)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from monitor.desk.closes import Days
 from monitor.desk.ledger import Flag, Ledger, Track
-from monitor.files.cells import as_text
+from monitor.files.formulas import as_text
 from monitor.scoring.basel import ZONES, thresholds
 from monitor.scoring.exceptions import rolling_count
 

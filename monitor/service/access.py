@@ -10,7 +10,7 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from monitor.errors import InputError
-from monitor.files.cells import read_text
+from monitor.files.text import read_text
 
 _PROBES = ("/-/healthy", "/-/ready")  # a supervisor has no credentials, and these hold no figures
 

@@ -86,7 +86,7 @@ def test_flags_win_over_variables_which_win_over_the_file(spx, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("backtest missing.csv", "cannot read missing.csv"),
+        ("backtest missing.csv", "missing.csv: No such file"),
         ("backtest spx.csv --level 99", "write 0.99"),
         ("backtest spx.csv --from yesterday", "YYYY-MM-DD"),
         ("backtest spx.csv --ledger spx.csv", "would overwrite the prices"),

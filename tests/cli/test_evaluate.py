@@ -75,7 +75,7 @@ def test_a_backtests_ledger_evaluates_to_the_backtests_scores(call, tmp_path):
         (BANK.assign(es=BANK["es"] * 100), "ES seems to be in other units"),
         (changed(1, var=np.nan), "VaR is missing on 1 of 906 days, the first 2006-05-31"),
         (changed(1, pnl=np.nan), "P&L is missing on 1 of"),
-        (changed(1, pnl=np.inf), 'line 3: the pnl "inf" is not a number'),
+        (changed(1, pnl=np.inf), "pnl is out of range on 1 of"),
         (changed(slice(0, None, 3), var=1e9, es=2e9), "units were mixed"),
         (BANK.assign(pit=0.999), "pit is not small on the exceptions"),
         (BANK.assign(sigma=_SIGMA * 100), "sigma seems to be in other units"),
@@ -87,7 +87,7 @@ def test_a_backtests_ledger_evaluates_to_the_backtests_scores(call, tmp_path):
             "differ in P&L",
         ),
         (BANK.drop(columns="var"), "no column var among"),
-        (BANK[:0], "no day to score"),
+        (BANK[:0], "no rows"),
     ],
 )
 def test_a_problem_with_the_forecasts_is_named(evaluate, table, message):

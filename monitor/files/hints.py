@@ -1,0 +1,26 @@
+"""What a user may say about a file, where it cannot be told from the file. Free of pandas."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from monitor.errors import InputError
+
+Mark = Literal[".", ","]
+Keep = Literal["first", "last"]
+
+
+@dataclass(frozen=True, slots=True)
+class Hints:
+    symbol: str | None = None
+    column: str | None = None
+    date_format: str | None = None
+    decimal: Mark | None = None
+    keep: Keep | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'the decimal mark is "." or ",", not {self.decimal!r}')
+        if self.keep not in (None, "first", "last"):
+            raise InputError(f'keep is "first" or "last", not {self.keep!r}')
