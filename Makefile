@@ -34,6 +34,7 @@ dashboards: $(VENV)/.dev-installed
 bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/fit.py
 	$(BIN)/python benchmarks/scrape.py
+	$(BIN)/python benchmarks/reading.py
 
 install: $(VENV)/.installed
 

@@ -1,4 +1,7 @@
-"""The time to read clean files of five million rows, beside pandas.read_csv with its defaults."""
+"""The time to read clean files of five million rows, beside pandas.read_csv with its defaults.
+
+pandas reads text several times faster where pyarrow is installed, as it is by the Parquet extra.
+"""
 
 import argparse
 import logging

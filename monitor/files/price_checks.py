@@ -1,6 +1,7 @@
 """Whether closes that were read without fault behave as daily prices do."""
 
 from collections.abc import Iterator
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,11 @@ def remarks(closes: pd.DataFrame) -> Iterator[str]:
         yield "the dates fall on weekends and miss a weekday: a time zone may have moved them a day"
     if len(closes) > 5 and (step := np.median(np.diff(closes.index) / np.timedelta64(1, "D"))) > 4:
         yield f"the closes are about {step:.0f} days apart, so a VaR from them is not for one day"
+    seen: dict[str, str] = {}
+    for name in closes.columns:
+        if (other := seen.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:
+            yield f"{other} and {name} are spelled almost alike, and are read as two symbols"
+            break
     for name, values in zip(closes.columns[:100], closes.to_numpy().T, strict=False):
         if len(sample := _sample(values)) >= 100 and _crossings(sample, np.median(sample)) > 0.4:
             yield f"{name} does not wander as a price does; it may be returns or volumes"

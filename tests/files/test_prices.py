@@ -39,6 +39,7 @@ TWO = {"X": {A: 1, B: 3}, "Y": {A: 2, B: 4}}
         f"volume,prev close,CLOSE,DATE\n25000,1,10.5,{A}\n26000,1,11,{B}\n",
         f",date,level of it\n0,{A},10.5\n1,{B},11\n",
         f'"X.Open","X.Close","X.Adjusted"\n{A},1,2,10.5\n{B},1,2,11\n',
+        f"close,date,\n10.5,{A},0\n11,{B},1\n",
         f"date,SPX,volume\n{A},10.5,7\n{B},11,7\n",
         f'date,currency,note,close\n{A},USD,,10.5\n{B},USD,"on two\nlines",11\n',
         f"{A},00:00,10,12,9,10.5,700\n{B},00:00,10.5,12,10,11,800\n",
@@ -200,6 +201,7 @@ def test_returns_are_known_by_their_values_whatever_they_are_called(read):
     ("change", "doubt"),
     [
         (lambda prices: prices, None),
+        (lambda prices: pd.DataFrame({"Spx": prices, "SPX": prices}), "spelled almost alike"),
         (lambda prices: prices[::5], "about 7 days apart"),
         (lambda prices: prices.shift(-1, "D"), "a time zone may have moved them"),
         (lambda prices: (prices / prices.shift()).dropna(), "does not wander"),

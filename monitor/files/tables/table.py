@@ -167,7 +167,8 @@ class Table:
         """A cell under no name may be half of a number that a stray comma split."""
         names, lines, widths = self.layout.names, body.lines[kept], body.widths[kept]
         named = max((place + 1 for place, name in enumerate(names) if name), default=len(names))
-        if (wrong := np.flatnonzero(body.filled[kept] > named)).size == 0:
+        headed = len(self.layout.header.cells) if self.layout.header else 0
+        if (wrong := np.flatnonzero((body.filled[kept] > named) & (widths > headed))).size == 0:
             wrong = np.flatnonzero((first_number < widths) & (widths < named))
             if len(wrong) > _STRAY_ROWS:
                 note = f"rows that end early: {len(wrong):,}, the first on line {lines[wrong[0]]}"
