@@ -35,6 +35,7 @@ bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/fit.py
 	$(BIN)/python benchmarks/scrape.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/ticks.py
 
 install: $(VENV)/.installed
 

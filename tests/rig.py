@@ -14,11 +14,16 @@ from monitor.store.lease import Lease
 from monitor.store.snapshot import read_state
 
 TODAY = date(2020, 1, 1)
+ID = object()  # the key under which an entry may be given its id
 QUICK_MODELS = ("riskmetrics", "garch-t:window=60,refit=10", "hs:window=40")
 
 
 def close(symbol, day, price, **more):
     return {"symbol": symbol, "date": str(day)[:10], "price": str(price), **more}
+
+
+def tick(time, price, symbol="X"):
+    return {"symbol": symbol, "time": str(time), "price": str(price)}
 
 
 def event(kind, day=None, symbol="X", **more):
@@ -28,7 +33,7 @@ def event(kind, day=None, symbol="X", **more):
 def send(redis, key, entries):
     writes = redis.pipeline()
     for fields in entries:
-        writes.xadd(key, fields)
+        writes.xadd(key, {name: v for name, v in fields.items() if name != ID}, fields.get(ID, "*"))
     writes.execute()
 
 
@@ -41,15 +46,19 @@ def history(series, symbol="X"):
 
 
 class Rig:
-    def __init__(self, redis, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None, keys=None):
+    def __init__(
+        self, redis, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None, keys=None, **more
+    ):
         self.redis, self.keys = redis, keys or Keys(uuid.uuid4().hex)
         self.lease = Lease(redis, self.keys)
         self.lease.acquire()
-        self.configure(models, levels, returns)
+        self.configure(models, levels, returns, **more)
 
-    def configure(self, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None, rebuilds=()):
+    def configure(
+        self, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None, rebuilds=(), **more
+    ):
         instruments = {symbol: Instrument(units) for symbol, units in (returns or {}).items()}
-        self.configuration = Configuration(ModelSettings(models, levels), instruments)
+        self.configuration = Configuration(ModelSettings(models, levels), instruments, **more)
         self.restart(rebuilds)
 
     def restart(self, rebuilds=()):

@@ -10,7 +10,7 @@ route:
   repeat_interval: 12h
   routes:
     # A breach fires for a day, or two if the monitor is down, and is never repeated.
-    - matchers: [alertname = VarmonBreach]
+    - matchers: [alertname =~ "VarmonBreach|VarmonIntraday.*"]
       repeat_interval: 4d
     # A zone lasts for months.
     - matchers: [alertname =~ "VarmonZone.*"]

@@ -26,6 +26,37 @@ groups:
           description: The day's loss was beyond the VaR that the official model had issued for it.
           runbook: docs/runbook.md#varmonbreach
 
+      - record: varmon:intraday
+        expr: |
+          max by (desk, symbol, date, kind) (varmon_intraday_alert)
+          or varmon:intraday unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonIntradayWarning
+        expr: varmon:intraday{kind="warning"} unless ignoring (kind) varmon:intraday{kind="breach"}
+        labels:
+          severity: warning
+        annotations:
+          summary: &intraday >-
+            {{ $labels.symbol }} has used {{ humanizePercentage $value }} of its VaR for {{ $labels.date }} at worst
+            {{- with query (printf "varmon_var_utilisation_ratio{desk=%q,symbol=%q}" $labels.desk $labels.symbol) -}}
+            , and is at {{ first . | value | humanizePercentage }} now
+            {{- end }}
+          description: &provisional >-
+            The session has not closed.
+            {{- with query (printf "varmon_provisional_var_ratio{desk=%q,symbol=%q} and on (desk, level) varmon_official_info" $labels.desk $labels.symbol) }}
+            If it did now, the next VaR would be {{ first . | value | printf "%.4g" }}.
+            {{- end }}
+          runbook: docs/runbook.md#varmonintradaywarning
+
+      - alert: VarmonIntradayBreach
+        expr: varmon:intraday{kind="breach"}
+        labels:
+          severity: critical
+        annotations:
+          summary: *intraday
+          description: *provisional
+          runbook: docs/runbook.md#varmonintradaybreach
+
       # Not varmon_zone, which moves with loaded history and covers the challengers too. `since`
       # makes a return to a zone a new alert.
       - record: varmon:zone_exceptions
@@ -57,12 +88,28 @@ groups:
 
   - name: varmon-data
     rules:
-      # Five days from midnight UTC of the last close's date outlast a three-day weekend.
+      - record: varmon:close_missing
+        expr: |
+          max by (desk, symbol, date) (varmon_close_missing unless on (desk, symbol) varmon_backfilled)
+          or varmon:close_missing unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonCloseMissing
+        expr: varmon:close_missing
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The close of {{ $labels.symbol }} on {{ $labels.date }} is missing
+          description: Its calendar has a session on that day, and a breach in it would go unseen.
+          runbook: docs/runbook.md#varmonclosemissing
+
+      # With no calendar. Five days from midnight UTC of the last close's date outlast a long weekend.
       - record: varmon:stale_days
         expr: |
           min by (desk, symbol) (
             (time() - varmon_last_close_timestamp_seconds) / 86400 > 5
             unless on (desk, symbol) varmon_backfilled
+            unless on (desk, symbol) varmon_next_close_timestamp_seconds
           )
           or varmon:stale_days unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
 

@@ -136,6 +136,8 @@ tests:
       - {series: 'varmon_leader{desk="d"}', values: 1x60}
       - {series: 'varmon_last_close_timestamp_seconds{desk="d",symbol="OLD"}', values: -518400x60}
       - {series: 'varmon_last_close_timestamp_seconds{desk="d",symbol="NEW"}', values: -420000x60}
+      - {series: 'varmon_last_close_timestamp_seconds{desk="d",symbol="SHUT"}', values: -518400x60}
+      - {series: 'varmon_next_close_timestamp_seconds{desk="d",symbol="SHUT"}', values: 86400x60}
     alert_rule_test:
       - {alertname: VarmonStalePrices, eval_time: 5m, exp_alerts: []}
       - alertname: VarmonStalePrices
@@ -334,3 +336,53 @@ tests:
               summary: 'The monitor has not answered for 2 minutes'
               description: Unless a standby has taken over, no breach can be reported.
               runbook: docs/runbook.md#varmondown
+
+  - name: a session warns, gives way to its breach, and ends with the close
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x20}
+      - {series: 'varmon_official_info{desk="d",model="m",level="0.99"}', values: 1x20}
+      - {series: 'varmon_intraday_alert{desk="d",symbol="A",date="2024-03-01",kind="warning"}', values: _x2 0.85x2 1.2x4 stale}
+      - {series: 'varmon_intraday_alert{desk="d",symbol="A",date="2024-03-01",kind="breach"}', values: _x5 1.2x4 stale}
+      - {series: 'varmon_var_utilisation_ratio{desk="d",symbol="A"}', values: 0.5x9 stale}
+      - {series: 'varmon_provisional_var_ratio{desk="d",symbol="A",model="m",level="0.975"}', values: 0.02x4 stale}
+      - {series: 'varmon_provisional_var_ratio{desk="d",symbol="A",model="m",level="0.99"}', values: 0.03125x4 stale}
+    alert_rule_test:
+      - {alertname: VarmonIntradayWarning, eval_time: 1m, exp_alerts: []}
+      - alertname: VarmonIntradayWarning
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {desk: d, symbol: A, date: "2024-03-01", kind: warning, severity: warning}
+            exp_annotations:
+              summary: A has used 85% of its VaR for 2024-03-01 at worst, and is at 50% now
+              description: The session has not closed. If it did now, the next VaR would be 0.03125.
+              runbook: docs/runbook.md#varmonintradaywarning
+      - {alertname: VarmonIntradayBreach, eval_time: 3m, exp_alerts: []}
+      - {alertname: VarmonIntradayWarning, eval_time: 6m, exp_alerts: []}
+      - alertname: VarmonIntradayBreach
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {desk: d, symbol: A, date: "2024-03-01", kind: breach, severity: critical}
+            exp_annotations:
+              summary: A has used 120% of its VaR for 2024-03-01 at worst, and is at 50% now
+              description: The session has not closed.
+              runbook: docs/runbook.md#varmonintradaybreach
+      - {alertname: VarmonIntradayBreach, eval_time: 10m, exp_alerts: []}
+
+  - name: a missing close fires, unless there has been only history
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x20}
+      - {series: 'varmon_close_missing{desk="d",symbol="A",date="2024-03-01"}', values: 1x9 stale}
+      - {series: 'varmon_close_missing{desk="d",symbol="B",date="2024-03-01"}', values: 1x20}
+      - {series: 'varmon_backfilled{desk="d",symbol="B"}', values: 1x20}
+    alert_rule_test:
+      - alertname: VarmonCloseMissing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {desk: d, symbol: A, date: "2024-03-01", severity: warning}
+            exp_annotations:
+              summary: The close of A on 2024-03-01 is missing
+              description: Its calendar has a session on that day, and a breach in it would go unseen.
+              runbook: docs/runbook.md#varmonclosemissing
+      - {alertname: VarmonCloseMissing, eval_time: 10m, exp_alerts: []}

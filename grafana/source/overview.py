@@ -11,6 +11,10 @@ from grafana.source.queries import DESK, TRACK, instant, over_time, tabulated
 _ZONE = f"max by (symbol) (varmon_zone{{{TRACK}}})"
 _BREACH = f"max by (symbol, date) (varmon_breach{{{DESK}}})"
 _CLOSED = f"max by (symbol) (varmon_last_close_timestamp_seconds{{{DESK}}})"
+_DUE = f"varmon_next_close_timestamp_seconds{{{DESK}}}"
+_OLD = f"time() - {_CLOSED} > 5 * 86400 unless on (symbol) {_DUE}"
+_MISSING = f"max by (symbol) (varmon_close_missing{{{DESK}}})"
+_USED = f"max by (symbol) (varmon_var_utilisation_ratio{{{DESK}}})"
 _LED = f"0 * max(varmon_symbols{{{DESK}}})"  # zero only while a daemon leads; otherwise no data
 
 
@@ -19,7 +23,7 @@ def dashboard() -> Dashboard:
     counts = (
         ("Breaches in 24 hours", f"count({_BREACH}) or {_LED}", "red"),
         *((zone.title(), f"sum({_ZONE} == bool {n})", zone) for n, zone in enumerate(panels.ZONES)),
-        ("Stale", f"sum(time() - {_CLOSED} > bool 5 * 86400)", "orange"),
+        ("Stale", f"count({_OLD} or {_MISSING}) or {_LED}", "orange"),
         ("Backlog", f"max(varmon_backlog_entries{{{DESK}}})", "orange"),
     )
     for title, expression, colour in counts:
@@ -30,7 +34,38 @@ def dashboard() -> Dashboard:
     )
     for zone in panels.ZONES:
         zones.override_by_name(zone, settings(color=panels.colour(zone)))
-    return board.with_panel(_symbols()).with_panel(_breaches()).with_panel(zones.decimals(0).min(0))
+    used = chart("VaR used: the ten highest", over_time(f"topk(10, {_USED})", "{{symbol}}"), span=9)
+    for panel in (_symbols(), _breaches(), _sessions(), used.unit("percentunit").time_from("12h")):
+        board.with_panel(panel)
+    return board.with_panel(zones.decimals(0).min(0))
+
+
+def _sessions() -> Panel:
+    titles = {"symbol": "Symbol", "Value #A": "VaR used", "Value #B": "At worst", "Value #C": "P&L"}
+    titles |= {"Value #D": "VaR if closed now", "unit": "In"}
+    share = settings(
+        unit="percentunit",
+        decimals=0,
+        thresholds=steps("text", orange=0.8, red=1).build(),
+        custom_cellOptions={"type": "color-text"},
+    )
+    return (
+        listing(
+            "Before the close",
+            tabulated(_USED),
+            tabulated(f"max by (symbol) (varmon_worst_var_utilisation_ratio{{{DESK}}})"),
+            tabulated(_with_unit(f"varmon_intraday_pnl_ratio{{{DESK}}}")),
+            tabulated(_with_unit(f'varmon_provisional_var_ratio{{{DESK}, level="$level"}}')),
+            span=15,
+            height=8,
+        )
+        .description("Sessions that have had ticks, by the official model.")
+        .transformations(arranged(titles, worst_first="VaR used"))
+        .no_value("-")
+        .override_by_name("Symbol", panels.links_to_instrument())
+        .override_by_name("VaR used", share)
+        .override_by_name("At worst", share)
+    )
 
 
 def _symbols() -> Panel:

@@ -41,7 +41,8 @@ def backtest(
 
     file = options.config_file(config)
     settings = options.model_settings(file, models, levels, refit_every, refit_delay)
-    prices = read_files(files, hints)
+    configuration, prices = file.configuration(settings), read_files(files, hints)
+    is_configured = bool(file.instruments or configuration.calendar)
     check_destinations({"--ledger": ledger, "--report": report}, files)
     line = command(
         *("backtest", *files),
@@ -55,9 +56,9 @@ def backtest(
         benchmark=benchmark,
         **asdict(hints),
         returns=returns,
-        config=file.path if file.instruments else None,
+        config=file.path if is_configured else None,
     )
-    sources = file_facts([*files, file.path] if file.instruments else files) if report else {}
+    sources = file_facts([*files, file.path] if is_configured else files) if report else {}
     with announcing_compilation(), progress_bar("backtesting") as progress:
         result = backtesting.backtest(
             prices,
@@ -66,6 +67,7 @@ def backtest(
             settings.refit_every,
             settings.refit_delay,
             returns=returns or {s: each.returns or "log" for s, each in file.instruments.items()},
+            calendar={symbol: configuration.calendar_of(symbol) for symbol in prices.columns},
             start=start,
             end=end,
             short=short,

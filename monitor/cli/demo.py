@@ -9,7 +9,7 @@ from typer import Option
 
 from monitor.cli.signals import stop_on_signal
 from monitor.cli.terminal import configure_logging
-from monitor.desk.config import Configuration
+from monitor.desk.config import Configuration, Instrument
 from monitor.errors import ServiceError
 from monitor.files.config_file import ConfigFile
 from monitor.service.listener import DEFAULT_ADDRESS, listen, url_of
@@ -42,7 +42,8 @@ def demo(
     from monitor.service.daemon import Orders
     from monitor.service.web import WebSettings
 
-    orders, web = Orders(Configuration(settings)), WebSettings(is_replay=True)
+    indices = dict.fromkeys(("SP500", "NASDAQ"), Instrument(calendar="XNYS"))
+    orders, web = Orders(Configuration(settings, indices)), WebSettings(is_replay=True)
     with (
         _listen(address) as listener,
         TemporaryDirectory(prefix="varmon-demo-") as folder,

@@ -7,7 +7,6 @@ from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.signals import stop_on_signal
 from monitor.cli.terminal import configure_logging
-from monitor.desk.config import Configuration
 from monitor.service.listener import DEFAULT_ADDRESS, listen
 
 
@@ -44,7 +43,7 @@ def run(
     from monitor.service.daemon import Orders
     from monitor.service.web import WebSettings
 
-    configuration, values = Configuration(settings, file.instruments), file.values
+    configuration, values = file.configuration(settings), file.values
     orders = Orders(configuration, file.retention, file.feeds, tuple(rebuilds or ()))
     web = WebSettings(
         Access.read(

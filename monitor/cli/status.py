@@ -56,6 +56,7 @@ def status(
     for symbol in found.faults.keys() - {each.symbol for each in found.series}:
         log.warning("%s has a fault: %s", symbol, found.faults[symbol])
     today = datetime.now(UTC).date()
-    if old := sorted({s.symbol for s in found.series if (today - s.asof).days >= OLD_DAYS}):
+    undated = (each for each in found.series if not each.for_date)
+    if old := sorted({s.symbol for s in undated if (today - s.asof).days >= OLD_DAYS}):
         listed = ", ".join(old[:10]) + (f" and {len(old) - 10:,} more" if len(old) > 10 else "")
         log.warning("no close for %d days or more: %s", OLD_DAYS, listed)

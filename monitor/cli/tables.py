@@ -8,18 +8,18 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from monitor.desk.status import Figures, amount, percent, pvalue_text
+from monitor.desk.status import Current, Figures, amount, percent, pvalue_text
 from monitor.scoring.basel import Zone
 
 NONE = "-"
 _ZONE_STYLES = {"green": "green", "yellow": "bold yellow", "red": "bold red"}
 
 
-def status_table(series: Sequence[Figures], everything: bool) -> Group:
+def status_table(series: Sequence[Current], everything: bool) -> Group:
     """The official model at the first level, unless `everything` is asked for."""
-    table = table_of(
-        "<symbol", "<as of", ">P&L", "<model", ">level", ">VaR", ">ES", ">exceptions", "<zone", "<"
-    )
+    dated = ["<for"] * any(each.for_date for each in series)
+    forecast = ("<model", ">level", ">VaR", ">ES", *dated)
+    table = table_of("<symbol", "<as of", ">P&L", *forecast, ">exceptions", "<zone", "<")
     shown = []
     for _, group in groupby(series, key=lambda each: each.symbol):
         rows = list(group)[: None if everything else 1]
@@ -32,6 +32,7 @@ def status_table(series: Sequence[Figures], everything: bool) -> Group:
             about = (each.symbol, str(each.asof), pnl) if each is rows[0] else ("", "", "")
             table.add_row(
                 *(*about, each.model, percent(each.level), var, es),
+                *(str(each.for_date or NONE) for _ in dated),
                 NONE if each.exceptions is None else f"{each.exceptions} in {each.days}",
                 _zone(each.zone),
                 _marks(each, with_flags=each is rows[0]),
@@ -39,7 +40,28 @@ def status_table(series: Sequence[Figures], everything: bool) -> Group:
             )
     warnings = {each.symbol: each.warning for each in shown if each.warning}
     said = (Text(f"{symbol}: {warning}") for symbol, warning in warnings.items())
-    return Group(table, *said, *_notes((each.symbol, each.model, each.note) for each in shown))
+    notes = _notes((each.symbol, each.model, each.note) for each in shown)
+    running = [each for each in shown if each.session and each.official]
+    figures = Group(table, *said, *notes)
+    return Group(figures, Text(), _sessions(running)) if running else figures
+
+
+def _sessions(running: Sequence[Current]) -> Table:
+    so_far = (">price", ">P&L", ">level", ">VaR used", ">at worst", ">VaR if closed now")
+    table = table_of("<symbol", "<session", "<last tick", *so_far)
+    for each in running:
+        pnl, var = (
+            NONE if value is None else amount(value, each.returns)
+            for value in (each.intraday_pnl, each.provisional_var)
+        )
+        tick = (f"{(each.tick_time or '')[11:16]} UTC", f"{each.tick_price:.7g}")
+        used = map(_used, (each.utilisation, each.worst_utilisation))
+        table.add_row(each.symbol, str(each.session), *tick, pnl, percent(each.level), *used, var)
+    return table
+
+
+def _used(share: float | None) -> Text:
+    return Text(NONE) if share is None else Text(f"{share:.0%}", "bold red" if share > 1 else "")
 
 
 def table_of(*columns: str) -> Table:

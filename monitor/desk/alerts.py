@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
+from msgspec.structs import asdict
+
 from monitor.desk.actions import Action
 from monitor.desk.changes import Alert, Details
 from monitor.desk.config import Configuration, Units
 from monitor.desk.events import Close, Void
+from monitor.desk.sessions import Session, Warned
 from monitor.desk.state import Head, Revision, Standing
-from monitor.desk.status import amount, percent
+from monitor.desk.status import amount, moment, percent
 
 
 def breach(head: Head, day: date, pnl: float, var: float) -> Alert:
@@ -33,6 +36,24 @@ def zone_change(before: Head, after: Head) -> list[Alert]:
     )
     details = _about(official) | {"previous": previous}
     return [Alert("zone", after.symbol, after.asof, message, details)]
+
+
+def intraday(kind: Warned, head: Head, session: Session) -> Alert:
+    official, pnl = head.official, head.pnl_at(session.day, session.low)
+    used, at = head.utilisation(session.day, session.low), moment(session.low_time)
+    message = (
+        f"{head.symbol} is down {amount(-pnl, head.units)} on {session.day} at {at[11:16]} UTC, "
+        f"which is {used:.0%} of its {percent(official.level)} VaR of "
+        f"{amount(official.var or 0, head.units)} ({official.model})"
+    )
+    tick: Details = {"price": session.low, "time": at}
+    figures: Details = {"pnl": pnl, "var": official.var, "utilisation": used}
+    return Alert(kind, head.symbol, session.day, message, _about(official) | figures | tick)
+
+
+def missing_close(head: Head, day: date) -> Alert:
+    message = f"{head.symbol} is stale: its close of {day} is missing"
+    return Alert("stale", head.symbol, day, message, _about(head.official))
 
 
 class Remark(NamedTuple):
@@ -145,7 +166,7 @@ def rebuild(symbol: str, units: Units, closes: int, number: int, day: date) -> A
 def configuration(before: Configuration, revision: Revision, day: date) -> Alert:
     old, new = _described(before), _described(revision.configuration)
     changes = [
-        f"{name} from {old.get(name, 'unset')} to {new.get(name, 'unset')}"
+        f"{name} from {old.get(name, 'the default')} to {new.get(name, 'the default')}"
         for name in old | new
         if old.get(name) != new.get(name)
     ]
@@ -162,14 +183,18 @@ def _about(official: Standing) -> Details:
     }
 
 
-def _described(configuration: Configuration) -> dict[str, str | int]:
+def _described(configuration: Configuration) -> dict[str, object]:
     settings = configuration.settings
     return {
         "models": " ".join(settings.models),
         "levels": " ".join(map(str, settings.levels)),
         "refit_every": settings.refit_every or "each model's own",
         "refit_delay": settings.refit_delay,
+        "calendar": configuration.calendar or "none",
+        **asdict(configuration.intraday),
     } | {
-        f"the returns of {symbol}": instrument.returns or "the default"
+        f"the {name} of {symbol}": value
         for symbol, instrument in configuration.instruments.items()
+        for name, value in asdict(instrument).items()
+        if value
     }

@@ -12,9 +12,11 @@ from monitor.desk.closes import Closes
 from monitor.desk.config import Units
 from monitor.desk.events import Close, Entry
 from monitor.desk.ledger import Ledger
+from monitor.desk.sessions import Ticking, Warned
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
 
 Details = dict[str, str | float | None]
+Kind = Literal["breach", "zone", "correction", "suspect", "stale", "configuration", "fault", "loss"]
 
 
 class Forecast(Struct, frozen=True):
@@ -23,9 +25,7 @@ class Forecast(Struct, frozen=True):
 
 
 class Alert(Struct, frozen=True):
-    kind: Literal[
-        "breach", "zone", "correction", "suspect", "stale", "configuration", "fault", "loss"
-    ]
+    kind: Kind | Warned
     symbol: str  # empty when it concerns the whole desk
     date: date
     message: str
@@ -62,6 +62,7 @@ class Changes:
     staged: dict[str, tuple[Units, list[Close]]] = field(default_factory=dict)
     breaches: dict[str, Breach | None] = field(default_factory=dict)
     faults: dict[str, str | None] = field(default_factory=dict)
+    ticking: dict[str, Ticking | None] = field(default_factory=dict)
     actions: dict[str, Actions] = field(default_factory=dict)  # all of the symbol's
     notes: dict[str, dict[int, str]] = field(default_factory=dict)  # by symbol and day
     saved: dict[int, str] = field(default_factory=dict)  # whose past is set aside, by its number
@@ -96,6 +97,7 @@ class Changes:
             retired=state.retired.copy(),
             faults={symbol: each for symbol, each in (state.faults | self.faults).items() if each},
             saved=state.saved + len(self.saved),
+            ticking={s: each for s, each in (state.ticking | self.ticking).items() if each},
         )
         for symbol, head in self.heads.items():
             after.put(symbol, head)

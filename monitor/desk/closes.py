@@ -1,6 +1,5 @@
 """An instrument's daily closes, and the returns between them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -10,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.desk.actions import Actions, holding
+from monitor.desk.actions import Actions
 from monitor.desk.config import Units
-from monitor.desk.screening import Move, Screen, Suspect
+from monitor.desk.moves import Move, day_return, move_across
+from monitor.desk.screening import Screen, Suspect
 from monitor.models.kernel import Array
 
 Days = NDArray[np.int64]  # as `date.toordinal()` gives them
@@ -93,20 +93,3 @@ class Closes:
                 day = date.fromordinal(self.days[count])
                 found.suspects.append(Suspect(day, count, move.before, move.worth))
         return found
-
-
-def move_across(before: float, after: float, actions: Actions) -> Move:
-    if not actions:
-        return Move(before, after)
-    shares, cash = holding(actions)
-    return Move(before, shares * after + cash, shares)
-
-
-def day_return(move: Move, units: Units) -> float:
-    match units:
-        case "log":
-            return math.log(move.worth / move.before)
-        case "simple":
-            return move.worth / move.before - 1
-        case "difference":
-            return move.worth - move.before

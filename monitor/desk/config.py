@@ -62,11 +62,25 @@ class ModelSettings(Struct, frozen=True):
 
 class Instrument(Struct, frozen=True):
     returns: Units | None = None
+    calendar: str | None = None
+
+
+class IntradaySettings(Struct, frozen=True):
+    warning: Annotated[float, Meta(gt=0, le=1)] = 0.8  # of VaR
+    grace_minutes: Annotated[float, Meta(ge=0, le=1e6)] = 15  # from a close to the last tick's use
+    stale_hours: Annotated[float, Meta(ge=0, le=1e6)] = 6  # from a close until it is missed
 
 
 class Configuration(Struct, frozen=True):
     settings: ModelSettings = ModelSettings()
     instruments: dict[str, Instrument] = {}
+    calendar: str | None = None  # of instruments that have none of their own
+    intraday: IntradaySettings = IntradaySettings()
+
+    def calendar_of(self, symbol: str) -> str:
+        """Empty if it has none."""
+        own = self.instruments[symbol].calendar if symbol in self.instruments else None
+        return "" if (name := own or self.calendar) in (None, "none") else str(name)
 
     def units(self, symbol: str) -> Units | None:
         """The symbol's kind of returns, if the configuration states it."""

@@ -1,16 +1,18 @@
 """The desk: it turns entries into changes, and knows nothing of where either lives."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from datetime import date
+from functools import partial
 
 from monitor.desk import alerts, events
 from monitor.desk.changes import Changes, Rejection
 from monitor.desk.config import Configuration, Units
-from monitor.desk.events import Close, Entry, Event
+from monitor.desk.events import Close, Entry, Event, Tick
 from monitor.desk.instruments import Instruments
+from monitor.desk.intraday import Intraday
 from monitor.desk.journal import Journal
 from monitor.desk.past import Archive, ArchiveError
 from monitor.desk.rebuilding import rebuild, to_rebuild
@@ -19,6 +21,8 @@ from monitor.desk.state import DeskState, Revision
 from monitor.desk.validity import MOST_SYMBOLS, UnusableError, check_sign
 
 log = logging.getLogger(__name__)
+
+_MOST_FORECASTS = 500  # in one commit
 
 
 class Desk:
@@ -32,6 +36,7 @@ class Desk:
         self._state = self._journal.state
         self._archive = archive
         self._instruments = Instruments(self._journal, archive, pool)
+        self._intraday = Intraday(self._journal, self._instruments)
 
     def configure(
         self, configuration: Configuration, today: date, rebuilds: tuple[str, ...] = ()
@@ -47,11 +52,9 @@ class Desk:
             yield from journal.flush()
         for symbol, units in needed.items():
             yield from rebuild(journal, self._instruments, self._archive, symbol, units, today)
-        for symbol in state.outdated():
-            with suppress(UnusableError):
-                yield from self._contained(
-                    symbol, self._instruments.update(state.heads[symbol]), today
-                )
+        update = self._instruments.update
+        yield from self._for_each(state.outdated(), lambda s: update(state.heads[s]), today)
+        yield from self._for_each(sorted(state.ticking), lambda _: iter(()), today)  # a review
         yield from journal.flush()
 
     def miss(self, missing: int, today: date) -> None:
@@ -60,30 +63,43 @@ class Desk:
         self._journal.alert(alerts.loss("prices", missing, today))
 
     def apply(self, entries: Sequence[Entry]) -> Iterator[Changes]:
-        state, journal = self._state, self._journal
-        for entry in entries:
+        state, journal, place = self._state, self._journal, 0
+        while (place := self._intraday.run(entries, place)) < len(entries):
+            entry, place = entries[place], place + 1
             try:
-                event = events.parse(entry)
-                yield from self._handle(event, entry)
-                journal.advance(state.progress.after_event(entry.id, events.type_of(event)))
+                kind = yield from self._handle(events.parse(entry), entry)
+                journal.advance(state.progress.after_event(entry.id, kind))
             except UnusableError as error:
                 journal.changes.rejections.append(Rejection(entry, error.code, str(error)))
                 journal.advance(state.progress.after_rejection(entry.id, error.code))
+            if len(journal.changes.forecasts) >= _MOST_FORECASTS:
+                yield from journal.flush()
         for key, breach in list(state.breaches.items()):
             if entries and not breach.is_recent(entries[-1].time):
                 journal.drop_breach(key)
         yield from journal.flush()
 
-    def _handle(self, event: Event, entry: Entry) -> Iterator[Changes]:
-        if isinstance(event, events.Loaded):
-            for symbol in sorted(self._state.staged):
-                with suppress(UnusableError):  # its history stays staged
-                    yield from self._contained(symbol, self._instruments.settle(symbol), entry.day)
-        elif isinstance(event, Close) and event.history:
-            units = self._state.staged[event.symbol] = self._units(event)
-            self._journal.changes.staged.setdefault(event.symbol, (units, []))[1].append(event)
-        else:
-            yield from self._contained(event.symbol, self._work(event, entry.time), entry.day)
+    def _handle(self, event: Event, entry: Entry) -> Generator[Changes, None, str]:
+        """Gives the type that the event is counted as."""
+        intraday, now = self._intraday, entry.time
+        match event:
+            case events.Loaded():
+                yield from self._for_each(sorted(self._state.staged), intraday.settle, entry.day)
+            case events.Clock():
+                catch_up = partial(intraday.catch_up, now=now)
+                yield from self._for_each(self._state.due(now), catch_up, entry.day)
+            case Close(history=True):
+                units = self._state.staged[event.symbol] = self._units(event)
+                self._journal.changes.staged.setdefault(event.symbol, (units, []))[1].append(event)
+            case Tick():
+                units = self._units(event)
+                if not (span := intraday.span_of(event)):
+                    return events.OUTSIDE
+                work = intraday.take(event, span, units, now)
+                yield from self._contained(event.symbol, work, entry.day)
+            case _:
+                yield from self._contained(event.symbol, self._work(event, now), entry.day)
+        return events.type_of(event)
 
     def _work(self, event: events.AboutSymbol, now: float) -> Iterator[Changes]:
         instruments, symbol = self._instruments, event.symbol
@@ -91,24 +107,35 @@ class Desk:
         # An action among a new symbol's history is only stored, so the history is computed once.
         is_early = isinstance(event, events.Adjustment) and not self._state.head(symbol)
         if symbol in self._state.staged and not is_early:
-            yield from instruments.settle(symbol)
+            yield from self._intraday.settle(symbol)
         match event:
             case Close():
-                yield from instruments.close(event, units, now)
+                yield from self._intraday.close_officially(event, units, now)
             case events.Adjustment():
                 yield from instruments.adjust(event, now)
             case events.Void():
-                yield from instruments.void(event, now)
+                yield from self._intraday.void(event, now)
             case events.Note():
                 yield from instruments.note(event)
             case events.Retire():
                 instruments.retire(symbol)
+
+    def _for_each(
+        self, symbols: list[str], work: Callable[[str], Iterator[Changes]], day: date
+    ) -> Iterator[Changes]:
+        """What a fault keeps from being done stays waiting."""
+        for symbol in symbols:
+            with suppress(UnusableError):
+                yield from self._contained(symbol, work(symbol), day)
+            if len(self._journal.changes.forecasts) >= _MOST_FORECASTS:
+                yield from self._journal.flush()
 
     def _contained(self, symbol: str, work: Iterator[Changes], day: date) -> Iterator[Changes]:
         """A fault in the work marks its symbol and refuses its entry. The next one tries again."""
         before = self._state.head(symbol)
         try:
             yield from work
+            self._intraday.review(symbol)
         except UnusableError:
             raise
         except (ArchiveError, *FAULTS) as error:
@@ -116,14 +143,16 @@ class Desk:
             if symbol not in self._state.faults and not isinstance(error, ArchiveError):
                 log.exception("a fault in %s", symbol)
             self._instruments.forget(symbol)
+            self._intraday.leave(symbol)
             self._journal.set_fault(symbol, fault, day)
             raise UnusableError("symbol_fault", f"{symbol} has a fault: {fault}") from None
         if self._state.head(symbol) is not before:
             self._journal.clear_fault(symbol)
 
-    def _units(self, close: Close) -> Units:
+    def _units(self, close: Close | Tick) -> Units:
         state, symbol = self._state, close.symbol
-        if not (state.head(symbol) or symbol in state.staged) and state.is_full(MOST_SYMBOLS):
+        is_known = state.head(symbol) or symbol in state.staged or symbol in state.ticking
+        if not is_known and state.is_full(MOST_SYMBOLS):
             message = f"the desk has its limit of {MOST_SYMBOLS:,} symbols; retire some"
             raise UnusableError("too_many_symbols", message)
         units = state.units(symbol) or close.returns or "log"

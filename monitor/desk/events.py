@@ -1,5 +1,6 @@
 """Entries of the `prices` stream, parsed into events. Past this point the types can be trusted."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import cast, get_args
 
@@ -18,6 +19,7 @@ from monitor.desk.validity import (
     parse_number,
     parse_price,
     parse_symbol,
+    parse_time,
     quoted,
 )
 from monitor.errors import unknown
@@ -34,10 +36,23 @@ FIELDS = (
     "amount",
     "text",
 )
-TYPES = ("close", "loaded", "split", "rescale", "dividend", "void", "note", "retire")
+TYPES = (
+    "close",
+    "tick",
+    "clock",
+    "loaded",
+    "split",
+    "rescale",
+    "dividend",
+    "void",
+    "note",
+    "retire",
+)
+OUTSIDE = "outside_tick"  # as one that is in no session is counted
 UNREADABLE = "unreadable"  # the type that a feed's relay gives to what it cannot translate
 
 _EPOCH = date(1970, 1, 1).toordinal()
+_LAST_TICK = 1e11  # since an id can be any number
 _ANNOUNCED = 366  # days ahead that an action may be dated
 
 
@@ -45,7 +60,11 @@ class Entry(Struct, frozen=True):
     """An entry as Redis holds it: any bytes at all."""
 
     id: str
-    fields: tuple[tuple[bytes, bytes], ...]
+    flat: Sequence[bytes]  # each field's name, and then its value
+
+    @property
+    def fields(self) -> list[tuple[bytes, bytes]]:
+        return list(zip(self.flat[::2], self.flat[1::2], strict=True))
 
     @property
     def time(self) -> float:
@@ -58,7 +77,7 @@ class Entry(Struct, frozen=True):
 
     @property
     def size(self) -> int:
-        return sum(len(name) + len(value) for name, value in self.fields)
+        return sum(map(len, self.flat))
 
 
 class Close(Struct, frozen=True):
@@ -67,6 +86,17 @@ class Close(Struct, frozen=True):
     price: float
     history: bool = False
     returns: Units | None = None
+
+
+class Tick(Struct, frozen=True):
+    symbol: str
+    time: float
+    price: float
+    returns: Units | None = None
+
+
+class Clock(Struct, frozen=True):
+    """Whatever is due by the time in its entry's id is done."""
 
 
 class Loaded(Struct, frozen=True):
@@ -95,16 +125,23 @@ class Retire(Struct, frozen=True):
     symbol: str
 
 
-AboutSymbol = Close | Adjustment | Void | Note | Retire
-Event = AboutSymbol | Loaded
+AboutSymbol = Close | Tick | Adjustment | Void | Note | Retire
+Event = AboutSymbol | Loaded | Clock
 
 
 def parse(entry: Entry) -> Event:
     """Raises UnusableError. Fields that varmon does not know are ignored."""
     fields = _Fields(entry)
-    match kind := fields.get("type", "close"):
+    is_timed = fields.get("time") is not None and fields.get("date") is None
+    match kind := fields.get("type", "tick" if is_timed else "close"):
         case "close":
-            return _close(fields)
+            symbol, day = fields.symbol(), fields.date_within(DAYS_AHEAD, "a week")
+            price = parse_price(fields["price"])
+            return Close(symbol, day, price, fields.is_history(), fields.returns())
+        case "tick":
+            return _tick(fields, entry)
+        case "clock":
+            return Clock()
         case "loaded":
             return Loaded()
         case "split" | "rescale" | "dividend":
@@ -170,17 +207,23 @@ class _Fields:
             raise UnusableError("bad_field", f"history is 0 or 1, not {quoted(history)}")
         return history in ("1", "true")
 
+    def returns(self) -> Units | None:
+        if (returns := self.get("returns")) is not None and returns not in get_args(Units):
+            message = f"returns is log, simple or difference, not {quoted(returns)}"
+            raise UnusableError("bad_field", message)
+        return cast(Units | None, returns)
 
-def _close(fields: _Fields) -> Close:
-    if fields.get("time") is not None and fields.get("date") is None:
-        message = "an entry with a time and no date is a tick; only closes are supported"
-        raise UnusableError("unknown_type", message)
-    symbol, day = fields.symbol(), fields.date_within(DAYS_AHEAD, "a week")
-    price, returns = parse_price(fields["price"]), fields.get("returns")
-    if returns is not None and returns not in get_args(Units):
-        message = f"returns is log, simple or difference, not {quoted(returns)}"
-        raise UnusableError("bad_field", message)
-    return Close(symbol, day, price, fields.is_history(), cast(Units | None, returns))
+
+def _tick(fields: _Fields, entry: Entry) -> Tick:
+    symbol, time = fields.symbol(), parse_time(text := fields["time"])
+    if fields.is_history():
+        raise UnusableError("bad_field", "history is made of closes, and this entry is a tick")
+    if time < 0:
+        raise UnusableError("bad_time", f"the time {quoted(text)} is before 1970")
+    if time > min(entry.time + 86400 * DAYS_AHEAD, _LAST_TICK):
+        message = f"the time {quoted(text)} is more than a week after the time in the entry's id"
+        raise UnusableError("future_date", message)
+    return Tick(symbol, time, parse_price(fields["price"]), fields.returns())
 
 
 def _action(kind: Kind, fields: _Fields) -> Action:

@@ -47,7 +47,8 @@ class Feed(Struct, frozen=True):
             source = self._source(entry)
             if any(_at(source, name) != value.encode() for name, value in self.only.items()):
                 return None
-            names = {name: name for name in _USUAL if name not in self.values} | self.fields
+            given = {*self.values, *(["date"] if "time" in self.fields else [])}
+            names = {name: name for name in _USUAL if name not in given} | self.fields
             found = {ours: _at(source, theirs) for ours, theirs in names.items()}
         except ValueError as error:
             return {"type": UNREADABLE, "text": str(error)[:200]} | origin

@@ -11,18 +11,20 @@ from datetime import date
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.desk import alerts
+from monitor.desk import alerts, calendars
 from monitor.desk.actions import same_as, with_action
 from monitor.desk.changes import Changes, Extension
-from monitor.desk.closes import Closes, day_return, move_across
+from monitor.desk.closes import Closes
 from monitor.desk.config import Units
 from monitor.desk.events import Adjustment, Close, Note, Void
 from monitor.desk.journal import Journal
-from monitor.desk.ledger import Ledger, flags_of
+from monitor.desk.ledger import Flag, Ledger, flags_of
+from monitor.desk.moves import day_return, move_across
 from monitor.desk.past import Archive, Stored, read_closes, read_stored
 from monitor.desk.restatement import Restatement, restate
 from monitor.desk.screening import Suspect
 from monitor.desk.series import Series
+from monitor.desk.sessions import Upcoming
 from monitor.desk.state import Breach, Head, breach_key, standing_suspects
 from monitor.desk.validity import LONGEST_NOTE, UnusableError
 
@@ -39,17 +41,18 @@ class Instruments:
         self._pool = pool
         self._series: dict[str, Series] = {}  # restored on first use
 
-    def close(self, close: Close, units: Units, now: float) -> Work:
+    def close(self, close: Close, units: Units, now: float, is_quiet: bool = False) -> Work:
+        """A quiet correction raises no alert of its own, unless it makes or unmakes a breach."""
         was, day = self._state.head(close.symbol), close.date.toordinal()
         if was and close.date > was.asof:
-            if was.settings != self._journal.revision.configuration.settings:
+            if was.is_behind(self._journal.revision.configuration):
                 was = yield from self.update(was)
             yield from self._advance(was, close, now)
         elif not was or (close.date, close.price) != (was.asof, was.price):
             stored = yield from self.stored(close.symbol, units)
             if (old := stored.closes.price_on(day)) != close.price:
                 closes = stored.closes.merged(Closes.of([day], [close.price]))
-                self._amend(stored, closes, alerts.Amendment.of_close(close, old), now)
+                self._amend(stored, closes, alerts.Amendment.of_close(close, old), now, is_quiet)
 
     def void(self, void: Void, now: float) -> Work:
         stored = yield from self._stored_with(void.symbol, void.date)
@@ -94,24 +97,32 @@ class Instruments:
             self._journal.store(replace(head, suspects=suspects))
 
     def retire(self, symbol: str) -> None:
-        self._journal.store(replace(self._known(symbol), retired=True))
+        if self._state.head(symbol) or symbol not in self._state.ticking:
+            self._journal.store(replace(self._known(symbol), retired=True))
+        self._journal.forget_ticks(symbol)
         self.forget(symbol)
 
     def settle(self, symbol: str) -> Work:
         """Compute a symbol's staged history, in a commit of its own: it can be megabytes."""
         yield from self._journal.flush()
         stored = yield from self.stored(symbol, self._state.staged[symbol])
-        closes = stored.closes.merged(self._archive.staged(symbol))
+        closes = stored.closes.merged(staged := self._archive.staged(symbol))
         if stored.closes.shared_with(closes) < len(closes):
             self._amend(stored, closes, None, 0)
+        self._journal.forget_ticks(symbol, staged.days)
         del self._state.staged[symbol]
         self._journal.changes.settled.append(symbol)
         yield from self._journal.flush()
 
     def update(self, was: Head) -> Generator[Changes, None, Head]:
-        """Bring an instrument up to the current models and levels, in a commit of its own."""
+        """Bring an instrument up to the current configuration, in a commit of its own."""
         stored = yield from self.stored(was.symbol, was.units)
-        head = self.restate(stored, stored.closes, live=False).head
+        configuration, head = self._journal.revision.configuration, was
+        if (calendar := configuration.calendar_of(was.symbol)) != was.calendar:
+            head = self._recalendared(stored, was, calendar)
+            yield from self._journal.flush()
+        if head.settings != configuration.settings:
+            head = self.restate(copy_with(stored, head=head), stored.closes, live=False).head
         if head.standings != was.standings:
             self._journal.publish(head)
         yield from self._journal.flush()
@@ -123,9 +134,7 @@ class Instruments:
 
     def restate(self, stored: Stored, closes: Closes, live: bool) -> Restatement:
         symbol, journal = stored.symbol, self._journal
-        restated = restate(
-            stored, closes, journal.revision.configuration.settings, live, self._pool
-        )
+        restated = restate(stored, closes, journal.revision.configuration, live, self._pool)
         self._series[symbol] = restated.series
         shared = stored.closes.shared_with(closes)
         journal.store(
@@ -142,10 +151,19 @@ class Instruments:
     def forget(self, symbol: str) -> None:
         self._series.pop(symbol, None)
 
+    def _recalendared(self, stored: Stored, was: Head, calendar: str) -> Head:
+        """A calendar changes no figure: only which returns are marked as gaps."""
+        head = replace(was, calendar=calendar, upcoming=calendars.upcoming(calendar, was.asof))
+        ledger, gap = stored.ledger_since(0), np.uint8(Flag.GAP)
+        flags = (ledger.flags & ~gap) | gap * calendars.gaps(calendar, stored.closes.days)
+        rows = Extension(stored.closes[:0], copy_with(ledger, flags=flags), (len(stored.closes), 0))
+        self._journal.store(head, None if (flags == ledger.flags).all() else rows)
+        return head
+
     def _advance(self, was: Head, close: Close, now: float) -> Work:
         """The usual case: a live close for a new last date. Score, then learn."""
         day, count = close.date.toordinal(), was.count + 1
-        due = tuple(each for each in was.pending if each.day <= day)
+        due = was.actions_until(close.date)
         move = move_across(was.price, close.price, due)
         is_rescaled = was.units == "difference" and move.shares != 1
         starts_anew = is_rescaled or (bool(was.faults) and count % _RETRY == 0)
@@ -154,7 +172,8 @@ class Instruments:
 
         series, screen = self._series_of(was), was.screen.after(move, was.units)
         pnl, closes = day_return(move, was.units), Closes.of([day], [close.price])
-        returns, flags = np.array([pnl]), flags_of([screen])
+        gaps = calendars.gaps(was.calendar, np.array([was.asof.toordinal(), day]))
+        returns, flags = np.array([pnl]), flags_of([screen], gaps)
         row = Ledger.of(closes.days, returns, series.tracks, series.advance(returns), True, flags)
         if starts_anew:
             series = self._series[was.symbol] = Series(was.settings, self._pool)
@@ -176,6 +195,7 @@ class Instruments:
             screen=screen,
             suspects=standing_suspects(suspects, count),
             retired=False,
+            upcoming=self._upcoming(was, close.date, now),
         ).watched()
 
         self._journal.store(head, Extension(closes, row))
@@ -185,8 +205,21 @@ class Instruments:
             self._journal.raise_breach(head, close.date, pnl, was.official.var, now)
         self._journal.alert(*alerts.zone_change(was, head))
 
+    def _upcoming(self, was: Head, asof: date, now: float) -> Upcoming | None:
+        """A stale instrument stays so while it catches up, and so raises one alert in all."""
+        due = calendars.upcoming(was.calendar, asof)
+        settings = self._journal.revision.configuration.intraday
+        if due and was.upcoming and was.upcoming.is_missing and due.is_overdue(now, settings):
+            return replace(due, is_missing=True)
+        return due
+
     def _amend(
-        self, stored: Stored, closes: Closes, amendment: alerts.Amendment | None, now: float
+        self,
+        stored: Stored,
+        closes: Closes,
+        amendment: alerts.Amendment | None,
+        now: float,
+        is_quiet: bool = False,
     ) -> None:
         """Any other change of the closes. With no `amendment` it is history, and alerts no one."""
         restated, journal = self.restate(stored, closes, live=bool(amendment)), self._journal
@@ -196,7 +229,8 @@ class Instruments:
             return
         before, after = restated.breaches_before, restated.breaches_after
         appeared, gone = sorted(after.keys() - before), sorted(before.keys() - after)
-        journal.alert(alerts.correction(head, amendment, restated.first_move(), appeared, gone))
+        if appeared or gone or not is_quiet:
+            journal.alert(alerts.correction(head, amendment, restated.first_move(), appeared, gone))
         journal.alert(*alerts.doubts(was, head))
         for day in appeared:
             journal.raise_breach(head, day, *after[day], now)

@@ -1,10 +1,11 @@
 """The desk's state as it runs ahead of what is committed, and the changes between the two."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import date
 
 from monitor.desk import alerts
 from monitor.desk.changes import Alert, Changes, Extension, Forecast
+from monitor.desk.sessions import Ticking
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
 
 
@@ -44,6 +45,19 @@ class Journal:
         self.changes.heads[symbol] = None
         self.changes.extensions.setdefault(symbol, []).append(Extension.clearing())
         self.drop_breaches(symbol)
+
+    def tick(self, symbol: str, ticking: Ticking) -> None:
+        self.state.ticking[symbol] = self.changes.ticking[symbol] = ticking
+
+    def forget_ticks(self, symbol: str, days: Container[int] | None = None) -> None:
+        """Those of these days, or all."""
+        if was := self.state.ticking.get(symbol):
+            left = Ticking(was.units) if days is None else was.without(days)
+            if not (left.sessions or left.closed):
+                del self.state.ticking[symbol]
+                self.changes.ticking[symbol] = None
+            elif left != was:
+                self.tick(symbol, left)
 
     def publish(self, head: Head) -> None:
         if head.official.var is not None and not head.retired:

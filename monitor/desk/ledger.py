@@ -24,11 +24,13 @@ class Flag(IntFlag):
     CORRECTED = 1
     SUSPECT = 2
     STALE = 4
+    GAP = 8
 
 
-def flags_of(screens: Sequence[Screen]) -> NDArray[np.uint8]:
-    suspect, stale = int(Flag.SUSPECT), int(Flag.STALE)
-    return np.array([suspect * bool(s.leap) + stale * s.is_stale for s in screens], np.uint8)
+def flags_of(screens: Sequence[Screen], gaps: Mask) -> NDArray[np.uint8]:
+    suspect, stale, gap = int(Flag.SUSPECT), int(Flag.STALE), int(Flag.GAP)
+    marks = zip(screens, gaps.tolist(), strict=True)
+    return np.array([suspect * bool(s.leap) + stale * s.is_stale + gap * g for s, g in marks], "u1")
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,9 +16,10 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
+from monitor.desk import calendars
 from monitor.desk.alerts import Remark
 from monitor.desk.closes import Closes, Days
-from monitor.desk.config import ModelSettings
+from monitor.desk.config import Configuration, ModelSettings
 from monitor.desk.ledger import PIT, VAR, Flag, Ledger, flags_of, union
 from monitor.desk.past import Stored
 from monitor.desk.screening import Screen, Suspect
@@ -73,11 +74,13 @@ class Restatement:
 
 
 def restate(
-    stored: Stored, closes: Closes, settings: ModelSettings, live: bool, pool: Executor | None
+    stored: Stored, closes: Closes, configuration: Configuration, live: bool, pool: Executor | None
 ) -> Restatement:
     """`closes` are all of the instrument's closes as they are to be."""
     pnl, scales, was = closes.pnl(stored.units), closes.scales(stored.units), stored.head
     screens, suspects = closes.screened(stored.units)
+    settings, asof = configuration.settings, date.fromordinal(closes.days[-1])
+    calendar = was.calendar if was else configuration.calendar_of(stored.symbol)
     unchanged = max(stored.closes.shared_with(closes) - 1, 0)
     firsts = [
         unchanged if was and settings.runs_alike(was.settings, model) else 0
@@ -87,7 +90,7 @@ def restate(
     series = Series(settings, pool)
     cells = series.replay(pnl / scales, firsts)
     cells[..., :PIT] *= scales[first:, None, None]
-    flags = flags_of(screens[first:])
+    flags = flags_of(screens[first:], calendars.gaps(calendar, closes.days[first:]))
     fresh = Ledger.of(closes.days[first + 1 :], pnl[first:], series.tracks, cells, False, flags)
 
     lead = min(first, DAYS)  # earlier rows, which the rolling counts still see
@@ -106,7 +109,7 @@ def restate(
         symbol=stored.symbol,
         units=stored.units,
         settings=settings,
-        asof=date.fromordinal(closes.days[-1]),
+        asof=asof,
         price=float(closes.prices[-1]),
         pnl=float(pnl[-1]) if len(pnl) else None,
         count=len(pnl),
@@ -122,6 +125,8 @@ def restate(
             _unexplained(suspects, stored, days if live else days[:0]), len(pnl)
         ),
         retired=bool(was and was.retired and was.asof.toordinal() >= closes.days[-1]),
+        calendar=calendar,
+        upcoming=was.upcoming if was and was.asof == asof else calendars.upcoming(calendar, asof),
     )
     if live and (head.watch or not was):
         head = head.watched()

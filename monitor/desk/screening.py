@@ -5,11 +5,11 @@ A real crash looks like a split and must get through, so nothing here changes a 
 
 import math
 from datetime import date
-from typing import NamedTuple
 
 from msgspec import Struct
 
 from monitor.desk.config import Units
+from monitor.desk.moves import Move
 
 LEAP = 1.8  # a factor that a two-for-one split passes even on a good day
 DAYS = 60
@@ -19,14 +19,6 @@ _FADING = 0.95  # of that largest difference, each day
 _SEASONED = 20  # returns, before which it is not known
 _RUN = 10  # unchanged closes running, which is longer than any market's holidays
 _STALE_FROM, _STALE_UNTIL = 20, 15  # unchanged closes in DAYS; two bounds, so that it cannot flap
-
-
-class Move(NamedTuple):
-    """From one close to the next."""
-
-    before: float
-    worth: float  # what one share of the first close has become
-    shares: float = 1.0
 
 
 class Screen(Struct, frozen=True, array_like=True):

@@ -8,7 +8,9 @@ from msgspec.structs import asdict, replace
 
 from monitor.desk.actions import Actions
 from monitor.desk.config import Configuration, ModelSettings, Units
+from monitor.desk.moves import day_return, move_across
 from monitor.desk.screening import Screen, Suspect
+from monitor.desk.sessions import Session, Ticking, Upcoming
 from monitor.models.checkpoint import Checkpoint
 from monitor.scoring.basel import DAYS, Tally, Zone, zone
 
@@ -65,6 +67,8 @@ class Head(Struct, frozen=True, omit_defaults=True):
     screen: Screen = Screen()
     suspects: tuple[Suspect, ...] = ()  # recent, and neither healed nor explained by a note
     retired: bool = False
+    calendar: str = ""
+    upcoming: Upcoming | None = None  # only with a calendar
 
     @property
     def faults(self) -> dict[str, str]:
@@ -75,6 +79,22 @@ class Head(Struct, frozen=True, omit_defaults=True):
     @property
     def official(self) -> Standing:
         return self.standings[0]
+
+    def actions_until(self, day: date) -> Actions:
+        return tuple(each for each in self.pending if each.day <= day.toordinal())
+
+    def pnl_at(self, day: date, price: float) -> float:
+        """If that later day were to close at that price."""
+        return day_return(move_across(self.price, price, self.actions_until(day)), self.units)
+
+    def utilisation(self, day: date, price: float) -> float | None:
+        """That loss over the official VaR. A gain is below zero."""
+        var = self.official.var
+        return (0 - self.pnl_at(day, price)) / var if var and var > 0 and day > self.asof else None
+
+    def is_behind(self, configuration: Configuration) -> bool:
+        due = configuration.settings, configuration.calendar_of(self.symbol)
+        return (self.settings, self.calendar) != due
 
     def watched(self) -> "Head":
         """With its watch brought up to date."""
@@ -132,8 +152,8 @@ class Progress(Struct, frozen=True):
         """How many of the entries ever added to the stream are behind the desk."""
         return self.consumed + self.skipped
 
-    def after_event(self, cursor: str, kind: str) -> "Progress":
-        events = self.events | {kind: self.events.get(kind, 0) + 1}
+    def after_event(self, cursor: str, kind: str, count: int = 1) -> "Progress":
+        events = self.events | {kind: self.events.get(kind, 0) + count}
         return replace(self, cursor=cursor, events=events)
 
     def after_rejection(self, cursor: str, code: str) -> "Progress":
@@ -159,6 +179,11 @@ class DeskState(Struct):
     retired: dict[str, Head] = {}  # which are not among `heads`
     faults: dict[str, str] = {}  # why each of these symbols could not be worked on
     saved: int = 0  # ledgers that rebuilds have set aside
+    ticking: dict[str, Ticking] = {}
+
+    @property
+    def configuration(self) -> Configuration:
+        return self.revision.configuration if self.revision else Configuration()
 
     def head(self, symbol: str) -> Head | None:
         return self.heads.get(symbol) or self.retired.get(symbol)
@@ -173,21 +198,51 @@ class DeskState(Struct):
         return {*self.heads, *self.retired, *self.staged, *self.faults}
 
     def is_full(self, most: int) -> bool:
-        return (
-            len(self.heads) + len(self.staged) >= most and len({*self.heads, *self.staged}) >= most
-        )
+        may_be = len(self.heads) + len(self.staged) + len(self.ticking) >= most
+        return may_be and len({*self.heads, *self.staged, *self.ticking}) >= most
+
+    def running(self, symbol: str) -> Session | None:
+        """The session that its standing forecast is being tested in, if ticks have come."""
+        head, ticking = self.heads.get(symbol), self.ticking.get(symbol)
+        last = ticking.sessions[-1] if ticking and ticking.sessions else None
+        is_running = head and last and last.day > head.asof and symbol not in self.faults
+        return last if is_running else None
+
+    def most_used(self) -> list[str]:
+        """The symbols with a running session, by how much of their VaR they have used."""
+        used = {
+            symbol: self.heads[symbol].utilisation(session.day, session.price) or 0
+            for symbol in sorted(self.ticking)
+            if (session := self.running(symbol))
+        }
+        return sorted(used, key=used.__getitem__, reverse=True)
+
+    def due(self, now: float) -> list[str]:
+        """Symbols with a session to close or a close to miss. One with a fault has to wait."""
+        settings = self.configuration.intraday
+        firsts = ((symbol, s) for symbol, each in self.ticking.items() for s in each.sessions[:1])
+        over = {symbol for symbol, first in firsts if first.is_over(now, settings)}
+        stale = {symbol for symbol, head in self.heads.items() if self.has_become_stale(head, now)}
+        return sorted((over | stale) - self.faults.keys())
+
+    def has_become_stale(self, head: Head, now: float) -> bool:
+        if not (due := head.upcoming) or due.is_missing:
+            return False
+        ticking, settings = self.ticking.get(head.symbol), self.configuration.intraday
+        is_coming = bool(ticking and any(each.day == due.day for each in ticking.sessions))
+        return due.is_overdue(now, settings) and not is_coming and head.symbol not in self.staged
 
     def units(self, symbol: str) -> Units | None:
         """The kind of returns that the symbol is bound to, if anything has fixed it yet."""
         if head := self.head(symbol):
             return head.units
-        configured = self.revision.configuration.units(symbol) if self.revision else None
-        return self.staged.get(symbol) or configured
+        configured, ticking = self.configuration.units(symbol), self.ticking.get(symbol)
+        return self.staged.get(symbol) or configured or (ticking.units if ticking else None)
 
     def outdated(self) -> list[str]:
-        """Symbols not yet brought up to the current revision's models and levels."""
-        settings = self.revision and self.revision.configuration.settings
-        behind = {symbol for symbol, head in self.heads.items() if head.settings != settings}
+        """Symbols not yet brought up to the current revision's models, levels and calendars."""
+        due = self.configuration
+        behind = {symbol for symbol, head in self.heads.items() if head.is_behind(due)}
         return sorted(behind - self.faults.keys())
 
     def copy(self) -> "DeskState":

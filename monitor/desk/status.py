@@ -1,14 +1,16 @@
 """The latest figures as plain data: for `status`, the HTTP API and the `forecasts` stream."""
 
-from datetime import date
+from collections.abc import Mapping
+from datetime import UTC, date, datetime
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from monitor.desk.config import Units
 from monitor.desk.state import DeskState, Head
 from monitor.scoring.basel import Zone
 
-OLD_DAYS = 5  # of a last close; as in the alert rule, a long weekend is not yet that
+OLD_DAYS = 5  # of a last close with no calendar; as in the alert rule, over a long weekend
 
 
 class Figures(Struct, frozen=True):
@@ -29,8 +31,21 @@ class Figures(Struct, frozen=True):
     pnl: float | None
     returns: Units
     note: str
-    flags: str  # of the instrument: any of "suspect", "stale" and "fault"
+    flags: str  # of the instrument: any of "suspect", "stale", "calendar" and "fault"
     warning: str  # what they are about
+    for_date: date | None  # the session that the forecast is for, where a calendar tells
+
+
+class Current(Figures, frozen=True):
+    """With the session so far, if ticks have come for one."""
+
+    session: date | None = None
+    tick_time: str | None = None
+    tick_price: float | None = None
+    intraday_pnl: float | None = None
+    utilisation: float | None = None  # of this model's VaR, at this level
+    worst_utilisation: float | None = None
+    provisional_var: float | None = None
 
 
 class Status(Struct, frozen=True):
@@ -44,15 +59,23 @@ class Status(Struct, frozen=True):
     faults: dict[str, str]  # by symbol
     retired: list[str]
     staged: list[str]  # symbols whose history waits for `type loaded`
-    series: list[Figures]
+    series: list[Current]
     books: tuple[()] = ()
 
 
 def warnings(head: Head, fault: str = "") -> dict[str, str]:
     """What is amiss with an instrument, by the flag's name."""
+    due = head.upcoming
+    missing = f"the close of {due.day} is missing" if due and due.is_missing else ""
+    guessed = (
+        f"{head.calendar} does not reach {due.day}, so weekdays stand in"
+        if due and due.is_guessed
+        else ""
+    )
     said = {
         "suspect": "; ".join(map(str, head.suspects)),
-        "stale": head.screen.staleness,
+        "stale": "; ".join(filter(None, (missing, head.screen.staleness))),
+        "calendar": guessed,
         "fault": fault and f"its entries are being rejected: {fault}",
     }
     return {flag: words for flag, words in said.items() if words}
@@ -80,13 +103,43 @@ def figures(head: Head, fault: str = "") -> list[Figures]:
             note=standing.note,
             flags=flags,
             warning=warning,
+            for_date=head.upcoming.day if head.upcoming else None,
         )
         for standing in head.standings
     ]
 
 
+def current(
+    state: DeskState, symbol: str, provisional: Mapping[float, float | None]
+) -> list[Current]:
+    head, session = state.heads[symbol], state.running(symbol)
+    every = figures(head, state.faults.get(symbol, ""))
+    if not session:
+        return [Current(**asdict(each)) for each in every]
+    pnl, worst = (head.pnl_at(session.day, price) for price in (session.price, session.low))
+    return [
+        Current(
+            **asdict(each),
+            session=session.day,
+            tick_time=moment(session.time),
+            tick_price=session.price,
+            intraday_pnl=pnl,
+            utilisation=(0 - pnl) / each.var if each.var and each.var > 0 else None,
+            worst_utilisation=(0 - worst) / each.var if each.var and each.var > 0 else None,
+            provisional_var=provisional.get(each.level) if each.official else None,
+        )
+        for each in every
+    ]
+
+
 def status(
-    desk: str, state: DeskState, backlog: int, leader: bool, trouble: str, lost: int
+    desk: str,
+    state: DeskState,
+    backlog: int,
+    leader: bool,
+    trouble: str,
+    lost: int,
+    provisional: Mapping[str, Mapping[float, float | None]],
 ) -> Status:
     return Status(
         desk=desk,
@@ -101,8 +154,8 @@ def status(
         staged=sorted(state.staged),
         series=[
             each
-            for symbol, head in sorted(state.heads.items())
-            for each in figures(head, state.faults.get(symbol, ""))
+            for symbol in sorted(state.heads)
+            for each in current(state, symbol, provisional.get(symbol, {}))
         ],
     )
 
@@ -112,6 +165,14 @@ def amount(value: float, units: Units) -> str:
     if units != "difference":
         return f"{value:.2%}"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def moment(seconds: float) -> str:
+    """
+    >>> moment(1709251200.5)
+    '2024-03-01T00:00:00.500000Z'
+    """
+    return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
 
 
 def percent(level: float) -> str:

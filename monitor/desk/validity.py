@@ -1,7 +1,7 @@
 """What counts as a symbol, a date and a price, on the stream and in files alike."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from typing import Literal, cast, get_args
 
 from monitor.desk.config import Units
@@ -14,6 +14,7 @@ Code = Literal[
     "not_utf8",
     "bad_symbol",
     "bad_date",
+    "bad_time",
     "future_date",
     "bad_price",
     "not_positive",
@@ -29,6 +30,7 @@ Code = Literal[
 
 LONGEST_SYMBOL = 128
 LONGEST_NOTE = 2000
+LONGEST_NUMBER = 400
 LARGEST_ENTRY = 65_536  # bytes
 MOST_SYMBOLS = 50_000
 DAYS_AHEAD = 7  # that a close may be dated
@@ -81,6 +83,25 @@ def parse_date(text: str) -> date:
     return checked_date(day)
 
 
+def parse_time(text: str) -> float:
+    """As Unix seconds."""
+    try:
+        if ":" not in text and "T" not in text:
+            if 1e8 <= (count := float(text)) < 1e14 and "_" not in text:
+                return count if count < 1e11 else count / 1000
+        elif (moment := datetime.fromisoformat(text)).tzinfo is None:
+            rule = "has no offset; end it with Z, or with one such as -05:00"
+            raise UnusableError("bad_time", f"the time {quoted(text)} {rule}")
+        else:
+            return moment.timestamp()
+    except UnusableError:
+        raise
+    except ValueError:
+        pass
+    rule = "is not ISO 8601 with an offset, or Unix seconds or milliseconds"
+    raise UnusableError("bad_time", f"the time {quoted(text)} {rule}")
+
+
 def checked_date(day: date) -> date:
     if day < FIRST_DATE:
         raise UnusableError("bad_date", f"the date {day} is before {FIRST_DATE.year}")
@@ -106,7 +127,7 @@ def parse_units(name: object) -> Units:
 
 def parse_number(text: str, name: str, code: Code = "bad_field") -> float:
     """Stricter than `float`, which would take "nan", "inf" and "1_0"."""
-    if len(text) > 400 or not _NUMBER.fullmatch(text):
+    if len(text) > LONGEST_NUMBER or not _NUMBER.fullmatch(text):
         raise UnusableError(code, f"the {name} {quoted(text)} is not a number such as 1234.5")
     return float(text)
 

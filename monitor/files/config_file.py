@@ -12,7 +12,13 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from monitor.desk.config import Instrument, ModelSettings, Retention
+from monitor.desk.config import (
+    Configuration,
+    Instrument,
+    IntradaySettings,
+    ModelSettings,
+    Retention,
+)
 from monitor.desk.feeds import Feed
 from monitor.desk.validity import parse_symbol, parse_units
 from monitor.errors import InputError, unknown
@@ -28,6 +34,7 @@ class Values(Struct, frozen=True):
     levels: tuple[float, ...] | None = None
     refit_every: int | None = None
     refit_delay: int | None = None
+    calendar: str | None = None
     redis: str | None = None
     desk: str | None = None
     data_dir: str | None = None
@@ -39,6 +46,7 @@ class Values(Struct, frozen=True):
     instruments: dict[str, dict[str, Any]] = {}
     feeds: tuple[dict[str, Any], ...] = ()
     retention: dict[str, Any] = {}
+    intraday: dict[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,7 @@ class ConfigFile:
     instruments: dict[str, Instrument] = field(default_factory=dict)
     feeds: tuple[Feed, ...] = ()
     retention: Retention = field(default_factory=Retention)
+    intraday: IntradaySettings = field(default_factory=IntradaySettings)
 
     @classmethod
     def read(cls, path: Path) -> "ConfigFile":
@@ -71,7 +80,8 @@ class ConfigFile:
                 if feeds.setdefault(feed.title, feed) is not feed:
                     raise InputError(f"two feeds are called {feed.title}; give one a name")
         retention = file._table(values.retention, Retention, "retention")
-        return cls(path, file.text, values, instruments, tuple(feeds.values()), retention)
+        intraday = file._table(values.intraday, IntradaySettings, "intraday")
+        return cls(path, file.text, values, instruments, tuple(feeds.values()), retention, intraday)
 
     def resolve(self, path: str | None) -> Path | None:
         """A path in the file is relative to the file."""
@@ -86,6 +96,19 @@ class ConfigFile:
                 with self._blaming(key):
                     ModelSettings(**{key: value}).check_each()
         return ModelSettings(**given)
+
+    def configuration(self, settings: ModelSettings) -> Configuration:
+        """Checking a calendar imports it, too."""
+        from monitor.desk.calendars import calendar_named
+
+        names = {
+            ("instruments", s, "calendar"): each.calendar for s, each in self.instruments.items()
+        }
+        for place, name in (*names.items(), (("calendar",), self.values.calendar)):
+            with self._blaming(*place):
+                if name not in (None, "none"):
+                    calendar_named(name or '""')
+        return Configuration(settings, self.instruments, self.values.calendar, self.intraday)
 
     def _table(self, table: dict[str, Any], kind: type[Table], *place: str) -> Table:
         types = {each.name: each.type for each in msgspec.structs.fields(kind)}

@@ -31,6 +31,11 @@ def daily_closes(quotes: Quotes, keep: Keep | None, account: Account) -> pd.Data
     return pd.DataFrame(closes.reshape(-1, width), index, quotes.symbols, copy=False)
 
 
+def is_intraday(quotes: Quotes) -> bool:
+    rows = pd.DataFrame({"symbol": quotes.codes, "day": quotes.days, "time": quotes.seconds})
+    return len(rows.drop_duplicates()) >= _INTRADAY * len(rows.drop_duplicates(["symbol", "day"]))
+
+
 def _closing_rows(quotes: Quotes, cells: Indices, keep: Keep | None, account: Account) -> Indices:
     """For a file in which some symbol has more than one row on a date."""
     order, ordered, seconds = np.arange(len(cells), dtype=np.int32), cells, quotes.seconds

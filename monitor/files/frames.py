@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from monitor.desk.calendars import gaps
 from monitor.desk.closes import Closes
 from monitor.desk.config import Units
 from monitor.desk.ledger import flags_of
@@ -82,13 +83,13 @@ def usable(symbol: str, closes: Closes, units: Units) -> Closes:
     return closes[~(unsigned | ahead)]
 
 
-def screened(symbol: str, closes: Closes, units: Units) -> NDArray[np.uint8]:
+def screened(symbol: str, closes: Closes, units: Units, calendar: str = "") -> NDArray[np.uint8]:
     """Each return's flags. The suspect ones are reported."""
     screens, suspects = closes.screened(units)
     if suspects:
         more = f"; further suspect closes: {len(suspects) - 1}" if suspects[1:] else ""
         log.warning("%s is suspect: %s%s", symbol, suspects[0], more)
-    return flags_of(screens)
+    return flags_of(screens, gaps(calendar, closes.days))
 
 
 def ordinals(index: "pd.Index[pd.Timestamp]") -> np.ndarray:

@@ -14,10 +14,10 @@ from monitor.files.daily import daily_closes
 from monitor.files.formulas import as_text
 from monitor.files.hints import Hints, Keep, Mark
 from monitor.files.price_checks import check_not_returns, remarks
-from monitor.files.quotes import read_quotes
+from monitor.files.quotes import Quotes, read_quotes
 from monitor.files.tables.grid import check_size
 from monitor.files.tables.source import stem
-from monitor.files.tables.table import Account, opened
+from monitor.files.tables.table import Account, Table, opened
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,15 +58,19 @@ def read_files(paths: Iterable[Path], hints: Hints) -> pd.DataFrame:
 
 def read_file(path: Path, hints: Hints) -> PriceFile:
     with opened(path, hints) as table:
-        account, parts = table.account, read_quotes(table, stem(path))
-        closes = _side_by_side([daily_closes(each, hints.keep, account) for each in parts])
-        if len(empty := closes.columns[closes.isna().all()]):
-            listed = ", ".join(empty[:8]) + ", ..." * (len(empty) > 8)
-            account.doubts.append(f"symbols with no price are left out: {listed}")
-            closes = closes.drop(columns=empty)
-        if hints.column is None:
-            check_not_returns(closes)
-        account.doubts += remarks(closes)
+        return price_file(read_quotes(table, stem(path)), table)
+
+
+def price_file(parts: list[Quotes], table: Table) -> PriceFile:
+    account, hints = table.account, table.hints
+    closes = _side_by_side([daily_closes(each, hints.keep, account) for each in parts])
+    if len(empty := closes.columns[closes.isna().all()]):
+        listed = ", ".join(empty[:8]) + ", ..." * (len(empty) > 8)
+        account.doubts.append(f"symbols with no price are left out: {listed}")
+        closes = closes.drop(columns=empty)
+    if hints.column is None:
+        check_not_returns(closes)
+    account.doubts += remarks(closes)
     return PriceFile(closes, sum(len(each.days) for each in parts), account)
 
 

@@ -25,12 +25,13 @@ class Quotes:
     codes: Indices  # into `symbols`
     days: Days
     seconds: Array
+    clocks: Array
     prices: Array
     lines: Indices
 
     def __getitem__(self, rows: Indices) -> "Quotes":
-        codes, days, lines = self.codes[rows], self.days[rows], self.lines[rows]
-        return Quotes(self.symbols, codes, days, self.seconds[rows], self.prices[rows], lines)
+        columns = self.codes, self.days, self.seconds, self.clocks, self.prices, self.lines
+        return Quotes(self.symbols, *(each[rows] for each in columns))  # type: ignore[arg-type]
 
 
 def read_quotes(table: Table, lone: str) -> list[Quotes]:
@@ -64,12 +65,12 @@ def _all_quotes(table: Table, symbol: str | None, lone: str) -> Iterator[Quotes]
         if not own:
             codes = np.repeat(np.arange(len(block), dtype=np.int32), len(records.days))
             own = Labels(codes, [name or lone for name in block.values()])
-        days, seconds, lines = (
+        days, seconds, clocks, lines = (
             _end_to_end([each] * len(block))
-            for each in (records.days, records.seconds, records.lines)
+            for each in (records.days, records.seconds, records.clocks, records.lines)
         )
         values = _end_to_end(list(records.numbers.values()))
-        yield Quotes(own.names, own.codes, days, seconds, values, lines)
+        yield Quotes(own.names, own.codes, days, seconds, clocks, values, lines)
 
 
 def _end_to_end(columns: list[Column]) -> Column:

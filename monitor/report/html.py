@@ -1,7 +1,7 @@
 """Rendering the templates. Every value is escaped, so a symbol is always text."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor import __version__
 from monitor.desk.config import Units
+from monitor.desk.state import Head
 from monitor.desk.status import OLD_DAYS, amount, percent, pvalue_text
 from monitor.scoring.basel import thresholds
 
@@ -33,10 +34,11 @@ class Frame:
     def moment(self) -> datetime:
         return datetime.fromtimestamp(self.now, UTC)
 
-    def stale_days(self, asof: date) -> int:
-        """The age of a close, if it is stale, and otherwise 0."""
-        age = (self.moment.date() - asof).days
-        return age if age >= OLD_DAYS and not self.is_replay else 0
+    def stale_days(self, head: Head) -> int:
+        """The age of its last close, if that makes it stale, and otherwise 0."""
+        age = (self.moment.date() - head.asof).days
+        is_old = head.upcoming.is_missing if head.upcoming else age >= OLD_DAYS
+        return max(age, 1) if is_old and not (self.is_replay or head.retired) else 0
 
 
 def render(template: str, **context: object) -> str:

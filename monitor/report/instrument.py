@@ -7,8 +7,9 @@ from datetime import date
 
 import pandas as pd
 
-from monitor.desk.state import Head, Standing
-from monitor.desk.status import percent, warnings
+from monitor.desk.provisional import Figures
+from monitor.desk.state import DeskState, Head, Standing
+from monitor.desk.status import Current, current, percent, warnings
 from monitor.models.names import members_of
 from monitor.report.html import Frame
 
@@ -62,6 +63,8 @@ class Instrument:
     losses: list[Loss]  # the latest first, as are the spells
     spells: list[Spell]
     digest: str  # changes when the charts would
+    sessions: list[Current]  # the chosen model's, if one is running
+    warning: float
 
     periods = PERIODS
 
@@ -83,7 +86,13 @@ def losses_in(rows: pd.DataFrame) -> list[Loss]:
 
 
 def instrument(
-    head: Head, chosen: Standing, years: int, table: pd.DataFrame, frame: Frame, fault: str
+    head: Head,
+    chosen: Standing,
+    years: int,
+    table: pd.DataFrame,
+    frame: Frame,
+    state: DeskState,
+    provisional: Figures,
 ) -> Instrument:
     """`table` is the ledger of every model, at the chosen level and over the period."""
     own = table[table["model"] == chosen.model]
@@ -105,15 +114,17 @@ def instrument(
         for _, run in own.groupby((own["zone"] != own["zone"].shift()).cumsum())
     ]
     digest = hashlib.sha256(table[["pnl", "var"]].to_numpy(float).tobytes()).hexdigest()[:16]
-    stale_days = 0 if head.retired else frame.stale_days(head.asof)
+    today = current(state, head.symbol, provisional) if state.running(head.symbol) else []
     return Instrument(
         head,
         chosen,
         years,
-        stale_days,
-        warnings(head, fault),
+        frame.stale_days(head),
+        warnings(head, state.faults.get(head.symbol, "")),
         rivals,
         losses[::-1],
         spells[::-1],
         digest,
+        [each for each in today if (each.model, each.level) == (chosen.model, chosen.level)],
+        state.configuration.intraday.warning,
     )

@@ -4,9 +4,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 from monitor.desk.config import ModelSettings
+from monitor.desk.provisional import Figures
 from monitor.desk.state import DeskState, Head
-from monitor.desk.status import warnings
+from monitor.desk.status import Current, current, warnings
 from monitor.report.html import Frame
+
+_SESSIONS = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,11 +43,14 @@ class Overview:
     staged: int
     rejected: int
     faults: dict[str, str]
+    sessions: list[Current]  # of the symbols that have used the most of their VaR
+    running: int
+    warning: float
 
 
-def overview(state: DeskState, frame: Frame) -> Overview:
+def overview(state: DeskState, frame: Frame, provisional: dict[str, Figures]) -> Overview:
     rows = [
-        Row(head, frame.stale_days(head.asof), warnings(head, state.faults.get(symbol, "")))
+        Row(head, frame.stale_days(head), warnings(head, state.faults.get(symbol, "")))
         for symbol, head in sorted(state.heads.items())
     ]
     rows.sort(key=lambda row: row.urgency, reverse=True)
@@ -54,6 +60,7 @@ def overview(state: DeskState, frame: Frame) -> Overview:
     counts["old"] = sum(bool(row.stale_days) for row in rows)
     counts["suspect"] = sum("suspect" in row.warnings for row in rows)
     settings = state.revision.configuration.settings if state.revision else None
+    running = state.most_used()
     return Overview(
         settings,
         rows,
@@ -61,4 +68,7 @@ def overview(state: DeskState, frame: Frame) -> Overview:
         len(state.staged),
         sum(state.progress.rejected.values()),
         state.faults,
+        [current(state, s, provisional.get(s, {}))[0] for s in running[:_SESSIONS]],
+        len(running),
+        state.configuration.intraday.warning,
     )

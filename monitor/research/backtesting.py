@@ -33,6 +33,7 @@ def backtest(
     refit_delay: int = _DEFAULTS.refit_delay,
     *,
     returns: Mapping[str, str] | str = "log",
+    calendar: Mapping[str, str] | str = "",
     start: date | str | None = None,
     end: date | str | None = None,
     short: bool = False,
@@ -43,9 +44,10 @@ def backtest(
     """Score `models` on closes that have dates down and symbols across.
 
     `start` and `end` bound the scored days; earlier closes still warm the models. `returns` is
-    one kind for all symbols, or the kind of each that is not "log". With `short`, the P&L is minus
-    the return. `periods` are scored apart as well, and each model is compared with `benchmark`.
-    `progress` is told the share of the work that is done.
+    one kind for all symbols, or the kind of each that is not "log". So is `calendar`, by which a
+    return that spans a missed session is flagged. With `short`, the P&L is minus the return.
+    `periods` are scored apart as well, and each model is compared with `benchmark`. `progress`
+    is told the share of the work that is done.
     """
     settings = ModelSettings(
         (models,) if isinstance(models, str) else tuple(models),
@@ -61,19 +63,20 @@ def backtest(
     work = {}
     for symbol, given in closes_by_symbol(prices).items():
         units = parse_units(returns if isinstance(returns, str) else returns.get(symbol, "log"))
-        work[symbol] = usable(symbol, given[given.days <= last_day], units), units
+        closes = usable(symbol, given[given.days <= last_day], units)
+        name = calendar if isinstance(calendar, str) else calendar.get(symbol, "")
+        work[symbol] = closes, units, screened(symbol, closes, units, name)
 
     subjects = []
     with ThreadPoolExecutor(os.cpu_count(), "fit") as pool:
-        for done, (symbol, (closes, units)) in enumerate(work.items()):
+        for done, (symbol, (closes, units, flags)) in enumerate(work.items()):
 
             def report(share: float, done: int = done) -> None:
                 progress((done + share) / len(work))
 
             pnl = 0.0 - closes.returns(units) if short else closes.returns(units)  # never -0.0
             ledger, notes = _run(closes.days[1:], pnl, first_day, settings, pool, report)
-            flags = screened(symbol, closes, units)[len(pnl) - len(ledger) :]
-            ledger = replace(ledger, flags=flags)
+            ledger = replace(ledger, flags=flags[len(pnl) - len(ledger) :])
             subjects.append(Subject(symbol, units, ledger, notes, short))
     if all(np.isnan(each.ledger.cells[..., VAR]).all() for each in subjects):
         first, model = subjects[0], settings.models[0]

@@ -28,7 +28,7 @@ class Api:
     def status(self, request: Request) -> Response:
         query = Query(request, self.daemon, "symbol", "model", "level")
         symbol = query.head().symbol if query.text("symbol") else None
-        found = read_status(self.daemon.redis, self.daemon.keys, symbol)
+        found = read_status(self.daemon.redis, self.daemon.keys, symbol, self.daemon.provisional)
         model, level = query.track((each.model, each.level) for each in found.series)
         series = [s for s in found.series if model in (None, s.model) and level in (None, s.level)]
         return json_reply(msgspec.structs.replace(found, series=series))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from redis import RedisError
 
+from monitor.service.clock import Clock
 from monitor.service.daemon import Daemon, Orders
 from monitor.service.listener import is_loopback, url_of
 from monitor.service.relay import relaying
@@ -51,7 +52,7 @@ def assembled(
         daemon = Daemon(redis, keys, orders, server)
         relays = stack.enter_context(relaying(orders.feeds, daemon))
         stack.enter_context(serving(daemon, relays, listener, web))
-        stack.enter_context(periodic_jobs(daemon))
+        stack.enter_context(periodic_jobs(daemon, None if web.is_replay else Clock(daemon, relays)))
         log.info("reading %s; the status page is at %s/", keys.prices, url_of(listener))
         if not (is_loopback(listener) or web.access or web.is_replay):
             log.warning("anyone who can reach that address can read it; see --http-password-file")

@@ -15,6 +15,7 @@ from monitor.desk.changes import Changes
 from monitor.desk.config import Configuration, Retention
 from monitor.desk.desk import Desk
 from monitor.desk.feeds import Feed
+from monitor.desk.provisional import Provisional
 from monitor.desk.state import DeskState
 from monitor.errors import ServiceError
 from monitor.service.desk_log import DeskLog
@@ -57,6 +58,7 @@ class Daemon:
         self.orders = orders
         self.lease = Lease(redis, keys)
         self.health = Health(keys.desk, orders.configuration.settings.models)
+        self.provisional = Provisional(RedisArchive(redis, keys))
         self._server = server
         self._state: DeskState | None = None
         self._trouble = "starting"

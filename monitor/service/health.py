@@ -17,7 +17,8 @@ from monitor.models.single_fit import Fit
 from monitor.models.spec import Spec
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
-_ENTRIES = (1, 2, 5, 10, 25, 50, 100, 250, 500)
+_ENTRIES = (1, 2, 5, 10, 25, 50, 100, 250, 500, 4000)
+_SAMPLED = 100  # entries of a batch, at most, whose latency is observed
 
 
 class Health(Collector):
@@ -44,7 +45,7 @@ class Health(Collector):
 
     def count_batch(self, entries: Sequence[Entry]) -> None:
         now = time.time()
-        for entry in entries:
+        for entry in entries[:: 1 + len(entries) // _SAMPLED]:
             self._latency.observe(max(now - entry.time, 0))  # Redis has a clock of its own
         if entries:
             self._batches.observe(len(entries))

@@ -11,7 +11,9 @@ from prometheus_client import generate_latest
 from redis import RedisError
 
 from monitor import __version__
-from monitor.desk.events import TYPES
+from monitor.desk.events import OUTSIDE, TYPES
+from monitor.desk.provisional import Figures
+from monitor.desk.sessions import ALERTS, Session
 from monitor.desk.state import DeskState, Head
 from monitor.desk.status import amount
 from monitor.desk.validity import Code
@@ -39,6 +41,13 @@ _METRICS = {
     "fault": ("symbol model", "1 for each model, or with no model each symbol, that has a fault."),
     "suspect": ("symbol date source", "The factor of each leap that is not healed or explained."),
     "stale": ("symbol", "1 for each symbol whose price has all but stopped moving."),
+    "close_missing": ("symbol date", "1 for each symbol whose calendar's close is overdue."),
+    "next_close_timestamp_seconds": ("symbol", "When the forecast's session ends, by a calendar."),
+    "intraday_pnl_ratio": ("symbol", "The session's running P&L."),
+    "var_utilisation_ratio": ("symbol", "The session's running loss over the official VaR."),
+    "worst_var_utilisation_ratio": ("symbol", "The same at the session's worst."),
+    "intraday_alert": ("symbol date kind", "That worst, for each alert of the session."),
+    "provisional_var_ratio": ("symbol model level", "Next-day VaR, if the session closed now."),
     "breach": ("symbol date", "Loss over VaR, for each live breach in the last 24 hours."),
     "breach_info": ("symbol date loss var", "A breach's figures, as text for a notification."),
     "pnl_ratio": ("symbol", "The latest close's P&L."),
@@ -113,9 +122,12 @@ def _samples(
                 relay.cursor.lost if relay.cursor else None,
                 [relay.feed.title],
             )
-        heads, losses = [head for _, head in sorted(state.heads.items())], {}
+        heads, losses, ahead = [head for _, head in sorted(state.heads.items())], {}, {}
         with suppress(RedisError):  # the other figures are in memory, and alerts depend on them
-            losses = cache.of(heads[:challenger_symbols])
+            losses, ahead = cache.of(heads[:challenger_symbols]), daemon.provisional.of(state)
+        for head in heads:
+            if session := state.running(head.symbol):
+                yield from _session_samples(head, session, ahead.get(head.symbol, {}))
         for place, head in enumerate(heads):
             yield from _symbol_samples(
                 head, place < challenger_symbols, losses.get(head.symbol, {})
@@ -132,7 +144,7 @@ def _desk_samples(state: DeskState) -> Iterator[_Sample]:
     yield "symbols", len(state.heads), []
     yield "staged_symbols", len(state.staged), []
     # Counters are there from zero, or a rule could not see their first step.
-    for kind in (*TYPES, "history"):
+    for kind in (*TYPES, "history", OUTSIDE):
         yield "events_total", state.progress.events.get(kind, 0), [kind]
     for code in get_args(Code):
         yield "rejected_total", state.progress.rejected.get(code, 0), [code]
@@ -147,6 +159,17 @@ def _desk_samples(state: DeskState) -> Iterator[_Sample]:
             yield "breach_info", 1, [*labels, amount(-breach.pnl, units), amount(breach.var, units)]
 
 
+def _session_samples(head: Head, session: Session, provisional: Figures) -> Iterator[_Sample]:
+    symbol, worst = head.symbol, head.utilisation(session.day, session.low)
+    yield "intraday_pnl_ratio", head.pnl_at(session.day, session.price), [symbol]
+    yield "var_utilisation_ratio", head.utilisation(session.day, session.price), [symbol]
+    yield "worst_var_utilisation_ratio", worst, [symbol]
+    for kind in ALERTS[: session.alerts]:
+        yield "intraday_alert", worst, [symbol, session.day, kind.removeprefix("intraday_")]
+    for level, var in provisional.items():
+        yield "provisional_var_ratio", var, [symbol, head.official.model, level]
+
+
 def _symbol_samples(head: Head, with_challengers: bool, losses: Losses) -> Iterator[_Sample]:
     symbol, levels = head.symbol, len(head.settings.levels)
     yield "pnl_ratio", head.pnl, [symbol]
@@ -154,6 +177,9 @@ def _symbol_samples(head: Head, with_challengers: bool, losses: Losses) -> Itera
     yield "backfilled", None if head.watch else 1, [symbol]
     yield "price_units", 1 if head.units == "difference" else None, [symbol]
     yield "stale", head.screen.is_stale or None, [symbol]
+    if due := head.upcoming:
+        yield "next_close_timestamp_seconds", due.closes, [symbol]
+        yield "close_missing", due.is_missing or None, [symbol, due.day]
     for each in head.suspects:
         yield (
             "suspect",

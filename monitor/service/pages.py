@@ -32,14 +32,16 @@ class Pages:
 
     def overview(self, request: Request) -> Response:
         redis, keys, frame = self.daemon.redis, self.daemon.keys, self._frame()
-        view = overview(read_state(redis, keys), frame)
+        state = read_state(redis, keys)
+        view = overview(state, frame, self.daemon.provisional.of(state))
         alerts = streams.newest(redis, keys.alerts, _ALERTS)
         return HTMLResponse(render("overview.html", frame=frame, view=view, alerts=alerts))
 
     def instrument(self, request: Request) -> Response:
         frame, (head, chosen, years, table) = self._frame(), self._selection(request)
-        fault = read_state(self.daemon.redis, self.daemon.keys, head.symbol).faults.get(head.symbol)
-        view = instrument(head, chosen, years, table, frame, fault or "")
+        state = read_state(self.daemon.redis, self.daemon.keys, head.symbol)
+        provisional = self.daemon.provisional.of(state).get(head.symbol, {})
+        view = instrument(head, chosen, years, table, frame, state, provisional)
         return HTMLResponse(render("instrument.html", frame=frame, view=view))
 
     def charts(self, request: Request) -> Response:

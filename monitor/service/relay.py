@@ -36,6 +36,11 @@ class Relay:
         self._source = client(feed.redis) if feed.redis else daemon.redis
         self._token = ""
         self._count = reading.BATCH
+        self._has_more = True
+
+    @property
+    def is_behind(self) -> bool:
+        return not self.trouble and (self._has_more or self._token != self._daemon.lease.token)
 
     def run(self, stop: Event) -> None:
         while not stop.is_set():
@@ -56,7 +61,7 @@ class Relay:
                 stop.wait(_RETRY_SECONDS)
 
     def _resume(self, token: str) -> None:
-        daemon, self._token = self._daemon, token
+        daemon, self._has_more, self._token = self._daemon, True, token
         self.cursor = read_pulse(daemon.redis, daemon.keys).feeds.get(self.feed.title)
         if not self.cursor:
             extent = reading.read_extent(self._source, self.feed.key)
@@ -78,7 +83,7 @@ class Relay:
                 before.lost + (max(found.missing, 1) if found.missing else 0),
             )
             self._commit(after, found)
-        self._count = found.next_count
+        self._has_more, self._count = len(found.entries) == self._count, found.next_count
         self._report(
             "" if found.extent.added else f"there is no stream {key}, or it has had no entry"
         )

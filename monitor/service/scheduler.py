@@ -9,12 +9,13 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from redis import RedisError
 
 from monitor.errors import ServiceError
+from monitor.service.clock import Clock
 from monitor.service.daemon import Daemon
 from monitor.store.lease import LEASE_SECONDS
 
 
 @contextmanager
-def periodic_jobs(daemon: Daemon) -> Iterator[None]:
+def periodic_jobs(daemon: Daemon, clock: Clock | None) -> Iterator[None]:
     # Its warnings are about runs skipped while Redis is slow, which the daemon reports itself.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     scheduler = BackgroundScheduler(
@@ -24,6 +25,7 @@ def periodic_jobs(daemon: Daemon) -> Iterator[None]:
         (daemon.keep_lease, LEASE_SECONDS / 4),
         (daemon.measure_backlog, 1),
         (daemon.trim_input, 5),
+        *([(clock.strike, 2)] if clock else []),
     ):
         scheduler.add_job(_run, "interval", args=(job,), name=job.__name__, seconds=seconds)
     scheduler.start()

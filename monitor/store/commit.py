@@ -47,6 +47,7 @@ def commit(
         writes.add("list", "RPUSH", keys.revisions, msgspec.json.encode(changes.revision))
     writes.update(keys.heads, changes.heads, msgspec.msgpack.encode)
     writes.update(keys.breaches, changes.breaches, msgspec.json.encode)
+    writes.update(keys.ticking, changes.ticking, msgspec.msgpack.encode)
     writes.update(keys.faults, changes.faults, str.encode)
     _add_pasts(writes, keys, changes)
     for stream, most, entries in (
@@ -75,11 +76,14 @@ class Writes:
 
     def update(self, key: str, fields: Mapping[str, Any], encode: Callable[[Any], bytes]) -> None:
         """A hash. None removes a field."""
+        pairs: list[_Argument] = []
         for name, value in fields.items():
             if value is None:
                 self.add("hash", "HDEL", key, name)
             else:
-                self.add("hash", "HSET", key, name, encode(value))
+                pairs += (name, encode(value))
+        for start in range(0, len(pairs), _ROWS_AT_ONCE):
+            self.add("hash", "HSET", key, *pairs[start : start + _ROWS_AT_ONCE])
 
     def append(self, stream: str, most: int, fields: Sequence[streams.Field]) -> None:
         self.add("stream", "XADD", stream, *(("MAXLEN", "~", most) if most else ()), "*", *fields)

@@ -30,7 +30,7 @@ class Keys:
         """All but the lease and those of `of_symbol`. A backup copies what these two list."""
         hashes = (self.meta, self.heads, self.breaches, self.layouts, self.staging, self.faults)
         found: dict[str, KeyType] = dict.fromkeys(
-            (*hashes, self.feeds, self.versions, self.saved), "hash"
+            (*hashes, self.ticking, self.feeds, self.versions, self.saved), "hash"
         )
         for key in (self.prices, self.forecasts, self.alerts, self.rejected):
             found[key] = "stream"
@@ -102,6 +102,11 @@ class Keys:
     def faults(self) -> str:
         """A hash of the symbols that could not be worked on, and why."""
         return self.named("faults")
+
+    @property
+    def ticking(self) -> str:
+        """A hash of each symbol's open sessions."""
+        return self.named("ticking")
 
     @property
     def feeds(self) -> str:

@@ -7,6 +7,8 @@ from monitor.desk.events import Entry
 from monitor.store.connection import Client
 
 BATCH = 500
+_FLOOD = 4000  # of small entries, such as ticks, whose sessions are written once a batch
+_SMALL = 200
 _BATCH_BYTES = 16_000_000
 
 
@@ -46,7 +48,8 @@ class Reading:
     def next_count(self) -> int:
         """A batch that fits in memory, if the next entries are as large as these."""
         largest = max((entry.size for entry in self.entries), default=1)
-        return min(max(_BATCH_BYTES // max(largest, 1), 1), BATCH)
+        is_flood = len(self.entries) >= BATCH and largest < _SMALL
+        return _FLOOD if is_flood else min(max(_BATCH_BYTES // max(largest, 1), 1), BATCH)
 
 
 def read_extent(redis: Client, key: str) -> Extent:
@@ -67,10 +70,7 @@ def read(redis: Client, key: str, cursor: str, position: int, count: int, wait: 
     reply, info = reads.xinfo_stream(key).execute(raise_on_error=False)
     if isinstance(reply, Exception):
         raise reply
-    entries = [
-        Entry(entry_id.decode(), tuple(zip(flat[::2], flat[1::2], strict=True)))
-        for entry_id, flat in (reply[0][1] if reply else ())
-    ]
+    entries = [Entry(entry_id.decode(), flat) for entry_id, flat in (reply[0][1] if reply else ())]
     extent, missing = Extent.of(info), 0
     if not extent.has_after(entries[-1].id if entries else cursor):
         missing = extent.added - position - len(entries)  # nothing is left to read

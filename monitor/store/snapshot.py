@@ -1,10 +1,12 @@
 """Reading a desk's committed state. Free of NumPy, so that `status` starts fast."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from monitor.desk.config import Units
+from monitor.desk.sessions import Ticking
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
 from monitor.desk.status import Status, status
 from monitor.errors import ServiceError
@@ -12,22 +14,27 @@ from monitor.store.connection import Client
 from monitor.store.keys import Keys
 from monitor.store.reading import Extent
 
+if TYPE_CHECKING:
+    from monitor.desk.provisional import Provisional
+
 FORMAT = 2  # of everything that a desk stores
 
 _HEADS = msgspec.msgpack.Decoder(Head)
+_TICKING = msgspec.msgpack.Decoder(Ticking)
 
 
 def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskState:
     """As of one moment. Given a `symbol`, it holds no other's head."""
     reads = redis.pipeline()
-    if symbol:
-        reads.hget(keys.heads, symbol)
-    else:
-        reads.hgetall(keys.heads)
+    for key in (keys.heads, keys.ticking):
+        if symbol:
+            reads.hget(key, symbol)
+        else:
+            reads.hgetall(key)
     for key in (keys.meta, keys.staging, keys.breaches, keys.faults):
         reads.hgetall(key)
     reads.lindex(keys.revisions, -1).hlen(keys.saved)
-    heads, meta, staging, breaches, faults, revision, saved = reads.execute()
+    heads, ticking, meta, staging, breaches, faults, revision, saved = reads.execute()
     state = DeskState(
         progress=_progress(meta, keys),
         revision=msgspec.json.decode(revision, type=Revision) if revision else None,
@@ -37,7 +44,8 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
         saved=saved,
     )
     if symbol:
-        heads = {symbol.encode(): heads} if heads else {}
+        heads, ticking = ({symbol.encode(): each} if each else {} for each in (heads, ticking))
+    state.ticking = {name.decode(): _TICKING.decode(each) for name, each in ticking.items()}
     for name, stored in heads.items():
         if head := _head(stored):
             state.put(head.symbol, head)
@@ -100,10 +108,18 @@ def read_pulse(redis: Client, keys: Keys) -> Pulse:
     )
 
 
-def read_status(redis: Client, keys: Keys, symbol: str | None = None) -> Status:
+def read_status(
+    redis: Client, keys: Keys, symbol: str | None = None, provisional: "Provisional | None" = None
+) -> Status:
     """The backlog is read first, so the figures are at least as recent as it says."""
     pulse, state = read_pulse(redis, keys), read_state(redis, keys, symbol)
-    return status(keys.desk, state, pulse.backlog, pulse.leader, pulse.trouble, pulse.lost)
+    ahead = {}
+    if any(map(state.running, state.ticking)):
+        from monitor.desk.provisional import Provisional
+        from monitor.store.archive import RedisArchive
+
+        ahead = (provisional or Provisional(RedisArchive(redis, keys))).of(state)
+    return status(keys.desk, state, pulse.backlog, pulse.leader, pulse.trouble, pulse.lost, ahead)
 
 
 def _progress(meta: dict[bytes, bytes], keys: Keys) -> Progress:

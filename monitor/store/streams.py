@@ -7,7 +7,7 @@ import msgspec
 
 from monitor import __version__
 from monitor.desk.changes import Alert, Forecast
-from monitor.desk.events import Close, Loaded
+from monitor.desk.events import Close, Loaded, Tick
 from monitor.desk.status import figures
 from monitor.store.connection import Client
 from monitor.store.keys import Keys
@@ -20,7 +20,7 @@ return redis.call('XTRIM', KEYS[2], 'MINID', redis.call('HGET', KEYS[1], 'cursor
 """
 
 
-def send(redis: Client, keys: Keys, events: Iterable[Close | Loaded]) -> Iterator[int]:
+def send(redis: Client, keys: Keys, events: Iterable[Close | Tick | Loaded]) -> Iterator[int]:
     """Append `events` to `prices`, yielding how many went out in each round trip."""
     remaining = iter(events)
     while chunk := list(islice(remaining, _SENT_AT_ONCE)):
@@ -61,8 +61,8 @@ def alert_fields(alert: Alert) -> list[Field]:
     return _flat(fields | {"message": alert.message} | alert.details)
 
 
-def _event_fields(event: Close | Loaded) -> list[Field]:
-    if not isinstance(event, Close):
+def _event_fields(event: Close | Tick | Loaded) -> list[Field]:
+    if isinstance(event, Loaded):
         return ["type", "loaded"]
     fields = msgspec.structs.asdict(event)
     return _flat({name: value for name, value in fields.items() if value or name == "price"})

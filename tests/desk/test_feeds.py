@@ -16,9 +16,8 @@ CLOSE = {"symbol": "X", "date": "2024-03-01", "price": "1.10", "source": "k 1709
 
 
 def entry(fields):
-    pairs = ((name, each) for name, each in fields.items())
-    encoded = (tuple(x if isinstance(x, bytes) else x.encode() for x in pair) for pair in pairs)
-    return Entry("1709337600000-0", tuple(encoded))
+    flat = [x if isinstance(x, bytes) else x.encode() for pair in fields.items() for x in pair]
+    return Entry("1709337600000-0", flat)
 
 
 @pytest.mark.parametrize(

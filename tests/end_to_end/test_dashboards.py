@@ -12,7 +12,7 @@ from grafana.source.dashboards import rendered
 from tests import market
 from tests.monitoring import prometheus
 from tests.processes import PROJECT, Daemons, get, until
-from tests.rig import history, live
+from tests.rig import history, live, tick
 
 FILES = {path.name: path.read_text() for path in (PROJECT / "grafana/dashboards").iterdir()}
 DASHBOARDS = {name: json.loads(text) for name, text in FILES.items()}
@@ -77,12 +77,11 @@ def grafana(tmp_path_factory, server_url, redis):
             until(lambda: server.query("varmon_leader"))  # so that rates see what follows
             writes = redis.pipeline()
             in_dollars = [fields | {"returns": "difference"} for fields in history(oil, "WTI")]
-            for fields in (
-                history(spx[:"2008-09-25"], SYMBOL) + live(spx["2008-09-26":], SYMBOL) + in_dollars
-            ):
+            closes = history(spx[:"2008-09-25"], SYMBOL) + live(spx["2008-09-26":], SYMBOL)
+            for fields in [*closes, *in_dollars, tick(time.time(), 780, SYMBOL)]:
                 writes.xadd(f"varmon:{{{desk}}}:prices", fields)
             writes.execute()
-            until(lambda: server.query("count_over_time((varmon_symbols == 2)[1m:1s]) > 2"))
+            until(lambda: server.query("count_over_time(varmon_var_utilisation_ratio[1m:1s]) > 2"))
             found = Grafana(daemon, server)
             for variable in DASHBOARDS["instrument.json"]["templating"]["list"][2:]:
                 found.values[variable["name"]] = found.options(variable)[0]

@@ -32,12 +32,16 @@ def test_the_wheel_runs_the_demo_and_no_real_desk_is_touched(tmp_path, server_ur
     assert "compiling the models" in done.stderr
     assert set(redis.keys()) <= stored
     assert list(scratch.iterdir()) == []
-    rows = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines()[2:]}
+    label, warning, _, _, *lines = done.stdout.splitlines()
+    assert "simulated" in label
+    assert warning.startswith("intraday_warning SP500 is down")
+    assert [line.split()[7] for line in lines[-3:]] == ["60%", "90%", "-20%"]
+    rows = {line.split()[0]: line.split()[1:] for line in lines[:3]}
     assert list(rows) == ["NASDAQ", "SP500", "WTI"]
     after = monitor.backtest(market.prices()[:"2009-07-01"], "ensemble", 0.99).ledger
     assert rows["SP500"][0] == "2009-06-30"
     assert rows["SP500"][4] == f"{after['var'].iloc[-1]:.2%}"
-    assert rows["SP500"][6] == str(after["exceptions"].iloc[-2])
+    assert rows["SP500"][7] == str(after["exceptions"].iloc[-2])
 
 
 def test_the_replay_shows_breaches_and_serves_until_ctrl_c(tmp_path):

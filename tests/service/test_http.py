@@ -94,7 +94,7 @@ def test_the_daemons_own_health(daemon):
         return sample.value
 
     entries, returns = 2 * len(PRICES) + 1, len(PRICES) - 1
-    assert value("commit_latency_seconds_count") == value("batch_entries_sum") == entries
+    assert 100 < value("commit_latency_seconds_count") <= value("batch_entries_sum") == entries
     fits = 1 + len(range(260, returns + 1, 20))
     assert value("fit_duration_seconds_count", model="garch-t") == 2 * fits
     assert value("parameter_age_closes", symbol=SYMBOL, model="garch-t") == returns % 20

@@ -31,6 +31,7 @@ class Stamps:
     days: Days  # 0 for a cell that holds no date
     seconds: Column  # or any numbers that order the rows of one day
     form: str
+    offset: float | None = None  # of counts: 0 if they are from UTC, and NaN if that is not known
 
 
 def looks_written(text: str, date_format: str | None) -> bool:
@@ -179,7 +180,7 @@ def _of_counts(values: Array) -> Stamps:
     sizes = values[np.isfinite(values)]
     if _SERIALS[0] <= np.median(sizes[:1000]) <= _SERIALS[1]:
         seconds = np.where(values > 60, np.round(values * 86400, 3), np.nan)
-        return _of_seconds(seconds, _SERIAL_ZERO, "spreadsheet serials")
+        return _of_seconds(seconds, _SERIAL_ZERO, "spreadsheet serials", np.nan)
     if sizes.max() < _UNIX[0]:
         return Stamps(np.zeros(len(values), np.int64), values, "")
     # A vendor may change its unit midway. Near 1970, only the largest time tells which it is.
@@ -191,10 +192,10 @@ def _of_counts(values: Array) -> Stamps:
         used = [next((unit for unit in _UNITS if sizes.max() <= _UNIX[1] * unit), 1)]
         seconds = values / used[0]
     names = " and ".join(_UNITS[unit] for unit in used)
-    return _of_seconds(seconds, _EPOCH, f"Unix {names}, by their UTC date")
+    return _of_seconds(seconds, _EPOCH, f"Unix {names}, by their UTC date", 0)
 
 
-def _of_seconds(seconds: Array, zero: int, form: str) -> Stamps:
+def _of_seconds(seconds: Array, zero: int, form: str, offset: float) -> Stamps:
     days = np.floor(seconds / 86400) + zero
     is_date = (FIRST_DATE.toordinal() <= days) & (days < _LAST_DAY)
-    return Stamps(np.where(is_date, days, 0).astype(np.int64), seconds, form)
+    return Stamps(np.where(is_date, days, 0).astype(np.int64), seconds, form, offset)

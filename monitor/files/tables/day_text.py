@@ -1,5 +1,6 @@
 """One cell as a date or a time of day, in every way that it can be read."""
 
+import math
 import re
 import unicodedata
 from contextlib import suppress
@@ -14,7 +15,7 @@ STATED = "as given"
 
 Readings = dict[str, int]  # ordinals, with 0 where the cell gives no day that exists
 
-_ZONE = r"(?:\s*(?:Z|UTC|[A-Z]{1,3}[TZK])\b)?(?:\s*([+-])(\d\d?):?(\d\d)?)?(?:\s*[\[(].*[\])])?"
+_ZONE = r"(?:\s*(Z|UTC|[A-Z]{1,3}[TZK])\b)?(?:\s*([+-])(\d\d?):?(\d\d)?)?(?:\s*[\[(].*[\])])?"
 _TIME = re.compile(
     r"(?:^|[T_\s,]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?)?" + _ZONE
 )
@@ -29,18 +30,40 @@ def split(text: str) -> tuple[str, float]:
     >>> split("Mar 1, 2024 4:30 PM"), split("2024-03-01T00:00:00-05:00")
     (('Mar 1, 2024', 59400.0), ('2024-03-01', 18000.0))
     """
+    day, since, offset = _parts(text)
+    return day, 0.0 if since is None else since - (offset or 0)
+
+
+def clock(text: str, date_format: str | None) -> tuple[float, float]:
+    """The seconds since midnight, and the offset from UTC. NaN for what the cell does not state.
+
+    >>> clock("2024-03-01T09:30:00-05:00", None), clock("9:30 EST", None)
+    ((34200.0, -18000), (34200.0, nan))
+    """
+    _, since, offset = _parts(text)
+    if date_format and re.search("%[HI]", date_format):
+        with suppress(ValueError, re.error):
+            at = datetime.strptime(text.strip(), date_format)
+            since = 3600 * at.hour + 60 * at.minute + at.second + at.microsecond / 1e6
+            offset = offset if (stated := at.utcoffset()) is None else stated.total_seconds()
+    return math.nan if since is None else since, math.nan if offset is None else offset
+
+
+def _parts(text: str) -> tuple[str, float | None, float | None]:
     text = unicodedata.normalize("NFKC", text[:_LONGEST]).strip()
     if compact := _COMPACT.fullmatch(text):
-        text = "{} {}:{}:{}".format(*compact.groups("00"))
+        text = "{} {}:{}:{}".format(*compact.groups("00")) + "Z" * text.endswith("Z")
     if not (found := _TIME.search(text)):
-        return re.sub(r"^(\d{4}-\d\d-\d\d)(Z| UTC|[+-]\d\d:\d\d)$", r"\1", text), 0.0
-    hours, minutes, seconds, half, sign, off_hours, off_minutes = found.groups("")
+        return re.sub(r"^(\d{4}-\d\d-\d\d)(Z| UTC|[+-]\d\d:\d\d)$", r"\1", text), None, None
+    hours, minutes, seconds, half, name, sign, off_hours, off_minutes = found.groups("")
     hour = int(hours) % 12 + 12 * (half in "Pp") if half else int(hours)
     if int(hours) > 24 or int(minutes) > 59:
-        return text, 0.0
-    offset = (60 * int(off_hours or 0) + int(off_minutes or 0)) * (-1 if sign == "-" else 1)
-    since = 60 * (60 * hour + int(minutes) - offset) + float(seconds.replace(",", ".") or 0)
-    return f"{text[: found.start()]} {text[found.end() :]}".strip(), since
+        return text, None, None
+    offset = (3600 * int(off_hours or 0) + 60 * int(off_minutes or 0)) * (-1 if sign == "-" else 1)
+    since = 60 * (60 * hour + int(minutes)) + float(seconds.replace(",", ".") or 0)
+    is_zoned = sign or name in ("Z", "UTC", "GMT")
+    day = f"{text[: found.start()]} {text[found.end() :]}".strip()
+    return day, since, offset if is_zoned else None
 
 
 def is_time(text: str) -> bool:

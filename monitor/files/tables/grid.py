@@ -59,6 +59,7 @@ class Wanted(NamedTuple):
     dates: Collection[int]
     texts: Collection[int]
     numbers: Collection[int]
+    keeps_zones: bool = False  # else a time may come without its offset
 
     @property
     def places(self) -> set[int]:

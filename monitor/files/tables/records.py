@@ -101,15 +101,15 @@ class Parquet(Grid):
     def body(self, start: Row, wanted: Wanted) -> Body:
         table = self._table.slice(start.line - 1)
         columns = {
-            place: _column(table[place].to_pandas(), place in wanted.numbers)
+            place: _column(table[place].to_pandas(), place in wanted.numbers, wanted.keeps_zones)
             for place in wanted.places
         }
         widths = np.full(len(table), table.num_columns)
         return Body(np.arange(len(table)) + start.line, widths, widths, columns)
 
 
-def _column(values: "pd.Series[Any]", as_numbers: bool) -> Column:
-    if values.dtype.kind == "M":
+def _column(values: "pd.Series[Any]", as_numbers: bool, keeps_zones: bool) -> Column:
+    if values.dtype.kind == "M" and not (keeps_zones and values.dt.tz):
         return values.dt.tz_localize(None).to_numpy()
     if as_numbers and values.dtype.kind in "iuf":
         return values.to_numpy(np.float64)

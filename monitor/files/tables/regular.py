@@ -35,9 +35,8 @@ def regular_body(
 
     plain: dict[int, Any] = dict.fromkeys((*spare, *wanted.places), object)
     typed = plain | {p: _bytes_for(start.text(p)) for p in plain if p not in wanted.numbers}
-    timed = [
-        p for p in wanted.dates if _ISO_TIME.fullmatch(start.text(p)) and not hints.date_format
-    ]
+    is_quick = not (hints.date_format or wanted.keeps_zones)
+    timed = [p for p in wanted.dates if _ISO_TIME.fullmatch(start.text(p)) and is_quick]
     if not hints.date_format:  # times of day may all differ, and be too many to read one by one
         typed |= {p: np.float64 for p in wanted.dates if _UNIX_TIME.fullmatch(start.text(p))}
     if separator == "," and b'"' not in shape and hints.decimal != ",":

@@ -15,6 +15,7 @@ from monitor.desk.validity import quoted
 from monitor.errors import InputError
 from monitor.files.formulas import from_text
 from monitor.files.hints import Hints
+from monitor.files.tables.clocks import read_clocks
 from monitor.files.tables.dates import Stamps, read_stamps, read_times
 from monitor.files.tables.day_text import is_time
 from monitor.files.tables.grid import Body, Column, Grid, Indices, LineError, Wanted, coded
@@ -73,6 +74,7 @@ class Records:
     lines: Indices
     days: Days
     seconds: Array
+    clocks: Array  # as `read_clocks` gives them, or with no columns if they are not asked for
     labels: dict[int, Labels]
     numbers: dict[int, Array]
 
@@ -83,6 +85,7 @@ class Table:
     layout: Layout
     hints: Hints
     account: Account
+    has_clocks: bool = False
 
     def dates(self) -> list[int]:
         if found := self.layout.dates():
@@ -99,7 +102,9 @@ class Table:
         """`blocks` are the columns of numbers that each column of dates is for."""
         time = self.layout.time(next(iter(blocks)))
         numbers = [place for block in blocks.values() for place in block]
-        wanted = Wanted(blocks, [*labels, *([] if time is None else [time])], numbers)
+        wanted = Wanted(
+            blocks, [*labels, *([] if time is None else [time])], numbers, self.has_clocks
+        )
         body, found = self.grid.body(self.layout.sample[0], wanted), []
         dated = [self._dated(body, date, block) for date, block in blocks.items()]
         if self.grid.is_text:
@@ -111,15 +116,19 @@ class Table:
         )
         mark = self.hints.decimal or decimal_mark(spelled, self.grid)
         self.account.state("decimal mark", "point" if mark == "." else "comma")
-        for (stamps, kept), block in zip(dated, blocks.values(), strict=True):
-            lines, seconds = body.lines[kept], stamps.seconds[kept]
-            if time is not None:
-                seconds = read_times(body.columns[time][kept])
+        for (stamps, kept), (date, block) in zip(dated, blocks.items(), strict=True):
+            lines, times = body.lines[kept], None if time is None else body.columns[time]
+            seconds = stamps.seconds[kept] if times is None else read_times(times[kept])
+            clocks = np.empty((len(lines), 0))
+            if self.has_clocks:
+                clocks = read_clocks(body.columns[date], times, stamps, self.hints.date_format)[
+                    kept
+                ]
             names = {place: _labels(body.columns[place][kept]) for place in labels}
             values = {
                 place: read_numbers(body.columns[place][kept], lines, mark) for place in block
             }
-            found.append(Records(lines, stamps.days[kept], seconds, names, values))
+            found.append(Records(lines, stamps.days[kept], seconds, clocks, names, values))
         return found
 
     def _dated(self, body: Body, date: int, numbers: Collection[int]) -> tuple[Stamps, _Rows]:

@@ -5,6 +5,7 @@ Its prices are simulated. The ledger and the status beside it are what that form
 
 import gzip
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from monitor.store.connection import connect
 from monitor.store.keys import Keys
 from monitor.store.snapshot import FORMAT
 from tests.processes import Daemons
-from tests.rig import close, event, history, live, send
+from tests.rig import close, event, history, live, send, tick
 
 _SHOCKS = np.random.RandomState(1).standard_t(5, 300)  # whose stream NumPy never changes
 PRICES = pd.Series(100 * np.exp(_SHOCKS.cumsum() / 100), pd.bdate_range("2020-01-01", periods=300))
@@ -37,6 +38,8 @@ def entries():
         event("note", days[35], "SPLIT", text="ex-dividend"),
         *live(PRICES[:35], "OLD"),
         event("retire", symbol="OLD"),
+        *live(PRICES[:35], "TICKED"),
+        tick(time.time(), 95, "TICKED"),
         *history(PRICES[:35], "STAGED")[:-1],
     ]
 

@@ -1,0 +1,66 @@
+"""What a desk knows of a day that has not closed. Free of NumPy, for `status`."""
+
+from collections.abc import Container
+from datetime import date
+from typing import Literal
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from monitor.desk.config import IntradaySettings, Units
+
+Warned = Literal["intraday_warning", "intraday_breach"]
+ALERTS: tuple[Warned, ...] = ("intraday_warning", "intraday_breach")
+
+_QUIET = 60  # seconds without a tick before a session closes, so that none is cut in mid-replay
+_REMEMBERED = 10  # closes that are known to have come from ticks
+
+
+class Upcoming(Struct, frozen=True, array_like=True):
+    """By an instrument's calendar, the session that its forecasts are for."""
+
+    day: date
+    closes: float
+    is_missing: bool = False  # its close is overdue
+    is_guessed: bool = False  # the calendar does not reach that far
+
+    def is_overdue(self, now: float, settings: IntradaySettings) -> bool:
+        return now >= self.closes + 3600 * settings.stale_hours
+
+
+class Session(Struct, frozen=True, array_like=True):
+    day: date
+    opens: float
+    closes: float
+    time: float  # of the tick that is the latest by its own time
+    price: float
+    low_time: float
+    low: float
+    arrived: float  # when the last tick came, by its entry's id
+    alerts: int = 0  # how many of ALERTS it has raised
+
+    def is_over(self, now: float, settings: IntradaySettings) -> bool:
+        grace = 60 * settings.grace_minutes
+        return now >= max(self.closes + grace, self.arrived + min(grace, _QUIET))
+
+
+class Ticking(Struct, frozen=True, array_like=True):
+    """An instrument's ticks, as far as they still matter."""
+
+    units: Units
+    sessions: tuple[Session, ...] = ()  # by day. A second is one for which ticks have come late
+    closed: tuple[tuple[date, float], ...] = ()  # closes taken from a tick, and that tick's time
+
+    def with_session(self, new: Session) -> "Ticking":
+        others = (each for each in self.sessions if each.day != new.day)
+        return replace(self, sessions=tuple(sorted((*others, new), key=lambda each: each.day)))
+
+    def with_close(self, session: Session) -> "Ticking":
+        closed = sorted((dict(self.closed) | {session.day: session.time}).items())
+        return replace(self, closed=tuple(closed[-_REMEMBERED:]))
+
+    def without(self, days: Container[int]) -> "Ticking":
+        """For days on which something other than a tick has had the last word."""
+        sessions = tuple(each for each in self.sessions if each.day.toordinal() not in days)
+        closed = tuple(each for each in self.closed if each[0].toordinal() not in days)
+        return Ticking(self.units, sessions, closed)
