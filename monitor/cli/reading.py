@@ -12,6 +12,8 @@ from monitor.files.hints import Hints
 _FLAGS = {
     "symbol": ("SYMBOL", "Names a file's one series, or picks one of many."),
     "column": ("NAME", "The column that holds the close, by name or number."),
+    "date_column": ("NAME", "The column that holds the dates."),
+    "symbol_column": ("NAME", "The column that holds each row's symbol."),
     "date_format": ("FORMAT", "Such as %d/%m/%Y, where the file does not settle it."),
     "decimal": (".|,", "The decimal mark, where the file does not settle it."),
     "keep": ("first|last", "Which of two prices for one date counts."),

@@ -7,8 +7,8 @@ import pandas as pd
 
 from monitor.files.hints import Keep
 from monitor.files.quotes import Quotes
+from monitor.files.tables.account import Account
 from monitor.files.tables.grid import Indices, LineError, check_size
-from monitor.files.tables.table import Account
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _INTRADAY = 1.5  # times of day for each date, on average
@@ -66,7 +66,8 @@ def _closing_rows(quotes: Quotes, cells: Indices, keep: Keep | None, account: Ac
             quotes.lines[row],
             f"{quotes.symbols[quotes.codes[row]]} has two prices for "
             f"{date.fromordinal(quotes.days[row])}, {quotes.prices[rival]} on line "
-            f"{quotes.lines[rival]} and {quotes.prices[row]}; pass --keep first or --keep last",
+            f"{quotes.lines[rival]} and {quotes.prices[row]}; pass --keep first or --keep last, "
+            "or --symbol-column if they are two symbols'",
         )
     account.skip("repeated closes", quotes.lines[order[~differs & (order != rivals)]])
     account.skip(f"prices that are not their date's {keep}", quotes.lines[order[differs]])

@@ -18,6 +18,8 @@ class Hints:
     keep: Keep | None = None
     sheet: str | None = None
     encoding: str | None = None
+    date_column: str | None = None
+    symbol_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -1,18 +1,27 @@
-"""Which columns of a table hold prices, and whose they are."""
+"""Which columns of a table hold prices."""
 
 import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from monitor.desk.validity import quoted
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError
 from monitor.files.formulas import from_text
+from monitor.files.hints import Hints
+from monitor.files.owners import (
+    Prices,
+    Roles,
+    by_owner,
+    check_owner,
+    roles_of,
+    twice,
+    with_other_owners,
+)
 from monitor.files.tables.layout import Layout
 from monitor.files.tables.numbers import MARKS, value_of
-from monitor.files.tables.words import Role, compound, plain, rank_of, role_of
-
-Prices = dict[int, str | None]  # each price column, and its symbol if it names one
+from monitor.files.tables.words import Role, compound, rank_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,9 +30,12 @@ class Choice:
     why: str | None = None  # None where there was nothing else to choose
 
 
-def price_columns(layout: Layout, taken: set[int], stated: str | None, is_long: bool) -> Choice:
-    """`taken` are the columns of dates, times and symbols."""
-    free = [place for place in range(len(layout.names)) if place not in taken]
+def price_columns(
+    layout: Layout, taken: set[int], labels: list[int], hints: Hints, is_long: bool
+) -> Choice:
+    """`taken` are the columns of dates and times, and `labels` those that may hold symbols."""
+    every = [place for place in range(len(layout.names)) if place not in taken]
+    free = [place for place in every if place not in labels]
     figures = [
         place
         for place in free
@@ -31,97 +43,118 @@ def price_columns(layout: Layout, taken: set[int], stated: str | None, is_long: 
         or (layout.kinds[place] == "empty" and layout.names[place])
         if layout.names[place] or not _counts_rows(layout, place)
     ]
-    roles = _roles(layout, free, figures)
-    unnamed = [place for place in figures if not roles[place][0]]
-    others = [place for place in figures if roles[place][0] == Role.OTHER]
-    offers = ((layout.kinds[place] != "number", role) for place, (role, _) in roles.items() if role)
-    _, best = min((each for each in offers if each[1].is_price), default=(True, None))
-    is_wide = bool(layout.header and not (is_long or best or others[1:]) and unnamed[1:])
-    bar = None if best else _close_of_bar(layout, figures)
+    roles = roles_of(layout, free, figures)
+    columns = _Columns(layout, every, figures, roles, is_long)
+    if hints.column is not None:
+        return columns.stated(layout.place(hints.column, every))
+    own = [p for p in every if layout.names[p] == hints.symbol and not layout.roles[p]]
+    if own and not is_long:
+        return columns.stated(own)
+    choice = columns.found()
+    if hints.symbol and not any(choice.prices.values()):
+        check_owner(layout, roles, next(iter(choice.prices)), hints.symbol)
+    return choice
 
-    if stated is not None:
-        places = _stated(layout, free, stated)
+
+@dataclass(frozen=True)
+class _Columns:
+    layout: Layout
+    every: list[int]
+    figures: list[int]
+    roles: Roles
+    is_long: bool
+
+    def stated(self, places: list[int]) -> Choice:
         if places[1:]:
-            return Choice(_by_owner(layout, places, roles))
-        return Choice({places[0]: _symbol(layout, places[0]) if is_wide and bar is None else None})
-    if best:
-        places = [place for place in free if roles[place][0] == best]
-        likeliest = min(rank_of(layout.names[place]) for place in places)
-        places = [place for place in places if rank_of(layout.names[place]) == likeliest]
-        why = ", which is preferred to the close" if best == Role.ADJUSTED else ""
-        prices: Prices = _by_owner(layout, places, roles) if places[1:] else {places[0]: None}
-        return Choice(prices, why if figures[1:] else None)
-    if bar is not None:
-        return Choice({bar: None}, ", as the last of open, high, low and close")
-    if is_wide:
-        return _wide(layout, free, unnamed)
-    if len(unnamed) == 1 and not others[1:] and (layout.header or len(figures) == 1):
-        return Choice({unnamed[0]: None}, "" if figures[1:] else None)
-    raise _undecided(layout, figures or [place for place in free if layout.names[place]], roles)
+            return Choice(by_owner(self.layout, places, self.roles))
+        is_wide = self._is_wide and self._bar is None
+        return Choice({places[0]: _symbol(self.layout, places[0]) if is_wide else None})
+
+    def found(self) -> Choice:
+        layout, unnamed, figures = self.layout, self._having(None), self.figures
+        if (bar := self._bar) is not None:
+            return Choice({bar: None}, ", as the last of open, high, low and close")
+        if self._is_wide:
+            return self._wide()
+        if self._best == Role.VALUE and len(unnamed) == 1 and _says_price(layout.names[unnamed[0]]):
+            return Choice({unnamed[0]: None}, self._unused([unnamed[0]], self._having(Role.VALUE)))
+        if best := self._best:
+            places = [place for place, (role, _) in self.roles.items() if role == best]
+            likeliest = min(rank_of(layout.names[place]) for place in places)
+            places = [place for place in places if rank_of(layout.names[place]) == likeliest]
+            prices = with_other_owners(layout, places, self.roles)
+            why = ", which is preferred to the close" if best == Role.ADJUSTED else ""
+            passed = [p for p in self._having(Role.ADJUSTED) if best != Role.ADJUSTED]
+            why += self._unused(prices, sorted(unnamed + passed))
+            return Choice(prices, why if figures[1:] else None)
+        if (
+            len(unnamed) == 1
+            and not self._having(Role.OTHER)[1:]
+            and (layout.header or not figures[1:])
+        ):
+            others = self._unused(unnamed, self.every if layout.header else ())
+            return Choice({unnamed[0]: None}, others if figures[1:] or self._has_digits else None)
+        raise _undecided(layout, figures or [p for p in self.roles if layout.names[p]], self.roles)
+
+    @cached_property
+    def _best(self) -> Role | None:
+        offers = ((self.layout.kinds[p] != "number", r) for p, (r, _) in self.roles.items() if r)
+        return min((each for each in offers if each[1].is_price), default=(True, None))[1]
+
+    @cached_property
+    def _bar(self) -> int | None:
+        return (
+            None
+            if self._best not in (None, Role.VALUE)
+            else _close_of_bar(self.layout, self.figures)
+        )
+
+    @property
+    def _is_wide(self) -> bool:
+        if not self.layout.header or self.is_long or self._having(Role.OTHER)[1:]:
+            return False
+        unnamed = self._having(None)
+        if self._best == Role.VALUE:  # beside codes and flags, which do not move as prices do
+            sample = self.layout.sample
+            unnamed = [p for p in unnamed if 2 * len({r.text(p) for r in sample}) > len(sample)]
+        return self._best in (None, Role.VALUE) and len(unnamed) > 1
+
+    @property
+    def _has_digits(self) -> bool:
+        """Whether a column that is passed over as text may hold prices after all."""
+        texts = (row.text(p) for p in self.layout.places("text") for row in self.layout.sample)
+        return any(re.search(r"\d[.,]\d", text) for text in texts)
+
+    def _having(self, role: Role | None) -> list[int]:
+        return [place for place in self.figures if self.roles[place][0] == role]
+
+    def _wide(self) -> Choice:
+        layout, seen = self.layout, dict[str, int]()
+        named = [
+            p for p in sorted(self._having(None) + self._having(Role.VALUE)) if layout.names[p]
+        ]
+        for place in named:
+            if (first := seen.setdefault(layout.names[place], place)) != place:
+                raise twice(layout, [first, place])
+        why = ", each as a symbol" + self._unused(named, self.every)
+        return Choice({place: _symbol(layout, place) for place in named}, why)
+
+    def _unused(self, used: Collection[int], among: Iterable[int]) -> str:
+        kinds, names = self.layout.kinds, self.layout.names
+        unused = [p for p in among if p not in used and (kinds[p] != "empty" or names[p])]
+        return f", and not from {self.layout.listed(unused)}" if unused else ""
 
 
-_Roles = dict[int, tuple[Role | None, str]]  # and the owner that a compound name gives
-
-
-def _roles(layout: Layout, free: list[int], figures: list[int]) -> _Roles:
-    """LOW is a ticker and T Rowe Price a company, unless most of their neighbours have roles."""
-    sure: _Roles = {}
-    maybe: _Roles = {}
-    for place in free:
-        name = layout.names[place]
-        is_return = re.search("(?i)return", name) and not re.search("(?i)total|index", name)
-        role = role_of(name) or (Role.RETURN if is_return else None)
-        is_ticker = name.isupper() and len(name) <= 4
-        sure[place] = (None if is_ticker else role), ""
-        maybe[place] = (role, "") if role else compound(name) or (None, "")
-    known = sum(bool(maybe[place][0]) for place in figures)
-    return maybe if 2 * known > len(figures) else sure
-
-
-def _stated(layout: Layout, free: list[int], stated: str) -> list[int]:
-    """By its name or its number, or by its letter if it has no name."""
-    for spell in (str, plain):
-        if found := [p for p in free if spell(layout.names[p]) == spell(stated) != ""]:
-            return found
-    if re.fullmatch("[0-9]{1,6}", stated) and int(stated) - 1 in free:
-        return [int(stated) - 1]
-    if unnamed := [place for place in free if layout.title(place) == stated.upper()]:
-        return unnamed[:1]
-    raise InputError(unknown("column", stated, map(layout.title, free)))
-
-
-def _by_owner(layout: Layout, places: list[int], roles: _Roles) -> Prices:
-    """Several closes are several symbols' if their names, or another header row, say whose."""
-    line = layout.header.line if layout.header else 0
-    rows = sorted(layout.above, key=lambda row: abs(row.line - line))
-    candidates = [[roles[place][1] for place in places]]
-    for row in rows:  # a merged cell's text is in the first of its columns
-        spread = [""]
-        for place in range(places[-1] + 1):
-            spread.append(row.text(place) or spread[-1])
-        candidates.append([spread[place + 1] for place in places])
-    for owners in candidates:
-        if all(owners) and len(set(owners)) == len(owners):
-            return dict(zip(places, map(from_text, owners), strict=True))
-    if len({layout.names[place] for place in places}) == 1:
-        raise _twice(layout, places)
-    raise InputError(f"the close could be in {listed(layout, places)}; name it with --column")
-
-
-def _wide(layout: Layout, free: list[int], places: list[int]) -> Choice:
-    named = [place for place in places if layout.names[place]]
-    seen: dict[str, int] = {}
-    for place in named:
-        if (first := seen.setdefault(layout.names[place], place)) != place:
-            raise _twice(layout, [first, place])
-    unused = sorted(set(free) - set(named) - set(layout.places("empty")))
-    why = ", each as a symbol" + (f", and not from {listed(layout, unused)}" if unused else "")
-    return Choice({place: _symbol(layout, place) for place in named}, why)
+def _says_price(name: str) -> bool:
+    return (compound(name) or (Role.OTHER,))[0].is_price
 
 
 def _close_of_bar(layout: Layout, figures: list[int]) -> int | None:
     """The fourth of four columns that behave as open, high, low and close, whatever their names."""
-    if len(figures) < 4 or (layout.header and len(figures) > 7):
+    if {*"ohlc"} <= {layout.names[place] for place in figures}:
+        return layout.names.index("c")
+    are_tickers = all(re.fullmatch(r"[A-Z\d^=./-]{3,}", layout.names[p]) for p in figures)
+    if len(figures) < 4 or (layout.header and len(figures) > 7) or are_tickers:
         return None
     for mark in MARKS:
         cells = ([value_of(row.text(p), mark) for p in figures[:4]] for row in layout.sample)
@@ -146,26 +179,16 @@ def _counts_rows(layout: Layout, place: int) -> bool:
     return bool(layout.header) or bool((abs(np.diff([int(text) for text in texts])) == 1).all())
 
 
-def _undecided(layout: Layout, places: list[int], roles: _Roles) -> InputError:
+def _undecided(layout: Layout, places: list[int], roles: Roles) -> InputError:
     if not places:
         return InputError("it holds no prices")
     for place in (place for place in places if roles[place][0] == Role.RETURN):
         return InputError(
-            f"{listed(layout, [place])} looks like returns, and prices are needed; if it does "
+            f"{layout.listed([place])} looks like returns, and prices are needed; if it does "
             "hold prices, name it with --column"
         )
-    return InputError(f"no close is known among {listed(layout, places)}; name it with --column")
-
-
-def _twice(layout: Layout, places: list[int]) -> InputError:
-    name, numbers = quoted(layout.names[places[0]]), " or ".join(str(p + 1) for p in places[:2])
-    return InputError(f"the column {name} appears twice; pick one with --column {numbers}")
+    return InputError(f"no close is known among {layout.listed(places)}; name it with --column")
 
 
 def _symbol(layout: Layout, place: int) -> str:
     return from_text(layout.title(place))
-
-
-def listed(layout: Layout, places: list[int]) -> str:
-    names = map(layout.shown, places[:6])
-    return f"the column{'s' * (len(places) > 1)} {', '.join(names)}{', ...' * (len(places) > 6)}"

@@ -15,9 +15,10 @@ from monitor.files.formulas import as_text
 from monitor.files.hints import Hints, Keep, Mark
 from monitor.files.price_checks import check_not_returns, remarks
 from monitor.files.quotes import Quotes, read_quotes
+from monitor.files.tables.account import Account
 from monitor.files.tables.grid import check_size
 from monitor.files.tables.source import stem
-from monitor.files.tables.table import Account, Table, opened
+from monitor.files.tables.table import Table, opened
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +37,8 @@ def read_prices(
     keep: Keep | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    date_column: str | None = None,
+    symbol_column: str | None = None,
 ) -> pd.DataFrame:
     """Closes as dates by symbols, ascending, with NaN where a symbol has none.
 
@@ -43,7 +46,8 @@ def read_prices(
     a lone series, in place of its file's name, and picks one out of the others. The other
     arguments settle what cannot be told from a file, as the flags of the same names do.
     """
-    hints = Hints(symbol, column, date_format, decimal, keep, sheet, encoding)
+    columns = date_column, symbol_column
+    hints = Hints(symbol, column, date_format, decimal, keep, sheet, encoding, *columns)
     return read_files(map(Path, paths), hints)
 
 

@@ -9,10 +9,12 @@ import pandas as pd
 from monitor.desk.closes import Days
 from monitor.desk.validity import LARGEST_PRICE, checked_price, parse_symbol, quoted
 from monitor.errors import InputError, unknown
-from monitor.files.price_columns import Prices, listed, price_columns
+from monitor.files.owners import Prices
+from monitor.files.price_columns import price_columns
+from monitor.files.tables.account import Account
 from monitor.files.tables.grid import Column, Indices, LineError
 from monitor.files.tables.layout import Layout
-from monitor.files.tables.table import Account, Labels, Records, Table
+from monitor.files.tables.table import Labels, Records, Table
 from monitor.files.tables.words import Role
 from monitor.models.kernel import Array
 
@@ -51,12 +53,12 @@ def _all_quotes(table: Table, symbol: str | None, lone: str) -> Iterator[Quotes]
     dates = layout.dates()
     labels = [place for place in _label_columns(layout) if place not in dates]
     times = {time for date in dates[:1] if (time := layout.time(date)) is not None}
-    is_long = bool(set(labels) & set(layout.named(Role.SYMBOL)))
-    choice = price_columns(layout, {*dates, *times, *labels}, table.hints.column, is_long)
+    is_long = bool(set(labels) & set(_sure_labels(layout)))
+    choice = price_columns(layout, {*dates, *times}, labels, table.hints, is_long)
     picked: Prices = {p: name for p, name in choice.prices.items() if symbol and name == symbol}
     prices = picked or choice.prices
     why = None if picked else choice.why
-    account.state("prices", listed(layout, list(prices)) + (why or ""), why is not None)
+    account.state("prices", layout.listed(list(prices)) + (why or ""), why is not None)
 
     blocks, is_named = _blocks(table, prices, choice.prices), any(prices.values())
     every = table.records(blocks, [] if is_named else labels)
@@ -77,10 +79,16 @@ def _end_to_end(columns: list[Column]) -> Column:
     return np.concatenate(columns) if columns[1:] else columns[0]
 
 
+def _sure_labels(layout: Layout) -> list[int]:
+    if layout.stated_symbol is not None:
+        return [layout.stated_symbol]
+    return [place for place in layout.named(Role.SYMBOL) if place not in layout.dates()][:1]
+
+
 def _label_columns(layout: Layout) -> list[int]:
     """Those that may hold each row's symbol, the likeliest first."""
-    if sure := [place for place in layout.named(Role.SYMBOL) if place not in layout.dates()]:
-        return sure[:1]
+    if sure := _sure_labels(layout):
+        return sure
     weak = [
         place
         for place in layout.named(Role.NAME)  # a column of prices may be headed ID or RIC too
@@ -93,9 +101,9 @@ def _label_columns(layout: Layout) -> list[int]:
 
 def _symbols(records: Records, layout: Layout, account: Account) -> Labels | None:
     for place, labels in records.labels.items():
-        is_sure = place in layout.named(Role.SYMBOL)
+        is_sure = place in _sure_labels(layout)
         if is_sure or _sorts_rows(labels, records, place in layout.named(Role.NAME)):
-            account.state("symbols", listed(layout, [place]), not is_sure)
+            account.state("symbols", layout.listed([place]), not is_sure)
             return labels
     return None
 
@@ -106,16 +114,26 @@ def _sorts_rows(labels: Labels, records: Records, is_likely: bool) -> bool:
         return False
     if is_likely and len(labels.names) < len(labels.codes):
         return True
-    rows = pd.DataFrame({"day": records.days, "time": records.seconds})
-    repeats, left = rows.duplicated().mean(), rows.assign(label=labels.codes).duplicated().mean()
-    is_few = len(labels.names) <= 3 * rows.value_counts().max()  # as the ids of trades are not
-    return bool(repeats > 0.2 and left < repeats / 2 and is_few)
+    timed = pd.DataFrame({"day": records.days, "time": records.seconds})
+    tests = [(timed, 0.5)]
+    if len(labels.names) <= len(timed) / 5:  # each market has its own midnight
+        tests.append((timed[["day"]], 0.01))
+    for rows, share in tests:
+        repeats, left = (each.duplicated().mean() for each in (rows, rows.assign(of=labels.codes)))
+        is_few = len(labels.names) <= 3 * rows.value_counts().max()  # as the ids of trades are not
+        if repeats > 0.2 and left < repeats * share and is_few:
+            return True
+    return False
 
 
 def _blocks(table: Table, wanted: Prices, every: Prices) -> dict[int, Prices]:
     """Where dates stand between the prices, each price goes with the dates on its left."""
     dates, first, last = [*table.dates(), *table.layout.named(Role.DATE)], min(every), max(every)
-    if not any(first < place < last for place in dates) or len(set(dates)) == 1:
+    if table.layout.stated_date is not None:
+        return {table.layout.stated_date: wanted}
+    names, start = table.layout.names, dates[0]
+    is_repeated = any(start + 1 < p < last and names[p] == names[start] for p in dates)
+    if not (is_repeated or any(first < place < last for place in dates)) or len(set(dates)) == 1:
         return {dates[0]: wanted}
     if first < min(dates):
         raise InputError("there are several columns of dates; put each before its prices")

@@ -12,9 +12,10 @@ from monitor.files.daily import is_intraday
 from monitor.files.hints import Hints
 from monitor.files.prices import PriceFile, price_file
 from monitor.files.quotes import Quotes, read_quotes
+from monitor.files.tables.account import Account
 from monitor.files.tables.grid import LineError
 from monitor.files.tables.source import stem
-from monitor.files.tables.table import Account, opened
+from monitor.files.tables.table import opened
 from monitor.models.kernel import Array
 
 _EPOCH = date(1970, 1, 1).toordinal()

@@ -13,7 +13,7 @@ import pandas as pd
 from monitor.desk.closes import Days
 from monitor.desk.validity import FIRST_DATE, parse_date, quoted
 from monitor.files.tables import day_text
-from monitor.files.tables.day_text import DMY, ISO, MDY, NAMED, STATED, YMD, Readings
+from monitor.files.tables.day_text import DMY, ISO, MDY, NAMED, NAMED_YMD, STATED, YMD, Readings
 from monitor.files.tables.grid import Column, Indices, LineError, coded
 from monitor.models.kernel import Array
 
@@ -96,8 +96,10 @@ class _Choice:
     line_of: Callable[[int], int]
 
     def made(self, date_format: str | None) -> tuple[Days, str]:
+        if (turned := self._named_year_first()) is not None:
+            return turned, NAMED_YMD
         for place, each in enumerate(self.readings):
-            if each and not any(each.values()):
+            if each and not any(day for way, day in each.items() if way != NAMED_YMD):
                 rule = f"written as {date_format}" if date_format else f"since {FIRST_DATE.year}"
                 raise self._error(place, f"is not a date {rule}")
         certain = np.array([_certain(each) for each in self.readings], np.int64)
@@ -122,6 +124,15 @@ class _Choice:
                     place, f"could be {one} or {two}, and no other date settles it; pass {flags}"
                 )
         return days, f"{way}, {self._format(way, doubted[0])}"
+
+    def _named_year_first(self) -> Days | None:
+        """24-Jan-02 has its day first, unless only the other order gives day after day."""
+        if not all(each.get(NAMED_YMD) for each in self.readings if each):
+            return None
+        usual, turned = (np.array([r.get(w, 0) for r in self.readings]) for w in (NAMED, NAMED_YMD))
+        if len(set(usual) - {0}) < 2:
+            return turned if turned.any() and not usual.any() else None
+        return turned if list(self._daily({DMY: usual, YMD: turned})) == [YMD] else None
 
     def _possible(self) -> dict[str, Days]:
         """The ways that read every cell."""

@@ -11,15 +11,19 @@ from monitor.files.tables.words import is_idle, month_of
 
 # The ways to read a cell. The first two are certain; the whole file decides among the others.
 ISO, NAMED, YMD, DMY, MDY = "year first", "month names", "YY first", "day first", "month first"
-STATED = "as given"
+STATED, NAMED_YMD = "as given", "month names, YY first"
 
 Readings = dict[str, int]  # ordinals, with 0 where the cell gives no day that exists
 
-_ZONE = r"(?:\s*(Z|UTC|[A-Z]{1,3}[TZK])\b)?(?:\s*([+-])(\d\d?):?(\d\d)?)?(?:\s*[\[(].*[\])])?"
+_ZONE = (
+    r"(?:\s*(Z|UTC|[A-Z]{1,3}[TZK])\b)?(?:\s*([+-])(\d\d?):?(\d\d)?)?"
+    r"(?:\s*[\[(].*[\])]|\s+[A-Z]\w+/[\w/-]+)?"
+)
 _TIME = re.compile(
     r"(?:^|[T_\s,]+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?:\s*([AaPp])\.?[Mm]\.?)?" + _ZONE
 )
 _COMPACT = re.compile(r"(\d{8})[T ]?(\d\d)(\d\d)(\d\d)?Z?")
+_DOTTED = re.compile(r"(\d[\d./-]{6,}\d) (\d\d?)[.h](\d\d)(?:\.(\d\d))?")
 _THREE = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
 _LONGEST = 80
 
@@ -51,6 +55,8 @@ def clock(text: str, date_format: str | None) -> tuple[float, float]:
 
 def _parts(text: str) -> tuple[str, float | None, float | None]:
     text = unicodedata.normalize("NFKC", text[:_LONGEST]).strip()
+    if dotted := _DOTTED.fullmatch(text):
+        text = "{} {}:{}:{}".format(*dotted.groups("00"))
     if compact := _COMPACT.fullmatch(text):
         text = "{} {}:{}:{}".format(*compact.groups("00")) + "Z" * text.endswith("Z")
     if not (found := _TIME.search(text)):
@@ -93,11 +99,14 @@ def readings(text: str) -> Readings:
             return {}
         month = month_of(word) or month
     numbers = re.findall(r"\d+", text, re.ASCII)
-    if month:
+    if month and not (len(numbers) == 3 and text[:3].lower() == "mar"):  # which is Tuesday too
         if sorted(map(len, numbers)) not in ([1, 2], [2, 2], [1, 4], [2, 4]):
             return {}
         day_text, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        return {NAMED: _ordinal(_full_year(year), month, int(day_text))}
+        found = {NAMED: _ordinal(_full_year(year), month, int(day_text))}
+        if re.fullmatch(r"\d\d\D+\d\d", text):
+            found[NAMED_YMD] = _ordinal(_full_year(day_text), month, int(year))
+        return found
     bare = re.sub(r"^\D+|\D+$", "", re.sub(r"[年月]", "-", text))
     if not (three := _THREE.fullmatch(bare)):
         return {}

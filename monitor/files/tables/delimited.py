@@ -23,17 +23,15 @@ _SAMPLE = 1 << 20
 
 
 class Delimited(Grid):
-    is_text = True
-
     def __init__(self, data: bytes, encoding: str, hints: Hints) -> None:
         self._data = data
         self._hints = hints
-        self._separator = _separator(data[:_SAMPLE].decode(errors="ignore"), hints.date_format)
-        super().__init__(f"text in {encoding}, split by {_SEPARATORS[self._separator]}")
+        self.separator = _separator(data[:_SAMPLE].decode(errors="ignore"), hints.date_format)
+        super().__init__(f"text in {encoding}, split by {_SEPARATORS[self.separator]}")
 
     def rows(self) -> Iterator[Row]:
         lines = io.TextIOWrapper(io.BytesIO(self._data), "utf-8", newline="\n")
-        reader, line = _reader(lines, self._separator), 1
+        reader, line = _reader(lines, self.separator), 1
         try:
             for cells in reader:
                 if reader.line_num > line and self._has_swallowed_rows(cells):
@@ -45,16 +43,16 @@ class Delimited(Grid):
             raise LineError(line, "a cell is too long, or a quotation mark is not closed") from None
 
     def body(self, start: Row, wanted: Wanted) -> Body:
-        found = regular_body(self._data, self._separator, start, wanted, self._hints)
+        found = regular_body(self._data, self.separator, start, wanted, self._hints)
         return found or super().body(start, wanted)
 
     def implies_point(self, cell: str) -> bool:
         """Whoever writes decimal commas between commas has to quote the numbers."""
-        return self._separator == "," and f'"{cell}"'.encode() not in self._data
+        return self.separator == "," and f'"{cell}"'.encode() not in self._data
 
     def _has_swallowed_rows(self, cells: list[str]) -> bool:
         inner = (each for cell in cells for each in cell.split("\n")[1:])
-        return any(dated_places(list(each.split(self._separator)), None) for each in inner)
+        return any(dated_places(list(each.split(self.separator)), None) for each in inner)
 
 
 def _separator(sample: str, date_format: str | None) -> str:

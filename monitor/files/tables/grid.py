@@ -83,7 +83,7 @@ class Body:
 
 
 class Grid(ABC):
-    is_text = False  # then a stray separator can shift a row's cells
+    separator = ""  # of text, where a stray one can shift a row's cells
 
     def __init__(self, description: str) -> None:
         self.description = description

@@ -34,6 +34,7 @@ MISSING = frozenset(
 MARKS: tuple[Mark, ...] = (".", ",")
 _NAMES = {".": "a decimal point", ",": "a decimal comma"}
 _CODES = "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK PLN CZK HUF CNY HKD SGD INR BRL ZAR TRY RUB"
+_CODES += " MXN KRW TWD THB IDR MYR PHP ILS AED SAR ARS CLP RON ISK"
 _CURRENCY = rf"(?:[A-Z]{{0,2}}[$¢£¤¥₠-⃀]|{_CODES.replace(' ', '|')}|zł|Kč|Ft|kr\.?|Fr\.)"
 _DRESSED = re.compile(
     rf"(?P<bracket>\()?(?P<before>[+-]?) ?(?:{_CURRENCY} ?)?(?P<inner>\()?(?P<sign>[+-]?)"
@@ -48,6 +49,7 @@ _DIGITS = {
     ",": re.compile(rf"({_GROUPED.format('.')})(,\d*)?"),
 }
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019", "--'")
+_ERROR = re.compile(r"#n/[abd]|#[¡¿]?[\w/]+[!?]$")  # a spreadsheet's, in any language
 _BARE = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -62,7 +64,7 @@ def value_of(cell: Cell, mark: Mark) -> float | None:
         return cell
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip()
     if not (found := len(text) < 400 and _DRESSED.fullmatch(text)):
-        if (word := text.lower()) in MISSING or word.startswith("#n/a"):
+        if (word := text.lower()) in MISSING or _ERROR.match(word):
             return nan
         return float(word) if re.fullmatch(r"[+-]?inf(inity)?", word) else None
     signs = [found[name] for name in ("bracket", "before", "inner", "sign", "after") if found[name]]
@@ -77,6 +79,10 @@ def is_number(cell: Cell) -> bool:
     if isinstance(cell, str) and _BARE.fullmatch(cell):
         return True
     return any((value := value_of(cell, mark)) is not None and value == value for mark in MARKS)
+
+
+def is_currency(text: str) -> bool:
+    return bool(re.fullmatch(_CURRENCY, text))
 
 
 def is_missing(cell: Cell) -> bool:
@@ -96,11 +102,11 @@ def decimal_mark(columns: Iterable[tuple[Column, Indices]], grid: Grid) -> Mark:
     if not doubtful:
         return "."
     line, cell = doubtful
-    if "," not in cell and grid.implies_point(cell):
-        return "."
     body = (row.cells for row in grid.rows() if row.line >= line)
     if len(marks := _marks_among(chain.from_iterable(body))) == 1:
         return marks.pop()
+    if re.fullmatch(r"[-+$£\d.]+", cell) and grid.implies_point(cell):
+        return "."
     low, high = sorted((value_of(cell, mark) or 0 for mark in MARKS), key=abs)
     raise LineError(
         line,

@@ -113,6 +113,9 @@ def _column(values: "pd.Series[Any]", as_numbers: bool, keeps_zones: bool) -> Co
         return values.dt.tz_localize(None).to_numpy()
     if as_numbers and values.dtype.kind in "iuf":
         return values.to_numpy(np.float64)
+    is_nested = any(isinstance(each, np.ndarray | dict | list) for each in values.dropna().head(1))
+    if is_nested or values.dtype.kind in "bm":
+        values = values.map(str)
     codes, distinct = pd.factorize(values)
     cells = (each if not as_numbers or isinstance(each, str) else float(each) for each in distinct)
     return np.array([*map(typed_cell, cells), ""], np.object_).take(codes)

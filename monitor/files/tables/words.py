@@ -7,22 +7,23 @@ from functools import lru_cache
 
 
 class Role(IntEnum):
-    """The first four are prices, in order of preference."""
+    """The first five are prices, in order of preference."""
 
     ADJUSTED = 1
     CLOSE = 2
     LAST = 3
     PRICE = 4
-    OTHER = 5  # a figure that is never the close
-    RETURN = 6
-    DATE = 7
-    TIME = 8
-    SYMBOL = 9
-    NAME = 10  # which may stand for a symbol
+    VALUE = 5  # which may as well be a turnover, or one symbol among others
+    OTHER = 6  # a figure that is never the close
+    RETURN = 7
+    DATE = 8
+    TIME = 9
+    SYMBOL = 10
+    NAME = 11  # which may stand for a symbol
 
     @property
     def is_price(self) -> bool:
-        return self <= Role.PRICE
+        return self <= Role.VALUE
 
 
 _NAMES = {
@@ -30,7 +31,7 @@ _NAMES = {
         adjprice adjustedcloseprice adjustedclosingprice adjustedprice adjschluss
         adjschlusskurs bereinigterschlusskurs schlusskursbereinigt bereinigterschluss
         clotureajustee clotureajuste coursajuste coursdeclotureajuste cierreajustado
-        cierreajus chiusuraaggiustata chiusuraagg chiusurarettificata fechamentoajustado
+        cierreajus cierreajust chiusuraaggiustata chiusuraagg chiusurarettificata fechamentoajustado
         fechoajustado aangepasteslotkoers skorygowanezamkniecie justeradstangning
         скоррзакрытие""",
     Role.CLOSE: """close closelast closeprice closingprice closing pxlast pxclose trdprc1
@@ -41,30 +42,33 @@ _NAMES = {
         kapanis закрытие ценазакрытия κλεισιμο 終値 收盘 收盘价""",
     Role.LAST: """last lastprice settle settlement settleprice settlementprice pxsettle
         zuletzt letzter letzterkurs letzterpreis dernier derniercours ultimo ultimoprezzo
-        laatste ostatnio senaste senast siste seneste sidste viimeisin simdi""",
-    Role.PRICE: """price prices prc px value obsvalue nav netassetvalue rate mid midprice
-        pxmid level indexlevel yield kurs preis wert cours prix valeur precio valor cotizacion
-        prezzo valore preco cotacao koers prijs cena kurz pris hinta pret fiyat цена курс τιμη""",
+        laatste ostatnio senaste senast siste seneste sidste viimeisin viim simdi ltp τελευταια""",
+    Role.PRICE: """price prices prc dlyprc prccd px obsvalue nav netassetvalue mid midprice
+        pxmid indexlevel kurs preis cours prix precio cotizacion prezzo preco cotacao koers prijs
+        cena kurz pris hinta pret fiyat цена курс τιμη""",
+    Role.VALUE: "value rate level yield wert valeur valor valore",
     Role.OTHER: """open opening high low volume vol bid ask change chg turnover vwap openint
         oi openinterest prevclose previousclose priorclose closetime opentime dividend
         dividends splits stocksplits marketcap trades count tickvol spread min max pnl
         quantity eroffnung eroffnungskurs erster hoch tageshoch tief tagestief volumen umsatz
         stucke vortag ouv ouverture ouvert haut plushaut bas plusbas apertura maximo minimo
         massimo abertura maxima minima hoog laag otwarcie najwyzszy najnizszy wolumen obrot
-        oppning hogst lagst volym acilis yuksek dusuk hacim открытие откр макс мин максимум
+        oppning hogst lagst volym acilis yuksek dusuk hacim avaus ylin alin ανοιγμα υψηλο
+        χαμηλο ογκος открытие откр макс мин максимум
         минимум объем 始値 高値 安値 出来高 开盘 开盘价 最高价 最低价 成交量""",
-    Role.RETURN: """return returns ret retx logreturn logreturns logret pctchange dailyreturn
+    Role.RETURN: """return returns ret retx dlyret logreturn logreturns logret pctchange dailyreturn
         rendite rendement rendimento rendimiento rentabilidad retorno stopazwrotu avkastning
-        variation variacion variazione variacao veranderung zmiana доходность""",
+        variation variacion variazione variacao veranderung zmiana muutos διαφ доходность""",
     Role.DATE: """date dates tradedate tradingdate pricedate observationdate businessdate
         cobdate asof asofdate effectivedate valuationdate navdate timeperiod period day
-        datetime timestamp datum handelstag tag fecha data dato jour paiva paivamaara tarih
+        datetime timestamp datum handelstag tag fecha data dato jour paiva paivamaara pvm tarih
+        tradedt datadate dlycaldt exchangedate
         дата ημερομηνια 日付 日期""",
-    Role.TIME: "time zeit uhrzeit heure hora ora czas godzina tijd tid время",
+    Role.TIME: "time hour zeit uhrzeit heure hora ora czas godzina tijd tid время",
     Role.SYMBOL: "symbol ticker tickers symbole simbolo symbool тикер",
     Role.NAME: """stock ric isin secid permno cusip sedol code instrument security asset name
         pair id seriesid variable wertpapier aktie titre nom nombre nome titolo naam nazwa
-        walor""",
+        walor company instrumentid securityid gvkey""",
 }
 _MONTHS = (
     "january januar janner janvier enero gennaio janeiro januari styczen stycznia января",
@@ -83,7 +87,7 @@ _MONTHS = (
 _WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch
     donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes
     martes miercoles jueves viernes sabado domingo lunedi martedi mercoledi giovedi venerdi"""
-_FILLERS = "st nd rd th er de del of r г 年 月 日"  # noqa: RUF001
+_FILLERS = "st nd rd th er de del of r г uhr 年 月 日"  # noqa: RUF001
 _UNDOTTED = str.maketrans("łøı", "loi")
 _UNITS = re.compile(r"(?<=\S)\s*(\(.*\)|\[.*\]| in [A-Z]{3})$|^\d+[a-z]?\. ")
 _JOINTS = re.compile(r"""[\s_.,:/'"()|-]+""")

@@ -9,8 +9,9 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from monitor.desk.validity import quoted
 from monitor.errors import InputError, unknown
-from monitor.files.tables.grid import Grid, Row, check_size, typed_cell
+from monitor.files.tables.grid import Cell, Grid, Row, check_size, typed_cell
 from monitor.files.tables.layout import place_of
+from monitor.files.tables.numbers import is_number
 
 LARGEST_WORKBOOK = 500_000_000  # bytes, unpacked
 _MOST_CELLS = 50_000_000
@@ -23,12 +24,25 @@ class Sheet(Grid):
         self._sheet = sheet
 
     def rows(self) -> Iterator[Row]:
+        """A merged name or date is in each of its cells."""
         if not (start := self._sheet.start):
             return
-        margin = [""] * start[1]
-        for line, values in enumerate(self._sheet.iter_rows(), 1):
-            if any(cells := [*margin, *map(typed_cell, values)]):
-                yield Row(line, cells)
+        margin, waiting = (
+            [""] * start[1],
+            sorted(self._sheet.merged_cell_ranges or (), reverse=True),
+        )
+        merged: list[tuple[range, int, Cell]] = []  # columns, the last row, and the value
+        for row, values in enumerate(self._sheet.iter_rows()):
+            cells = [*margin, *map(typed_cell, values)]
+            while waiting and waiting[-1][0][0] <= row:
+                (_, left), (bottom, right) = waiting.pop()
+                if left < len(cells) and not is_number(cells[left]):  # a title stays one cell
+                    last = min(right, len(cells) - 1) if left > start[1] else left
+                    merged.append((range(left, last + 1), bottom, cells[left]))
+            for places, _, value in (merged := [each for each in merged if each[1] >= row]):
+                cells[places.start : places.stop] = [value] * len(places)
+            if any(cells):
+                yield Row(row + 1, cells)
 
 
 def sheets(data: bytes, chosen: str | None) -> Iterator[Sheet]:
