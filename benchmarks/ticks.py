@@ -18,7 +18,7 @@ from monitor.store.connection import connect
 from monitor.store.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 
-SYMBOLS, TICKS, RUNS = [f"S{n}" for n in range(500)], 500_000, 5
+SYMBOLS, TICKS, RUNS = [f"S{n}" for n in range(500)], 200_000, 5
 KEYS, TODAY = Keys("main"), date(2024, 3, 1)
 ORDERS = Orders(Configuration(ModelSettings(("gjr-t",)), calendar="XNYS"))
 SPELLINGS = {

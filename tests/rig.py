@@ -76,8 +76,8 @@ class Rig:
     def read(self, batch=500):
         at = self.state.progress
         found = reading.read(self.redis, self.keys.prices, at.cursor, at.position, batch, 0)
-        if found.missing:
-            self.desk.miss(found.missing, TODAY)
+        if (found := found.rewound(at.cursor, at.position)).missing:
+            self.desk.miss(found.missing, TODAY, found.starts_again)
             for changes in self.desk.apply([]):
                 self.commit(changes)
         return found.entries

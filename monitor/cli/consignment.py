@@ -2,10 +2,13 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from heapq import merge
+from itertools import repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,7 @@ from monitor.desk.calendars import calendar_named, zone_named
 from monitor.desk.closes import Closes
 from monitor.desk.config import Units
 from monitor.desk.events import Close, Loaded, Tick
+from monitor.desk.past import Archive, ArchiveError
 from monitor.desk.state import DeskState
 from monitor.desk.status import moment
 from monitor.errors import InputError
@@ -59,12 +63,13 @@ class Consignment:
     def __len__(self) -> int:
         return sum(map(len, self.series.values())) + len(self.ticks)
 
-    def check(self, state: DeskState, stated: Stated) -> None:
+    def check(self, state: DeskState, stated: Stated, archive: Archive) -> None:
         """Say now what the desk will."""
         units = {symbol: _units(symbol, state, stated[symbol]) for symbol in self.symbols}
         configuration = state.configuration
         for symbol, closes in self.series.items():
             screened(symbol, usable(symbol, closes, units[symbol]), units[symbol])
+        self._warn_of_changes(state, archive)
         counts, outside = {symbol: len(closes) for symbol, closes in self.series.items()}, 0
         for symbol, own in ((str(name), rows) for name, rows in self.ticks.groupby("symbol")):
             days = (own["time"] // 86400).to_numpy(np.int64) + _EPOCH
@@ -82,6 +87,21 @@ class Consignment:
             which = short[0] + (f" and {len(short) - 1:,} more" if short[1:] else "")
             message = "too short a history for a forecast: %s; %s needs %d closes"
             log.warning(message, which, model, needed)
+
+    def _warn_of_changes(self, state: DeskState, archive: Archive) -> None:
+        """History alerts no one, and an old file would undo the corrections made since."""
+        changed: list[tuple[Any, ...]] = []
+        for symbol, closes in self.series.items():
+            with suppress(ArchiveError):
+                if (head := state.head(symbol)) and closes.days[0] <= head.asof.toordinal():
+                    old = archive.closes(symbol)
+                    _, ours, theirs = np.intersect1d(closes.days, old.days, return_indices=True)
+                    differs = closes.prices[ours] != old.prices[theirs]
+                    found = closes.days[ours], old.prices[theirs], closes.prices[ours]
+                    changed += zip(repeat(symbol), *(each[differs] for each in found))
+        for symbol, day, before, after in changed[:1]:
+            example = f"{symbol} on {date.fromordinal(day)}, from {before} to {after}"
+            log.warning("stored closes that this changes: %d, such as %s", len(changed), example)
 
     def events(self, stated: Stated) -> Iterator[Close | Tick | Loaded]:
         yield from close_events(self.series, stated, self.is_live)

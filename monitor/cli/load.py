@@ -36,6 +36,7 @@ def load(
     from monitor.cli.consignment import Consignment
     from monitor.cli.waiting import wait_for_desk
     from monitor.store import streams
+    from monitor.store.archive import RedisArchive
     from monitor.store.snapshot import read_pulse, read_state
 
     file = options.config_file(config)
@@ -46,7 +47,7 @@ def load(
 
     with location.connected() as client:
         keys, state, sent = location.keys, read_state(client, location.keys), 0
-        consignment.check(state, stated)
+        consignment.check(state, stated, RedisArchive(client, keys))
         with progress_bar("sending") as report:
             for count in streams.send(client, keys, consignment.events(stated)):
                 report((sent := sent + count) / len(consignment))

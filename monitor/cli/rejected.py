@@ -1,6 +1,6 @@
 import logging
 import sys
-from typing import Annotated
+from typing import Annotated, get_args
 
 from rich.text import Text
 from typer import Argument, Option
@@ -8,8 +8,8 @@ from typer import Argument, Option
 from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.terminal import console, print_json
-from monitor.desk.validity import quoted
-from monitor.errors import InputError
+from monitor.desk.validity import Code, quoted
+from monitor.errors import InputError, unknown
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +41,8 @@ def rejected(
         raise InputError("--set goes with --resend, as in --resend --set price=101.5")
     if again and not (ids or symbol or code or everything):
         raise InputError("say which to resend: their ids, --symbol, --code or --all")
+    if code not in (None, *get_args(Code)):
+        raise InputError(unknown("code", code or "", get_args(Code)))
     location = Location.of(options.config_file(config), redis, desk, data_dir)
     with location.connected() as client:
         total = sum(read_pulse(client, location.keys).progress.rejected.values())

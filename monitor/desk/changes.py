@@ -45,6 +45,7 @@ class Extension:
     closes: Closes
     ledger: Ledger
     keep: tuple[int, int] | None = None  # closes, rows
+    follows: int | None = None  # the rows that must be there, where nothing was read to check
 
     @classmethod
     def clearing(cls) -> "Extension":
@@ -64,7 +65,7 @@ class Changes:
     faults: dict[str, str | None] = field(default_factory=dict)
     ticking: dict[str, Ticking | None] = field(default_factory=dict)
     actions: dict[str, Actions] = field(default_factory=dict)  # all of the symbol's
-    notes: dict[str, dict[int, str]] = field(default_factory=dict)  # by symbol and day
+    notes: dict[str, dict[int, str | None]] = field(default_factory=dict)  # by symbol and day
     saved: dict[int, str] = field(default_factory=dict)  # whose past is set aside, by its number
     forecasts: list[Forecast] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)

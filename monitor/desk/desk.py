@@ -7,6 +7,8 @@ from contextlib import suppress
 from datetime import date
 from functools import partial
 
+from msgspec.structs import replace
+
 from monitor.desk import alerts, events
 from monitor.desk.changes import Changes, Rejection
 from monitor.desk.config import Configuration, Units
@@ -57,9 +59,10 @@ class Desk:
         yield from self._for_each(sorted(state.ticking), lambda _: iter(()), today)  # a review
         yield from journal.flush()
 
-    def miss(self, missing: int, today: date) -> None:
+    def miss(self, missing: int, today: date, starts_again: bool = False) -> None:
         """Entries left the stream unread. Below zero, the stream itself was replaced."""
-        self._journal.advance(self._state.progress.after_loss(missing))
+        progress = self._state.progress.after_loss(missing)
+        self._journal.advance(replace(progress, cursor="0-0") if starts_again else progress)
         self._journal.alert(alerts.loss("prices", missing, today))
 
     def apply(self, entries: Sequence[Entry]) -> Iterator[Changes]:

@@ -1,8 +1,9 @@
 """A stream of the user's own, and how its entries become those of `prices`."""
 
 import json
+import re
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Literal
 
 from msgspec import Struct
@@ -11,6 +12,7 @@ from monitor.desk.events import FIELDS, UNREADABLE, Entry
 from monitor.desk.validity import LARGEST_ENTRY
 from monitor.errors import InputError, unknown
 
+_EXAMPLE = datetime(2024, 3, 21, tzinfo=UTC)
 _USUAL = ("symbol", "date", "price")  # looked for under their own names, unless they are given
 
 
@@ -34,6 +36,11 @@ class Feed(Struct, frozen=True):
             raise InputError("a feed needs the key of its stream")
         if self.key.startswith("varmon:{"):
             raise InputError(f"{self.key} is a desk's own key, and cannot be a feed")
+        if self.date_format:
+            try:
+                datetime.strptime(f"{_EXAMPLE:{self.date_format}}", self.date_format)
+            except (ValueError, re.error):
+                raise InputError(f"{self.date_format} is not a format such as %d/%m/%Y") from None
         for name in (*self.fields, *self.values):
             if name not in FIELDS:
                 raise InputError(unknown("field", name, FIELDS))

@@ -64,6 +64,8 @@ class Instruments:
             if not void.history:
                 self._journal.alert(alerts.removal(void.symbol, amendment))
             self._journal.remove(void.symbol)
+            self._journal.changes.actions[void.symbol] = ()
+            self._journal.changes.notes[void.symbol] = dict.fromkeys(stored.notes)
             self.forget(void.symbol)
 
     def adjust(self, event: Adjustment, now: float) -> Work:
@@ -198,7 +200,7 @@ class Instruments:
             upcoming=self._upcoming(was, close.date, now),
         ).watched()
 
-        self._journal.store(head, Extension(closes, row))
+        self._journal.store(head, Extension(closes, row, follows=was.count))
         self._journal.publish(head)
         self._journal.alert(*alerts.doubts(was, head), *alerts.model_faults(was, head))
         if was.official.var is not None and -pnl > was.official.var:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from datetime import date
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitor.desk import alerts
 from monitor.desk.changes import Changes
@@ -31,6 +32,8 @@ def to_rebuild(
     for symbol in sorted(known & {*configuration.instruments, *allowed}):
         stored = state.units(symbol)
         units = configuration.units(symbol) or stored or "log"
+        if symbol in allowed and not (stored or configuration.units(symbol)):
+            raise InputError(f"the returns of {symbol} are lost; state them in varmon.toml")
         if stored not in (None, units) and symbol not in allowed:
             raise InputError(
                 f"{symbol} is stored with {stored} returns, and its ledger is in those units. To "
@@ -53,7 +56,7 @@ def rebuild(
 ) -> Iterator[Changes]:
     """The old closes and ledger are set aside in the commit that writes the new."""
     state = journal.state
-    closes = _salvaged(state, archive, symbol)
+    closes, is_retired = _salvaged(state, archive, symbol), symbol in state.retired
     state.saved += 1
     journal.changes.saved[state.saved] = symbol
     if state.staged.pop(symbol, None):
@@ -64,7 +67,9 @@ def rebuild(
     journal.alert(alerts.rebuild(symbol, units, len(closes), state.saved, today))
     if len(closes):
         stored = Stored(symbol, units, None, closes[:0], archive.notes(symbol))
-        journal.publish(instruments.restate(stored, closes, live=False).head)
+        head = replace(instruments.restate(stored, closes, live=False).head, retired=is_retired)
+        journal.store(head)
+        journal.publish(head)
     yield from journal.flush()
 
 

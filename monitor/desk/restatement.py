@@ -134,11 +134,17 @@ def restate(
 
 
 def _unexplained(suspects: list[Suspect], stored: Stored, live_days: Days) -> list[Suspect]:
-    were_live = {each.day for each in (stored.head.suspects if stored.head else ()) if each.live}
+    """A note explains the leap that its day had when it was written, and no later one."""
+    standing = stored.head.suspects if stored.head else ()
+    were_live = {each.day for each in standing if each.live}
+    noted = {each.day for each in suspects if each.day.toordinal() in stored.notes}
+    if noted and stored.head:
+        earlier = stored.closes.screened(stored.units).suspects
+        noted &= {each.day for each in earlier} - {each.day for each in standing}
     return [
         replace(each, live=each.day in were_live or each.day.toordinal() in live_days)
         for each in suspects
-        if each.day.toordinal() not in stored.notes
+        if each.day not in noted
     ]
 
 

@@ -38,6 +38,7 @@ LARGEST_RATIO = 1e12
 FIRST_DATE = date(1600, 1, 1)
 LARGEST_PRICE = 1e18  # and its inverse is the smallest, so that no return can overflow
 
+_BETWEEN_LETTERS = re.compile(r"(?<=\S)[\u00a0\u202f\u3000\u200c\u200d](?=\S)")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 
@@ -58,7 +59,7 @@ def quoted(text: str, most: int = 40) -> str:
 
 def parse_symbol(text: str) -> str:
     symbol = text.strip()
-    if not 0 < len(symbol) <= LONGEST_SYMBOL or not symbol.isprintable():
+    if not 0 < len(symbol) <= LONGEST_SYMBOL or not _is_printable(symbol):
         rule = f"must be 1 to {LONGEST_SYMBOL} printable characters"
         raise UnusableError("bad_symbol", f"the symbol {quoted(text)} {rule}")
     return symbol
@@ -68,9 +69,14 @@ def parse_note(text: str) -> str:
     """As one line."""
     if len(text) > LONGEST_NOTE:
         raise UnusableError("too_large", f"a note is limited to {LONGEST_NOTE:,} characters")
-    if not (line := " ".join(text.split())).isprintable():
+    if not _is_printable(line := " ".join(text.split())):
         raise UnusableError("bad_field", f"the text {quoted(text)} has control characters")
     return line
+
+
+def _is_printable(text: str) -> bool:
+    """Some scripts have spaces of their own, or put invisible joiners between letters."""
+    return text.isprintable() or _BETWEEN_LETTERS.sub("", text).isprintable()
 
 
 def parse_date(text: str) -> date:

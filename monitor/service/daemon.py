@@ -16,6 +16,7 @@ from monitor.desk.config import Configuration, Retention
 from monitor.desk.desk import Desk
 from monitor.desk.feeds import Feed
 from monitor.desk.provisional import Provisional
+from monitor.desk.rebuilding import to_rebuild
 from monitor.desk.state import DeskState
 from monitor.errors import ServiceError
 from monitor.service.desk_log import DeskLog
@@ -121,8 +122,11 @@ class Daemon:
     def _stand_by(self, stop: Event) -> None:
         """Until the lease is ours. One that outlasts its term has a live leader renewing it."""
         self._pause("waiting for another daemon's lease to run out", logging.INFO)
+        orders, archive = self.orders, RedisArchive(self.redis, self.keys)
+        state = read_state(self.redis, self.keys)
+        to_rebuild(state, archive, orders.configuration, orders.rebuilds)  # fail now, if it would
         with announcing_compilation():
-            warm_up(self.orders.configuration.settings)
+            warm_up(orders.configuration.settings)
         outlasted = time.monotonic() + LEASE_SECONDS + _POLL_SECONDS
         while not stop.wait(_POLL_SECONDS) and not self.lease.acquire():
             if self._trouble and time.monotonic() > outlasted:
@@ -143,8 +147,9 @@ class Daemon:
                 raise DeposedError
             at, wait = state.progress, 0 if self._trouble else _POLL_SECONDS
             found = reading.read(self.redis, self.keys.prices, at.cursor, at.position, count, wait)
+            found = found.rewound(at.cursor, at.position)
             if found.missing:
-                desk.miss(found.missing, _today())
+                desk.miss(found.missing, _today(), found.starts_again)
             state, count = (
                 self._commit_all(desk.apply(found.entries), state, stop),
                 found.next_count,

@@ -120,7 +120,7 @@ def _samples(
             yield (
                 "lost_entries_total",
                 relay.cursor.lost if relay.cursor else None,
-                [relay.feed.title],
+                ["feed prices" if relay.feed.title == "prices" else relay.feed.title],
             )
         heads, losses, ahead = [head for _, head in sorted(state.heads.items())], {}, {}
         with suppress(RedisError):  # the other figures are in memory, and alerts depend on them

@@ -63,12 +63,12 @@ class Relay:
     def _resume(self, token: str) -> None:
         daemon, self._has_more, self._token = self._daemon, True, token
         self.cursor = read_pulse(daemon.redis, daemon.keys).feeds.get(self.feed.title)
-        if not self.cursor:
-            extent = reading.read_extent(self._source, self.feed.key)
+        if not self.cursor or self.cursor.key != self.feed.key:
+            extent, key = reading.read_extent(self._source, self.feed.key), self.feed.key
             if self.feed.start == "new":
-                self._commit(FeedCursor(extent.latest, extent.added))
+                self._commit(FeedCursor(extent.latest, extent.added, key=key))
             else:
-                self._commit(FeedCursor("0-0", extent.added - extent.length))
+                self._commit(FeedCursor("0-0", extent.added - extent.length, key=key))
 
     def _relay(self) -> None:
         before, key = self.cursor, self.feed.key
@@ -81,6 +81,7 @@ class Relay:
                 found.entries[-1].id if found.entries else before.id,
                 before.position + found.missing + len(found.entries),
                 before.lost + (max(found.missing, 1) if found.missing else 0),
+                key,
             )
             self._commit(after, found)
         self._has_more, self._count = len(found.entries) == self._count, found.next_count

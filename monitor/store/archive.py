@@ -15,7 +15,7 @@ from monitor.desk.ledger import Ledger
 from monitor.desk.past import ArchiveError
 from monitor.errors import ServiceError
 from monitor.scoring.basel import DAYS
-from monitor.store.connection import Client
+from monitor.store.connection import Client, together
 from monitor.store.keys import Keys
 from monitor.store.packing import CLOSE, unpack_closes, unpack_rows
 from monitor.store.snapshot import read_head
@@ -29,7 +29,7 @@ class RedisArchive:
     keys: Keys
 
     def closes(self, symbol: str, first: int = 0) -> Closes:
-        reads = self.redis.pipeline().getrange(self.keys.closes(symbol), first * CLOSE.itemsize, -1)
+        reads = together(self.redis).getrange(self.keys.closes(symbol), first * CLOSE.itemsize, -1)
         with _intact("closes", symbol):
             packed, actions = reads.get(self.keys.actions(symbol)).execute()
             decoded = msgspec.json.decode(actions or b"[]", type=Actions)
@@ -85,7 +85,7 @@ class RedisArchive:
         raise ServiceError(f"the ledger of {symbol} keeps changing, or does not match its closes")
 
     def _ledger(self, symbol: str, key: str, first: int, last: int) -> Ledger:
-        reads = self.redis.pipeline().lrange(key, first, last).hgetall(self.keys.layouts)
+        reads = together(self.redis).lrange(key, first, last).hgetall(self.keys.layouts)
         with _intact("ledger", symbol):
             rows, layouts, notes = reads.hgetall(self.keys.notes(symbol)).execute()
             return replace(unpack_rows(rows, layouts), notes=_notes(notes))

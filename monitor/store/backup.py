@@ -4,6 +4,7 @@ Each symbol's keys are copied on their own. A last transaction reads the rest, w
 that has been written since its copy, and counts if no further symbol turns out to have been.
 """
 
+import logging
 from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain
 from typing import Any
@@ -11,10 +12,12 @@ from typing import Any
 from msgspec import Struct
 
 from monitor.errors import InputError, ServiceError
-from monitor.store.connection import Client
+from monitor.store.connection import Client, together
 from monitor.store.keys import Keys, KeyType
 from monitor.store.reading import Extent
 from monitor.store.snapshot import read_pulse
+
+log = logging.getLogger(__name__)
 
 _ATTEMPTS = 30
 _AT_ONCE = 1000  # entries of a stream
@@ -40,17 +43,17 @@ def pieces(redis: Client, keys: Keys, report: Callable[[float], None]) -> Iterat
     for key in (keys.forecasts, keys.alerts):
         ends[key] = yield from _stream_so_far(redis, keys, key)
 
-    versions = _versions(*_ask_versions(redis.pipeline(), keys).execute())
+    versions = _versions(*_ask_versions(together(redis), keys).execute())
     for done, symbol in enumerate(versions):
         report(done / len(versions))
         wanted = keys.of_symbol(symbol)
-        yield from _pieces(keys, wanted, _ask(redis.pipeline(), wanted, {}).execute(False), {})
+        yield from _pieces(keys, wanted, _ask(together(redis), wanted, {}).execute(False), {})
 
     written: set[str] = set()
     for _ in range(_ATTEMPTS):
         saved = redis.hlen(keys.saved)
         wanted = keys.of_desk(saved) | {k: t for s in written for k, t in keys.of_symbol(s).items()}
-        reads = _ask(_ask_versions(redis.pipeline().hlen(keys.saved), keys), wanted, ends)
+        reads = _ask(_ask_versions(together(redis).hlen(keys.saved), keys), wanted, ends)
         saved_now, *replies = reads.execute(False)
         now = _versions(*replies[:3])
         moved = {symbol for symbol, version in now.items() if versions.get(symbol) != version}
@@ -75,7 +78,7 @@ def _stream_so_far(redis: Client, keys: Keys, key: str) -> Generator[Piece, None
     last = "0-0"
     yield Piece(keys.name_of(key), "stream", [])
     while True:
-        (entries,) = _unparsed(redis.pipeline()).xrange(key, f"({last}", count=_AT_ONCE).execute()
+        (entries,) = _unparsed(together(redis)).xrange(key, f"({last}", count=_AT_ONCE).execute()
         yield Piece(keys.name_of(key), "stream", _entries(entries), continues=True)
         last = entries[-1][0].decode() if entries else last
         if len(entries) < _AT_ONCE:
@@ -102,6 +105,10 @@ def _pieces(
     remaining = iter(replies)
     for key, kind in wanted.items():
         name, reply = keys.name_of(key), next(remaining)
+        is_mistyped = isinstance(reply, Exception) and "WRONGTYPE" in str(reply)
+        if is_mistyped and key not in keys.of_desk(0):
+            log.warning("%s is damaged, and is left out", key)
+            continue
         if isinstance(reply, Exception):
             raise ServiceError(f"cannot back up {key}: {reply}")
         match kind:

@@ -5,7 +5,8 @@
 -- KEYS: the desk's meta hash, then every other key that is used.
 -- ARGV: the leader's token; the cursor it expects, as a hash's place in KEYS, a field and a value;
 --       the type of each key; then each command as its number of arguments, its name, its key's
---       place in KEYS, and the arguments.
+--       place in KEYS, and the arguments. LLEN and STRLEN are conditions: their argument is the
+--       length that the key must have before the commit.
 
 local cursor = redis.call('HGET', KEYS[tonumber(ARGV[2])], ARGV[3]) or ''
 if redis.call('HGET', KEYS[1], 'token') ~= ARGV[1] or cursor ~= ARGV[4] then
@@ -28,20 +29,29 @@ local function each_command(act)
   end
 end
 
-local denied
+local is_condition = { LLEN = true, STRLEN = true }
+local denied, has_changed
 each_command(function(name, key, ...)
+  if is_condition[name] then
+    has_changed = has_changed or redis.call(name, key) ~= tonumber((...))
+    return
+  end
   if name == 'TRUNCATE' then
     denied = denied or not redis.acl_check_cmd('GETRANGE', key, 0, 0) and 'GETRANGE on ' .. key
     name = 'SET'
   end
   denied = denied or not redis.acl_check_cmd(name, key, ...) and name .. ' on ' .. key
 end)
-if denied then
+if has_changed then
+  return 0
+elseif denied then
   return redis.error_reply('NOPERM this user may not run ' .. denied)
 end
 
 each_command(function(name, key, ...)
-  if name == 'TRUNCATE' then -- a string, to a length above zero; Redis has no command for it
+  if is_condition[name] then
+    return
+  elseif name == 'TRUNCATE' then -- a string, to a length above zero; Redis has no command for it
     redis.call('SET', key, redis.call('GETRANGE', key, 0, ... - 1))
   elseif name ~= 'RENAME' or redis.call('TYPE', key).ok ~= 'none' then
     redis.call(name, key, ...)

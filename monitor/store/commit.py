@@ -25,7 +25,7 @@ _Argument = str | bytes | int
 
 
 class DeposedError(Exception):
-    """Another daemon has taken the desk, or the cursor is not where this one left it."""
+    """Another daemon has taken the desk, or what is stored is not as this one left it."""
 
 
 def commit(
@@ -43,6 +43,8 @@ def commit(
         writes.add("hash", "HSET", keys.meta, "progress", msgspec.json.encode(progress))
         if progress.cursor != "0-0":
             writes.add("hash", "HSET", keys.meta, "cursor", progress.cursor)
+        else:
+            writes.add("hash", "HDEL", keys.meta, "cursor")
     if changes.revision:
         writes.add("list", "RPUSH", keys.revisions, msgspec.json.encode(changes.revision))
     writes.update(keys.heads, changes.heads, msgspec.msgpack.encode)
@@ -125,6 +127,9 @@ def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
 
     layouts = set()
     for symbol, extensions in changes.extensions.items():
+        if (rows := extensions[0].follows) is not None:
+            writes.add("list", "LLEN", keys.ledger(symbol), rows)
+            writes.add("string", "STRLEN", keys.closes(symbol), (rows + 1) * packing.CLOSE.itemsize)
         for extension in extensions:
             _add_closes(writes, keys.closes(symbol), extension)
             layouts |= _add_rows(writes, keys.ledger(symbol), extension)

@@ -7,6 +7,7 @@ from urllib.parse import unquote, urlsplit
 
 import redis
 from redis.backoff import NoBackoff
+from redis.client import Pipeline
 from redis.retry import Retry
 from redis.sentinel import MasterNotFoundError, Sentinel
 
@@ -56,6 +57,21 @@ def connect(url: str) -> Client:
         if int(re.split(r"\D", version)[0]) < 7:
             raise ServiceError(f"Redis at {address(url)} is {version}; varmon needs 7 or later")
     return connected
+
+
+class _Together(Pipeline):
+    def execute(self, raise_on_error: bool = True) -> list[Any]:
+        asked = list(self.command_stack)
+        try:
+            return super().execute(raise_on_error)
+        except redis.OutOfMemoryError:  # it refuses a transaction, but then every commit too
+            self.command_stack, self.transaction = asked, False  # type: ignore[method-assign,assignment]
+            return super().execute(raise_on_error)
+
+
+def together(server: Client) -> Client:
+    """A pipeline of reads that see one moment, even on a server that is full."""
+    return _Together(server.connection_pool, server.response_callbacks, True, None)
 
 
 def address(url: str) -> str:

@@ -43,6 +43,12 @@ class Reading:
     entries: list[Entry]
     missing: int  # entries that left unread. Below zero, the stream was deleted or replaced
     extent: Extent
+    starts_again: bool = False
+
+    def rewound(self, cursor: str, position: int) -> "Reading":
+        """A stream that has replaced the cursor's may have lower ids, which would never be read."""
+        is_behind = self.extent.added and _order(self.extent.latest) < _order(cursor)
+        return Reading([], -position, self.extent, True) if is_behind else self
 
     @property
     def next_count(self) -> int:

@@ -1,5 +1,6 @@
 """The `rejected` stream: what its entries hold, and sending them again."""
 
+import os
 from collections.abc import Iterable, Mapping
 from itertools import chain
 
@@ -12,7 +13,7 @@ from monitor.store.keys import Keys
 
 _OWN = (b"id", b"reason", b"code", b"cut")
 _PREFIX = b"entry_"  # before a field of the entry's that has one of those names
-_KEPT_FIELDS, _KEPT_BYTES = 32, 8192
+_KEPT_FIELDS, _KEPT_BYTES = 32, 2048
 
 # Whoever deletes the rejection sends the entry, so that it goes once however often it is asked for.
 _RESEND = """#!lua
@@ -66,7 +67,7 @@ def read_rejected(redis: Client, keys: Keys) -> list[Rejected]:
 
 def resend(redis: Client, keys: Keys, chosen: Iterable[Rejected], mends: Mapping[str, str]) -> int:
     """Move entries back into `prices`, in order. A mend sets a field; an empty one drops it."""
-    changed = {name.encode(): value.encode() for name, value in mends.items()}
+    changed = {os.fsencode(name): os.fsencode(value) for name, value in mends.items()}
     entries = []
     for each in chosen:
         if each.is_cut:

@@ -10,7 +10,7 @@ from monitor.desk.sessions import Ticking
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
 from monitor.desk.status import Status, status
 from monitor.errors import ServiceError
-from monitor.store.connection import Client
+from monitor.store.connection import Client, together
 from monitor.store.keys import Keys
 from monitor.store.reading import Extent
 
@@ -25,7 +25,7 @@ _TICKING = msgspec.msgpack.Decoder(Ticking)
 
 def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskState:
     """As of one moment. Given a `symbol`, it holds no other's head."""
-    reads = redis.pipeline()
+    reads = together(redis)
     for key in (keys.heads, keys.ticking):
         if symbol:
             reads.hget(key, symbol)
@@ -57,7 +57,7 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
 
 
 def read_head(redis: Client, keys: Keys, symbol: str) -> Head | None:
-    meta, stored = redis.pipeline().hgetall(keys.meta).hget(keys.heads, symbol).execute()
+    meta, stored = together(redis).hgetall(keys.meta).hget(keys.heads, symbol).execute()
     _progress(meta, keys)
     return _head(stored) if stored else None
 
@@ -73,6 +73,7 @@ class FeedCursor(msgspec.Struct, frozen=True):
     id: str  # of the last entry relayed
     position: int  # how many of the entries ever added to the source are behind it
     lost: int = 0
+    key: str = ""  # of the source
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +93,7 @@ class Pulse:
 
 
 def read_pulse(redis: Client, keys: Keys) -> Pulse:
-    reads = redis.pipeline().hgetall(keys.meta).hlen(keys.staging).exists(keys.leader)
+    reads = together(redis).hgetall(keys.meta).hlen(keys.staging).exists(keys.leader)
     *replies, stream = reads.hgetall(keys.feeds).xinfo_stream(keys.prices).execute(False)
     for reply in replies:
         if isinstance(reply, Exception):

@@ -16,7 +16,10 @@ Field = str | bytes
 
 _SENT_AT_ONCE = 2000
 _TRIM = """#!lua flags=allow-oom
-return redis.call('XTRIM', KEYS[2], 'MINID', redis.call('HGET', KEYS[1], 'cursor') or '0-0')
+local cursor = redis.call('HGET', KEYS[1], 'cursor') or '0-0'
+-- Without the cursor's own entry, this may be another stream, of which nothing has been read.
+if #redis.call('XRANGE', KEYS[2], cursor, cursor) == 0 then return 0 end
+return redis.call('XTRIM', KEYS[2], 'MINID', cursor)
 """
 
 

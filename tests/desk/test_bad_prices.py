@@ -136,3 +136,28 @@ def test_a_yield_that_crosses_zero_is_not_suspect(redis, reference):
     assert prices.min() < 0 < prices.max()
     ledger = monitor.backtest(prices, "riskmetrics", returns="difference").ledger
     assert not ledger["flags"].str.contains("suspect").any()
+
+
+def test_a_note_explains_no_leap_that_comes_after_it(redis):
+    prices = market.prices()[:60]
+    day, last = prices.index[-1], prices.iloc[-1]
+    rig = Rig(redis).feed([*live(prices), event("note", day, text="a quiet day")])
+    rig.feed([close("X", day, 100 * last), close("X", prices.index[50], 1300)])
+    assert (len(rig.head().suspects), len(rig.output("alerts", "suspect"))) == (1, 1)
+    rig.feed([event("note", day, text="real"), close("X", prices.index[50], 1301)])
+    assert rig.head().suspects == ()
+
+
+def test_a_symbol_that_is_voided_away_leaves_no_action_or_note(redis):
+    prices = market.prices()[:60]
+    day = prices.index[50]
+    slip = [close("X", day, 5), event("split", day, ratio=1.5), event("note", day, text="no")]
+    rig = Rig(redis).feed([*slip, event("void", day), *live(prices)])
+    assert rig.ledger().equals(Rig(redis).feed(live(prices)).ledger())
+
+
+@pytest.mark.parametrize("symbol", ["日経\u3000平均", "CAC\u00a040", "شاخص\u200cکل"])
+def test_the_spaces_and_joiners_of_other_scripts_may_be_in_a_symbol(redis, symbol):
+    entries = [close(symbol, "2024-03-01", 1), event("note", "2024-03-01", symbol, text=symbol)]
+    rig = Rig(redis).feed(entries)
+    assert (list(rig.state.heads), rig.output("rejected")) == ([symbol], [])

@@ -9,6 +9,7 @@ from monitor.desk.past import ArchiveError
 from monitor.files.ledger_table import ledger_table
 from monitor.models.rolling import RollingModel
 from monitor.store.archive import RedisArchive
+from monitor.store.commit import DeposedError
 from tests import market
 from tests.rig import QUICK_MODELS, Rig, close, event, history, live
 
@@ -71,9 +72,28 @@ def test_a_damaged_symbol_is_set_aside_until_it_is_rebuilt(redis, damage):
     assert (list(rig.state.faults), rig.head("Y").count) == (["X"], len(PRICES) - 1)
     assert [each["code"] for each in rig.output("rejected")] == ["symbol_fault"] * 25
 
-    rig.restart(rebuilds=("X",))
+    if "head" in damage:
+        with pytest.raises(monitor.InputError, match="the returns of X are lost"):
+            rig.restart(rebuilds=("X",))
+    rig.configure(returns={"X": "log"}, rebuilds=("X",))
     rig.feed(history(PRICES))
     assert (rig.state.faults, rig.tomorrow()) == ({}, rig.tomorrow("Y"))
+
+
+@pytest.mark.parametrize("key", ["closes", "ledger"])
+def test_keys_that_vanish_under_a_running_desk_are_noticed_at_the_next_close(redis, key):
+    rig = Rig(redis).feed(live(PRICES[:100]))
+    redis.delete(getattr(rig.keys, key)("X"))
+    with pytest.raises(DeposedError):
+        rig.feed(live(PRICES[100:]))
+    rig.restart()
+    assert list(rig.feed([]).state.faults) == ["X"]
+
+
+def test_a_rebuild_leaves_a_retired_symbol_so(redis):
+    rig = Rig(redis).feed([*live(PRICES), event("retire")])
+    rig.configure(returns={"X": "simple"}, rebuilds=("X",))
+    assert (rig.state.heads, rig.head().units) == ({}, "simple")
 
 
 def test_a_ledger_with_rows_missing_is_not_passed_off_as_whole(redis):

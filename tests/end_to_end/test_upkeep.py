@@ -9,7 +9,7 @@ from monitor.store.connection import connect
 from monitor.store.keys import Keys
 from tests import market
 from tests.processes import get, read_ledger, until, varmon
-from tests.rig import close, event, live, send, stream_entries
+from tests.rig import ID, close, event, live, send, stream_entries
 
 MODEL = ("--model", "riskmetrics")
 PRICES = market.prices()["2008"].rename("X")
@@ -57,6 +57,25 @@ def test_a_feed_is_relayed_once_by_a_user_who_cannot_write_to_it(daemons, users_
     until(lambda: not value(second, "feed_up"))
     assert second.leads()
     assert "s3cret" not in second.log
+
+
+def test_what_would_go_wrong_later_is_said_now(daemons, server_url, redis, keys, tmp_path):
+    place, config = ("--redis", server_url, "--desk", keys.desk), tmp_path / "varmon.toml"
+    send(redis, "old", live(PRICES[:40]))
+    send(redis, "older", [each | {ID: "1700000000000-*"} for each in live(PRICES[40:80])])
+    for key, asof in (("old", PRICES.index[39]), ("older", PRICES.index[79])):
+        config.write_text(f'feeds = [{{name = "vendor", key = "{key}"}}]')
+        daemon = daemons.start(*MODEL, "--config", config, place=place)
+        until(lambda d=daemon, day=asof: f"{day:%F}" in get(f"{d.http}/api/v1/status")[1], 60)
+        if key == "old":
+            daemon.stop()
+
+    file = market.write_csv(tmp_path / "X.csv", PRICES.mask(PRICES.index == "2008-01-03", 1450))
+    said = daemon.call("load", file).stderr
+    assert "stored closes that this changes: 1, such as X on 2008-01-03, from 1447.16" in said
+    config.write_text('instruments.X.returns = "simple"')
+    standby = daemons.start(*MODEL, "--config", config, place=place)
+    assert (standby.process.wait(60), "add --rebuild X" in standby.log) == (2, True)
 
 
 def test_a_rejected_entry_is_listed_mended_and_sent_again_once(daemons, server_url, redis, keys):

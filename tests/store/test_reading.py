@@ -7,10 +7,12 @@ import pytest
 from monitor.desk.config import Retention
 from monitor.service.desk_log import DeskLog
 from monitor.store import reading, streams
+from monitor.store.backup import pieces
 from monitor.store.commit import commit
+from monitor.store.connection import connect
 from monitor.store.snapshot import read_pulse
 from tests import market
-from tests.rig import Rig, live, send
+from tests.rig import ID, Rig, live, send
 
 PRICES = market.prices()[:60]
 
@@ -68,3 +70,20 @@ def test_a_flood_of_bad_entries_fills_neither_redis_nor_the_log(redis, caplog):
                 log.catch_up()
     assert 200 <= redis.xlen(rig.keys.rejected) <= 300
     assert (rig.state.progress.rejected, len(caplog.records)) == ({"missing_field": 5000}, 1)
+
+
+def test_a_successor_whose_ids_are_lower_is_read_and_not_trimmed(redis):
+    rig = Rig(redis).feed([each | {ID: "9000000000000-*"} for each in live(PRICES[:30])])
+    redis.delete(rig.keys.prices)
+    rig.add(live(PRICES[30:]))
+    streams.trim(redis, rig.keys)
+    rig.feed([]).feed([])
+    assert (rig.head().count, read_pulse(redis, rig.keys).backlog) == (59, 0)
+
+
+def test_a_full_server_can_still_be_read_and_backed_up(users_redis):
+    rig = Rig(server := connect(users_redis.url)).feed(live(PRICES))
+    before = rig.state, list(pieces(server, rig.keys, print))
+    server.config_set("maxmemory", 1)
+    assert (rig.state, list(pieces(server, rig.keys, print))) == before
+    assert len(rig.official()) > 20
