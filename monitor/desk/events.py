@@ -56,7 +56,7 @@ _LAST_TICK = 1e11  # since an id can be any number
 _ANNOUNCED = 366  # days ahead that an action may be dated
 
 
-class Entry(Struct, frozen=True):
+class Entry(Struct, frozen=True, gc=False):
     """An entry as Redis holds it: any bytes at all."""
 
     id: str

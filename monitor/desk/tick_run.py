@@ -14,6 +14,8 @@ from monitor.desk.sessions import Session
 from monitor.desk.validity import LARGEST_PRICE, LONGEST_NUMBER, parse_time
 
 _OWN = (b"symbol", b"price", b"time")
+_MILLISECONDS, _SHORT = 13, 50  # digits; bytes
+_UNDERSCORE = ord("_")  # which `float` would take
 _KNOWN = tuple(name.encode() for name in FIELDS)
 
 
@@ -47,18 +49,22 @@ class Lane:
 def run(lanes: dict[bytes, Lane], entries: Sequence[Entry], start: int) -> tuple[int, list[Lane]]:
     """Gives the place of the first entry that it did not take, and the lanes that moved."""
     moved: list[Lane] = []
-    smallest = 1 / LARGEST_PRICE
+    smallest, names, fields_of, has_others = 1 / LARGEST_PRICE, None, None, False
     for place in range(start, len(entries)):
         flat = (entry := entries[place]).flat
-        if len(whole := b"\n".join(flat)) > LONGEST_NUMBER:
-            return place, moved
         try:
-            symbol, spelled, stamp = _fields_of(*flat[::2])(flat)
-            lane, price, time = lanes[symbol], float(spelled), parse_time(stamp.decode())
-            whole.decode()
+            if (given := flat[::2]) != names:
+                names, fields_of, has_others = given, _fields_of(*given), len(given) > len(_OWN)
+            if has_others and len(b"\n".join(flat).decode()) > LONGEST_NUMBER:
+                return place, moved
+            symbol, spelled, stamp = fields_of(flat)  # type: ignore[misc]
+            lane, price = lanes[symbol], float(spelled)
+            is_count = len(stamp) == _MILLISECONDS and stamp.isdigit()
+            time = int(stamp) / 1000 if is_count else parse_time(stamp.decode())
         except (ValueError, KeyError):
             return place, moved
-        is_usable = smallest <= abs(price) <= LARGEST_PRICE and b"_" not in spelled
+        is_plain = len(spelled) < _SHORT > len(stamp) and _UNDERSCORE not in spelled
+        is_usable = is_plain and smallest <= abs(price) <= LARGEST_PRICE
         if not (is_usable and price > lane.floor and lane.opens < time <= lane.closes):
             return place, moved
         if time >= lane.time:

@@ -1,5 +1,6 @@
 """The daemon's loop: lead the desk, read a batch, commit it."""
 
+import gc
 import logging
 import time
 from collections.abc import Iterator
@@ -35,6 +36,7 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25  # how soon an idle daemon notices that it should stop, or may lead
 _LONGEST_PAUSE = 4.0
+_COLLECTED_AFTER = 50_000  # new objects, so that a batch is gone before the collector looks at it
 _LAPSED = "Redis has not renewed this daemon's lease"
 
 
@@ -83,6 +85,7 @@ class Daemon:
 
     def run(self, stop: Event) -> None:
         """Until `stop` is set. After any trouble it starts again from what is committed."""
+        gc.set_threshold(_COLLECTED_AFTER)
         pause = _POLL_SECONDS
         pool = TimedFits(self.health)
         try:

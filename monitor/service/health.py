@@ -17,7 +17,7 @@ from monitor.models.single_fit import Fit
 from monitor.models.spec import Spec
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
-_ENTRIES = (1, 2, 5, 10, 25, 50, 100, 250, 500, 4000)
+_ENTRIES = (1, 2, 5, 10, 25, 50, 100, 250, 500, 8000)
 _SAMPLED = 100  # entries of a batch, at most, whose latency is observed
 
 

@@ -7,7 +7,7 @@ from monitor.desk.events import Entry
 from monitor.store.connection import Client
 
 BATCH = 500
-_FLOOD = 4000  # of small entries, such as ticks, whose sessions are written once a batch
+_FLOOD = 8000  # of small entries, such as ticks, whose sessions are written once a batch
 _SMALL = 200
 _BATCH_BYTES = 16_000_000
 
@@ -53,7 +53,8 @@ class Reading:
     @property
     def next_count(self) -> int:
         """A batch that fits in memory, if the next entries are as large as these."""
-        largest = max((entry.size for entry in self.entries), default=1)
+        sample = self.entries[:: 1 + len(self.entries) // BATCH * 4]
+        largest = max((entry.size for entry in sample), default=1)
         is_flood = len(self.entries) >= BATCH and largest < _SMALL
         return _FLOOD if is_flood else min(max(_BATCH_BYTES // max(largest, 1), 1), BATCH)
 
