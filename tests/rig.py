@@ -11,7 +11,7 @@ from monitor.store.archive import RedisArchive
 from monitor.store.commit import commit
 from monitor.store.keys import Keys
 from monitor.store.lease import Lease
-from monitor.store.snapshot import read_state
+from monitor.store.snapshot import read_state, read_status
 
 TODAY = date(2020, 1, 1)
 ID = object()  # the key under which an entry may be given its id
@@ -58,6 +58,7 @@ class Rig:
         self, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None, rebuilds=(), **more
     ):
         instruments = {symbol: Instrument(units) for symbol, units in (returns or {}).items()}
+        instruments |= more.pop("instruments", {})
         self.configuration = Configuration(ModelSettings(models, levels), instruments, **more)
         self.restart(rebuilds)
 
@@ -103,6 +104,12 @@ class Rig:
         model, level = self.configuration.settings.tracks[0]
         ledger = self.ledger(symbol)
         return ledger[(ledger["model"] == model) & (ledger["level"] == level)].set_index("date")
+
+    def book(self, name="B"):
+        return next(each for each in read_status(self.redis, self.keys).books if each.book == name)
+
+    def book_ledger(self, name="B"):
+        return ledger_table(name, RedisArchive(self.redis, self.keys).book_ledger(name))
 
     def tomorrow(self, symbol="X"):
         return [(each.var, each.es, each.sigma) for each in self.head(symbol).standings]

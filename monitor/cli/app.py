@@ -26,6 +26,7 @@ from monitor.cli import (
     run,
     status,
     url,
+    whatif,
 )
 from monitor.cli.terminal import configure_logging
 from monitor.errors import InputError, ServiceError
@@ -43,6 +44,7 @@ for command in (
     run.run,
     load.load,
     status.status,
+    whatif.whatif,
     export.export,
     rejected.rejected,
     report.report,

@@ -19,6 +19,7 @@ def backtest(
     refit_every: options.RefitEvery = None,
     refit_delay: options.RefitDelay = None,
     short: Annotated[bool, Option("--short", help="Test a short position.")] = False,
+    book: Annotated[str | None, Option(metavar="NAME", help="Only this book.")] = None,
     start: options.Start = None,
     end: options.End = None,
     periods: options.Periods = None,
@@ -41,8 +42,8 @@ def backtest(
 
     file = options.config_file(config)
     settings = options.model_settings(file, models, levels, refit_every, refit_delay)
-    configuration, prices = file.configuration(settings), read_files(files, hints)
-    is_configured = bool(file.instruments or configuration.calendar)
+    prices = read_files(files, hints)
+    is_configured = bool(file.instruments or file.values.calendar or file.values.books)
     check_destinations({"--ledger": ledger, "--report": report}, files)
     line = command(
         *("backtest", *files),
@@ -51,6 +52,7 @@ def backtest(
         refit_every=settings.refit_every,
         refit_delay=settings.refit_delay,
         short=short,
+        book=book,
         **{"from": start, "to": end},
         period=periods,
         benchmark=benchmark,
@@ -58,7 +60,7 @@ def backtest(
         returns=returns,
         config=file.path if is_configured else None,
     )
-    sources = file_facts([*files, file.path] if is_configured else files) if report else {}
+    sources = file_facts([*files, *file.sources] if is_configured else files) if report else {}
     with announcing_compilation(), progress_bar("backtesting") as progress:
         result = backtesting.backtest(
             prices,
@@ -66,8 +68,9 @@ def backtest(
             settings.levels,
             settings.refit_every,
             settings.refit_delay,
-            returns=returns or {s: each.returns or "log" for s, each in file.instruments.items()},
-            calendar={symbol: configuration.calendar_of(symbol) for symbol in prices.columns},
+            returns=returns,
+            config=file.path if is_configured else None,
+            book=book,
             start=start,
             end=end,
             short=short,
@@ -78,7 +81,8 @@ def backtest(
     if ledger:
         ordered = sorted(result.subjects, key=lambda each: each.symbol)
         with ledger.open("w", encoding="utf-8", newline="") as out:
-            write_csv((ledger_table(each.symbol, each.ledger) for each in ordered), out)
+            tables = (ledger_table(each.symbol, each.ledger) for each in ordered)
+            write_csv(tables, out, with_books=any(each.book for each in ordered))
     provenance = Provenance(
         "Each forecast was computed from the closes before its day, as the monitor would have.",
         line,

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 from heapq import merge
 from itertools import repeat
 from pathlib import Path
@@ -19,7 +19,7 @@ from monitor.desk.config import Units
 from monitor.desk.events import Close, Loaded, Tick
 from monitor.desk.past import Archive, ArchiveError
 from monitor.desk.state import DeskState
-from monitor.desk.status import moment
+from monitor.desk.wording import moment
 from monitor.errors import InputError
 from monitor.files.frames import closes_by_symbol, screened, usable
 from monitor.files.hints import Hints
@@ -70,6 +70,14 @@ class Consignment:
         for symbol, closes in self.series.items():
             screened(symbol, usable(symbol, closes, units[symbol]), units[symbol])
         self._warn_of_changes(state, archive)
+        for symbol, closes in self.series.items():
+            name = configuration.calendar_of(symbol)
+            span = calendar_named(name).span(int(closes.days[-1])) if name else None
+            if span and span.opens < datetime.now(UTC).timestamp() < span.closes:
+                log.warning(
+                    "%s is still trading, and its last row is taken as today's close", symbol
+                )
+                break
         counts, outside = {symbol: len(closes) for symbol, closes in self.series.items()}, 0
         for symbol, own in ((str(name), rows) for name, rows in self.ticks.groupby("symbol")):
             days = (own["time"] // 86400).to_numpy(np.int64) + _EPOCH

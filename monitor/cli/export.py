@@ -8,6 +8,7 @@ from typer import Option
 from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.terminal import progress_bar
+from monitor.desk.wording import listed
 from monitor.errors import InputError, ServiceError, unknown
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 def export(
     symbol: Annotated[str | None, Option(metavar="SYMBOL", help="Default: all of them.")] = None,
+    book: Annotated[str | None, Option(metavar="NAME", help="A book's, and no symbol's.")] = None,
     saved: Annotated[
         int | None, Option(metavar="N", help="The ledger that a rebuild saved under this number.")
     ] = None,
@@ -48,7 +50,11 @@ def export(
         symbols = sorted({*state.heads, *state.retired, *state.faults})
         if symbol is not None and symbol not in symbols:
             raise InputError(unknown("symbol", symbol, symbols))
-        wanted, damaged = [symbol] if symbol else symbols, []
+        if book is not None and (symbol or book not in state.books):
+            raise InputError(
+                "give --symbol or --book" if symbol else unknown("book", book, state.books)
+            )
+        wanted, damaged = [symbol] if symbol else [] if book else symbols, []
 
         def tables() -> "Iterator[DataFrame]":
             with progress_bar("exporting", shown=not sys.stdout.isatty()) as report:
@@ -59,6 +65,12 @@ def export(
                     except ArchiveError as error:
                         damaged.append(str(error))
 
+        if book:
+            ledger = archive.book_ledger(book)
+            write_csv([ledger_table(book, ledger)], sys.stdout, bool(ledger.notes), with_books=True)
+            return
         write_csv(tables(), sys.stdout, with_notes=archive.has_notes(wanted))
+        if state.books and not symbol:
+            log.info("for a book's ledger, add --book: %s", listed(sorted(state.books)))
     if damaged:
         raise ServiceError(f"symbols left out: {len(damaged)}, the first because {damaged[0]}")

@@ -30,11 +30,11 @@ def fit(
     from monitor.cli.fit_tables import fit_tables
     from monitor.files.frames import closes_by_symbol, screened, usable
     from monitor.files.prices import read_files
-    from monitor.models.names import parse_model
+    from monitor.models.names import parse_single_series
     from monitor.research.fitting import Sample, fit_model
     from monitor.service.warm_up import announcing_compilation
 
-    spec, instruments = parse_model(model), options.config_file(config).instruments
+    spec, instruments = parse_single_series(model), options.config_file(config).instruments
     first_day, last_day = parse_period(start or None, end or None)
     series = closes_by_symbol(read_files([file], hints))
     if len(series) > 1:

@@ -5,13 +5,13 @@ from monitor.cli import options
 
 def models(config: options.Config = None) -> None:
     """List the filters, tails and presets that models are made of."""
-    from monitor.models.catalogue import FILTERS, PRESETS, TAILS
+    from monitor.models.catalogue import BOOK_FILTERS, PRESETS, TAILS
     from monitor.models.names import members_of
 
     configured = options.config_file(config).model_settings().models
     print("A model is FILTER-TAIL[:option=value,...] or a preset, such as gjr-t or hs:window=63.")
     print("Every model takes window=N, refit=N, and mean=zero|constant or ar=N.")
-    for title, parts in (("filters", FILTERS), ("tails", TAILS)):
+    for title, parts in (("filters", BOOK_FILTERS), ("tails", TAILS)):
         print(f"\n{title}")
         for name, part in parts.items():
             own = [field for field in msgspec.structs.fields(part) if not field.required]

@@ -16,6 +16,9 @@ def report(
     symbols: Annotated[
         list[str] | None, Option("--symbol", metavar="SYMBOL", help="Repeatable. Default: all.")
     ] = None,
+    books: Annotated[
+        list[str] | None, Option("--book", metavar="NAME", help="Repeatable. Default: all.")
+    ] = None,
     start: options.Start = None,
     end: options.End = None,
     periods: options.Periods = None,
@@ -48,13 +51,24 @@ def report(
         state, archive = read_state(client, location.keys), RedisArchive(client, location.keys)
         if not (state.revision and (known := state.heads | state.retired)):
             raise InputError(f"the desk {location.keys.desk} has no prices yet")
-        wanted = list(dict.fromkeys(symbols or sorted(state.heads or known)))
+        wanted = list(dict.fromkeys(symbols or ([] if books else sorted(state.heads or known))))
+        names = dict.fromkeys(books or ([] if symbols else [h.name for h in state.shown_books()]))
+        for name in names:
+            if not (name in state.books and state.books[name].standings):
+                raise InputError(unknown("book", name, state.books))
         for symbol in wanted:
             if symbol not in known:
                 raise InputError(unknown("symbol", symbol, known))
         settings = state.revision.configuration.settings
 
         def subjects() -> Iterator[Subject]:
+            for book in map(state.books.__getitem__, names):
+                ledger = archive.book_ledger(book.name).until(last_day).led_by(settings.tracks)
+                notes = {standing.model: standing.note for standing in book.standings}
+                former = ledger.tracks[len(settings.tracks) :]
+                yield Subject(
+                    book.name, "difference", ledger, notes, False, first_day, former, book
+                )
             for head in map(known.__getitem__, wanted):
                 ledger = archive.whole_ledger(head.symbol).until(last_day).led_by(settings.tracks)
                 notes = {standing.model: standing.note for standing in head.standings}
@@ -65,6 +79,7 @@ def report(
             "report",
             desk=location.keys.desk,
             symbol=symbols,
+            book=books,
             **{"from": start, "to": end},
             period=periods,
             benchmark=benchmark,
@@ -79,4 +94,6 @@ def report(
             line,
             facts | model_facts(settings),
         )
-        Output(as_json, by_year, report).give(subjects(), len(wanted), terms, provenance)
+        Output(as_json, by_year, report).give(
+            subjects(), len(wanted) + len(names), terms, provenance
+        )

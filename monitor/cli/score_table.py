@@ -7,7 +7,7 @@ from rich.text import Text
 
 from monitor.cli.tables import NONE, pvalue_cell
 from monitor.desk.config import Units
-from monitor.desk.status import amount, percent
+from monitor.desk.wording import amount, percent
 from monitor.research.scores import Record, Score, Subject, caveats
 
 WIDTH = 100
@@ -27,7 +27,7 @@ def score_tables(subject: Subject, scores: Sequence[Score], by_year: bool) -> It
     position = " short" if subject.short else ""
     for level in dict.fromkeys(each.level for each in scores):
         own = [each for each in scores if each.level == level]
-        title = f"{subject.symbol}{position} at {percent(level)}"
+        title = f"{subject.title}{position} at {percent(level)}"
         tables: list[tuple[str, str, list[_Row]]] = [("", "model", [(s.model, s) for s in own])]
         for place, period in enumerate(own[0].periods):
             tables.append((period.name, "model", [(s.model, s.periods[place]) for s in own]))

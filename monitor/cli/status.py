@@ -3,13 +3,16 @@ import sys
 from datetime import UTC, datetime
 from typing import Annotated
 
+from msgspec.structs import replace
 from typer import Option
 
 from monitor.cli import options
+from monitor.cli.book_tables import book_details, books_table
 from monitor.cli.location import Location
 from monitor.cli.tables import status_table
 from monitor.cli.terminal import console, print_json, progress_bar
 from monitor.desk.status import OLD_DAYS
+from monitor.errors import InputError, unknown
 
 log = logging.getLogger(__name__)
 
@@ -17,13 +20,14 @@ log = logging.getLogger(__name__)
 def status(
     as_json: options.Json = False,
     everything: Annotated[bool, Option("--all", help="Show every model and level.")] = False,
+    book: Annotated[str | None, Option(metavar="NAME", help="Only it, with its positions.")] = None,
     wait: Annotated[bool, Option("--wait", help="First wait for an empty backlog.")] = False,
     config: options.Config = None,
     redis: options.Redis = None,
     desk: options.Desk = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Show the latest VaR, ES, exceptions and zone of each symbol."""
+    """Show the latest VaR, ES, exceptions and zone of each book and symbol."""
     from monitor.cli.waiting import wait_for_desk
     from monitor.store.snapshot import read_status
 
@@ -33,11 +37,19 @@ def status(
             with progress_bar("waiting for the backlog") as report:
                 wait_for_desk(client, location.keys, report)
         found = read_status(client, location.keys)
+    if book is not None:
+        if not (own := [each for each in found.books if each.book == book]):
+            raise InputError(unknown("book", book, {each.book for each in found.books}))
+        found = replace(found, books=own, series=[])
     if as_json:
         print_json(found)
         return
 
-    if found.series:
+    if found.books:
+        console(sys.stdout).print(books_table(found.books, everything), "", sep="\n")
+    if book:
+        console(sys.stdout).print(book_details(found.books[0]))
+    elif found.series:
         console(sys.stdout).print(status_table(found.series, everything))
     else:
         print(f"the desk {found.desk} has no prices yet; `varmon load FILE` sends some")

@@ -8,7 +8,8 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from monitor.desk.status import Current, Figures, amount, percent, pvalue_text
+from monitor.desk.status import Current
+from monitor.desk.wording import amount, percent, pvalue_text
 from monitor.scoring.basel import Zone
 
 NONE = "-"
@@ -34,8 +35,8 @@ def status_table(series: Sequence[Current], everything: bool) -> Group:
                 *(*about, each.model, percent(each.level), var, es),
                 *(str(each.for_date or NONE) for _ in dated),
                 NONE if each.exceptions is None else f"{each.exceptions} in {each.days}",
-                _zone(each.zone),
-                _marks(each, with_flags=each is rows[0]),
+                zone_cell(each.zone),
+                marks_cell(each.exception, each.flags if each is rows[0] else ""),
                 end_section=everything and each is rows[-1],
             )
     warnings = {each.symbol: each.warning for each in shown if each.warning}
@@ -55,12 +56,12 @@ def _sessions(running: Sequence[Current]) -> Table:
             for value in (each.intraday_pnl, each.provisional_var)
         )
         tick = (f"{(each.tick_time or '')[11:16]} UTC", f"{each.tick_price:.7g}")
-        used = map(_used, (each.utilisation, each.worst_utilisation))
+        used = map(used_cell, (each.utilisation, each.worst_utilisation))
         table.add_row(each.symbol, str(each.session), *tick, pnl, percent(each.level), *used, var)
     return table
 
 
-def _used(share: float | None) -> Text:
+def used_cell(share: float | None) -> Text:
     return Text(NONE) if share is None else Text(f"{share:.0%}", "bold red" if share > 1 else "")
 
 
@@ -74,14 +75,12 @@ def table_of(*columns: str) -> Table:
     return table
 
 
-def _marks(figures: Figures, with_flags: bool) -> Text:
-    marks = [Text("BREACH", "bold red")] if figures.exception else []
-    if with_flags and figures.flags:
-        marks.append(Text(figures.flags, "bold yellow"))
+def marks_cell(is_exception: bool, flags: str) -> Text:
+    marks = [Text("BREACH", "bold red")] * is_exception + [Text(flags, "bold yellow")] * bool(flags)
     return Text(" ").join(marks)
 
 
-def _zone(zone: Zone | None) -> Text:
+def zone_cell(zone: Zone | None) -> Text:
     return Text(zone, _ZONE_STYLES[zone]) if zone else Text(NONE)
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 
+from monitor.desk.state import DeskState
 from monitor.errors import ServiceError
 from monitor.store.connection import Client
 from monitor.store.keys import Keys
@@ -11,11 +12,17 @@ from monitor.store.snapshot import read_pulse, read_state
 _PATIENCE = 15  # seconds with no daemon at work
 
 
+def _is_behind(state: DeskState) -> bool:
+    marks = (each for each in state.marks.values() if not each.fault)
+    has_work = any(each.changed is not None or each.is_forced for each in marks)
+    return bool(state.outdated()) or (has_work and not state.staged)
+
+
 def wait_for_desk(redis: Client, keys: Keys, report: Callable[[float], None]) -> None:
-    """Until every entry is committed, and every symbol is up to the current configuration."""
+    """Until every entry is committed, and every symbol and book has been computed."""
     pulse = first = read_pulse(redis, keys)
     most_staged, at_work = 0, time.monotonic()
-    while pulse.backlog or read_state(redis, keys).outdated():
+    while pulse.backlog or _is_behind(read_state(redis, keys)):
         if pulse.leader and not pulse.trouble:
             at_work = time.monotonic()
         elif time.monotonic() - at_work > _PATIENCE:
@@ -25,5 +32,5 @@ def wait_for_desk(redis: Client, keys: Keys, report: Callable[[float], None]) ->
         most_staged = max(most_staged, pulse.staged)
         done = pulse.progress.consumed - first.progress.consumed
         report(1 - pulse.staged / most_staged if most_staged else done / (done + pulse.backlog + 1))
-        time.sleep(0.05 if pulse.backlog else 0.5)
+        time.sleep(0.05 if pulse.backlog else 0.2)
         pulse = read_pulse(redis, keys)

@@ -1,5 +1,6 @@
 """What the desk says: of its official model at the first level, of its prices, and of itself."""
 
+import hashlib
 from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
@@ -8,11 +9,12 @@ from msgspec.structs import asdict
 
 from monitor.desk.actions import Action
 from monitor.desk.changes import Alert, Details
-from monitor.desk.config import Configuration, Units
+from monitor.desk.config import Book, Configuration, Units
 from monitor.desk.events import Close, Void
 from monitor.desk.sessions import Session, Warned
-from monitor.desk.state import Head, Revision, Standing
-from monitor.desk.status import amount, moment, percent
+from monitor.desk.standing import Standing
+from monitor.desk.state import Head, Revision
+from monitor.desk.wording import amount, moment, percent
 
 
 def breach(head: Head, day: date, pnl: float, var: float) -> Alert:
@@ -46,9 +48,19 @@ def intraday(kind: Warned, head: Head, session: Session) -> Alert:
         f"which is {used:.0%} of its {percent(official.level)} VaR of "
         f"{amount(official.var or 0, head.units)} ({official.model})"
     )
+    if head.upcoming and head.upcoming.day < session.day:
+        message += f"; that is since {head.asof}, as later closes are missing"
     tick: Details = {"price": session.low, "time": at}
     figures: Details = {"pnl": pnl, "var": official.var, "utilisation": used}
     return Alert(kind, head.symbol, session.day, message, _about(official) | figures | tick)
+
+
+def early_close(head: Head, session: Session) -> Alert:
+    message = (
+        f"{head.symbol} had no tick after {moment(session.time)[11:16]} UTC on {session.day}, and "
+        "that one stands in for its close; send the official close"
+    )
+    return Alert("stale", head.symbol, session.day, message, _about(head.official))
 
 
 def missing_close(head: Head, day: date) -> Alert:
@@ -183,6 +195,12 @@ def _about(official: Standing) -> Details:
     }
 
 
+def _book(book: Book) -> str:
+    digest = hashlib.sha256(repr(book.positions).encode()).hexdigest()[:6]
+    terms = (f"{name} {v}" for name, v in asdict(book).items() if v and name != "positions")
+    return f"({len(book.positions):,} positions, as in {digest}; {'; '.join(terms)})"
+
+
 def _described(configuration: Configuration) -> dict[str, object]:
     settings = configuration.settings
     return {
@@ -192,6 +210,7 @@ def _described(configuration: Configuration) -> dict[str, object]:
         "refit_delay": settings.refit_delay,
         "calendar": configuration.calendar or "none",
         **asdict(configuration.intraday),
+        **{f"the book {name}": _book(each) for name, each in configuration.books.items()},
     } | {
         f"the {name} of {symbol}": value
         for symbol, instrument in configuration.instruments.items()

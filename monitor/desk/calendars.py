@@ -46,6 +46,9 @@ class Calendar:
     def knows(self, day: int) -> bool:
         return True
 
+    def has_session(self, day: int) -> bool:
+        return self._has_begun(day) and bool(self.span(day))
+
     def span_at(self, moment: float) -> Span | None:
         """A moment at which one session ends and another starts is in the one that it ends."""
         day = _EPOCH + int(moment // 86400)

@@ -8,6 +8,8 @@ from typing import Literal
 from msgspec import Struct
 
 from monitor.desk.actions import Actions
+from monitor.desk.books.state import BookHead, Mark
+from monitor.desk.books.status import BookFigures
 from monitor.desk.closes import Closes
 from monitor.desk.config import Units
 from monitor.desk.events import Close, Entry
@@ -16,11 +18,28 @@ from monitor.desk.sessions import Ticking, Warned
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
 
 Details = dict[str, str | float | None]
-Kind = Literal["breach", "zone", "correction", "suspect", "stale", "configuration", "fault", "loss"]
+Kind = Literal[
+    "breach",
+    "zone",
+    "correction",
+    "suspect",
+    "stale",
+    "configuration",
+    "fault",
+    "loss",
+    "limit",
+    "incomplete",
+]
+Entered = Literal["positions", "actual", "notes"]
 
 
 class Forecast(Struct, frozen=True):
     head: Head
+    revision: int
+
+
+class BookForecast(Struct, frozen=True):
+    figures: list[BookFigures]
     revision: int
 
 
@@ -30,6 +49,7 @@ class Alert(Struct, frozen=True):
     date: date
     message: str
     details: Details
+    is_book: bool = False  # then `symbol` is its name
 
 
 class Rejection(Struct, frozen=True):
@@ -67,7 +87,12 @@ class Changes:
     actions: dict[str, Actions] = field(default_factory=dict)  # all of the symbol's
     notes: dict[str, dict[int, str | None]] = field(default_factory=dict)  # by symbol and day
     saved: dict[int, str] = field(default_factory=dict)  # whose past is set aside, by its number
-    forecasts: list[Forecast] = field(default_factory=list)
+    books: dict[str, BookHead] = field(default_factory=dict)
+    marks: dict[str, Mark] = field(default_factory=dict)
+    # New rows after the last. With a number, all but the first so many go first.
+    book_rows: list[tuple[str, int | None, Ledger]] = field(default_factory=list)
+    entered: dict[tuple[Entered, str], dict[str, str]] = field(default_factory=dict)  # by book
+    forecasts: list[Forecast | BookForecast] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
 
@@ -99,6 +124,8 @@ class Changes:
             faults={symbol: each for symbol, each in (state.faults | self.faults).items() if each},
             saved=state.saved + len(self.saved),
             ticking={s: each for s, each in (state.ticking | self.ticking).items() if each},
+            books=state.books | self.books,
+            marks=state.marks | self.marks,
         )
         for symbol, head in self.heads.items():
             after.put(symbol, head)

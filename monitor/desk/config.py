@@ -1,5 +1,6 @@
 """The configuration that results depend on. It is stored with the desk, by revision."""
 
+from datetime import date
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -8,6 +9,7 @@ from monitor.errors import InputError
 from monitor.models.conventions import check_schedule, checked_level
 
 Units = Literal["log", "simple", "difference"]
+Currency = Annotated[str, Meta(pattern=r"^[A-Za-z0-9]{0,12}\Z")]
 Tracks = tuple[tuple[str, float], ...]  # a track is one model at one level
 
 _MOST = {"model": 100, "level": 20}
@@ -63,6 +65,23 @@ class ModelSettings(Struct, frozen=True):
 class Instrument(Struct, frozen=True):
     returns: Units | None = None
     calendar: str | None = None
+    currency: Currency | None = None  # by default, that of whichever book holds it
+    multiplier: Annotated[float, Meta(gt=0, le=1e18)] | None = None
+
+
+class Held(Struct, frozen=True, array_like=True):
+    symbol: str
+    quantity: float
+    day: date | None = None  # from that close on. With none, all along, in today's shares
+
+
+class Book(Struct, frozen=True):
+    currency: Currency = ""
+    fx: dict[str, str] = {}  # by currency, the symbol that prices one of it in the book's
+    positions: tuple[Held, ...] = ()
+    limit: Annotated[float, Meta(gt=0, le=1e30)] | None = None  # on the official VaR
+    actual_pnl: bool = False
+    deadline_hours: Annotated[float, Meta(ge=0, le=1e6)] = 6
 
 
 class IntradaySettings(Struct, frozen=True):
@@ -76,6 +95,7 @@ class Configuration(Struct, frozen=True):
     instruments: dict[str, Instrument] = {}
     calendar: str | None = None  # of instruments that have none of their own
     intraday: IntradaySettings = IntradaySettings()
+    books: dict[str, Book] = {}
 
     def calendar_of(self, symbol: str) -> str:
         """Empty if it has none."""

@@ -10,6 +10,8 @@ from functools import partial
 from msgspec.structs import replace
 
 from monitor.desk import alerts, events
+from monitor.desk.books.entries import check_books, enter, reconfigure
+from monitor.desk.books.keeper import Books
 from monitor.desk.changes import Changes, Rejection
 from monitor.desk.config import Configuration, Units
 from monitor.desk.events import Close, Entry, Event, Tick
@@ -37,8 +39,9 @@ class Desk:
         self._journal = Journal(state)
         self._state = self._journal.state
         self._archive = archive
-        self._instruments = Instruments(self._journal, archive, pool)
-        self._intraday = Intraday(self._journal, self._instruments)
+        self._books = Books(self._journal, archive)
+        self._instruments = Instruments(self._journal, archive, pool, self._books.moved)
+        self._intraday = Intraday(self._journal, self._instruments, self._books)
 
     def configure(
         self, configuration: Configuration, today: date, rebuilds: tuple[str, ...] = ()
@@ -46,17 +49,20 @@ class Desk:
         """Adopt `configuration`, and bring each instrument up to it. This comes before `apply`."""
         state, journal, before = self._state, self._journal, self._state.revision
         needed = to_rebuild(state, self._archive, configuration, rebuilds)
+        check_books(state, configuration)
         if not before or before.configuration != configuration:
             revision = Revision(before.number + 1 if before else 1, configuration)
             state.revision = journal.changes.revision = revision
             if before:
                 journal.alert(alerts.configuration(before.configuration, revision, today))
+            reconfigure(journal, self._books, before.configuration if before else Configuration())
             yield from journal.flush()
         for symbol, units in needed.items():
             yield from rebuild(journal, self._instruments, self._archive, symbol, units, today)
         update = self._instruments.update
         yield from self._for_each(state.outdated(), lambda s: update(state.heads[s]), today)
-        yield from self._for_each(sorted(state.ticking), lambda _: iter(()), today)  # a review
+        yield from self._for_each(sorted(state.ticking), self._intraday.recalendar, today)
+        yield from self._review_books(Entry(state.progress.cursor, ()).time)
         yield from journal.flush()
 
     def miss(self, missing: int, today: date, starts_again: bool = False) -> None:
@@ -75,6 +81,8 @@ class Desk:
             except UnusableError as error:
                 journal.changes.rejections.append(Rejection(entry, error.code, str(error)))
                 journal.advance(state.progress.after_rejection(entry.id, error.code))
+            if state.books:
+                yield from self._review_books(entry.time)
             if len(journal.changes.forecasts) >= _MOST_FORECASTS:
                 yield from journal.flush()
         for key, breach in list(state.breaches.items()):
@@ -85,12 +93,21 @@ class Desk:
     def _handle(self, event: Event, entry: Entry) -> Generator[Changes, None, str]:
         """Gives the type that the event is counted as."""
         intraday, now = self._intraday, entry.time
+        if not isinstance(event, Tick | events.Clock | events.AboutBook):
+            self._books.release()
         match event:
+            case events.AboutBook():
+                if isinstance(event.event, events.Note):
+                    self._books.release()
+                    yield from self._review_books(now)
+                    yield from self._journal.flush()
+                enter(self._journal, self._books, self._archive, event, now)
             case events.Loaded():
                 yield from self._for_each(sorted(self._state.staged), intraday.settle, entry.day)
             case events.Clock():
                 catch_up = partial(intraday.catch_up, now=now)
                 yield from self._for_each(self._state.due(now), catch_up, entry.day)
+                self._books.strike(now)
             case Close(history=True):
                 units = self._state.staged[event.symbol] = self._units(event)
                 self._journal.changes.staged.setdefault(event.symbol, (units, []))[1].append(event)
@@ -100,6 +117,9 @@ class Desk:
                     return events.OUTSIDE
                 work = intraday.take(event, span, units, now)
                 yield from self._contained(event.symbol, work, entry.day)
+                if self._books.has(event.symbol):
+                    yield from self._review_books(now)  # it may have ended the day before
+                    self._books.follow(event.symbol, event.time)
             case _:
                 yield from self._contained(event.symbol, self._work(event, now), entry.day)
         return events.type_of(event)
@@ -123,6 +143,10 @@ class Desk:
             case events.Retire():
                 instruments.retire(symbol)
 
+    def _review_books(self, now: float) -> Iterator[Changes]:
+        if (yield from self._books.review(now)):
+            self._intraday.leave_books()
+
     def _for_each(
         self, symbols: list[str], work: Callable[[str], Iterator[Changes]], day: date
     ) -> Iterator[Changes]:
@@ -139,6 +163,7 @@ class Desk:
         try:
             yield from work
             self._intraday.review(symbol)
+            self._books.follow(symbol)
         except UnusableError:
             raise
         except (ArchiveError, *FAULTS) as error:

@@ -14,6 +14,7 @@ from monitor.desk.validity import (
     LARGEST_PRICE,
     LARGEST_RATIO,
     UnusableError,
+    checked_size,
     parse_date,
     parse_note,
     parse_number,
@@ -34,6 +35,8 @@ FIELDS = (
     "returns",
     "ratio",
     "amount",
+    "book",
+    "quantity",
     "text",
 )
 TYPES = (
@@ -47,6 +50,8 @@ TYPES = (
     "void",
     "note",
     "retire",
+    "position",
+    "pnl",
 )
 OUTSIDE = "outside_tick"  # as one that is in no session is counted
 UNREADABLE = "unreadable"  # the type that a feed's relay gives to what it cannot translate
@@ -125,15 +130,36 @@ class Retire(Struct, frozen=True):
     symbol: str
 
 
+class Position(Struct, frozen=True):
+    symbol: str
+    date: date
+    quantity: float
+    history: bool
+
+
+class Pnl(Struct, frozen=True):
+    date: date
+    amount: float
+    history: bool
+
+
+class AboutBook(Struct, frozen=True):
+    book: str
+    event: Position | Pnl | Note | Retire
+
+
 AboutSymbol = Close | Tick | Adjustment | Void | Note | Retire
-Event = AboutSymbol | Loaded | Clock
+Event = AboutSymbol | AboutBook | Loaded | Clock
 
 
 def parse(entry: Entry) -> Event:
     """Raises UnusableError. Fields that varmon does not know are ignored."""
     fields = _Fields(entry)
     is_timed = fields.get("time") is not None and fields.get("date") is None
-    match kind := fields.get("type", "tick" if is_timed else "close"):
+    kind = fields.get("type", "tick" if is_timed else "close")
+    if kind in ("position", "pnl") or (kind in ("note", "retire") and fields.get("book")):
+        return AboutBook(book := parse_symbol(fields["book"]), _about_book(kind, book, fields))
+    match kind:
         case "close":
             symbol, day = fields.symbol(), fields.date_within(DAYS_AHEAD, "a week")
             price = parse_price(fields["price"])
@@ -159,6 +185,8 @@ def parse(entry: Entry) -> Event:
 
 def type_of(event: Event) -> str:
     """As the desk counts it."""
+    if isinstance(event, AboutBook):
+        return type(event.event).__name__.lower()
     if isinstance(event, Adjustment):
         return event.action.kind
     if isinstance(event, Close) and event.history:
@@ -212,6 +240,24 @@ class _Fields:
             message = f"returns is log, simple or difference, not {quoted(returns)}"
             raise UnusableError("bad_field", message)
         return cast(Units | None, returns)
+
+
+def _about_book(kind: str, book: str, fields: _Fields) -> Position | Pnl | Note | Retire:
+    if kind in ("note", "retire") and fields.get("symbol"):
+        raise UnusableError("bad_field", f"a {kind} has a symbol or a book, and not both")
+    if kind == "retire":
+        return Retire(book)
+    day = fields.date_within(DAYS_AHEAD, "a week")
+    if kind == "note":
+        return Note(book, day, parse_note(fields["text"]))
+    if kind == "pnl":
+        return Pnl(
+            day,
+            checked_size(parse_number(fields["amount"], "amount"), "amount"),
+            fields.is_history(),
+        )
+    quantity = checked_size(parse_number(fields["quantity"], "quantity"), "quantity")
+    return Position(fields.symbol(), day, quantity, fields.is_history())
 
 
 def _tick(fields: _Fields, entry: Entry) -> Tick:

@@ -3,7 +3,7 @@
 A method computes all that can fail before it writes to the journal, or else flushes in between.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace as copy_with
 from datetime import date
@@ -26,16 +26,21 @@ from monitor.desk.screening import Suspect
 from monitor.desk.series import Series
 from monitor.desk.sessions import Upcoming
 from monitor.desk.state import Breach, Head, breach_key, standing_suspects
-from monitor.desk.validity import LONGEST_NOTE, UnusableError
+from monitor.desk.validity import UnusableError, joined_notes
 
 _RETRY = 20  # closes between two tries of a model that has had a fault
 
 Work = Iterator[Changes]
+# Told of a change of closes: the symbol, the first day, whether it is history, and the time.
+Moved = Callable[[str, int, bool, float], None]
 
 
 class Instruments:
-    def __init__(self, journal: Journal, archive: Archive, pool: Executor | None) -> None:
+    def __init__(
+        self, journal: Journal, archive: Archive, pool: Executor | None, moved: Moved
+    ) -> None:
         self._journal = journal
+        self._moved = moved
         self._state = journal.state
         self._archive = archive
         self._pool = pool
@@ -64,6 +69,7 @@ class Instruments:
             if not void.history:
                 self._journal.alert(alerts.removal(void.symbol, amendment))
             self._journal.remove(void.symbol)
+            self._moved(void.symbol, day, void.history, now)
             self._journal.changes.actions[void.symbol] = ()
             self._journal.changes.notes[void.symbol] = dict.fromkeys(stored.notes)
             self.forget(void.symbol)
@@ -87,12 +93,8 @@ class Instruments:
         """It joins any earlier note of its day, and settles the doubt about a suspect close."""
         stored = yield from self._stored_with(note.symbol, note.date)
         earlier = stored.notes.get(note.date.toordinal())
-        if earlier and f"\n{note.text}\n" in f"\n{earlier}\n":
+        if (text := joined_notes(earlier, note.text)) == earlier:
             return
-        if len(text := f"{earlier}\n{note.text}" if earlier else note.text) > LONGEST_NOTE:
-            raise UnusableError(
-                "too_large", f"a day's notes are limited to {LONGEST_NOTE:,} characters"
-            )
         self._journal.changes.notes.setdefault(note.symbol, {})[note.date.toordinal()] = text
         if head := stored.head:
             suspects = tuple(each for each in head.suspects if each.day != note.date)
@@ -134,7 +136,7 @@ class Instruments:
         yield from self._journal.flush_for(symbol)
         return read_stored(self._archive, symbol, units, self._state.head(symbol))
 
-    def restate(self, stored: Stored, closes: Closes, live: bool) -> Restatement:
+    def restate(self, stored: Stored, closes: Closes, live: bool, now: float = 0) -> Restatement:
         symbol, journal = stored.symbol, self._journal
         restated = restate(stored, closes, journal.revision.configuration, live, self._pool)
         self._series[symbol] = restated.series
@@ -142,6 +144,8 @@ class Instruments:
         journal.store(
             restated.head, Extension(closes[shared:], restated.after, (shared, restated.first))
         )
+        if differing := [*stored.closes.days[shared:][:1], *closes.days[shared:][:1]]:
+            self._moved(symbol, int(min(differing)), not live, now)
         journal.alert(*alerts.model_faults(stored.head, restated.head))
         for day in restated.breaches_before:
             if breach := self._state.breaches.get(breach_key(symbol, day)):
@@ -201,6 +205,7 @@ class Instruments:
         ).watched()
 
         self._journal.store(head, Extension(closes, row, follows=was.count))
+        self._moved(was.symbol, day, False, now)
         self._journal.publish(head)
         self._journal.alert(*alerts.doubts(was, head), *alerts.model_faults(was, head))
         if was.official.var is not None and -pnl > was.official.var:
@@ -224,7 +229,7 @@ class Instruments:
         is_quiet: bool = False,
     ) -> None:
         """Any other change of the closes. With no `amendment` it is history, and alerts no one."""
-        restated, journal = self.restate(stored, closes, live=bool(amendment)), self._journal
+        restated, journal = self.restate(stored, closes, bool(amendment), now), self._journal
         head, was = restated.head, stored.head
         journal.publish(head)
         if not (amendment and was):

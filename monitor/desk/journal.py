@@ -4,7 +4,10 @@ from collections.abc import Container, Iterator
 from datetime import date
 
 from monitor.desk import alerts
-from monitor.desk.changes import Alert, Changes, Extension, Forecast
+from monitor.desk.books.state import BookHead, Mark
+from monitor.desk.books.status import book_figures
+from monitor.desk.changes import Alert, BookForecast, Changes, Entered, Extension, Forecast
+from monitor.desk.ledger import Ledger
 from monitor.desk.sessions import Ticking
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
 
@@ -63,8 +66,25 @@ class Journal:
         if head.official.var is not None and not head.retired:
             self.changes.forecasts.append(Forecast(head, self.revision.number))
 
+    def store_book(self, head: BookHead, rows: tuple[int | None, Ledger] | None = None) -> None:
+        self.state.books[head.name] = self.changes.books[head.name] = head
+        if rows:
+            self.changes.book_rows.append((head.name, *rows))
+
+    def mark(self, book: str, mark: Mark) -> None:
+        self.state.marks[book] = self.changes.marks[book] = mark
+
+    def enter(self, what: Entered, book: str, field: str, value: str) -> None:
+        self.changes.entered.setdefault((what, book), {})[field] = value
+
+    def publish_book(self, head: BookHead) -> None:
+        if head.official.var is not None:
+            figures = book_figures(head, self.state, is_brief=True)
+            self.changes.forecasts.append(BookForecast(figures, self.revision.number))
+
     def alert(self, *raised: Alert) -> None:
-        self.changes.alerts += (each for each in raised if each.symbol not in self.state.retired)
+        retired = self.state.retired
+        self.changes.alerts += (a for a in raised if a.is_book or a.symbol not in retired)
 
     def raise_breach(self, head: Head, day: date, pnl: float, var: float, now: float) -> None:
         if not head.retired:
@@ -78,9 +98,14 @@ class Journal:
         del self.state.breaches[key]
         self.changes.breaches[key] = None
 
-    def drop_breaches(self, symbol: str) -> None:
-        for key in [key for key, each in self.state.breaches.items() if each.symbol == symbol]:
-            self.drop_breach(key)
+    def breaches_of(self, symbol: str, is_book: bool) -> list[Breach]:
+        return [
+            b for b in self.state.breaches.values() if (b.symbol, b.is_book) == (symbol, is_book)
+        ]
+
+    def drop_breaches(self, symbol: str, is_book: bool = False) -> None:
+        for breach in self.breaches_of(symbol, is_book):
+            self.drop_breach(breach.key)
 
     def set_fault(self, symbol: str, fault: str, day: date) -> None:
         if symbol not in self.state.faults:

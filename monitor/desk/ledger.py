@@ -12,7 +12,8 @@ from monitor.desk.closes import Days
 from monitor.desk.config import Tracks
 from monitor.desk.screening import Screen
 from monitor.models.kernel import Array
-from monitor.scoring.exceptions import Mask, exceptions
+from monitor.scoring import capital
+from monitor.scoring.exceptions import Mask, exceptions, rolling_count
 from monitor.scoring.sample import Sample
 
 VAR, ES, SIGMA, PIT = FIGURES = range(4)  # the last axis of a ledger's cells
@@ -25,6 +26,8 @@ class Flag(IntFlag):
     SUSPECT = 2
     STALE = 4
     GAP = 8
+    CARRIED = 16
+    INCOMPLETE = 32
 
 
 def flags_of(screens: Sequence[Screen], gaps: Mask) -> NDArray[np.uint8]:
@@ -45,10 +48,39 @@ class Track:
     pit: Array
     issued: Mask
     flags: NDArray[np.uint8]
+    stressed: Array | None  # a book's stressed VaR
+    actual: Array | None  # the actual P&L of a book that expects it; NaN where it has not come
+    lacks_actual: Mask  # where it is overdue
 
     @property
     def exceptions(self) -> Mask:
         return exceptions(self.pnl, self.var)
+
+    @property
+    def actual_exceptions(self) -> Mask | None:
+        return (
+            None if self.actual is None else exceptions(self.actual, self.var) | self.lacks_actual
+        )
+
+    @property
+    def counts(self) -> Days:
+        """Those that set the zone: in 250 days, of the P&L that has more exceptions."""
+        counts, marks = rolling_count(self.exceptions), self.actual_exceptions
+        return counts if marks is None else np.maximum(counts, rolling_count(marks))
+
+    @property
+    def charges(self) -> Array:
+        """Each day's capital, with that for stressed VaR if there is any."""
+        terms = (self.var, *([] if self.stressed is None else [self.stressed]))
+        return np.asarray(sum(capital.charges(each, self.counts) for each in terms))
+
+    def losses(self) -> dict[int, tuple[float, float, bool]]:
+        """By day, each P&L beyond its VaR, that VaR, and whether it is the actual P&L."""
+        worst = self.pnl if self.actual is None else np.fmin(self.pnl, self.actual)
+        return {
+            self.days.item(i): (worst.item(i), self.var.item(i), bool(worst[i] != self.pnl[i]))
+            for i in np.flatnonzero(exceptions(worst, self.var))
+        }
 
     def sample(self, level: float) -> Sample:
         return Sample(level, self.pnl, self.var, self.es, self.sigma, self.pit)
@@ -65,6 +97,8 @@ class Ledger:
     cells: Array  # by day, track and figure; NaN where there was no forecast
     issued: Mask  # by day and track; the other forecasts are backfilled, and may be computed again
     notes: Mapping[int, str] = field(default_factory=dict)  # by day
+    stressed: Array | None = None  # only a book has it
+    actual: Mapping[int, float] | None = None  # by day, for a book that expects it
 
     @classmethod
     def of(
@@ -87,6 +121,7 @@ class Ledger:
             return cls.of(np.empty(0, np.int64), np.empty(0), (), blank_cells(0, 0), issued=False)
         tracks = union(part.tracks for part in parts)
         parts = [part.widened(tracks) for part in parts]
+        stressed = [part.stressed for part in parts if part.stressed is not None]
         return cls(
             np.concatenate([part.days for part in parts]),
             np.concatenate([part.pnl for part in parts]),
@@ -94,6 +129,7 @@ class Ledger:
             tracks,
             np.concatenate([part.cells for part in parts]),
             np.concatenate([part.issued for part in parts]),
+            stressed=np.concatenate(stressed) if stressed else None,
         )
 
     def __len__(self) -> int:
@@ -102,9 +138,9 @@ class Ledger:
     def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Ledger":
         """Some of the rows."""
         days, pnl, flags = self.days[rows], self.pnl[rows], self.flags[rows]
-        return Ledger(
-            days, pnl, flags, self.tracks, self.cells[rows], self.issued[rows], self.notes
-        )
+        figures = self.tracks, self.cells[rows], self.issued[rows]
+        stressed = None if self.stressed is None else self.stressed[rows]
+        return Ledger(days, pnl, flags, *figures, self.notes, stressed, self.actual)
 
     def until(self, last_day: int) -> "Ledger":
         return self[: np.searchsorted(self.days, last_day + 1)]
@@ -131,8 +167,16 @@ class Ledger:
         place = self.tracks.index((model, level))
         scored = ~np.isnan(self.cells[:, place, VAR])
         var, es, sigma, pit = self.cells[scored, place].T
-        issued, flags = self.issued[scored, place], self.flags[scored]
-        return Track(self.days[scored], self.pnl[scored], var, es, sigma, pit, issued, flags)
+        days, issued, flags = self.days[scored], self.issued[scored, place], self.flags[scored]
+        stressed = None if self.stressed is None else self.stressed[scored]
+        actual, lacks = None, np.zeros(len(days), np.bool_)
+        if self.actual is not None:
+            actual = np.array([self.actual.get(day, np.nan) for day in days.tolist()])
+            # It is expected from the first that is sent or the first live close, by the next close.
+            is_expected = issued | (days > min(self.actual, default=np.inf))
+            lacks = np.isnan(actual) & is_expected & (days < self.days.max(initial=0))
+        figures = self.pnl[scored], var, es, sigma, pit
+        return Track(days, *figures, issued, flags, stressed, actual, lacks)
 
 
 def blank_cells(*shape: int) -> Array:

@@ -63,6 +63,7 @@ def rebuild(
         journal.changes.settled.append(symbol)
     journal.clear_fault(symbol)
     journal.remove(symbol)
+    journal.forget_ticks(symbol)
     instruments.forget(symbol)
     journal.alert(alerts.rebuild(symbol, units, len(closes), state.saved, today))
     if len(closes):

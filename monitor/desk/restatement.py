@@ -20,8 +20,9 @@ from monitor.desk import calendars
 from monitor.desk.alerts import Remark
 from monitor.desk.closes import Closes, Days
 from monitor.desk.config import Configuration, ModelSettings
-from monitor.desk.ledger import PIT, VAR, Flag, Ledger, flags_of, union
+from monitor.desk.ledger import PIT, VAR, Ledger, flags_of
 from monitor.desk.past import Stored
+from monitor.desk.reconciling import Standings, reconciled
 from monitor.desk.screening import Screen, Suspect
 from monitor.desk.series import FAULTS, Series, standing_cells
 from monitor.desk.state import Head, standing_suspects
@@ -99,7 +100,10 @@ def restate(
     after, moved = fresh, np.ones(len(fresh), np.bool_)
     if was:
         computed_from = {m: start - first for m, start in zip(settings.models, firsts, strict=True)}
-        after, moved, kept = _reconciled(was, before, fresh, computed_from, live)
+        standings = Standings(
+            was.asof, was.settings.tracks, standing_cells(was.standings), was.live
+        )
+        after, moved, kept = reconciled(standings, before, fresh, computed_from, live)
         counts = first + np.searchsorted(before.days, after.days)
         _rescore(after, kept & moved[:, None], counts, stored, was.settings)
     days = np.union1d(after.days[moved], np.setdiff1d(before.days, after.days))
@@ -146,37 +150,6 @@ def _unexplained(suspects: list[Suspect], stored: Stored, live_days: Days) -> li
         for each in suspects
         if each.day not in noted
     ]
-
-
-def _reconciled(
-    was: Head, before: Ledger, fresh: Ledger, computed_from: dict[str, int], live: bool
-) -> tuple[Ledger, Mask, Mask]:
-    """`fresh` with the forecasts that must be kept; which days moved; which forecasts were kept.
-
-    A day stands against the latest forecast issued before it. For a day that had no row, that is
-    the forecast in the next row, or the standing one if there is no next row. Of several new days
-    running, only the first had a forecast issued for it.
-    """
-    following, standing = np.array([was.asof.toordinal() + 1]), standing_cells(was)[None]
-    pending = Ledger.of(following, np.full(1, np.nan), was.settings.tracks, standing, was.live)
-    known = Ledger.joined([before, pending])
-    tracks = union((fresh.tracks, known.tracks))
-    places = np.searchsorted(before.days, fresh.days)
-    source = known.widened(tracks)[places]
-
-    existed = (source.days == fresh.days) & (places < len(before))
-    first_of_run = np.diff(places, prepend=-1) > 0
-    issued = source.issued & (existed | first_of_run)[:, None]
-    starts = [computed_from[each[0]] if each in fresh.tracks else len(fresh) for each in tracks]
-    uncomputed = np.arange(len(fresh))[:, None] < np.array(starts)  # as for a removed model
-    kept = issued | (uncomputed & existed[:, None])
-    cells = np.where(kept[..., None], source.cells, fresh.widened(tracks).cells)
-
-    # Adjusting all past prices by one factor changes their returns by rounding alone.
-    moved = ~existed | ~np.isclose(source.pnl, fresh.pnl, rtol=1e-9, atol=1e-14)
-    corrected = (existed & (source.flags & Flag.CORRECTED > 0)) | (moved & (existed | live))
-    flags = fresh.flags | corrected * np.uint8(Flag.CORRECTED)
-    return Ledger(fresh.days, fresh.pnl, flags, tracks, cells, issued), moved, kept
 
 
 def _rescore(

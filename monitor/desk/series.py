@@ -10,7 +10,8 @@ import numpy as np
 
 from monitor.desk.config import ModelSettings
 from monitor.desk.ledger import ES, FIGURES, PIT, SIGMA, VAR, blank_cells
-from monitor.desk.state import Head, Standing
+from monitor.desk.standing import Standing
+from monitor.desk.state import Head
 from monitor.models.checkpoint import Checkpoint
 from monitor.models.ensemble import running
 from monitor.models.fits import Fits
@@ -66,7 +67,7 @@ class Series:
     def restore(self, head: Head, recent: Array) -> None:
         """Continue from `head`. Its forecasts are taken as they were issued, not computed anew."""
         self._history = History(recent, head.count)
-        self._standing = standing_cells(head).reshape(self._standing.shape)
+        self._standing = standing_cells(head.standings).reshape(self._standing.shape)
         for place, checkpoint in enumerate(head.checkpoints):
             if checkpoint.fault:
                 self._faults[place] = checkpoint.fault
@@ -96,7 +97,7 @@ class Series:
                 with self._contained(place):
                     model.seek(returns[:first])
                     forecast = model.forecast(History.whole(returns[:first]), self._levels)
-                    self._standing[place] = _cells(forecast)[0]
+                    self._standing[place] = cells_of(forecast)[0]
                 cells[first - earliest :, place] = self._run(place, history, len(returns) - first)
         self._history = history.trimmed(self.memory)
         return cells.reshape(len(cells), len(self.tracks), len(FIGURES))
@@ -117,7 +118,7 @@ class Series:
         if place not in self._faults:
             with self._contained(place):
                 pit, issued = self._models[place].run(history, self._levels)
-                cells[1:] = _cells(issued)
+                cells[1:] = cells_of(issued)
                 cells[:-1, :, PIT] = pit[:, None]
         self._standing[place] = np.nan if place in self._faults else cells[-1]
         return cells[:-1]
@@ -131,12 +132,12 @@ class Series:
             self._faults[place] = repr(error)[:200]
 
 
-def standing_cells(head: Head) -> Array:
+def standing_cells(standings: Sequence[Standing]) -> Array:
     """A head's forecasts as a row of the ledger whose return is still to come."""
-    return np.array([(s.var, s.es, s.sigma, None) for s in head.standings], np.float64)
+    return np.array([(s.var, s.es, s.sigma, None) for s in standings], np.float64)
 
 
-def _cells(forecasts: Forecasts) -> Array:
+def cells_of(forecasts: Forecasts) -> Array:
     cells = blank_cells(*forecasts.var.shape)
     cells[..., VAR], cells[..., ES] = forecasts.var, forecasts.es
     cells[..., SIGMA] = forecasts.sigma[:, None]

@@ -12,7 +12,7 @@ from monitor.desk.config import IntradaySettings, Units
 Warned = Literal["intraday_warning", "intraday_breach"]
 ALERTS: tuple[Warned, ...] = ("intraday_warning", "intraday_breach")
 
-_QUIET = 60  # seconds without a tick before a session closes, so that none is cut in mid-replay
+QUIET = 60  # seconds without a tick before a session closes, so that none is cut in mid-replay
 _REMEMBERED = 10  # closes that are known to have come from ticks
 
 
@@ -38,10 +38,11 @@ class Session(Struct, frozen=True, array_like=True):
     low: float
     arrived: float  # when the last tick came, by its entry's id
     alerts: int = 0  # how many of ALERTS it has raised
+    is_late: bool = False  # its day had closed before its first tick came
 
     def is_over(self, now: float, settings: IntradaySettings) -> bool:
         grace = 60 * settings.grace_minutes
-        return now >= max(self.closes + grace, self.arrived + min(grace, _QUIET))
+        return now >= max(self.closes + grace, self.arrived + min(grace, QUIET))
 
 
 class Ticking(Struct, frozen=True, array_like=True):
@@ -49,18 +50,22 @@ class Ticking(Struct, frozen=True, array_like=True):
 
     units: Units
     sessions: tuple[Session, ...] = ()  # by day. A second is one for which ticks have come late
-    closed: tuple[tuple[date, float], ...] = ()  # closes taken from a tick, and that tick's time
+    closed: tuple[Session, ...] = ()  # those whose last tick was taken as their close
 
     def with_session(self, new: Session) -> "Ticking":
         others = (each for each in self.sessions if each.day != new.day)
         return replace(self, sessions=tuple(sorted((*others, new), key=lambda each: each.day)))
 
     def with_close(self, session: Session) -> "Ticking":
-        closed = sorted((dict(self.closed) | {session.day: session.time}).items())
+        others = (each for each in self.closed if each.day != session.day)
+        closed = sorted((*others, session), key=lambda each: each.day)
         return replace(self, closed=tuple(closed[-_REMEMBERED:]))
+
+    def closed_on(self, day: date) -> Session | None:
+        return next((each for each in self.closed if each.day == day), None)
 
     def without(self, days: Container[int]) -> "Ticking":
         """For days on which something other than a tick has had the last word."""
         sessions = tuple(each for each in self.sessions if each.day.toordinal() not in days)
-        closed = tuple(each for each in self.closed if each[0].toordinal() not in days)
+        closed = tuple(each for each in self.closed if each.day.toordinal() not in days)
         return Ticking(self.units, sessions, closed)

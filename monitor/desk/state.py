@@ -7,46 +7,17 @@ from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from monitor.desk.actions import Actions
+from monitor.desk.books.state import BookHead, Mark
 from monitor.desk.config import Configuration, ModelSettings, Units
 from monitor.desk.moves import day_return, move_across
 from monitor.desk.screening import Screen, Suspect
 from monitor.desk.sessions import Session, Ticking, Upcoming
+from monitor.desk.standing import Standing, Watch, watch_of
 from monitor.models.checkpoint import Checkpoint
-from monitor.scoring.basel import DAYS, Tally, Zone, zone
+from monitor.scoring.basel import DAYS
 
 BREACH_SECONDS = 24 * 3600
 _MOST_SUSPECTS = 10
-
-
-class Standing(Struct, frozen=True, array_like=True):
-    """One model at one level: its forecast for the next close, and its record so far."""
-
-    model: str
-    level: float
-    var: float | None
-    es: float | None
-    sigma: float | None
-    tally: Tally
-    note: str  # why there is no forecast, or what is amiss with it
-
-    @property
-    def exceptions(self) -> int | None:
-        return None if self.var is None and not self.tally.days else self.tally.exceptions
-
-    @property
-    def zone(self) -> Zone | None:
-        return None if self.exceptions is None else zone(self.exceptions, self.level)
-
-    def scored(self, pnl: float) -> Tally:
-        """The tally once this forecast has met its day's P&L."""
-        return self.tally if self.var is None else self.tally.after(-pnl > self.var)
-
-
-class Watch(Struct, frozen=True, array_like=True):
-    """The official standing as live closes left it. History never moves it, so alerts go by it."""
-
-    standing: Standing
-    since: date  # the live close from which it has been in this zone
 
 
 class Head(Struct, frozen=True, omit_defaults=True):
@@ -98,9 +69,7 @@ class Head(Struct, frozen=True, omit_defaults=True):
 
     def watched(self) -> "Head":
         """With its watch brought up to date."""
-        is_same_zone = self.watch and self.watch.standing.zone == self.official.zone
-        since = self.watch.since if self.watch and is_same_zone else self.asof
-        return replace(self, watch=Watch(self.official, since))
+        return replace(self, watch=watch_of(self.watch, self.official, self.asof))
 
 
 def standing_suspects(suspects: Sequence[Suspect], count: int) -> tuple[Suspect, ...]:
@@ -108,7 +77,7 @@ def standing_suspects(suspects: Sequence[Suspect], count: int) -> tuple[Suspect,
     return tuple(each for each in suspects[-_MOST_SUSPECTS:] if count - each.count < DAYS)
 
 
-class Breach(Struct, frozen=True):
+class Breach(Struct, frozen=True, omit_defaults=True):
     """A live exception of the official model."""
 
     symbol: str
@@ -116,6 +85,7 @@ class Breach(Struct, frozen=True):
     pnl: float
     var: float
     arrived: float  # Unix seconds
+    is_book: bool = False
 
     @property
     def ratio(self) -> float:
@@ -124,7 +94,7 @@ class Breach(Struct, frozen=True):
 
     @property
     def key(self) -> str:
-        return breach_key(self.symbol, self.day)
+        return "book " * self.is_book + breach_key(self.symbol, self.day)
 
     def is_recent(self, now: float) -> bool:
         return now - self.arrived < BREACH_SECONDS
@@ -180,6 +150,8 @@ class DeskState(Struct):
     faults: dict[str, str] = {}  # why each of these symbols could not be worked on
     saved: int = 0  # ledgers that rebuilds have set aside
     ticking: dict[str, Ticking] = {}
+    books: dict[str, BookHead] = {}
+    marks: dict[str, Mark] = {}
 
     @property
     def configuration(self) -> Configuration:
@@ -224,6 +196,17 @@ class DeskState(Struct):
         over = {symbol for symbol, first in firsts if first.is_over(now, settings)}
         stale = {symbol for symbol, head in self.heads.items() if self.has_become_stale(head, now)}
         return sorted((over | stale) - self.faults.keys())
+
+    def due_books(self, now: float) -> list[str]:
+        """Those whose run of positions is over, or whose deadline has passed."""
+        return sorted(
+            name
+            for name, mark in self.marks.items()
+            if mark.has_gathered(now) or mark.is_overdue(now, self.books[name].terms)
+        )
+
+    def shown_books(self) -> list[BookHead]:
+        return [h for _, h in sorted(self.books.items()) if h.standings and not h.retired]
 
     def has_become_stale(self, head: Head, now: float) -> bool:
         if not (due := head.upcoming) or due.is_missing:

@@ -1,13 +1,15 @@
 """The latest figures as plain data: for `status`, the HTTP API and the `forecasts` stream."""
 
 from collections.abc import Mapping
-from datetime import UTC, date, datetime
+from datetime import date
 
 from msgspec import Struct
 from msgspec.structs import asdict
 
+from monitor.desk.books.status import BookFigures, book_figures
 from monitor.desk.config import Units
 from monitor.desk.state import DeskState, Head
+from monitor.desk.wording import moment
 from monitor.scoring.basel import Zone
 
 OLD_DAYS = 5  # of a last close with no calendar; as in the alert rule, over a long weekend
@@ -60,7 +62,7 @@ class Status(Struct, frozen=True):
     retired: list[str]
     staged: list[str]  # symbols whose history waits for `type loaded`
     series: list[Current]
-    books: tuple[()] = ()
+    books: list[BookFigures]
 
 
 def warnings(head: Head, fault: str = "") -> dict[str, str]:
@@ -157,34 +159,5 @@ def status(
             for symbol in sorted(state.heads)
             for each in current(state, symbol, provisional.get(symbol, {}))
         ],
+        books=[each for head in state.shown_books() for each in book_figures(head, state)],
     )
-
-
-def amount(value: float, units: Units) -> str:
-    """A P&L or a VaR for people to read: a percentage, or price units under differences."""
-    if units != "difference":
-        return f"{value:.2%}"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-
-
-def moment(seconds: float) -> str:
-    """
-    >>> moment(1709251200.5)
-    '2024-03-01T00:00:00.500000Z'
-    """
-    return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
-
-
-def percent(level: float) -> str:
-    return f"{level * 100:g}%"
-
-
-def pvalue_text(pvalue: float | None) -> str:
-    """One that is under 0.05 never shows as 0.050.
-
-    >>> pvalue_text(0.04996), pvalue_text(0.0004)
-    ('0.049', '<0.001')
-    """
-    if pvalue is None:
-        return "-"
-    return "<0.001" if pvalue < 0.001 else f"{min(pvalue, 0.049) if pvalue < 0.05 else pvalue:.3f}"

@@ -21,11 +21,10 @@ _KNOWN = tuple(name.encode() for name in FIELDS)
 
 @dataclass(slots=True)
 class Lane:
-    """A symbol's earliest open session, as it changes."""
+    """A symbol's one open session, as it changes."""
 
     symbol: str
     session: Session
-    opens: float
     closes: float
     floor: float  # at or below which a price may raise an alert, or be rejected
     time: float
@@ -36,12 +35,13 @@ class Lane:
 
     @classmethod
     def of(cls, symbol: str, s: Session, floor: float) -> "Lane":
-        return cls(symbol, s, s.opens, s.closes, floor, s.time, s.price, s.low_time, s.low)
+        return cls(symbol, s, s.closes, floor, s.time, s.price, s.low_time, s.low)
 
     def moved(self) -> Session:
         assert self.entry
         prices, was = (self.time, self.price, self.low_time, self.low), self.session
-        self.session = Session(was.day, was.opens, was.closes, *prices, self.entry.time, was.alerts)
+        marks = self.entry.time, was.alerts, was.is_late
+        self.session = Session(was.day, was.opens, was.closes, *prices, *marks)
         self.entry = None
         return self.session
 
@@ -65,10 +65,9 @@ def run(lanes: dict[bytes, Lane], entries: Sequence[Entry], start: int) -> tuple
             return place, moved
         is_plain = len(spelled) < _SHORT > len(stamp) and _UNDERSCORE not in spelled
         is_usable = is_plain and smallest <= abs(price) <= LARGEST_PRICE
-        if not (is_usable and price > lane.floor and lane.opens < time <= lane.closes):
+        if not (is_usable and price > lane.floor and lane.time <= time <= lane.closes):
             return place, moved
-        if time >= lane.time:
-            lane.time, lane.price = time, price
+        lane.time, lane.price = time, price
         if price < lane.low:
             lane.low_time, lane.low = time, price
         if lane.entry is None:

@@ -22,6 +22,7 @@ Code = Literal[
     "unknown_type",
     "unknown_symbol",
     "unknown_date",
+    "unknown_book",
     "too_large",
     "too_many_symbols",
     "unreadable",
@@ -72,6 +73,24 @@ def parse_note(text: str) -> str:
     if not _is_printable(line := " ".join(text.split())):
         raise UnusableError("bad_field", f"the text {quoted(text)} has control characters")
     return line
+
+
+def joined_notes(earlier: str | None, text: str) -> str:
+    """A day's notes add up, and one that is sent again is there once."""
+    if earlier and f"\n{text}\n" in f"\n{earlier}\n":
+        return earlier
+    if len(text := f"{earlier}\n{text}" if earlier else text) > LONGEST_NOTE:
+        message = f"a day's notes are limited to {LONGEST_NOTE:,} characters"
+        raise UnusableError("too_large", message)
+    return text
+
+
+def checked_size(value: float, name: str) -> float:
+    """Of a quantity, or of an amount of money."""
+    if value and not 1 / LARGEST_PRICE <= abs(value) <= LARGEST_PRICE:
+        rule = f"is not 0, or of a size from {1 / LARGEST_PRICE:g} to {LARGEST_PRICE:g}"
+        raise UnusableError("bad_field", f"the {name} {value:g} {rule}")
+    return float(value)
 
 
 def _is_printable(text: str) -> bool:

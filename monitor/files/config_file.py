@@ -12,7 +12,10 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
+from monitor.desk.books.state import MOST_BOOKS
+from monitor.desk.books.terms import checked_book, held
 from monitor.desk.config import (
+    Book,
     Configuration,
     Instrument,
     IntradaySettings,
@@ -22,6 +25,7 @@ from monitor.desk.config import (
 from monitor.desk.feeds import Feed
 from monitor.desk.validity import parse_symbol, parse_units
 from monitor.errors import InputError, unknown
+from monitor.files.hints import Hints, Mark
 from monitor.files.text import read_text
 
 Table = TypeVar("Table", bound=Struct)
@@ -47,6 +51,15 @@ class Values(Struct, frozen=True):
     feeds: tuple[dict[str, Any], ...] = ()
     retention: dict[str, Any] = {}
     intraday: dict[str, Any] = {}
+    books: dict[str, dict[str, Any]] = {}
+
+
+class BookTable(Book, frozen=True):
+    """As the file has it."""
+
+    positions: dict[str, float] | str = {}  # type: ignore[assignment]
+    date_format: str | None = None  # these two are for a file of positions
+    decimal: Mark | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +92,8 @@ class ConfigFile:
                 feed.check()
                 if feeds.setdefault(feed.title, feed) is not feed:
                     raise InputError(f"two feeds are called {feed.title}; give one a name")
+        for name, table in values.books.items():
+            file._table(table, BookTable, "books", name)
         retention = file._table(values.retention, Retention, "retention")
         intraday = file._table(values.intraday, IntradaySettings, "intraday")
         return cls(path, file.text, values, instruments, tuple(feeds.values()), retention, intraday)
@@ -86,6 +101,12 @@ class ConfigFile:
     def resolve(self, path: str | None) -> Path | None:
         """A path in the file is relative to the file."""
         return self.path.parent / Path(path).expanduser() if path else None
+
+    @property
+    def sources(self) -> list[Path]:
+        """The file itself, and its books' files of positions."""
+        named = (table.get("positions") for table in self.values.books.values())
+        return [self.path, *filter(None, (self.resolve(n) for n in named if isinstance(n, str)))]
 
     def model_settings(self) -> ModelSettings:
         """Checking models imports them, so commands that run none do not ask."""
@@ -107,8 +128,27 @@ class ConfigFile:
         for place, name in (*names.items(), (("calendar",), self.values.calendar)):
             with self._blaming(*place):
                 if name not in (None, "none"):
-                    calendar_named(name or '""')
-        return Configuration(settings, self.instruments, self.values.calendar, self.intraday)
+                    calendar_named(name or " ")
+        books = dict(map(self._book, self.values.books))
+        return Configuration(settings, self.instruments, self.values.calendar, self.intraday, books)
+
+    def _book(self, name: str) -> tuple[str, Book]:
+        from monitor.files.positions import read_positions
+
+        table = msgspec.convert(self.values.books[name], BookTable)
+        with self._blaming("books", name, "positions"):
+            if not isinstance(given := table.positions, str):
+                positions = held(given)
+            elif path := self.resolve(given):
+                hints = Hints(date_format=table.date_format, decimal=table.decimal)
+                positions = read_positions(path, hints)
+            else:
+                raise InputError("name a file, or give a table of quantities")
+        terms = {key: getattr(table, key) for key in Book.__struct_fields__}
+        with self._blaming("books", name):
+            if len(self.values.books) > MOST_BOOKS:
+                raise InputError(f"a desk is limited to {MOST_BOOKS:,} books")
+            return parse_symbol(name), checked_book(Book(**terms | {"positions": positions}))
 
     def _table(self, table: dict[str, Any], kind: type[Table], *place: str) -> Table:
         types = {each.name: each.type for each in msgspec.structs.fields(kind)}

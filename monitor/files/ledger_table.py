@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,18 @@ from numpy.typing import NDArray
 from monitor.desk.closes import Days
 from monitor.desk.ledger import Flag, Ledger, Track
 from monitor.files.formulas import as_text
+from monitor.scoring import capital
 from monitor.scoring.basel import ZONES, thresholds
 from monitor.scoring.exceptions import rolling_count
 
 COLUMNS = (
     *("date", "symbol", "model", "level", "pnl", "var", "es", "sigma"),
     *("exception", "exceptions", "zone", "pit", "flags"),
+)
+
+BOOK_COLUMNS = (
+    *("hypothetical_exceptions", "actual_pnl", "actual_exception", "actual_exceptions"),
+    *("stressed_var", "multiplier", "capital"),
 )
 
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -45,9 +51,11 @@ def ledger_table(
     return table[table["date"] > _dates(ledger.days)[lead - 1]] if lead else table
 
 
-def write_csv(tables: Iterable[pd.DataFrame], out: TextIO, with_notes: bool = False) -> None:
+def write_csv(
+    tables: Iterable[pd.DataFrame], out: TextIO, with_notes: bool = False, with_books: bool = False
+) -> None:
     """At full precision, with an empty cell for a figure that does not exist."""
-    columns = [*COLUMNS, "note"] if with_notes else list(COLUMNS)
+    columns = [*COLUMNS, *BOOK_COLUMNS * with_books, *["note"] * with_notes]
     out.write(",".join(columns) + "\n")
     for table in tables:
         shown = table.reindex(columns=columns, fill_value="")
@@ -57,7 +65,7 @@ def write_csv(tables: Iterable[pd.DataFrame], out: TextIO, with_notes: bool = Fa
 
 
 def _track_table(symbol: str, model: str, level: float, track: Track) -> pd.DataFrame:
-    counts = rolling_count(track.exceptions)
+    counts = track.counts
     zones = np.array(ZONES)[np.searchsorted(thresholds(level), counts, side="right")]
     marks = zip(track.issued.tolist(), track.flags.tolist(), strict=True)
     values = (
@@ -66,7 +74,20 @@ def _track_table(symbol: str, model: str, level: float, track: Track) -> pd.Data
         *(track.exceptions.astype(np.int64), counts, zones, track.pit),
         np.array([_words(issued, flags) for issued, flags in marks], dtype=np.str_),
     )
-    return pd.DataFrame(dict(zip(COLUMNS, values, strict=True)))
+    columns = dict(zip(COLUMNS, values, strict=True))
+    if track.stressed is not None:
+        columns |= zip(BOOK_COLUMNS, _book_values(track, level), strict=True)
+    return pd.DataFrame(columns)
+
+
+def _book_values(track: Track, level: float) -> tuple[Any, ...]:
+    nothing, marks = np.full(len(track.days), np.nan), track.actual_exceptions
+    actual: tuple[Any, ...] = (nothing,) * 3
+    if marks is not None:
+        actual = track.actual, marks.astype(np.int64), rolling_count(marks)
+    is_charged = level == capital.LEVEL
+    charges = (capital.multipliers(track.counts), track.charges) if is_charged else (nothing,) * 2
+    return rolling_count(track.exceptions), *actual, track.stressed, *charges
 
 
 def _dates(days: Days) -> NDArray[np.datetime64]:

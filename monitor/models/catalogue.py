@@ -2,6 +2,7 @@
 
 from monitor.models.filters.aparch import Aparch
 from monitor.models.filters.base import Filter
+from monitor.models.filters.dcc import Correlated
 from monitor.models.filters.egarch import Egarch
 from monitor.models.filters.ewma import Ewma
 from monitor.models.filters.garch import Garch, Gjr, Tarch
@@ -30,6 +31,8 @@ FILTERS: dict[str, type[Filter]] = {
     "aparch": Aparch,
     "sv": StochasticVolatility,
 }
+
+BOOK_FILTERS = FILTERS | {"dcc": Correlated}
 
 TAILS: dict[str, type[Tail]] = {
     "normal": Normal,

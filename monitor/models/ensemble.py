@@ -40,10 +40,7 @@ class Ensemble:
 
     @property
     def note(self) -> str:
-        notes = {member.spec.name: member.note for member in self._members}
-        if len(set(notes.values())) == 1:
-            return self._members[0].note
-        return next(f"{name}: {note}" for name, note in notes.items() if note)
+        return joint_note(self.spec, [member.note for member in self._members])
 
     def restore(self, checkpoint: Checkpoint, history: History) -> None:
         for member, own in zip(self._members, checkpoint.members, strict=True):
@@ -58,35 +55,42 @@ class Ensemble:
             member.learn(history)
 
     def run(self, history: History, levels: tuple[float, ...]) -> tuple[Array, Forecasts]:
-        grid, places = _grid(levels)
+        grid, places = grid_with(levels)
         origin = self._members[0].count
         if self._latest and self._latest[:2] == (origin, grid):
             before = self._latest[2]
         else:
             before = self.forecast(history, grid).var
-        issued = self._combined(
-            [member.run(history, grid, score=False)[1] for member in self._members]
+        issued = combined(
+            self.spec, [member.run(history, grid, score=False)[1] for member in self._members]
         )
         var = np.concatenate((before, issued.var))
         self._latest = (history.count, grid, var[-1:].copy())
-        pit = _probabilities(-var[:-1], grid, history.between(origin, history.count))
+        pit = probabilities(-var[:-1], grid, history.between(origin, history.count))
         return pit, Forecasts(issued.sigma, issued.var[:, places], issued.es[:, places])
 
     def forecast(self, history: History, levels: tuple[float, ...]) -> Forecasts:
-        return self._combined([member.forecast(history, levels) for member in self._members])
+        return combined(self.spec, [member.forecast(history, levels) for member in self._members])
 
     def probability(self, history: History, value: float) -> float:
-        grid, _ = _grid(())
-        return float(_probabilities(-self.forecast(history, grid).var, grid, np.array([value]))[0])
+        grid, _ = grid_with(())
+        return float(probabilities(-self.forecast(history, grid).var, grid, np.array([value]))[0])
 
-    def _combined(self, forecasts: Sequence[Forecasts]) -> Forecasts:
-        def combine(figures: list[Array]) -> Array:
-            if self.spec.combine == "median":
-                return np.asarray(np.median(figures, axis=0))
-            return np.asarray(sum(map(np.multiply, self.spec.weights, figures)))
 
-        sigma, var, es = zip(*((each.sigma, each.var, each.es) for each in forecasts), strict=True)
-        return Forecasts(combine(list(sigma)), combine(list(var)), combine(list(es)))
+def combined(spec: EnsembleSpec, forecasts: Sequence[Forecasts]) -> Forecasts:
+    def combine(figures: list[Array]) -> Array:
+        if spec.combine == "median":
+            return np.asarray(np.median(figures, axis=0))
+        return np.asarray(sum(map(np.multiply, spec.weights, figures)))
+
+    sigma, var, es = zip(*((each.sigma, each.var, each.es) for each in forecasts), strict=True)
+    return Forecasts(combine(list(sigma)), combine(list(var)), combine(list(es)))
+
+
+def joint_note(spec: EnsembleSpec, notes: list[str]) -> str:
+    if len(set(notes)) == 1:
+        return notes[0]
+    return next(f"{m.name}: {note}" for m, note in zip(spec.members, notes, strict=True) if note)
 
 
 Model = RollingModel | Ensemble
@@ -100,13 +104,13 @@ def running(spec: Spec | EnsembleSpec, delay: int, fits: Fits | None = None) -> 
 
 
 @lru_cache(maxsize=64)
-def _grid(levels: tuple[float, ...]) -> tuple[tuple[float, ...], list[int]]:
+def grid_with(levels: tuple[float, ...]) -> tuple[tuple[float, ...], list[int]]:
     """With the levels in it, so that `pit` agrees with their exceptions; and their places."""
     grid = tuple(sorted({*_GRID, *levels}, reverse=True))
     return grid, [grid.index(level) for level in levels]
 
 
-def _probabilities(quantiles: Array, grid: tuple[float, ...], returns: Array) -> Array:
+def probabilities(quantiles: Array, grid: tuple[float, ...], returns: Array) -> Array:
     """Where each return falls among its day's quantiles, interpolated on the normal's scale."""
     chances, days = tail_probabilities(grid), np.arange(len(returns))
     passed = (quantiles <= returns[:, None]).sum(axis=1)
@@ -115,6 +119,6 @@ def _probabilities(quantiles: Array, grid: tuple[float, ...], returns: Array) ->
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # quantiles can be equal
         share = np.where(returns == low, 0.0, (returns - low) / np.abs(high - low))
         start, stop = ndtri(chances[left]), ndtri(chances[left + 1])
-        probabilities = ndtr(start + share * (stop - start))
+        found = ndtr(start + share * (stop - start))
     edges = np.concatenate(([0.0], chances, [1.0]))
-    return np.asarray(np.clip(probabilities, edges[passed], np.nextafter(edges[passed + 1], 0)))
+    return np.asarray(np.clip(found, edges[passed], np.nextafter(edges[passed + 1], 0)))

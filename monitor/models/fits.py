@@ -10,6 +10,11 @@ from monitor.models.single_fit import Fit, fit_window
 from monitor.models.spec import Spec
 
 
+def fit_key(spec: Spec) -> Hashable:
+    """The same for models that need the same fit."""
+    return spec.mean, spec.filter, spec.tail.law, spec.window, len(spec.candidates)
+
+
 class Fits:
     """The fits of one series. Given a `pool`, they run there."""
 
@@ -29,7 +34,7 @@ class Fits:
     def start(self, spec: Spec, count: int, history: History) -> Future[Fit]:
         """The fit on the window that ends after `count` returns."""
         started = {} if self._started is None else self._started
-        key = (spec.mean, spec.filter, spec.tail.law, spec.window, len(spec.candidates), count)
+        key = (fit_key(spec), count)
         if key not in started:
             window = history.window(count, spec.window)
             if self.pool:

@@ -12,7 +12,7 @@ from monitor.models.conventions import check_schedule, checked_level
 from monitor.models.ensemble import running
 from monitor.models.fits import Fits
 from monitor.models.history import History, checked_returns
-from monitor.models.names import members_of, parse_model
+from monitor.models.names import members_of, parse_single_series
 from monitor.models.rolling import Forecasts
 
 _FORMAT = 1
@@ -48,7 +48,7 @@ class Forecaster:
         check_schedule(refit_every, refit_delay)
         self._schedule = (refit_every, refit_delay)
         self._fits = Fits()
-        self._model = running(parse_model(model, refit_every), refit_delay, self._fits)
+        self._model = running(parse_single_series(model, refit_every), refit_delay, self._fits)
         self._history = History()
 
     def update(self, returns: ArrayLike) -> None:

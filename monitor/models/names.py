@@ -47,6 +47,12 @@ def parse_model(name: str, refit_every: int | None = None) -> Spec | EnsembleSpe
         raise InputError(f'model "{name}": {error}') from None
 
 
+def parse_single_series(name: str, refit_every: int | None = None) -> Spec | EnsembleSpec:
+    if (spec := parse_model(name, refit_every)).is_dcc:
+        raise InputError(f'model "{name}": dcc is for books; one series has only garch or gjr')
+    return spec
+
+
 def members_of(name: str) -> dict[str, float]:
     """An ensemble's members and their weights. Empty for any other model."""
     spec = parse_model(name)
@@ -56,11 +62,11 @@ def members_of(name: str) -> dict[str, float]:
 def _single(name: str, head: str, given: dict[str, str], refit_every: int | None) -> Spec:
     pair = catalogue.PRESETS.get(head, head)
     filter_name, _, tail_name = pair.partition("-")
-    if filter_name not in catalogue.FILTERS or tail_name not in catalogue.TAILS:
-        pairs = [f"{left}-{right}" for left in catalogue.FILTERS for right in catalogue.TAILS]
+    if filter_name not in catalogue.BOOK_FILTERS or tail_name not in catalogue.TAILS:
+        pairs = [f"{left}-{right}" for left in catalogue.BOOK_FILTERS for right in catalogue.TAILS]
         hint = unknown("name", head, ["ensemble", *catalogue.PRESETS, *pairs])
         raise InputError(f"{hint} (`varmon models` lists them)")
-    filter_type, tail_type = catalogue.FILTERS[filter_name], catalogue.TAILS[tail_name]
+    filter_type, tail_type = catalogue.BOOK_FILTERS[filter_name], catalogue.TAILS[tail_name]
     _check_known(given, _SharedOptions, filter_type, tail_type)
     if refit_every is None:
         refit_every = catalogue.REFITS.get(filter_name, catalogue.REFIT)
@@ -77,6 +83,10 @@ def _single(name: str, head: str, given: dict[str, str], refit_every: int | None
     mean = Mean(shared.mean == "constant" or shared.ar > 0, shared.ar)
     variants = _build(filter_type, options).variants()
     spec = Spec(name, mean, variants[-1], tail, shared.window, warm_up, shared.refit)
+    if filter_name == "dcc":
+        if mean.constant:
+            raise InputError("dcc has no mean")
+        return replace(spec, is_dcc=True)
     if len(variants) == 1:
         return spec
 

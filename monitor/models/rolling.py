@@ -119,15 +119,8 @@ class RollingModel:
     @property
     def note(self) -> str:
         """Why there is no forecast, or what is amiss with it. Empty when all is well."""
-        checkpoint = self.checkpoint
-        if self.count < self.spec.warm_up:
-            return f"warming up: {self.count} of {self.spec.warm_up} returns"
-        if not checkpoint.parameters:
-            return f"no fit: {checkpoint.problem}"
-        if checkpoint.failures:
-            age = self.count - checkpoint.fitted_at
-            return f"{checkpoint.problem}; the parameters in use are {age} returns old"
-        return self._regime.note if self._regime else ""
+        own = self._regime.note if self._regime else ""
+        return trouble(self.spec, self.count, self.checkpoint) or own
 
     def _forecasts(self, outlook: Outlook, first: int, levels: tuple[float, ...]) -> Forecasts:
         var, es = self.spec.tail.risk(outlook, first, levels)
@@ -154,18 +147,11 @@ class RollingModel:
         return True
 
     def _after_fit(self, before: Checkpoint, point: int, history: History) -> Checkpoint:
-        """The checkpoint once the fit at `point` is dealt with. A failure keeps the last good."""
-        failed = replace(before, attempted_at=point, failures=before.failures + 1)
         try:
             started = self._fits.pop(point, None) or self._source.start(self.spec, point, history)
-            fit = started.result()
+            return after_fit(before, point, started.result())
         except FitError as error:
-            return replace(failed, problem=str(error))
-        if not fit.warning:
-            return Checkpoint(fit.parameters, point, point)
-        if before.parameters and not before.provisional:
-            return replace(failed, problem=fit.warning)
-        return Checkpoint(fit.parameters, point, point, failed.failures, fit.warning, True)
+            return after_fit(before, point, str(error))
 
     def _enter(self, checkpoint: Checkpoint, history: History) -> None:
         self.checkpoint = checkpoint
@@ -181,3 +167,27 @@ class RollingModel:
         while point <= history.count and len(self._fits) < _FITS_AHEAD:
             self._fits[point] = self._source.start(self.spec, point, history)
             point = self.spec.fit_after(point)
+
+
+def after_fit(before: Checkpoint, point: int, fit: Fit | str) -> Checkpoint:
+    """Once the fit at `point`, or the reason why it failed, is dealt with. The last good stays."""
+    failed = replace(before, attempted_at=point, failures=before.failures + 1)
+    if isinstance(fit, str):
+        return replace(failed, problem=fit)
+    if not fit.warning:
+        return Checkpoint(fit.parameters, point, point)
+    if before.parameters and not before.provisional:
+        return replace(failed, problem=fit.warning)
+    return Checkpoint(fit.parameters, point, point, failed.failures, fit.warning, True)
+
+
+def trouble(spec: Spec, count: int, checkpoint: Checkpoint) -> str:
+    """Why a model has no parameters after so many returns, or only old ones."""
+    if count < spec.warm_up:
+        return f"warming up: {count} of {spec.warm_up} returns"
+    if not checkpoint.parameters:
+        return f"no fit: {checkpoint.problem}"
+    if checkpoint.failures:
+        age = count - checkpoint.fitted_at
+        return f"{checkpoint.problem}; the parameters in use are {age} returns old"
+    return ""

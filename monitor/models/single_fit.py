@@ -12,7 +12,7 @@ from monitor.models.filters.higher_order import HigherOrder
 from monitor.models.history import History, checked_returns, staleness
 from monitor.models.kernel import Array
 from monitor.models.likelihood import Estimate, Sample
-from monitor.models.names import parse_model
+from monitor.models.names import parse_single_series
 from monitor.models.regime import Regime
 from monitor.models.spec import Spec
 from monitor.models.tails.base import Distribution
@@ -39,7 +39,7 @@ def fit(returns: ArrayLike, model: str = "gjr-t") -> Fit:
     >>> round(fit(returns, "garch-t").params["beta[1]"], 2)
     0.9
     """
-    spec, values = parse_model(model), checked_returns(returns)
+    spec, values = parse_single_series(model), checked_returns(returns)
     if not isinstance(spec, Spec):
         raise InputError(f"an ensemble has no one fit; fit its members: {' '.join(spec.shares)}")
     check_length(spec, values)

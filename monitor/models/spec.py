@@ -23,6 +23,7 @@ class Spec:
     warm_up: int
     refit: int
     candidates: tuple["Spec", ...] = ()  # that AIC chooses among; this one contains them all
+    is_dcc: bool = False  # then `filter` is that of each of a book's positions
 
     @property
     def fewest_returns(self) -> int:
@@ -66,6 +67,10 @@ class EnsembleSpec:
     @property
     def warm_up(self) -> int:
         return max(member.warm_up for member in self.members)
+
+    @property
+    def is_dcc(self) -> bool:
+        return any(member.is_dcc for member in self.members)
 
     @property
     def shares(self) -> dict[str, float]:

@@ -12,7 +12,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from monitor import __version__
 from monitor.desk.config import Units
 from monitor.desk.state import Head
-from monitor.desk.status import OLD_DAYS, amount, percent, pvalue_text
+from monitor.desk.status import OLD_DAYS
+from monitor.desk.wording import amount, percent, pvalue_text
 from monitor.scoring.basel import thresholds
 
 STATIC = Path(__file__).parent / "static"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from monitor.desk.ledger import Ledger, blank_cells
-from monitor.desk.status import percent
 from monitor.desk.validity import LARGEST_PRICE, parse_period, parse_symbol, quoted
+from monitor.desk.wording import percent
 from monitor.errors import InputError, unknown
 from monitor.files.forecasts import NAMES, NUMBERS
 from monitor.files.frames import ordinals

@@ -9,16 +9,16 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import asdict
 
+from monitor.desk.books.state import BookHead
 from monitor.desk.closes import Days
 from monitor.desk.config import Tracks, Units
 from monitor.desk.ledger import Flag, Ledger
-from monitor.desk.status import percent
+from monitor.desk.wording import percent
 from monitor.research.terms import Period, Terms
 from monitor.scoring import capital
 from monitor.scoring.basel import DAYS, Zone, zone
 from monitor.scoring.battery import CORE, TESTS, Verdict, run_tests, verdict
 from monitor.scoring.comparison import Comparison, compare
-from monitor.scoring.exceptions import rolling_count
 from monitor.scoring.losses import mean_losses, pinball
 from monitor.scoring.outcome import Outcome
 
@@ -26,6 +26,8 @@ _DOUBTS = {
     "backfilled": "backfilled, and so never issued,",
     "suspect": "the price is suspect",
     "stale": "the price is stale",
+    "carried": "a missing close is carried forward",
+    "incomplete": "a position has no price, no FX rate or too little history",
 }
 
 
@@ -40,6 +42,16 @@ class Subject:
     short: bool = False
     first_day: int = 0  # rows before it are not scored, and only feed the figures that roll
     former: Tracks = ()  # which no longer run, and so must not cut the others' comparison short
+    book: BookHead | None = None  # if that is what it is, as it stands at the end
+
+    @property
+    def title(self) -> str:
+        currency = self.book and self.book.terms.currency
+        return (
+            f"book {self.symbol}{f' ({currency})' if currency else ''}"
+            if self.book
+            else self.symbol
+        )
 
 
 class Record(Struct, frozen=True, kw_only=True):
@@ -73,6 +85,7 @@ class Score(Record, frozen=True):
     model: str
     level: float
     short: bool
+    book: str | None  # the same as `symbol`, if it is a book's
     note: str  # why the model has no forecast at the end, or what is amiss with it
     flags: dict[str, int]  # the days that have each of the ledger's
     losses: dict[str, float | None]
@@ -130,6 +143,7 @@ def score(
                 model=each.model,
                 level=each.level,
                 short=subject.short,
+                book=subject.book.name if subject.book else None,
                 note=note,
                 flags=each.flags,
                 losses=losses,
@@ -157,10 +171,10 @@ class Scored:
 
     def __init__(self, subject: Subject, model: str, level: float) -> None:
         track = subject.ledger.track(model, level)
-        counts, shown = rolling_count(track.exceptions), track.days >= subject.first_day
+        counts, shown = track.counts, track.days >= subject.first_day
         self.model, self.level = model, level
         self.days, self.sample = track.days[shown], track.sample(level)[shown]
-        self.counts, self.charges = counts[shown], capital.charges(track.var, counts)[shown]
+        self.counts, self.charges = counts[shown], track.charges[shown]
         self.flags = {"backfilled": int(np.sum(~track.issued[shown]))} | {
             str(flag.name).lower(): int(np.count_nonzero(track.flags[shown] & flag))
             for flag in Flag

@@ -1,7 +1,7 @@
 """The Basel traffic light: exceptions over the last 250 scored days, and their zone."""
 
 from functools import lru_cache
-from math import comb
+from math import comb, sqrt
 from typing import Literal, get_args
 
 from msgspec import Struct
@@ -10,6 +10,12 @@ Zone = Literal["green", "yellow", "red"]
 
 ZONES: tuple[Zone, ...] = get_args(Zone)
 DAYS = 250
+
+LEVEL = 0.99  # the only one that the rules give multipliers for
+TEN_DAYS = sqrt(10)
+MULTIPLIERS = (3.0, 3.0, 3.0, 3.0, 3.0, 3.4, 3.5, 3.65, 3.75, 3.85, 4.0)  # by the 250-day count
+FRTB_MULTIPLIERS = (1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0)
+FRTB_MOST = {0.99: 12, 0.975: 30}  # exceptions with which a desk still passes
 
 
 @lru_cache(maxsize=256)

@@ -1,19 +1,14 @@
 """What a model's record costs under Basel's 1996 rules for market risk."""
 
-from math import sqrt
-
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
 from monitor.models.kernel import Array
-from monitor.scoring.basel import ZONES, Zone, thresholds
+from monitor.scoring.basel import LEVEL as LEVEL
+from monitor.scoring.basel import MULTIPLIERS, TEN_DAYS, ZONES, Zone, thresholds
 
-LEVEL = 0.99  # the only one that the rules give multipliers for
-TEN_DAYS = sqrt(10)
-
-_MULTIPLIERS = np.array([3, 3, 3, 3, 3, 3.4, 3.5, 3.65, 3.75, 3.85, 4])  # by the 250-day count
-_AVERAGED = 60
+AVERAGED = 60
 
 Counts = NDArray[np.int64]
 
@@ -31,18 +26,19 @@ class Basel(Struct, frozen=True, omit_defaults=True):
 
 
 def multipliers(counts: Counts) -> Array:
-    return _MULTIPLIERS[np.minimum(counts, len(_MULTIPLIERS) - 1)]
+    return np.array(MULTIPLIERS)[np.minimum(counts, len(MULTIPLIERS) - 1)]
 
 
 def charges(var: Array, counts: Counts) -> Array:
     """Each day's `max(VaR, multiplier * mean of the last 60 VaRs)`, scaled to ten days.
 
-    Until there are 60, the mean is of those that exist.
+    Until there are 60, the mean is of those that exist. A day with no VaR has no charge.
     """
     if not len(var):
         return var
-    sums = np.convolve(var, np.ones(_AVERAGED))[: len(var)]
-    means = sums / np.minimum(np.arange(1, len(var) + 1), _AVERAGED)
+    exists, var, window = ~np.isnan(var), np.nan_to_num(var), np.ones(AVERAGED)
+    sums, days = (np.convolve(each, window)[: len(var)] for each in (var, exists))
+    means = exists * sums / np.maximum(days, 1)
     return np.asarray(TEN_DAYS * np.maximum(var, multipliers(counts) * means))
 
 

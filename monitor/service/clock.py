@@ -17,12 +17,12 @@ class Clock:
         self._sent = 0.0
 
     def strike(self) -> None:
-        """If a session is over or a close is overdue, once every feed has had its say."""
+        """If a session is over or a close or a book is due, once every feed has had its say."""
         state, now = self._daemon.committed, self._now()
         if not state or any(each.is_behind for each in self._relays):
             return
         # The last one may still be in the backlog.
         is_waiting = bool(self._daemon.backlog) and now < self._sent + 60
-        if not is_waiting and state.due(now):
+        if not is_waiting and (state.due(now) or state.due_books(now)):
             self._daemon.redis.xadd(self._daemon.keys.prices, {"type": "clock"})
             self._sent = now

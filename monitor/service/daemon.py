@@ -12,6 +12,7 @@ from threading import Event
 
 from redis import RedisError
 
+from monitor.desk.books.entries import check_books
 from monitor.desk.changes import Changes
 from monitor.desk.config import Configuration, Retention
 from monitor.desk.desk import Desk
@@ -128,6 +129,7 @@ class Daemon:
         orders, archive = self.orders, RedisArchive(self.redis, self.keys)
         state = read_state(self.redis, self.keys)
         to_rebuild(state, archive, orders.configuration, orders.rebuilds)  # fail now, if it would
+        check_books(state, orders.configuration)
         with announcing_compilation():
             warm_up(orders.configuration.settings)
         outlasted = time.monotonic() + LEASE_SECONDS + _POLL_SECONDS

@@ -15,8 +15,8 @@ from monitor.desk.events import OUTSIDE, TYPES
 from monitor.desk.provisional import Figures
 from monitor.desk.sessions import ALERTS, Session
 from monitor.desk.state import DeskState, Head
-from monitor.desk.status import amount
 from monitor.desk.validity import Code
+from monitor.desk.wording import amount
 from monitor.models.names import members_of
 from monitor.scoring.basel import ZONES
 from monitor.service.daemon import Daemon

@@ -8,7 +8,8 @@ import pandas as pd
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
-from monitor.desk.state import Head, Standing
+from monitor.desk.standing import Standing
+from monitor.desk.state import Head
 from monitor.files.ledger_table import ledger_table
 from monitor.report import charts
 from monitor.report.html import Frame, render

@@ -7,7 +7,8 @@ from msgspec import Struct
 
 from monitor.desk.ledger import Ledger
 from monitor.desk.past import ArchiveError
-from monitor.desk.state import Head, Standing
+from monitor.desk.standing import Standing
+from monitor.desk.state import Head
 from monitor.models.conventions import tail_chance
 from monitor.scoring import exact
 from monitor.scoring.basel import DAYS

@@ -25,7 +25,7 @@ def periodic_jobs(daemon: Daemon, clock: Clock | None) -> Iterator[None]:
         (daemon.keep_lease, LEASE_SECONDS / 4),
         (daemon.measure_backlog, 1),
         (daemon.trim_input, 5),
-        *([(clock.strike, 2)] if clock else []),
+        *([(clock.strike, 0.5)] if clock else []),
     ):
         scheduler.add_job(_run, "interval", args=(job,), name=job.__name__, seconds=seconds)
     scheduler.start()

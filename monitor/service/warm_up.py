@@ -6,10 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from monitor.desk.config import ModelSettings
+from monitor.desk.books.panel import Member
+from monitor.desk.books.terms import held
+from monitor.desk.closes import Closes
+from monitor.desk.config import Book, Configuration, ModelSettings
 from monitor.desk.series import Series
 from monitor.models import catalogue
 from monitor.models.kernel import on_first_compilation
+from monitor.research.books import book_subject
 
 log = logging.getLogger(__name__)
 
@@ -24,3 +28,14 @@ def announcing_compilation() -> AbstractContextManager[None]:
 def warm_up(settings: ModelSettings) -> None:
     returns = np.random.default_rng(0).standard_t(5, catalogue.WARM_UP + 2)
     Series(settings).advance(returns)
+
+
+@cache
+def warm_up_books(settings: ModelSettings) -> None:
+    days = np.arange(catalogue.WARM_UP + 3) + 730_000
+    walks = np.exp(np.random.default_rng(0).normal(0, 0.01, (2, len(days))).cumsum(axis=1))
+    members = {
+        name: Member(Closes(days, own), "log") for name, own in zip("AB", walks, strict=True)
+    }
+    configuration = Configuration(settings, books={"": Book(positions=held({"A": 1, "B": 1}))})
+    book_subject("", configuration, members, int(days[-1]), lambda share: None)

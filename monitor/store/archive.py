@@ -10,6 +10,7 @@ import numpy as np
 from redis import ResponseError
 
 from monitor.desk.actions import Actions
+from monitor.desk.books.state import BookHead
 from monitor.desk.closes import Closes
 from monitor.desk.ledger import Ledger
 from monitor.desk.past import ArchiveError
@@ -29,11 +30,52 @@ class RedisArchive:
     keys: Keys
 
     def closes(self, symbol: str, first: int = 0) -> Closes:
-        reads = together(self.redis).getrange(self.keys.closes(symbol), first * CLOSE.itemsize, -1)
-        with _intact("closes", symbol):
-            packed, actions = reads.get(self.keys.actions(symbol)).execute()
-            decoded = msgspec.json.decode(actions or b"[]", type=Actions)
-            return replace(unpack_closes(packed), actions=decoded)
+        return self.closes_of([symbol], first)[0]
+
+    def closes_of(self, symbols: list[str], first: int = 0) -> list[Closes]:
+        reads, found = together(self.redis), []
+        for symbol in symbols:
+            reads.getrange(self.keys.closes(symbol), first * CLOSE.itemsize, -1)
+            reads.get(self.keys.actions(symbol))
+        replies = reads.execute(False)
+        for symbol, packed, actions in zip(symbols, replies[::2], replies[1::2], strict=True):
+            with _intact("closes", symbol):
+                for error in (each for each in (packed, actions) if isinstance(each, Exception)):
+                    raise error
+                decoded = msgspec.json.decode(actions or b"[]", type=Actions)
+                found.append(replace(unpack_closes(packed), actions=decoded))
+        return found
+
+    def book_rows(self, name: str, first: int) -> Ledger:
+        reads = together(self.redis).lrange(self.keys.of_book("ledger", name), first, -1)
+        with _intact("ledger", name):
+            return unpack_rows(*reads.hgetall(self.keys.layouts).execute())
+
+    def book_ledger(self, name: str) -> Ledger:
+        """Whole, with its notes and any actual P&L."""
+        reads, key = together(self.redis).hget(self.keys.books, name), self.keys.of_book
+        reads.lrange(key("ledger", name), 0, -1).hgetall(self.keys.layouts)
+        reads.hgetall(key("notes", name)).hgetall(key("actual", name))
+        with _intact("ledger", name):
+            stored, rows, layouts, notes, amounts = reads.execute()
+            head = msgspec.msgpack.decode(stored, type=BookHead)
+            actual = {day: float(each) for day, each in _notes(amounts).items()}
+            ledger = replace(unpack_rows(rows, layouts), notes=_notes(notes))
+        if len(ledger) != head.count:
+            raise ArchiveError(f"stored rows of the ledger of the book {name} are missing")
+        return replace(ledger, actual=actual if head.terms.actual_pnl else None)
+
+    def book_entries(self, name: str) -> tuple[dict[str, dict[int, float]], dict[int, float]]:
+        reads = together(self.redis).hgetall(self.keys.of_book("positions", name))
+        positions: dict[str, dict[int, float]] = {}
+        with _intact("positions", name):
+            quantities, amounts = reads.hgetall(self.keys.of_book("actual", name)).execute()
+            for field, quantity in quantities.items():
+                day, _, symbol = field.decode().partition(" ")
+                positions.setdefault(symbol, {})[date.fromisoformat(day).toordinal()] = float(
+                    quantity
+                )
+            return positions, {day: float(each) for day, each in _notes(amounts).items()}
 
     def staged(self, symbol: str) -> Closes:
         with _intact("history", symbol):

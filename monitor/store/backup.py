@@ -51,13 +51,14 @@ def pieces(redis: Client, keys: Keys, report: Callable[[float], None]) -> Iterat
 
     written: set[str] = set()
     for _ in range(_ATTEMPTS):
-        saved = redis.hlen(keys.saved)
-        wanted = keys.of_desk(saved) | {k: t for s in written for k, t in keys.of_symbol(s).items()}
-        reads = _ask(_ask_versions(together(redis).hlen(keys.saved), keys), wanted, ends)
-        saved_now, *replies = reads.execute(False)
+        saved, books = redis.hlen(keys.saved), redis.hkeys(keys.books)
+        wanted = keys.of_desk(saved, map(bytes.decode, books))
+        wanted |= {key: kind for s in written for key, kind in keys.of_symbol(s).items()}
+        reads = _ask_versions(together(redis).hlen(keys.saved).hlen(keys.books), keys)
+        saved_now, books_now, *replies = _ask(reads, wanted, ends).execute(False)
         now = _versions(*replies[:3])
         moved = {symbol for symbol, version in now.items() if versions.get(symbol) != version}
-        if moved <= written and saved_now == saved:
+        if moved <= written and (saved_now, books_now) == (saved, len(books)):
             yield from _pieces(keys, wanted, replies[3:], ends)
             return
         written |= moved

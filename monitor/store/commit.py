@@ -10,6 +10,7 @@ import msgspec
 from monitor.desk.changes import Changes, Extension
 from monitor.desk.closes import Closes
 from monitor.desk.config import Retention
+from monitor.desk.ledger import Ledger
 from monitor.store import packing, streams
 from monitor.store.connection import Client
 from monitor.store.keys import Keys, KeyType
@@ -50,6 +51,10 @@ def commit(
     writes.update(keys.heads, changes.heads, msgspec.msgpack.encode)
     writes.update(keys.breaches, changes.breaches, msgspec.json.encode)
     writes.update(keys.ticking, changes.ticking, msgspec.msgpack.encode)
+    writes.update(keys.books, changes.books, msgspec.msgpack.encode)
+    writes.update(keys.marks, changes.marks, msgspec.msgpack.encode)
+    for (part, name), values in changes.entered.items():
+        writes.update(keys.of_book(part, name), values, str.encode)
     writes.update(keys.faults, changes.faults, str.encode)
     _add_pasts(writes, keys, changes)
     for stream, most, entries in (
@@ -132,7 +137,10 @@ def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
             writes.add("string", "STRLEN", keys.closes(symbol), (rows + 1) * packing.CLOSE.itemsize)
         for extension in extensions:
             _add_closes(writes, keys.closes(symbol), extension)
-            layouts |= _add_rows(writes, keys.ledger(symbol), extension)
+            keep = extension.keep[1] if extension.keep else None
+            layouts |= _add_rows(writes, keys.ledger(symbol), keep, extension.ledger)
+    for book, keep, ledger in changes.book_rows:
+        layouts |= _add_rows(writes, keys.of_book("ledger", book), keep, ledger)
     for name, description in map(packing.described, layouts):
         writes.add("hash", "HSET", keys.layouts, name, description)
     for symbol in changes.touched:
@@ -148,15 +156,15 @@ def _add_closes(writes: Writes, key: str, extension: Extension) -> None:
         writes.add("string", "APPEND", key, packing.pack_closes(extension.closes))
 
 
-def _add_rows(writes: Writes, key: str, extension: Extension) -> set[packing.Layout]:
+def _add_rows(writes: Writes, key: str, keep: int | None, ledger: Ledger) -> set[packing.Layout]:
     """Gives the layout that they need."""
-    if extension.keep and extension.keep[1]:
-        writes.add("list", "LTRIM", key, 0, extension.keep[1] - 1)
-    elif extension.keep:
+    if keep:
+        writes.add("list", "LTRIM", key, 0, keep - 1)
+    elif keep == 0:
         writes.add("any", "DEL", key)
-    if not len(extension.ledger):
+    if not len(ledger):
         return set()
-    packed = packing.pack_rows(extension.ledger, layout := packing.Layout.of(extension.ledger))
+    packed = packing.pack_rows(ledger, layout := packing.Layout.of(ledger))
     for start in range(0, len(packed), _ROWS_AT_ONCE):
         writes.add("list", "RPUSH", key, *packed[start : start + _ROWS_AT_ONCE])
     return {layout}

@@ -1,6 +1,7 @@
 """The keys of a desk. All share one Redis Cluster hash tag, so one script can write them."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -26,16 +27,20 @@ class Keys:
     def name_of(self, key: str) -> str:
         return key.removeprefix(self.named(""))
 
-    def of_desk(self, saved: int) -> dict[str, KeyType]:
+    def of_desk(self, saved: int, books: Iterable[str] = ()) -> dict[str, KeyType]:
         """All but the lease and those of `of_symbol`. A backup copies what these two list."""
         hashes = (self.meta, self.heads, self.breaches, self.layouts, self.staging, self.faults)
         found: dict[str, KeyType] = dict.fromkeys(
-            (*hashes, self.ticking, self.feeds, self.versions, self.saved), "hash"
+            (*hashes, self.ticking, self.books, self.marks, self.feeds, self.versions, self.saved),
+            "hash",
         )
         for key in (self.prices, self.forecasts, self.alerts, self.rejected):
             found[key] = "stream"
         for number in range(1, saved + 1):
             found |= {self.saved_closes(number): "string", self.saved_ledger(number): "list"}
+        for name in books:
+            found[self.of_book("ledger", name)] = "list"
+            found |= {self.of_book(part, name): "hash" for part in ("positions", "actual", "notes")}
         return found | {self.revisions: "list"}
 
     def of_symbol(self, symbol: str) -> dict[str, KeyType]:
@@ -107,6 +112,20 @@ class Keys:
     def ticking(self) -> str:
         """A hash of each symbol's open sessions."""
         return self.named("ticking")
+
+    @property
+    def books(self) -> str:
+        """A hash of each book's latest state."""
+        return self.named("books")
+
+    @property
+    def marks(self) -> str:
+        """A hash of what has happened to each book since."""
+        return self.named("marks")
+
+    def of_book(self, part: str, name: str) -> str:
+        """Its `ledger`, a list; or a hash by date of its `positions`, `actual` P&L or `notes`."""
+        return self.named(f"book:{part}:{name}")
 
     @property
     def feeds(self) -> str:

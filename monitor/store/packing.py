@@ -30,13 +30,14 @@ def unpack_closes(data: bytes) -> Closes:
     return Closes.of(packed["day"], packed["price"])
 
 
-class Layout(Struct, frozen=True):
+class Layout(Struct, frozen=True, omit_defaults=True):
     """What a row's figures are. Each row starts with the name of its layout."""
 
     tracks: Tracks
     # Whether a track's sigma and pit are those of the track before it, and so are not stored.
     # That is usual between the levels of a model, and saves a quarter of the space.
     shared: tuple[bool, ...]
+    is_book: bool = False  # whose rows end in the stressed VaR
 
     @classmethod
     def of(cls, ledger: Ledger) -> "Layout":
@@ -45,7 +46,7 @@ class Layout(Struct, frozen=True):
         alike = (
             a[0] == b[0] and s for (a, b), s in zip(pairwise(ledger.tracks), same, strict=True)
         )
-        return cls(ledger.tracks, (False, *alike))
+        return cls(ledger.tracks, (False, *alike), ledger.stressed is not None)
 
 
 @lru_cache(maxsize=64)
@@ -61,6 +62,8 @@ def pack_rows(ledger: Ledger, layout: Layout) -> list[bytes]:
     rows["layout"] = described(layout)[0]
     rows["day"], rows["pnl"], rows["flags"] = ledger.days, ledger.pnl, ledger.flags
     rows["issued"], rows["cells"] = np.packbits(ledger.issued, axis=1), ledger.cells[:, stored]
+    if layout.is_book:
+        rows["stressed"] = ledger.stressed
     data = rows.tobytes()
     return [data[start : start + row.itemsize] for start in range(0, len(data), row.itemsize)]
 
@@ -77,7 +80,8 @@ def unpack_rows(packed: Sequence[bytes], descriptions: Mapping[bytes, bytes]) ->
             cells[:, place, SIGMA:] = cells[:, place - 1, SIGMA:]
         issued = np.unpackbits(rows["issued"], axis=1, count=len(tracks)).astype(np.bool_)
         days = rows["day"].astype(np.int64)
-        parts.append(Ledger(days, rows["pnl"], rows["flags"], tracks, cells, issued))
+        stressed = rows["stressed"] if layout.is_book else None
+        parts.append(Ledger(days, rows["pnl"], rows["flags"], tracks, cells, issued, {}, stressed))
     return Ledger.joined(parts)
 
 
@@ -93,5 +97,6 @@ def _form(layout: Layout) -> tuple[np.dtype[np.void], Mask]:
         ("flags", "u1"),
         ("issued", "u1", ((len(layout.tracks) + 7) // 8,)),
         ("cells", "<f8", (int(stored.sum()),)),
+        *[("stressed", "<f8")] * layout.is_book,
     ]
     return np.dtype(fields), stored

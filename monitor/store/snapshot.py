@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from monitor.desk.books.state import BookHead, Mark
 from monitor.desk.config import Units
 from monitor.desk.sessions import Ticking
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
@@ -20,11 +21,12 @@ if TYPE_CHECKING:
 FORMAT = 2  # of everything that a desk stores
 
 _HEADS = msgspec.msgpack.Decoder(Head)
+_BOOKS, _MARKS = msgspec.msgpack.Decoder(BookHead), msgspec.msgpack.Decoder(Mark)
 _TICKING = msgspec.msgpack.Decoder(Ticking)
 
 
 def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskState:
-    """As of one moment. Given a `symbol`, it holds no other's head."""
+    """As of one moment. Given a `symbol`, it holds no other's head, and no book."""
     reads = together(redis)
     for key in (keys.heads, keys.ticking):
         if symbol:
@@ -34,7 +36,8 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
     for key in (keys.meta, keys.staging, keys.breaches, keys.faults):
         reads.hgetall(key)
     reads.lindex(keys.revisions, -1).hlen(keys.saved)
-    heads, ticking, meta, staging, breaches, faults, revision, saved = reads.execute()
+    *replies, books, marks = reads.hvals(keys.books).hgetall(keys.marks).execute()
+    heads, ticking, meta, staging, breaches, faults, revision, saved = replies
     state = DeskState(
         progress=_progress(meta, keys),
         revision=msgspec.json.decode(revision, type=Revision) if revision else None,
@@ -42,6 +45,8 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
         breaches={key.decode(): msgspec.json.decode(b, type=Breach) for key, b in breaches.items()},
         faults={name.decode(): fault.decode() for name, fault in faults.items()},
         saved=saved,
+        books={} if symbol else {head.name: head for head in map(_BOOKS.decode, books)},
+        marks={} if symbol else {name.decode(): _MARKS.decode(m) for name, m in marks.items()},
     )
     if symbol:
         heads, ticking = ({symbol.encode(): each} if each else {} for each in (heads, ticking))

@@ -6,7 +6,7 @@ from itertools import chain, islice
 import msgspec
 
 from monitor import __version__
-from monitor.desk.changes import Alert, Forecast
+from monitor.desk.changes import Alert, BookForecast, Forecast
 from monitor.desk.events import Close, Loaded, Tick
 from monitor.desk.status import figures
 from monitor.store.connection import Client
@@ -47,10 +47,11 @@ def newest(redis: Client, stream: str, count: int) -> list[dict[str, str]]:
     ]
 
 
-def forecast_fields(forecast: Forecast) -> list[Field]:
-    everything = figures(forecast.head)
+def forecast_fields(forecast: Forecast | BookForecast) -> list[Field]:
+    everything = figures(forecast.head) if isinstance(forecast, Forecast) else forecast.figures
+    official = msgspec.structs.asdict(everything[0])
     return _flat(
-        msgspec.structs.asdict(everything[0])
+        {name: value for name, value in official.items() if not isinstance(value, list)}
         | {
             "models": msgspec.json.encode(everything).decode(),
             "revision": forecast.revision,
@@ -60,7 +61,11 @@ def forecast_fields(forecast: Forecast) -> list[Field]:
 
 
 def alert_fields(alert: Alert) -> list[Field]:
-    fields = {"kind": alert.kind, "symbol": alert.symbol, "date": alert.date}
+    fields = {
+        "kind": alert.kind,
+        "book" if alert.is_book else "symbol": alert.symbol,
+        "date": alert.date,
+    }
     return _flat(fields | {"message": alert.message} | alert.details)
 
 

@@ -151,3 +151,20 @@ def test_gaps_are_marked_alike_by_a_backtest_and_by_a_calendar_set_later(redis):
     tested = monitor.backtest(prices, "riskmetrics", 0.99, calendar="XNYS").ledger
     for ledger in (rig.official(), tested.set_index("date")):
         assert list(ledger.index[ledger["flags"] == "gap"]) == [pd.Timestamp("2012-07-06")]
+
+
+@pytest.mark.parametrize("stamp", ["2022-03-14T15:00Z", "2022-03-11T20:59Z"])
+def test_a_tick_from_the_future_does_not_silence_the_session(redis, stamp):
+    rig = Timed(redis, "XNYS", "2022-03-10")
+    rig.ticks(**{"2022-03-11T15:00Z": 100})
+    rig.send("2022-03-11T15:01Z", tick(stamp, 100))
+    rig.ticks(**{"2022-03-11T15:02Z": 90})
+    assert (str(rig.figures.asof), rig.figures.tick_price) == ("2022-03-10", 90)
+    assert len(rig.output("alerts", "intraday_breach")) == 1
+
+
+def test_a_close_from_a_feed_that_died_in_the_morning_is_reported(redis):
+    rig = Timed(redis, "XNYS", "2022-03-10")
+    rig.ticks(**{"2022-03-11T14:31Z": 100})
+    rig.wait("2022-03-11T21:15Z")
+    assert "no tick after 14:31 UTC" in rig.output("alerts", "stale")[0]["message"]

@@ -179,3 +179,37 @@ def test_batches_restarts_and_the_quick_path_change_nothing(redis, entries, batc
     for start in range(0, len(entries), batch):
         slow.feed(spelled_out[start : start + batch]).restart()
     assert outcome(quick) == outcome(slow)
+
+
+def test_an_alert_that_a_late_split_shows_false_can_fire_again(rig):
+    rig.feed([tick(at("10:00"), LAST / 2), event("split", "2018-10-10", ratio=2)])
+    rig.feed([tick(at("11:00"), using(rig, 0.9) / 2)])
+    assert kinds(rig) == ["intraday_warning", "intraday_breach", "intraday_warning"]
+
+
+def test_no_alert_goes_by_a_close_that_waiting_history_replaces(rig):
+    staged, loaded = history(pd.Series({"2018-10-10": 2785.68}))
+    assert kinds(rig.feed([staged, tick(at("10:00", 11), 2785), loaded])) == []
+
+
+def test_a_day_that_is_sent_again_amid_live_ticks_is_not_corrected_at_each(rig):
+    rig.feed([tick(at("10:00"), LAST)])
+    for minute, price in enumerate([2700, LAST, 2700, LAST, 2700]):
+        rig.feed([tick(at(f"10:0{minute}", 11), LAST), tick(at(f"15:0{minute}"), price)])
+    rig.feed([tick(at("10:00", 12), LAST)])
+    assert (len(rig.output("alerts", "breach")), rig.official()["exception"].iloc[-2]) == (1, 1)
+
+
+def test_a_stray_tick_undoes_no_void_or_retirement_and_rewrites_no_past(rig):
+    rig.feed([tick(at("15:58"), 2870), tick(at("09:31", 11), 2871), event("void", "2018-10-10")])
+    rig.feed([tick(at("12:00"), 2875), tick("2018-01-03T16:00Z", 5), tick(at("09:32", 11), 2871)])
+    assert (rig.head().count, rig.output("rejected")[0]["code"]) == (len(PAST) - 1, "bad_time")
+    assert rig.feed([event("retire"), tick(at("10:00", 11), 2000)]).state.ticking == {}
+
+
+def test_a_new_calendar_or_a_rebuild_applies_to_the_running_session(redis):
+    rig = Rig(redis, returns={"X": "difference"}).feed([*history(PAST), tick(at("10:00"), -1)])
+    rig.configure(calendar="XNYS", returns={"X": "difference"})
+    assert running(rig.feed([tick(at("17:00"), 2000)])).tick_price == -1
+    rig.configure(returns={"X": "log"}, rebuilds=("X",))
+    assert (rig.state.ticking, rig.state.faults) == ({}, {})

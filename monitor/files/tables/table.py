@@ -18,7 +18,7 @@ from monitor.files.tables.clocks import read_clocks
 from monitor.files.tables.dates import Stamps, read_stamps, read_times
 from monitor.files.tables.grid import Body, Column, Grid, Indices, LineError, Wanted, coded
 from monitor.files.tables.layout import Layout, dated_places, find_layout
-from monitor.files.tables.numbers import decimal_mark, read_numbers
+from monitor.files.tables.numbers import decimal_mark, is_missing, read_numbers
 from monitor.files.tables.odd_rows import Undated, check_widths
 from monitor.files.tables.source import STANDARD_INPUT, grids
 from monitor.files.tables.words import role_of
@@ -90,12 +90,31 @@ class Table:
                 clocks = read_clocks(body.columns[date], times, stamps, self.hints.date_format)[
                     kept
                 ]
-            names = {place: _labels(body.columns[place][kept]) for place in labels}
+            names = {place: labels_of(body.columns[place][kept]) for place in labels}
             values = {
                 place: read_numbers(body.columns[place][kept], lines, mark) for place in block
             }
             found.append(Records(lines, stamps.days[kept], seconds, clocks, names, values))
         return found
+
+    def numbers(self, body: Body, place: int) -> Array:
+        """For a table whose rows need no date."""
+        cells, lines = body.columns[place], body.lines
+        if self.grid.separator:
+            check_widths(self.grid, self.layout, body, slice(None), place, self.account)
+        mark = self.hints.decimal or decimal_mark([(cells, lines)], self.grid)
+        return read_numbers(cells, lines, mark)
+
+    def days(self, body: Body, place: int) -> Days:
+        """For the same. 0 where the cell is empty."""
+        cells = body.columns[place]
+        if all(is_missing(str(cells[row])) for row in range(len(body.lines))):
+            return np.zeros(len(body.lines), np.int64)
+        days = read_stamps(cells, body.lines, self.hints.date_format).days
+        for row in np.flatnonzero(days == 0).tolist():
+            if not is_missing(text := str(cells[row])):
+                raise LineError(body.lines[row], f"{quoted(text)} is not a date")
+        return days
 
     def _dated(self, body: Body, date: int, numbers: Collection[int]) -> tuple[Stamps, _Rows]:
         stamps = read_stamps(body.columns[date], body.lines, self.hints.date_format)
@@ -154,7 +173,7 @@ def _chosen(tables: Iterator[Table], account: Account) -> Table:
     return table
 
 
-def _labels(cells: Column) -> Labels:
+def labels_of(cells: Column) -> Labels:
     codes, distinct = coded(cells)
     merged, names = pd.factorize(
         np.array([from_text(str(each).strip()) for each in distinct], object)

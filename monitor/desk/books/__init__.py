@@ -1,0 +1,1 @@
+"""Books: positions in, and their P&L, forecasts, limits and capital out."""

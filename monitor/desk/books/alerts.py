@@ -1,0 +1,95 @@
+"""The alerts that a book raises, in the words that a desk reads."""
+
+from datetime import date
+
+from monitor.desk.alerts import Remark
+from monitor.desk.books.state import BookHead, BookSession
+from monitor.desk.changes import Alert, Details, Kind
+from monitor.desk.sessions import Warned
+from monitor.desk.wording import listed, moment, money, percent
+
+
+def breach(head: BookHead, day: date, pnl: float, var: float, is_actual: bool) -> Alert:
+    basis, official = "actual" if is_actual else "hypothetical", head.official
+    message = (
+        f"lost {_money(head, -pnl)} on {day}{' in actual P&L' * is_actual}, beyond its "
+        f"{percent(official.level)} VaR of {_money(head, var)} ({official.model})"
+    )
+    return _alert("breach", head, day, message, pnl=pnl, var=var, basis=basis)
+
+
+def zone_change(was: BookHead, head: BookHead) -> list[Alert]:
+    previous, official = was.official.zone if was.standings else None, head.official
+    if previous is None or official.zone in (None, previous):
+        return []
+    message = (
+        f"went from {previous} to {official.zone}, with {official.exceptions} exceptions in "
+        f"{official.tally.days} days ({official.model})"
+    )
+    return [_alert("zone", head, head.asof, message, previous=previous)]
+
+
+def limit(head: BookHead) -> Alert:
+    var, most = head.official.var or 0, head.terms.limit or 0
+    message = (
+        f"is over its limit after {head.asof}: its {percent(head.official.level)} VaR is "
+        f"{_money(head, var)}, and the limit {_money(head, most)}"
+    )
+    return _alert("limit", head, head.asof, message, var=var, limit=most, utilisation=var / most)
+
+
+def correction(head: BookHead, move: Remark, appeared: list[date], gone: list[date]) -> Alert:
+    old, new = ("none" if pnl is None else _money(head, pnl) for pnl in move[1:])
+    message = f"has its P&L of {move.day} corrected from {old} to {new}"
+    lists = {"appeared": " ".join(map(str, appeared)), "gone": " ".join(map(str, gone))}
+    message += f"; a breach appeared on {lists['appeared']}" * bool(appeared)
+    message += f"; the breach on {lists['gone']} went away" * bool(gone)
+    return _alert("correction", head, move.day, message, old_pnl=move[1], new_pnl=move[2], **lists)
+
+
+def carried(head: BookHead) -> Alert:
+    message = f"closed {head.asof} with no close of {listed(head.carried)}, carried forward"
+    return _alert("stale", head, head.asof, message)
+
+
+def incomplete(head: BookHead, symbols: list[str]) -> Alert:
+    message = f"leaves out or understates the risk of {listed(symbols)}; `varmon status` says why"
+    return _alert("incomplete", head, head.asof, message)
+
+
+def resplit(head: BookHead, symbols: list[str]) -> Alert:
+    message = (
+        f"takes its undated quantity of {listed(symbols)} to be in the shares after the split; "
+        "if it is not, send a position or change the configuration"
+    )
+    return _alert("configuration", head, head.asof, message)
+
+
+def intraday(kind: Warned, head: BookHead, session: BookSession) -> Alert:
+    official, at = head.official, moment(session.time)
+    used = -session.pnl / (var := official.var or 0)
+    message = (
+        f"is down {_money(head, -session.pnl)} on {session.day} at {at[11:16]} UTC, which is "
+        f"{used:.0%} of its {percent(official.level)} VaR of {_money(head, var)} ({official.model})"
+    )
+    figures = {"pnl": session.pnl, "var": var, "utilisation": used}
+    return _alert(kind, head, session.day, message, time=at, **figures)
+
+
+def fault(name: str, cause: str, day: date) -> Alert:
+    return Alert("fault", name, day, f"the book {name} has a fault: {cause}", {}, is_book=True)
+
+
+def _money(head: BookHead, value: float) -> str:
+    return money(value, head.terms.currency)
+
+
+def _alert(
+    kind: Kind | Warned, head: BookHead, day: date | None, message: str, **more: str | float | None
+) -> Alert:
+    official = head.official
+    about: Details = {"model": official.model, "level": official.level}
+    about |= {"exceptions": official.exceptions, "zone": official.zone}
+    return Alert(
+        kind, head.name, day or date.min, f"the book {head.name} {message}", about | more, True
+    )

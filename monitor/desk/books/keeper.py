@@ -1,0 +1,148 @@
+"""The desk's books. Entries and their members' closes mark them, and `review` acts on the marks.
+
+A mark is committed with whatever caused it, so a review that a crash cut short is done again.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Generator
+from datetime import UTC, date, datetime
+
+from msgspec.structs import replace
+
+from monitor.desk.books import alerts, schedule
+from monitor.desk.books.running import Running
+from monitor.desk.books.settling import Entered, settle
+from monitor.desk.books.state import EVER, BookSession, Mark
+from monitor.desk.changes import Changes
+from monitor.desk.journal import Journal
+from monitor.desk.past import Archive, ArchiveError
+from monitor.desk.series import FAULTS
+from monitor.models.books.forecasting import BookModels
+
+log = logging.getLogger(__name__)
+
+
+class Books:
+    def __init__(self, journal: Journal, archive: Archive) -> None:
+        self._journal = journal
+        self._state = journal.state
+        self._archive = archive
+        self._kept: dict[str, Entered] = {}
+        self._running: dict[str, Running] = {}
+        self._awaited: dict[str, tuple[int, list[str]]] = {}  # a day, and who was not yet in
+        self._of: dict[str, list[str]] = {}  # each symbol's books
+        self._marked = set(self._state.marks)
+        self.index()
+
+    def has(self, symbol: str) -> bool:
+        return symbol in self._of
+
+    def kept(self, name: str) -> Entered:
+        if name not in self._kept:
+            models = BookModels(self._state.configuration.settings.refit_delay)
+            self._kept[name] = Entered(models, *self._archive.book_entries(name))
+        return self._kept[name]
+
+    def mark(self, name: str, changed: int, is_history: bool, **more: float) -> None:
+        was = self._state.marks.get(name, Mark())
+        first = changed if was.changed is None else min(was.changed, changed)
+        self._set(
+            name, replace(was, changed=first, is_history=is_history or was.is_history, **more)
+        )
+
+    def moved(self, symbol: str, day: int, is_history: bool, now: float) -> None:
+        """A symbol's closes have changed, from that day on."""
+        for name in self._of.get(symbol, ()):
+            head, mark = self._state.books[name], self._state.marks.get(name, Mark())
+            first, last = head.spans[symbol]
+            if is_history or (day <= (head.asof or date.min).toordinal() and day <= last):
+                self.mark(name, day, is_history)
+            elif first <= day <= last:
+                if mark.next_day is None or day < mark.next_day:
+                    mark = schedule.waiting(self._state, head, mark, day)
+                self._set(name, replace(mark, arrived=now))
+
+    def follow(self, symbol: str, time: float | None = None) -> None:
+        """After any change to a symbol. `time` is that of its tick, if that is what it was."""
+        for name in self._of.get(symbol, ()):
+            self._marked.add(name)  # it may no longer have to wait for that symbol
+            head, mark = self._state.books[name], self._state.marks.get(name, Mark())
+            running, session = self._running.pop(name, None), mark.session
+            if not head.asof or not (time or session):
+                continue
+            running = running if running and running.head is head else Running(self._state, head)
+            self._running[name], day, pnl = running, running.update(symbol), running.pnl
+            if time and day and day > head.asof:
+                was = session or BookSession(day, time, pnl, pnl)
+                session = replace(was, time=max(time, was.time), pnl=pnl, worst=min(pnl, was.worst))
+                raised = [*running.alerts(session, self._state.configuration.intraday.warning)]
+                self._journal.alert(*raised)
+                session = replace(session, alerts=session.alerts + len(raised))
+            if session:
+                self._journal.mark(name, replace(mark, session=replace(session, pnl=pnl)))
+
+    def release(self) -> None:
+        """Another kind of entry has ended any run of positions and P&L."""
+        for name in [name for name, mark in self._state.marks.items() if mark.is_gathering]:
+            self._set(name, replace(self._state.marks[name], is_gathering=False))
+
+    def strike(self, now: float) -> None:
+        for name in self._state.due_books(now):
+            mark = self._state.marks[name]
+            is_forced = mark.is_forced or mark.is_overdue(now, self._state.books[name].terms)
+            self._set(name, replace(mark, is_gathering=False, is_forced=is_forced))
+
+    def review(self, now: float) -> Generator[Changes, None, bool]:
+        """Gives whether any book was worked on."""
+        has_worked = False
+        while self._marked:
+            self._marked.remove(name := min(self._marked))
+            if not self._is_ready(name):
+                continue
+            yield from self._journal.flush()
+            try:
+                yield from settle(self._journal, self._archive, name, self.kept(name), now)
+            except (ArchiveError, *FAULTS) as error:
+                self._fail(name, error, now)
+            self._awaited.pop(name, None)
+            self.index()
+            has_worked = True
+        return has_worked
+
+    def _is_ready(self, name: str) -> bool:
+        head, mark = self._state.books[name], self._state.marks.get(name, Mark())
+        if mark.is_idle or mark.is_gathering or head.retired:
+            return False
+        if any(symbol in head.spans for symbol in self._state.staged):
+            return False
+        if mark.changed is not None or mark.is_forced:
+            return True
+        day = mark.next_day or EVER
+        if self._awaited.get(name, (0,))[0] != day:
+            self._awaited[name] = day, schedule.awaited(self._state, head, day)
+        while (waiting := self._awaited[name][1]) and schedule.is_in(self._state, waiting[-1], day):
+            waiting.pop()
+        return not (waiting or schedule.awaited(self._state, head, day))
+
+    def _fail(self, name: str, error: Exception, now: float) -> None:
+        mark = self._state.marks[name]
+        cause = str(error) if isinstance(error, ArchiveError) else repr(error)
+        if not mark.fault:
+            if not isinstance(error, ArchiveError):
+                log.exception("a fault in the book %s", name)
+            today = datetime.fromtimestamp(min(now, 1e11), UTC).date()
+            self._journal.alert(alerts.fault(name, cause, today))
+        self._journal.mark(name, replace(mark, fault=cause))
+
+    def _set(self, name: str, mark: Mark) -> None:
+        self._journal.mark(name, mark)
+        self._marked.add(name)
+
+    def index(self) -> None:
+        """After any book's members have changed."""
+        found = defaultdict(list)
+        for name, head in sorted(self._state.books.items()):
+            for symbol in () if head.retired else head.spans:
+                found[symbol].append(name)
+        self._of = dict(found)

@@ -1,0 +1,192 @@
+"""A book's whole history, from its positions and its members' closes: P&L, and scenarios."""
+
+from collections.abc import Mapping
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.desk import calendars
+from monitor.desk.books.legs import Holding, Leg, Quoted
+from monitor.desk.books.state import EVER, INVERSE
+from monitor.desk.closes import Closes
+from monitor.desk.config import Book, Configuration, Instrument, Units
+from monitor.desk.ledger import Flag
+from monitor.desk.screening import LEAP
+from monitor.models.books.scenarios import Rows, Scenarios, revalued
+from monitor.models.kernel import Array
+from monitor.scoring.basel import DAYS
+from monitor.scoring.exceptions import Mask
+
+_LATE_START = 20  # days behind the book's first, beyond which a short history is the position's own
+
+
+class Member(NamedTuple):
+    closes: Closes
+    units: Units
+
+
+def fx_of(symbol: str, book: Book, configuration: Configuration) -> str | None:
+    """Empty if it needs none, and None if it needs one that the book does not name."""
+    currency = configuration.instruments.get(symbol, Instrument()).currency
+    return "" if currency in (None, book.currency) else book.fx.get(currency or "")
+
+
+def symbols_of(held: "Mapping[str, object]", book: Book, configuration: Configuration) -> set[str]:
+    rates = filter(None, (fx_of(symbol, book, configuration) for symbol in held))
+    return {*held, *(each.removeprefix(INVERSE) for each in rates)}
+
+
+class Panel:
+    """Its days are all those of any member. A figure of one day depends on none that is later."""
+
+    def __init__(
+        self,
+        book: Book,
+        configuration: Configuration,
+        holdings: Mapping[str, Holding],
+        members: Mapping[str, Member],
+        live_from: int = EVER,
+    ) -> None:
+        self._configuration = configuration
+        self.days = _union([each.closes for each in members.values()])
+        self.quoted = {
+            symbol: Quoted(*members.get(symbol, (Closes.of([], []), "log")), self.days)
+            for symbol in symbols_of(holdings, book, configuration)
+        }
+        self.legs = []
+        for symbol, holding in sorted(holdings.items()):
+            terms = configuration.instruments.get(symbol, Instrument())
+            fx, currency = fx_of(symbol, book, configuration), terms.currency or book.currency
+            rate = self.quoted[fx.removeprefix(INVERSE)] if fx else None
+            own, multiplier = self.quoted[symbol], terms.multiplier or 1
+            self.legs.append(Leg(symbol, own, holding, multiplier, currency, fx, rate, live_from))
+
+        shape = len(self.legs), len(self.days)
+        self.returns, self._exposures = np.empty(shape), np.empty(shape)
+        self.held, self._moves = np.empty(shape, np.bool_), np.empty(shape, np.bool_)
+        is_changed, is_traded, is_priced = np.zeros((3, len(self.days)), np.bool_)
+        for place, leg in enumerate(self.legs):
+            self.returns[place], self._exposures[place] = leg.returns(), leg.exposures()
+            self.held[place], self._moves[place] = (held := leg.first_shares != 0), leg.moves
+            is_changed[1:] |= leg.first_shares[1:] != leg.first_shares[:-1]
+            is_traded |= held & leg.trades
+            is_priced |= held & leg.is_priced
+        self._changes = np.flatnonzero(is_changed)
+        self.closes = np.flatnonzero((is_traded | is_changed) & (is_priced.cumsum() > 0))
+        self.scenarios = lru_cache(8)(self._scenarios)
+        self._rows = lru_cache(2)(self._scenario_rows)
+
+    def pnl(self, rows: Rows) -> Array:
+        """Of these closes, with the positions of the day before held fixed."""
+        return np.array([revalued(self.returns, self._at(t - 1), t, t + 1)[0] for t in rows])
+
+    def flags(self, rows: Rows) -> NDArray[np.uint8]:
+        found = np.zeros(len(rows), np.uint8)
+        for place, leg in enumerate(self.legs):
+            held, growth = self.held[place, rows - 1], 1 + leg.own.returns[rows]
+            is_leap = ((growth >= LEAP) | (growth <= 1 / LEAP)) & (leg.own.units != "difference")
+            found |= held * (
+                np.uint8(Flag.CARRIED) * self._is_late(leg, rows)
+                | np.uint8(Flag.INCOMPLETE) * self._is_short(place, rows - 1)
+                | np.uint8(Flag.SUSPECT) * is_leap
+            )
+        return found
+
+    def problem(self, place: int, row: int) -> str:
+        """Why a position's risk is left out, or understated."""
+        leg = self.legs[place]
+        if row < 0 or leg.own.places[row] < 0:
+            return "no price"
+        if not leg.is_priced[row]:
+            cause = f"{leg.fx} has no price" if leg.fx else "the book names none"
+            return f"no FX rate for {leg.currency}, as {cause}"
+        if self._is_short(place, np.array([row]))[0]:
+            return f"only {np.count_nonzero(self._moves[place, : row + 1])} returns of history"
+        return ""
+
+    def carried(self, row: int) -> list[str]:
+        """The symbols whose close of that day is missing."""
+        held = [leg for leg, is_held in zip(self.legs, self.held[:, row], strict=True) if is_held]
+        used = {symbol for leg in held for symbol in _symbols(leg)}
+        return sorted(each for each in used if self._missing(each, np.array([row]))[0])
+
+    def spans(self, row: int) -> dict[str, tuple[int, int]]:
+        """For each symbol, from which day after this row's it is needed, and until which."""
+        found: dict[str, tuple[int, int]] = {}
+        today = int(self.days[row]) if row >= 0 else 0
+        for leg in self.legs:
+            days, quantities = leg.steps
+            ends = np.append(days[1:], EVER)[quantities != 0]
+            starts = days[quantities != 0][ends > today]
+            first, last = int(starts[0]) if len(starts) else EVER, int(ends.max(initial=0))
+            # A position is sold at the first of the book's closes from its date on.
+            last = int(np.append(self.days, EVER)[np.searchsorted(self.days, last)])
+            for symbol in _symbols(leg):
+                known = found.get(symbol, (first, last))
+                found[symbol] = min(first, known[0]), max(last, known[1])
+        return found
+
+    def has_rescale(self, first_day: int) -> bool:
+        """Whether one from that day on has had its close, and so adjusts earlier prices."""
+        return any(
+            each.kind == "rescale" and first_day <= each.day <= closes.days[-1]
+            for closes in (leg.own.closes for leg in self.legs)
+            for each in closes.actions
+        )
+
+    def date(self, row: int) -> date:
+        return date.fromordinal(self.days[row])
+
+    def _at(self, row: int) -> Array:
+        return np.ascontiguousarray(self._exposures[:, row])
+
+    def _scenarios(self, row: int) -> Scenarios:
+        start = int(self._changes[self._changes <= row].max(initial=0))
+        rows = self._rows(start)
+        changed, count = np.searchsorted(rows, (start, row), "right").tolist()
+
+        def earlier(then: int) -> Scenarios:
+            return self.scenarios(max(int(rows[then - 1]), start))
+
+        return Scenarios(self.returns, self._at(row), rows[:count], changed, earlier)
+
+    def _scenario_rows(self, start: int) -> Rows:
+        """The days on which any position that is held from `start` on has a return."""
+        return np.flatnonzero(self._moves[self.held[:, start]].any(axis=0))
+
+    def _is_short(self, place: int, rows: Rows) -> Mask:
+        leg, known = self.legs[place], np.cumsum(self._moves[place])[rows]
+        if leg.is_priced[rows].all() and (known >= DAYS).all():
+            return np.zeros(len(rows), np.bool_)
+        is_late = leg.is_priced.argmax() > np.argmax(self._moves.any(axis=0)) + _LATE_START
+        return np.asarray(~leg.is_priced[rows] | (is_late & (known < DAYS)))
+
+    def _is_late(self, leg: Leg, rows: Rows) -> Mask:
+        missing = np.any([self._missing(symbol, rows) for symbol in _symbols(leg)], axis=0)
+        return np.asarray(missing & leg.is_priced[rows])
+
+    def _missing(self, symbol: str, rows: Rows) -> Mask:
+        """With no calendar, a day that a symbol has passed over is taken for its holiday."""
+        quoted, name = self.quoted[symbol], self._configuration.calendar_of(symbol)
+        found = ~quoted.trades[rows] & (quoted.places[rows] >= 0)
+        if not name:
+            return np.asarray(found & (quoted.places[rows] == len(quoted.closes) - 1))
+        for at in np.flatnonzero(found).tolist():
+            found[at] = calendars.calendar_named(name).has_session(int(self.days[rows[at]]))
+        return np.asarray(found)
+
+
+def _symbols(leg: Leg) -> list[str]:
+    return [leg.symbol, *([leg.fx.removeprefix(INVERSE)] if leg.fx else [])]
+
+
+def _union(every: list[Closes]) -> NDArray[np.int64]:
+    ends = [int(day) for closes in every for day in (*closes.days[:1], *closes.days[-1:])]
+    first = min(ends, default=0)
+    is_used = np.zeros(max(ends, default=0) - first + 1, np.bool_)
+    for closes in every:
+        is_used[closes.days - first] = True
+    return np.flatnonzero(is_used) + first

@@ -1,0 +1,33 @@
+"""When a book may close: once its members have, or once the deadline has passed."""
+
+from msgspec.structs import replace
+
+from monitor.desk.books.state import BookHead, Mark
+from monitor.desk.calendars import calendar_named
+from monitor.desk.state import DeskState
+
+
+def is_in(state: DeskState, symbol: str, day: int) -> bool:
+    """It has closed that day or a later one, or its calendar says that it will not.
+
+    One that has no price at all, is retired or has a fault is not waited for.
+    """
+    if not (head := state.heads.get(symbol)) or symbol in state.faults:
+        return True
+    return day <= (head.upcoming.day.toordinal() - 1 if head.upcoming else head.asof.toordinal())
+
+
+def needed(head: BookHead, day: int) -> list[str]:
+    return [symbol for symbol, (first, last) in head.spans.items() if first <= day <= last]
+
+
+def awaited(state: DeskState, head: BookHead, day: int) -> list[str]:
+    return [symbol for symbol in needed(head, day) if not is_in(state, symbol, day)]
+
+
+def waiting(state: DeskState, head: BookHead, mark: Mark, day: int) -> Mark:
+    """For that day, until so many hours after the last of its markets closes."""
+    names = set(map(state.configuration.calendar_of, needed(head, day)))
+    spans = [span for name in names if (span := calendar_named(name).span(day))]
+    closes = max(each.closes for each in spans or [calendar_named("").span_after(day - 1)])
+    return replace(mark, next_day=day, deadline=closes + 3600 * head.terms.deadline_hours)

@@ -1,0 +1,103 @@
+"""Acting on a book's mark: reading its members, restating it, and closing the days that may."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+from msgspec.structs import replace
+
+from monitor.desk.books import alerts, schedule
+from monitor.desk.books.closing import Closing
+from monitor.desk.books.holdings import Dated, dated_positions, holdings
+from monitor.desk.books.panel import Member, Panel, symbols_of
+from monitor.desk.books.state import EVER, BookHead, Mark
+from monitor.desk.books.valuation import Valuation
+from monitor.desk.changes import Changes
+from monitor.desk.config import Book
+from monitor.desk.journal import Journal
+from monitor.desk.past import Archive, ArchiveError
+from monitor.desk.state import DeskState
+from monitor.models.books.forecasting import BookModels
+
+_AT_ONCE = 50  # days in one commit
+
+
+@dataclass(frozen=True, slots=True)
+class Entered:
+    """What entries have said of a book, and its models' memory of their fits."""
+
+    models: BookModels
+    positions: Dated
+    actual: dict[int, float]
+
+
+def read_panel(
+    state: DeskState, archive: Archive, was: BookHead, sent: Dated, changed: int = EVER
+) -> tuple[Panel, BookHead]:
+    """And `was`, under the terms and holdings that the panel has."""
+    configuration = state.configuration
+    book = configuration.books.get(was.name, Book())
+    dated, members = dated_positions(book, sent), {}
+    wanted = symbols_of({**dated, **was.undated}, book, configuration)
+    heads = [head for symbol in sorted(wanted) if (head := state.head(symbol))]
+    for head, closes in zip(heads, archive.closes_of([h.symbol for h in heads]), strict=True):
+        if len(closes := closes[closes.days <= head.asof.toordinal()]) != head.count + 1:
+            raise ArchiveError(f"stored closes of {head.symbol} are missing")
+        members[head.symbol] = Member(closes, head.units)
+    held = holdings(book, dated, members, was, changed)
+    undated = {symbol: each.undated for symbol, each in sorted(held.items()) if each.undated}
+    terms = replace(book, positions=())
+    base = replace(was, terms=terms, settings=configuration.settings, undated=undated)
+    return Panel(book, configuration, held, members, was.live_from), base
+
+
+def settle(
+    journal: Journal, archive: Archive, name: str, entered: Entered, now: float
+) -> Iterator[Changes]:
+    state = journal.state
+    was, mark = state.books[name], state.marks[name]
+    asof, changed = (was.asof or date.min).toordinal(), mark.changed
+    since = EVER if changed is None else changed
+    panel, base = read_panel(state, archive, was, entered.positions, since)
+    actual = entered.actual if base.terms.actual_pnl else None
+    closing = Closing(
+        journal, Valuation(panel, base.settings, entered.models), was, base, actual, now
+    )
+
+    def may_close(day: int, is_forced: bool) -> bool:
+        head = replace(base, spans=panel.spans(int(panel.days.searchsorted(day)) - 1))
+        is_overdue = is_forced and schedule.waiting(state, head, mark, day).deadline <= now
+        return is_overdue or not schedule.awaited(state, head, day)
+
+    is_rebased = was.asof and was.live_from == EVER and base.undated != was.undated
+    if is_rebased or panel.has_rescale(min(since, asof + 1)):
+        changed = 0
+    if changed is not None:
+        last = asof
+        if mark.is_history or not was.asof:
+            days = (day for day in panel.days[panel.closes[::-1]].tolist() if day > asof)
+            last = next((day for day in days if may_close(day, True)), asof)
+        closing.restate(archive, min(changed, asof + 1), last, mark.is_history)
+    if was.live_from < EVER and (split := _newly_split(was, base)):
+        journal.alert(alerts.resplit(was, split))
+
+    closed = 0
+    while (day := closing.next_day) and may_close(day, mark.is_forced):
+        if (closed := closed + 1) % _AT_ONCE == 0:
+            journal.mark(name, replace(_cleared(mark, closing.head), next_day=day))
+            yield from journal.flush()
+        closing.advance(archive)
+    mark = replace(_cleared(mark, closing.head), is_forced=False)
+    journal.mark(name, schedule.waiting(state, closing.head, mark, day) if day else mark)
+
+
+def _cleared(mark: Mark, head: BookHead) -> Mark:
+    session = mark.session if mark.session and mark.session.day > (head.asof or date.min) else None
+    return Mark(is_forced=mark.is_forced, arrived=mark.arrived, session=session)
+
+
+def _newly_split(was: BookHead, base: BookHead) -> list[str]:
+    pairs = (
+        (s, was.undated[s][-1], new[-1]) for s, new in base.undated.items() if s in was.undated
+    )
+    return [s for s, old, new in pairs if old.quantity == new.quantity and old.splits != new.splits]

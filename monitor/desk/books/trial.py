@@ -1,0 +1,29 @@
+"""A book as it would stand after some trades at its last close. Nothing is stored."""
+
+from collections.abc import Mapping
+
+from monitor.desk.books.settling import read_panel
+from monitor.desk.books.state import BookHead
+from monitor.desk.books.valuation import Valuation
+from monitor.desk.past import Archive
+from monitor.desk.state import DeskState
+from monitor.errors import InputError, unknown
+from monitor.models.books.forecasting import BookModels
+
+
+def after_trades(
+    state: DeskState, archive: Archive, head: BookHead, trades: Mapping[str, float]
+) -> BookHead:
+    """Just as `position` entries dated at that close would leave it."""
+    if not head.asof:
+        raise InputError(f"no position of the book {head.name} has a price yet")
+    day, held = head.asof.toordinal(), {line.symbol: line.quantity for line in head.lines}
+    sent, _ = archive.book_entries(head.name)
+    for symbol, quantity in trades.items():
+        if not state.head(symbol) and symbol not in held:
+            raise InputError(unknown("symbol", symbol, state.heads))
+        sent.setdefault(symbol, {})[day] = held.get(symbol, 0) + quantity
+    panel, base = read_panel(state, archive, head, sent)
+    valuation = Valuation(panel, base.settings, BookModels(base.settings.refit_delay))
+    ledger = archive.book_ledger(head.name)
+    return valuation.head(base, int(panel.days.searchsorted(day)), ledger.until(day))

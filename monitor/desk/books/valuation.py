@@ -1,0 +1,168 @@
+"""A book's ledger rows and its head, from its panel. The daemon and backtests both use this."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace as copy_with
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+from msgspec.structs import replace
+
+from monitor.desk.books.legs import factors
+from monitor.desk.books.panel import Panel
+from monitor.desk.books.records import records
+from monitor.desk.books.state import BookHead, Line, Stress
+from monitor.desk.config import ModelSettings
+from monitor.desk.ledger import PIT, VAR, Ledger, blank_cells
+from monitor.desk.series import FAULTS, cells_of
+from monitor.desk.standing import Standing
+from monitor.models.books.attribution import attribution
+from monitor.models.books.forecasting import BookModels
+from monitor.models.books.prediction import Prediction
+from monitor.models.books.scenarios import Rows
+from monitor.models.books.stress import YEAR, worst_year
+from monitor.models.kernel import Array
+from monitor.models.names import parse_model
+from monitor.scoring.exceptions import Mask
+
+log = logging.getLogger(__name__)
+
+
+class Valuation:
+    def __init__(self, panel: Panel, settings: ModelSettings, models: BookModels) -> None:
+        self.panel = panel
+        self._settings = settings
+        self._models = models
+        self._faulty: set[str] = set()
+        self._predictions = lru_cache(2)(self._predict)
+
+    def blank(self, rows: Rows) -> Ledger:
+        """The rows of these closes, with their P&L and no forecasts yet."""
+        panel, tracks = self.panel, self._settings.tracks
+        cells, flags = blank_cells(len(rows), len(tracks)), panel.flags(rows)
+        ledger = Ledger.of(panel.days[rows], panel.pnl(rows), tracks, cells, False, flags)
+        return copy_with(ledger, stressed=np.full(len(rows), np.nan))
+
+    def fill(
+        self,
+        ledger: Ledger,
+        kept: Mask,
+        moved: Mask,
+        report: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        """Compute the cells that are not `kept`, and `pit` again where the P&L has moved.
+
+        A kept forecast has a `pit` only if computing it again gives the same VaR.
+        """
+        assert ledger.stressed is not None
+        own, panel = len(self._settings.tracks), self.panel
+        for at in np.flatnonzero(moved | ~kept[:, :own].all(axis=1)).tolist():
+            report(at / len(ledger))
+            place = np.searchsorted(panel.days[panel.closes], ledger.days[at])
+            eve, cells = int(panel.closes[place - 1]), ledger.cells[at]
+            fresh = self._cells(eve, ledger.pnl[at])
+            if moved[at]:
+                cells[:, PIT] = np.nan
+                is_same = np.isclose(fresh[:, VAR], cells[:own, VAR], rtol=1e-9, atol=0)
+                cells[:own, PIT] = np.where(is_same, fresh[:, PIT], np.nan)
+            cells[:own] = np.where(kept[at, :own, None], cells[:own], fresh)
+            if not ledger.issued[at].any():
+                ledger.stressed[at] = stress.var if (stress := self.stress(eve)) else np.nan
+
+    def head(self, base: BookHead, row: int, recent: Ledger) -> BookHead:
+        """After that row's close, or with none yet at -1. `recent` ends its ledger."""
+        panel, settings, stress = self.panel, self._settings, self.stress(row)
+        cells, notes = self._cells(row), [each.note for each in self._predictions(row)]
+        tallies, found = records(recent, settings.tracks, cells[:, VAR], stress)
+        standings = (
+            Standing(*track, *_figures(figures), tally, notes[place // len(settings.levels)])
+            for place, (track, figures, tally) in enumerate(
+                zip(settings.tracks, cells, tallies, strict=True)
+            )
+        )
+        sigma, lines = self._lines(row)
+        spans, day = panel.spans(row), int(panel.days[row]) if row >= 0 else 0
+        return replace(
+            base,
+            settings=settings,
+            asof=date.fromordinal(day) if day else None,
+            pnl=float(recent.pnl[-1]) if len(recent) else None,
+            actual_pnl=(recent.actual or {}).get(day),
+            standings=tuple(standings),
+            records=found,
+            sigma=sigma,
+            stress=stress,
+            lines=lines,
+            carried=tuple(panel.carried(row)) if day else (),
+            spans=spans,
+            counts={
+                s: int(panel.quoted[s].places[row]) for s in spans if day >= spans[s][0] and day
+            },
+        )
+
+    def stress(self, row: int) -> Stress | None:
+        if row < 0 or len(book := self.panel.scenarios(row)) < YEAR:
+            return None if row < 0 or self.panel.held[:, row].any() else self._no_stress(row)
+        var, first = worst_year(book.pnl)
+        return Stress(var, *map(self.panel.date, book.rows[[first, first + YEAR - 1]]))
+
+    def _no_stress(self, row: int) -> Stress:
+        return Stress(0.0, self.panel.date(row), self.panel.date(row))
+
+    def _predict(self, row: int) -> list[Prediction]:
+        names, panel = self._settings.models, self.panel
+        if row < 0 or (panel.held[:, row].any() and not panel.scenarios(row).exposures.any()):
+            return [Prediction("no position has a price")] * len(names)
+        return [self._contained(name, row) for name in names]
+
+    def _contained(self, name: str, row: int) -> Prediction:
+        spec = parse_model(name, self._settings.refit_every)
+        try:
+            return self._models.predict(spec, self.panel.scenarios(row))
+        except FAULTS as error:
+            if name not in self._faulty:
+                log.exception("a fault in the model %s", name)
+            self._faulty.add(name)
+            return Prediction(f"fault: {error!r}"[:200])
+
+    def _cells(self, row: int, pnl: float | None = None) -> Array:
+        """By track: the forecasts made at that row's close, and how `pnl` met them."""
+        levels, every = self._settings.levels, []
+        for prediction in self._predictions(row):
+            every.append(cells := cells_of(prediction.forecast(levels))[0])
+            if pnl is not None and cells[0, VAR] == cells[0, VAR]:
+                cells[:, PIT] = prediction.probability(pnl, levels)
+        return np.concatenate(every)
+
+    def _lines(self, row: int) -> tuple[float, tuple[Line, ...]]:
+        panel, lines = self.panel, []
+        if row < 0:
+            for leg in (each for each in panel.legs if each.steps[1][-1:].any()):
+                quantity = float(
+                    leg.steps[1][-1] * factors(leg.own.closes, "split", leg.steps[0])[-1]
+                )
+                last = len(panel.days) - 1
+                problem = panel.problem(panel.legs.index(leg), last) or "no close since its date"
+                price = float(leg.own.closes.prices[-1]) if len(leg.own.closes) else None
+                value = None if price is None else quantity * leg.multiplier * price
+                figures = quantity, price, value, 0.0, 0.0, 0.0
+                lines.append(Line(leg.symbol, *figures, leg.currency, leg.fx or "", problem))
+            return 0, tuple(lines)
+        book = panel.scenarios(row)
+        sigma, betas, sigmas = attribution(book)
+        for place in np.flatnonzero(panel.held[:, row]).tolist():
+            leg, price, value = panel.legs[place], None, None
+            if (close := leg.own.places[row]) >= 0:
+                price, rate = float(leg.own.closes.prices[close]), float(leg.rates[row])
+                value = leg.quantity(row) * leg.multiplier * price * (rate if rate == rate else 1)
+            risk = float(book.exposures[place]), float(betas[place]), float(sigmas[place])
+            about = leg.currency, leg.fx or "", panel.problem(place, row)
+            lines.append(Line(leg.symbol, leg.quantity(row), price, value, *risk, *about))
+        return sigma, tuple(lines)
+
+
+def _figures(cells: Array) -> tuple[float | None, float | None, float | None]:
+    var, es, sigma, _ = (None if math.isnan(cell) else cell for cell in cells.tolist())
+    return var, es, sigma

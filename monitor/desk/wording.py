@@ -1,0 +1,48 @@
+"""Figures as people read them."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from monitor.desk.config import Units
+
+
+def listed(names: Sequence[str], joint: str = ", ") -> str:
+    return joint.join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+
+
+def money(value: float, currency: str = "") -> str:
+    """
+    >>> money(-1234567.8, "USD"), money(12.345)
+    ('-1,234,568 USD', '12.35')
+    """
+    return f"{value + 0:,.{0 if abs(value) >= 1000 or not value else 2}f} {currency}".strip()
+
+
+def amount(value: float, units: Units) -> str:
+    """A P&L or a VaR for people to read: a percentage, or price units under differences."""
+    if units != "difference":
+        return f"{value:.2%}"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def moment(seconds: float) -> str:
+    """
+    >>> moment(1709251200.5)
+    '2024-03-01T00:00:00.500000Z'
+    """
+    return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
+
+
+def percent(level: float) -> str:
+    return f"{level * 100:g}%"
+
+
+def pvalue_text(pvalue: float | None) -> str:
+    """One that is under 0.05 never shows as 0.050.
+
+    >>> pvalue_text(0.04996), pvalue_text(0.0004)
+    ('0.049', '<0.001')
+    """
+    if pvalue is None:
+        return "-"
+    return "<0.001" if pvalue < 0.001 else f"{min(pvalue, 0.049) if pvalue < 0.05 else pvalue:.3f}"
