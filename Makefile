@@ -36,6 +36,7 @@ bench: $(VENV)/.installed
 	$(BIN)/python benchmarks/scrape.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/ticks.py
+	$(BIN)/python benchmarks/book.py
 
 install: $(VENV)/.installed
 

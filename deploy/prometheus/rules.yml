@@ -10,7 +10,7 @@ groups:
     rules:
       - record: varmon:breach
         expr: |
-          max by (desk, symbol, date) (varmon_breach)
+          max by (desk, symbol, book, date) (varmon_breach)
           or varmon:breach unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
 
       - alert: VarmonBreach
@@ -19,8 +19,8 @@ groups:
           severity: critical
         annotations:
           summary: >-
-            {{ $labels.symbol }} lost {{ printf "%.2f" $value }} times its VaR on {{ $labels.date }}
-            {{- with query (printf "varmon_breach_info{desk=%q,symbol=%q,date=%q}" $labels.desk $labels.symbol $labels.date) -}}
+            {{ with $labels.book }}The book {{ . }}{{ else }}{{ $labels.symbol }}{{ end }} lost {{ printf "%.2f" $value }} times its VaR on {{ $labels.date }}
+            {{- with query (printf "varmon_breach_info{desk=%q,symbol=%q,book=%q,date=%q}" $labels.desk $labels.symbol $labels.book $labels.date) -}}
             : {{ first . | label "loss" }} against {{ first . | label "var" }}
             {{- end }}
           description: The day's loss was beyond the VaR that the official model had issued for it.
@@ -28,7 +28,7 @@ groups:
 
       - record: varmon:intraday
         expr: |
-          max by (desk, symbol, date, kind) (varmon_intraday_alert)
+          max by (desk, symbol, book, date, kind) (varmon_intraday_alert)
           or varmon:intraday unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
 
       - alert: VarmonIntradayWarning
@@ -37,8 +37,8 @@ groups:
           severity: warning
         annotations:
           summary: &intraday >-
-            {{ $labels.symbol }} has used {{ humanizePercentage $value }} of its VaR for {{ $labels.date }} at worst
-            {{- with query (printf "varmon_var_utilisation_ratio{desk=%q,symbol=%q}" $labels.desk $labels.symbol) -}}
+            {{ with $labels.book }}The book {{ . }}{{ else }}{{ $labels.symbol }}{{ end }} has used {{ humanizePercentage $value }} of its VaR for {{ $labels.date }} at worst
+            {{- with query (printf "{__name__=~'varmon_(book_)?var_utilisation_ratio',desk=%q,symbol=%q,book=%q}" $labels.desk $labels.symbol $labels.book) -}}
             , and is at {{ first . | value | humanizePercentage }} now
             {{- end }}
           description: &provisional >-
@@ -61,7 +61,7 @@ groups:
       # makes a return to a zone a new alert.
       - record: varmon:zone_exceptions
         expr: |
-          max by (desk, symbol, model, level, zone, since) (varmon_zone_exceptions)
+          max by (desk, symbol, book, model, level, zone, since) (varmon_zone_exceptions)
           or varmon:zone_exceptions unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
 
       - alert: VarmonZoneYellow
@@ -70,7 +70,7 @@ groups:
           severity: warning
         annotations:
           summary: >-
-            {{ $labels.symbol }} is in the yellow zone since {{ $labels.since }}, with {{ $value }}
+            {{ with $labels.book }}The book {{ . }}{{ else }}{{ $labels.symbol }}{{ end }} is in the yellow zone since {{ $labels.since }}, with {{ $value }}
             exceptions in 250 days ({{ $labels.model }} at {{ $labels.level }})
           description: The official model has more exceptions than chance readily explains.
           runbook: docs/runbook.md#varmonzoneyellow
@@ -81,13 +81,42 @@ groups:
           severity: critical
         annotations:
           summary: >-
-            {{ $labels.symbol }} is in the red zone since {{ $labels.since }}, with {{ $value }}
+            {{ with $labels.book }}The book {{ . }}{{ else }}{{ $labels.symbol }}{{ end }} is in the red zone since {{ $labels.since }}, with {{ $value }}
             exceptions in 250 days ({{ $labels.model }} at {{ $labels.level }})
           description: The official model understates this instrument's risk.
           runbook: docs/runbook.md#varmonzonered
 
+      - record: varmon:limit
+        expr: |
+          max by (desk, book) (varmon_book_limit_utilisation_ratio unless on (desk, book) varmon_backfilled) > 1
+          or varmon:limit unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonLimitExceeded
+        expr: varmon:limit
+        labels:
+          severity: critical
+        annotations:
+          summary: The VaR of the book {{ $labels.book }} is {{ humanizePercentage $value }} of its limit
+          description: It stays so until the positions or the market's volatility come down.
+          runbook: docs/runbook.md#varmonlimitexceeded
+
   - name: varmon-data
     rules:
+      - record: varmon:book_gaps
+        expr: |
+          max by (desk, book) (varmon_book_missing_positions + varmon_book_carried_symbols unless on (desk, book) varmon_backfilled) > 0
+          or varmon:book_gaps unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonBookIncomplete
+        expr: varmon:book_gaps
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Prices, FX rates or histories that the book {{ $labels.book }} lacks: {{ $value }}"
+          description: Its VaR or its last P&L leaves something out.
+          runbook: docs/runbook.md#varmonbookincomplete
+
       - record: varmon:close_missing
         expr: |
           max by (desk, symbol, date) (varmon_close_missing unless on (desk, symbol) varmon_backfilled)
@@ -182,7 +211,7 @@ groups:
 
       - record: varmon:fault
         expr: |
-          max by (desk, symbol) (varmon_fault{model=""} or varmon_fault and on (desk, model) varmon_official_info)
+          max by (desk, symbol, book) (varmon_fault{model=""} or varmon_fault and on (desk, model) varmon_official_info)
           or varmon:fault unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
 
       - alert: VarmonFault
@@ -190,7 +219,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.symbol }} has a fault, and gets no new official forecast"
+          summary: "{{ with $labels.book }}The book {{ . }}{{ else }}{{ $labels.symbol }}{{ end }} has a fault, and gets no new official forecast"
           description: The rest of the desk carries on, but no breach of this symbol can be reported.
           runbook: docs/runbook.md#varmonfault
 

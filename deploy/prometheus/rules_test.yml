@@ -386,3 +386,42 @@ tests:
               description: Its calendar has a session on that day, and a breach in it would go unseen.
               runbook: docs/runbook.md#varmonclosemissing
       - {alertname: VarmonCloseMissing, eval_time: 10m, exp_alerts: []}
+
+  - name: a book's breach, limit and gaps fire, unless it has had only history
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x20}
+      - {series: 'varmon_breach{desk="d",book="B",date="2008-09-29"}', values: 1.5x20}
+      - {series: 'varmon_breach_info{desk="d",book="B",date="2008-09-29",loss="3,000 USD",var="2,000 USD"}', values: 1x20}
+      - {series: 'varmon_book_limit_utilisation_ratio{desk="d",book="B"}', values: 1x4 1.25x9}
+      - {series: 'varmon_book_limit_utilisation_ratio{desk="d",book="H"}', values: 2x20}
+      - {series: 'varmon_backfilled{desk="d",book="H"}', values: 1x20}
+      - {series: 'varmon_book_missing_positions{desk="d",book="B"}', values: 1x9 0x9}
+      - {series: 'varmon_book_carried_symbols{desk="d",book="B"}', values: 2x9 0x9}
+    alert_rule_test:
+      - alertname: VarmonBreach
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {desk: d, book: B, date: "2008-09-29", severity: critical}
+            exp_annotations:
+              summary: 'The book B lost 1.50 times its VaR on 2008-09-29: 3,000 USD against 2,000 USD'
+              description: The day's loss was beyond the VaR that the official model had issued for it.
+              runbook: docs/runbook.md#varmonbreach
+      - {alertname: VarmonLimitExceeded, eval_time: 4m, exp_alerts: []}
+      - alertname: VarmonLimitExceeded
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {desk: d, book: B, severity: critical}
+            exp_annotations:
+              summary: The VaR of the book B is 125% of its limit
+              description: It stays so until the positions or the market's volatility come down.
+              runbook: docs/runbook.md#varmonlimitexceeded
+      - alertname: VarmonBookIncomplete
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {desk: d, book: B, severity: warning}
+            exp_annotations:
+              summary: 'Prices, FX rates or histories that the book B lacks: 3'
+              description: Its VaR or its last P&L leaves something out.
+              runbook: docs/runbook.md#varmonbookincomplete
+      - {alertname: VarmonBookIncomplete, eval_time: 11m, exp_alerts: []}

@@ -4,12 +4,12 @@ import json
 
 from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
-from grafana.source import comparison, health, instrument, overview
+from grafana.source import books, comparison, health, instrument, overview
 
 
 def rendered() -> dict[str, str]:
     files = {}
-    for module in (overview, instrument, comparison, health):
+    for module in (overview, books, instrument, comparison, health):
         dashboard = json.loads(JSONEncoder().encode(module.dashboard().build()))
         del dashboard["links"][0]["placement"]  # the SDK's default would hide them in a menu
         # The SDK numbers neither panels nor queries.

@@ -13,6 +13,7 @@ from grafana.source.queries import DESK, INFINITY, PROMETHEUS
 # A ledger is not tied to the present: this holds a user's ten years and the demo's 2008 alike.
 ALL_HISTORY = "now-30y"
 
+_LISTED = {"symbol": "varmon_last_close_timestamp_seconds", "book": "varmon_book_info"}
 _OFFICIAL = f"varmon_official_info{{{DESK}}}"
 
 
@@ -31,7 +32,7 @@ def frame(name: str, title: str, since: str, *variables: str) -> dashboard.Dashb
             dashboard.DatasourceVariable("prometheus").label("Prometheus").type("prometheus")
         )
     )
-    if "symbol" in variables:
+    if {"symbol", "book"} & {*variables}:
         board.with_variable(dashboard.DatasourceVariable("daemon").label("Daemon").type(INFINITY))
     for variable in ("desk", *variables):
         board.with_variable(_variable(variable))
@@ -41,9 +42,9 @@ def frame(name: str, title: str, since: str, *variables: str) -> dashboard.Dashb
 def _variable(name: str) -> dashboard.QueryVariable:
     variable = dashboard.QueryVariable(name).label(name.title()).datasource(PROMETHEUS)
     variable.refresh(VariableRefresh.ON_DASHBOARD_LOAD)
-    if name == "symbol":
-        series = f"varmon_last_close_timestamp_seconds{{{DESK}}}"
-        return variable.query(f"label_values({series}, symbol)").sort(VariableSort.ALPHABETICAL_ASC)
+    if name in _LISTED:
+        series = f"{_LISTED[name]}{{{DESK}}}"
+        return variable.query(f"label_values({series}, {name})").sort(VariableSort.ALPHABETICAL_ASC)
     # Ranked, so that a desk with a leader, and its official model and level, are the defaults.
     ranked = f"max by ({name}) ({_OFFICIAL}) or 0 * count by ({name}) (varmon_var_ratio{{{DESK}}})"
     if name == "desk":

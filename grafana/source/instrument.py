@@ -1,6 +1,6 @@
 """One instrument, from its ledger: P&L against VaR, the rolling count, volatility."""
 
-from grafana_foundation_sdk.builders import common, timeseries
+from grafana_foundation_sdk.builders import timeseries
 from grafana_foundation_sdk.builders.dashboard import Dashboard
 from grafana_foundation_sdk.models.common import LineInterpolation
 
@@ -13,7 +13,7 @@ _TRACK = ("model", "level")
 
 
 def dashboard() -> Dashboard:
-    text = common.ReduceDataOptions().calcs(["lastNotNull"]).fields("/.*/")
+    text = panels.as_text()
     board = (
         frame("instrument", "instrument", ALL_HISTORY, "symbol", *_TRACK)
         .with_panel(
@@ -28,19 +28,19 @@ def dashboard() -> Dashboard:
         board.with_panel(in_symbols_unit(tile(title, latest(*_TRACK, **{field: field})), field))
     volatility = chart("Daily volatility", daily(*_TRACK, sigma="sigma")).min(0)
     return (
-        board.with_panel(_pnl())
-        .with_panel(_count())
+        board.with_panel(in_symbols_unit(pnl_chart(), "P&L", "VaR", "ES", "exception"))
+        .with_panel(count_chart())
         .with_panel(in_symbols_unit(volatility, "sigma"))
     )
 
 
-def _pnl() -> timeseries.Panel:
-    query = daily(*_TRACK, pnl="P&L", var="VaR", es="ES", exception_pnl="exception")
+def pnl_chart(*whose: str) -> timeseries.Panel:
+    query = daily(*whose, *_TRACK, pnl="P&L", var="VaR", es="ES", exception_pnl="exception")
     as_loss = {"custom_transform": "negative-Y", "color": colour("blue")}
     dotted = {"fill": "dot", "dash": [0, 6]}
     points = {"custom_drawStyle": "points", "custom_showPoints": "always", "custom_pointSize": 7}
     return (
-        in_symbols_unit(chart("P&L against VaR", query, height=12), "P&L", "VaR", "ES", "exception")
+        chart("P&L against VaR", query, height=12)
         .description(
             "Each day's VaR and ES are those forecast for it, drawn as losses. Drag to zoom."
         )
@@ -51,10 +51,10 @@ def _pnl() -> timeseries.Panel:
     )
 
 
-def _count() -> timeseries.Panel:
+def count_chart(*whose: str) -> timeseries.Panel:
     """The bands come with the data, since they depend on the level. Red is what lies above."""
     query = daily(
-        *_TRACK, exceptions="exceptions", yellow_from="green below", red_from="yellow below"
+        *whose, *_TRACK, exceptions="exceptions", yellow_from="green below", red_from="yellow below"
     )
     green = settings(color=colour("green"), custom_fillOpacity=15)
     yellow = settings(

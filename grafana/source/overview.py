@@ -9,7 +9,7 @@ from grafana.source.panels import arranged, chart, listing, settings, steps, til
 from grafana.source.queries import DESK, TRACK, instant, over_time, tabulated
 
 _ZONE = f"max by (symbol) (varmon_zone{{{TRACK}}})"
-_BREACH = f"max by (symbol, date) (varmon_breach{{{DESK}}})"
+_BREACH = f"max by (symbol, book, date) (varmon_breach{{{DESK}}})"
 _CLOSED = f"max by (symbol) (varmon_last_close_timestamp_seconds{{{DESK}}})"
 _DUE = f"varmon_next_close_timestamp_seconds{{{DESK}}}"
 _OLD = f"time() - {_CLOSED} > 5 * 86400 unless on (symbol) {_DUE}"
@@ -98,12 +98,13 @@ def _symbols() -> Panel:
 
 
 def _breaches() -> Panel:
-    figures = f"max by (symbol, date, loss, var) (varmon_breach_info{{{DESK}}})"
+    figures = f"max by (symbol, book, date, loss, var) (varmon_breach_info{{{DESK}}})"
+    times = f"{figures} * on (symbol, book, date) group_left {_BREACH}"
     titles = {"symbol": "Symbol", "date": "Date", "loss": "Loss", "var": "VaR", "Value": "Times"}
     return (
         listing(
             "Breaches in 24 hours",
-            tabulated(f"{figures} * on (symbol, date) group_left {_BREACH}"),
+            tabulated(f'label_replace({times}, "symbol", "book $1", "book", "(.+)")'),
             span=9,
             height=14,
         )

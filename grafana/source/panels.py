@@ -19,6 +19,11 @@ def tile(title: str, query: Any, span: int = 4) -> stat.Panel:
     return panel.graph_mode(choices.BigValueGraphMode.NONE).thresholds(steps("text"))
 
 
+def as_text() -> common.ReduceDataOptions:
+    """For a tile that shows a word."""
+    return common.ReduceDataOptions().calcs(["lastNotNull"]).fields("/.*/")
+
+
 def listing(title: str, *targets: Any, span: int = 24, height: int = 10) -> table.Panel:
     return _panel(table.Panel(), title, targets, span, height).thresholds(steps("text"))
 

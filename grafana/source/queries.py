@@ -16,7 +16,7 @@ DAEMON = DataSourceRef(INFINITY, "${daemon}")
 DESK = 'desk="$desk"'
 TRACK = f'{DESK}, model="$model", level="$level"'
 
-_TEXT = {"symbol", "model", "zone", "asof", "unit", "flags", "note"}
+_TEXT = {"symbol", "model", "zone", "asof", "unit", "flags", "note", "problem"}
 
 
 def instant(expression: str, legend: str = "") -> prometheus.Dataquery:
@@ -66,9 +66,14 @@ def recent(*variables: str, **columns: str) -> JsonQuery:
 
 
 def daily(*variables: str, **columns: str) -> JsonQuery:
-    """The chosen symbol's ledger over the dashboard's time range."""
+    """The chosen symbol's or book's ledger over the dashboard's time range."""
     period = "&from=${__timeFrom}&to=${__timeTo}&limit=100000"
     return JsonQuery(_url("ledger", variables) + period, "rows", {"date": "date"} | columns)
+
+
+def of_book(root: str, **columns: str) -> JsonQuery:
+    """The chosen book's standing figures, by the chosen model and level."""
+    return JsonQuery(_url("status", ("book", "model", "level")), root, columns)
 
 
 def unit() -> JsonQuery:
@@ -77,7 +82,8 @@ def unit() -> JsonQuery:
 
 
 def _url(route: str, variables: tuple[str, ...]) -> str:
-    pairs = (f"{name}=${{{name}:percentencode}}" for name in ("desk", "symbol", *variables))
+    names = ("desk", *(() if "book" in variables else ("symbol",)), *variables)
+    pairs = (f"{name}=${{{name}:percentencode}}" for name in names)
     return f"/api/v1/{route}?{'&'.join(pairs)}"
 
 

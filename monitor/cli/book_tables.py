@@ -16,7 +16,7 @@ _LINES = 15
 
 def books_table(books: Sequence[BookFigures], everything: bool) -> Group:
     """The official model at the first level, unless `everything` is asked for."""
-    forecast = ("<model", ">level", ">VaR", ">ES", ">of limit", ">exceptions", "<zone", "<")
+    forecast = ("<model", ">VaR", ">ES", ">limit", ">exceptions", "<zone", "<")
     table, said = table_of("<book", "<as of", ">P&L", *forecast), list[Text]()
     for _, group in groupby(books, key=lambda each: each.book):
         rows = list(group)[: None if everything else 1]
@@ -25,7 +25,7 @@ def books_table(books: Sequence[BookFigures], everything: bool) -> Group:
             about = (Text(_title(each)), str(each.asof or NONE), _money(each.pnl))
             table.add_row(
                 *(about if each is first else ("", "", "")),
-                *(each.model, percent(each.level), _money(each.var), _money(each.es)),
+                *(f"{each.model} {percent(each.level)}", _money(each.var), _money(each.es)),
                 used_cell(each.limit_utilisation),
                 NONE if each.exceptions is None else f"{each.exceptions} in {each.days}",
                 zone_cell(each.zone),

@@ -9,13 +9,16 @@ from typer import Option
 
 from monitor.cli.signals import stop_on_signal
 from monitor.cli.terminal import configure_logging
-from monitor.desk.config import Configuration, Instrument
+from monitor.desk.books.terms import held
+from monitor.desk.config import Book, Configuration, Instrument
 from monitor.errors import ServiceError
 from monitor.files.config_file import ConfigFile
 from monitor.service.listener import DEFAULT_ADDRESS, listen, url_of
 from monitor.store.keys import Keys
 
 log = logging.getLogger(__name__)
+
+_POSITIONS, _LIMIT = {"SP500": 10_000, "NASDAQ": -3_000, "WTI": 20_000}, 400_000
 
 
 def demo(
@@ -43,7 +46,9 @@ def demo(
     from monitor.service.web import WebSettings
 
     indices = dict.fromkeys(("SP500", "NASDAQ"), Instrument(calendar="XNYS"))
-    orders, web = Orders(Configuration(settings, indices)), WebSettings(is_replay=True)
+    book = Book("USD", positions=held(_POSITIONS), limit=_LIMIT)
+    orders = Orders(Configuration(settings, indices, books={"long-short": book}))
+    web = WebSettings(is_replay=True)
     with (
         _listen(address) as listener,
         TemporaryDirectory(prefix="varmon-demo-") as folder,
@@ -53,7 +58,10 @@ def demo(
         running = thread.submit(daemon.run, stop)
         running.add_done_callback(lambda _: stop.set())
         try:
-            log.info("S&P 500, NASDAQ and WTI; the status page is at %s/", url_of(listener))
+            log.info(
+                "a long-short book and its three markets; the status page is at %s/",
+                url_of(listener),
+            )
             Replay(daemon, stop).play(paced=not exit_)
             if not exit_ and not stop.is_set():
                 log.info("\nStill serving %s/, until Ctrl-C deletes it all. Try:", url_of(listener))

@@ -10,10 +10,12 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from monitor.cli.book_tables import books_table
 from monitor.cli.consignment import close_events
 from monitor.cli.simulated import SESSION, simulated_ticks
 from monitor.cli.tables import status_table
 from monitor.cli.terminal import console, progress_bar
+from monitor.desk.books.status import book_figures
 from monitor.desk.events import Close, Loaded, Tick
 from monitor.desk.state import DeskState
 from monitor.desk.status import current
@@ -76,7 +78,7 @@ class Replay:
         with progress_bar(f"closes of {label}", shown=bool(label)) as report:
             while not self._stop.wait(0.005):
                 consumed = state.progress.consumed if (state := daemon.committed) else before
-                if consumed >= self._sent:
+                if consumed >= self._sent and state and not state.has_books_to_compute:
                     return
                 report((consumed - before) / (self._sent - before))
 
@@ -97,7 +99,8 @@ class Replay:
         state = self._daemon.committed or DeskState()
         ahead = self._daemon.provisional.of(state)
         series = [each for s in sorted(state.heads) for each in current(state, s, ahead.get(s, {}))]
-        return status_table(series, everything=False)
+        books = [each for head in state.shown_books() for each in book_figures(head, state)]
+        return Group(books_table(books, False), Text(), status_table(series, False))
 
 
 def _arch_prices() -> pd.DataFrame:

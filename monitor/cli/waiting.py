@@ -13,9 +13,7 @@ _PATIENCE = 15  # seconds with no daemon at work
 
 
 def _is_behind(state: DeskState) -> bool:
-    marks = (each for each in state.marks.values() if not each.fault)
-    has_work = any(each.changed is not None or each.is_forced for each in marks)
-    return bool(state.outdated()) or (has_work and not state.staged)
+    return bool(state.outdated()) or state.has_books_to_compute
 
 
 def wait_for_desk(redis: Client, keys: Keys, report: Callable[[float], None]) -> None:

@@ -86,7 +86,8 @@ class Changes:
     ticking: dict[str, Ticking | None] = field(default_factory=dict)
     actions: dict[str, Actions] = field(default_factory=dict)  # all of the symbol's
     notes: dict[str, dict[int, str | None]] = field(default_factory=dict)  # by symbol and day
-    saved: dict[int, str] = field(default_factory=dict)  # whose past is set aside, by its number
+    # Whose past is set aside, by its number, and whether that is a book.
+    saved: dict[int, tuple[str, bool]] = field(default_factory=dict)
     books: dict[str, BookHead] = field(default_factory=dict)
     marks: dict[str, Mark] = field(default_factory=dict)
     # New rows after the last. With a number, all but the first so many go first.

@@ -10,7 +10,7 @@ from functools import partial
 from msgspec.structs import replace
 
 from monitor.desk import alerts, events
-from monitor.desk.books.entries import check_books, enter, reconfigure
+from monitor.desk.books.entries import check_books, enter, rebuild_book, reconfigure
 from monitor.desk.books.keeper import Books
 from monitor.desk.changes import Changes, Rejection
 from monitor.desk.config import Configuration, Units
@@ -59,6 +59,8 @@ class Desk:
             yield from journal.flush()
         for symbol, units in needed.items():
             yield from rebuild(journal, self._instruments, self._archive, symbol, units, today)
+        for name in rebuilds:
+            rebuild_book(journal, self._books, name, today)
         update = self._instruments.update
         yield from self._for_each(state.outdated(), lambda s: update(state.heads[s]), today)
         yield from self._for_each(sorted(state.ticking), self._intraday.recalendar, today)

@@ -27,7 +27,7 @@ def to_rebuild(
     """
     known, found = state.symbols(), {}
     for symbol in allowed:
-        if symbol not in known:
+        if symbol not in known and symbol not in state.books:
             raise InputError(f"--rebuild: {unknown('symbol', symbol, known)}")
     for symbol in sorted(known & {*configuration.instruments, *allowed}):
         stored = state.units(symbol)
@@ -58,7 +58,7 @@ def rebuild(
     state = journal.state
     closes, is_retired = _salvaged(state, archive, symbol), symbol in state.retired
     state.saved += 1
-    journal.changes.saved[state.saved] = symbol
+    journal.changes.saved[state.saved] = symbol, False
     if state.staged.pop(symbol, None):
         journal.changes.settled.append(symbol)
     journal.clear_fault(symbol)

@@ -205,6 +205,11 @@ class DeskState(Struct):
             if mark.has_gathered(now) or mark.is_overdue(now, self.books[name].terms)
         )
 
+    @property
+    def has_books_to_compute(self) -> bool:
+        marks = (each for each in self.marks.values() if not each.fault)
+        return any(each.changed is not None or each.is_forced for each in marks) and not self.staged
+
     def shown_books(self) -> list[BookHead]:
         return [h for _, h in sorted(self.books.items()) if h.standings and not h.retired]
 

@@ -144,11 +144,13 @@ class ConfigFile:
                 positions = read_positions(path, hints)
             else:
                 raise InputError("name a file, or give a table of quantities")
-        terms = {key: getattr(table, key) for key in Book.__struct_fields__}
+        book = Book(*(getattr(table, key) for key in Book.__struct_fields__))
         with self._blaming("books", name):
             if len(self.values.books) > MOST_BOOKS:
                 raise InputError(f"a desk is limited to {MOST_BOOKS:,} books")
-            return parse_symbol(name), checked_book(Book(**terms | {"positions": positions}))
+            return parse_symbol(name), checked_book(
+                msgspec.structs.replace(book, positions=positions)
+            )
 
     def _table(self, table: dict[str, Any], kind: type[Table], *place: str) -> Table:
         types = {each.name: each.type for each in msgspec.structs.fields(kind)}

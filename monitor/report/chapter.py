@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from monitor.desk.books.status import BookFigures, book_figures
 from monitor.desk.config import Units
 from monitor.files.ledger_table import ledger_table
 from monitor.report import charts, distributions
@@ -28,6 +29,7 @@ class Chapter:
     largest: dict[str, list[Loss]]  # by model: those most times their VaR, and any with a note
     charts: str  # JSON, gzipped and in base 64
     is_thinned: bool
+    book: BookFigures | None  # by the first model, as it stands at the end
 
     @property
     def scored(self) -> list[Score]:
@@ -81,7 +83,9 @@ def chapter(subject: Subject, scores: Sequence[Score], points: int) -> Chapter:
     packed = gzip.compress(msgspec.json.encode({"shared": shared, "models": figures}), 6, mtime=0)
     is_thinned = any(each.days > points for each in scores)
     encoded = base64.b64encode(packed).decode()
-    return Chapter(subject.symbol, level, units, list(scores), largest, encoded, is_thinned)
+    standing = book_figures(subject.book) if subject.book else []
+    book = next((each for each in standing if each.level == level), None)
+    return Chapter(subject.title, level, units, list(scores), largest, encoded, is_thinned, book)
 
 
 def _extremes(values: "pd.Series[float]", points: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Rendering the templates. Every value is escaped, so a symbol is always text."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -10,10 +11,11 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor import __version__
+from monitor.desk.books.status import PositionFigures
 from monitor.desk.config import Units
 from monitor.desk.state import Head
 from monitor.desk.status import OLD_DAYS
-from monitor.desk.wording import amount, percent, pvalue_text
+from monitor.desk.wording import amount, money, percent, pvalue_text
 from monitor.scoring.basel import thresholds
 
 STATIC = Path(__file__).parent / "static"
@@ -60,7 +62,12 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"amount": _amount, "percent": percent, "pvalue": pvalue_text}
-    environment.filters |= {"figure": _figure, "share": _share}
+    environment.filters |= {
+        "figure": _figure,
+        "share": _share,
+        "money": _money,
+        "by_risk": _by_risk,
+    }
     environment.globals |= {"link": _link, "thresholds": thresholds, "version": __version__}
     return environment
 
@@ -68,6 +75,14 @@ def _environment() -> Environment:
 def _amount(value: float | None, units: Units) -> str:
     shown = "\N{EN DASH}" if value is None else amount(value, units)
     return shown.replace("-", "\N{MINUS SIGN}")
+
+
+def _money(value: float | None) -> str:
+    return "\N{EN DASH}" if value is None else money(value).replace("-", "\N{MINUS SIGN}")
+
+
+def _by_risk(positions: Iterable[PositionFigures]) -> list[PositionFigures]:
+    return sorted(positions, key=lambda each: -abs(each.share or 0))
 
 
 def _figure(value: float | None, layout: str = ".4g") -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -55,24 +56,27 @@ class Spell:
 
 
 @dataclass(frozen=True, slots=True)
-class Instrument:
-    head: Head
+class Record:
+    """One model's, over a period, for an instrument or a book."""
+
     chosen: Standing
     years: int
-    stale_days: int
-    warnings: dict[str, str]
+    levels: dict[float, str]
     rivals: list[Rival]
     losses: list[Loss]  # the latest first, as are the spells
     spells: list[Spell]
     digest: str  # changes when the charts would
-    sessions: list[Current]  # the chosen model's, if one is running
-    warning: float
 
     periods = PERIODS
 
-    @property
-    def levels(self) -> dict[float, str]:
-        return {level: percent(level) for level in self.head.settings.levels}
+
+@dataclass(frozen=True, slots=True)
+class Instrument:
+    head: Head
+    stale_days: int
+    warnings: dict[str, str]
+    sessions: list[Current]  # the chosen model's, if one is running
+    warning: float
 
 
 def losses_in(rows: pd.DataFrame) -> list[Loss]:
@@ -87,20 +91,14 @@ def losses_in(rows: pd.DataFrame) -> list[Loss]:
     ]
 
 
-def instrument(
-    head: Head,
-    chosen: Standing,
-    years: int,
-    table: pd.DataFrame,
-    frame: Frame,
-    state: DeskState,
-    provisional: Figures,
-) -> Instrument:
+def record(
+    standings: Sequence[Standing], chosen: Standing, years: int, table: pd.DataFrame
+) -> Record:
     """`table` is the ledger of every model, at the chosen level and over the period."""
     own = table[table["model"] == chosen.model]
     rivals = [
         Rival(standing, len(marks), int(marks.sum()))
-        for standing in head.standings
+        for standing in standings
         if standing.level == chosen.level
         for marks in [table.loc[table["model"] == standing.model, "exception"]]
     ]
@@ -116,17 +114,18 @@ def instrument(
         for _, run in own.groupby((own["zone"] != own["zone"].shift()).cumsum())
     ]
     digest = hashlib.sha256(table[["pnl", "var"]].to_numpy(float).tobytes()).hexdigest()[:16]
+    levels = {each.level: percent(each.level) for each in standings}
+    return Record(chosen, years, levels, rivals, losses[::-1], spells[::-1], digest)
+
+
+def instrument(
+    head: Head, chosen: Standing, frame: Frame, state: DeskState, provisional: Figures
+) -> Instrument:
     today = current(state, head.symbol, provisional) if state.running(head.symbol) else []
     return Instrument(
         head,
-        chosen,
-        years,
         frame.stale_days(head),
         warnings(head, state.faults.get(head.symbol, "")),
-        rivals,
-        losses[::-1],
-        spells[::-1],
-        digest,
         [each for each in today if (each.model, each.level) == (chosen.model, chosen.level)],
         state.configuration.intraday.warning,
     )

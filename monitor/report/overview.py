@@ -3,8 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from monitor.desk.books.status import BookFigures, book_figures
 from monitor.desk.config import ModelSettings
 from monitor.desk.provisional import Figures
+from monitor.desk.standing import Standing
 from monitor.desk.state import DeskState, Head
 from monitor.desk.status import Current, current, warnings
 from monitor.report.html import Frame
@@ -46,6 +48,7 @@ class Overview:
     sessions: list[Current]  # of the symbols that have used the most of their VaR
     running: int
     warning: float
+    books: list[tuple[Standing, BookFigures]]  # by the official model
 
 
 def overview(state: DeskState, frame: Frame, provisional: dict[str, Figures]) -> Overview:
@@ -71,4 +74,5 @@ def overview(state: DeskState, frame: Frame, provisional: dict[str, Figures]) ->
         [current(state, s, provisional.get(s, {}))[0] for s in running[:_SESSIONS]],
         len(running),
         state.configuration.intraday.warning,
+        [(head.official, book_figures(head, state)[0]) for head in state.shown_books()],
     )

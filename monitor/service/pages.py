@@ -8,12 +8,14 @@ import pandas as pd
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
-from monitor.desk.standing import Standing
+from monitor.desk.books.state import BookHead
+from monitor.desk.books.status import book_figures, warnings
+from monitor.desk.config import Units
 from monitor.desk.state import Head
 from monitor.files.ledger_table import ledger_table
 from monitor.report import charts
 from monitor.report.html import Frame, render
-from monitor.report.instrument import PERIODS, instrument
+from monitor.report.instrument import PERIODS, Record, instrument, record
 from monitor.report.overview import overview
 from monitor.service.api import json_reply
 from monitor.service.daemon import Daemon
@@ -39,20 +41,43 @@ class Pages:
         return HTMLResponse(render("overview.html", frame=frame, view=view, alerts=alerts))
 
     def instrument(self, request: Request) -> Response:
-        frame, (head, chosen, years, table) = self._frame(), self._selection(request)
+        query, frame = self._query(request, "symbol"), self._frame()
+        head = query.head()
+        shown, _ = self._selection(query, head)
         state = read_state(self.daemon.redis, self.daemon.keys, head.symbol)
         provisional = self.daemon.provisional.of(state).get(head.symbol, {})
-        view = instrument(head, chosen, years, table, frame, state, provisional)
-        return HTMLResponse(render("instrument.html", frame=frame, view=view))
+        view = instrument(head, shown.chosen, frame, state, provisional)
+        return _page(
+            "instrument", {"symbol": head.symbol}, shown, head.units, frame=frame, view=view
+        )
+
+    def book(self, request: Request) -> Response:
+        query, frame = self._query(request, "book"), self._frame()
+        head, state = query.book()
+        shown, _ = self._selection(query, head)
+        return _page(
+            "book",
+            {"book": head.name},
+            shown,
+            "difference",
+            frame=frame,
+            book=book_figures(head, state)[head.standings.index(shown.chosen)],
+            warnings=warnings(head, state),
+            warning=state.configuration.intraday.warning,
+            is_retired=head.retired,
+        )
 
     def charts(self, request: Request) -> Response:
-        head, chosen, _, table = self._selection(request)
-        own = table[table["model"] == chosen.model]
+        query = self._query(request, "symbol", "book")
+        head = query.book()[0] if query.text("book") else query.head()
+        shown, table = self._selection(query, head)
+        own = table[table["model"] == shown.chosen.model]
+        units = head.units if isinstance(head, Head) else "difference"
         return json_reply(
             {
-                "pnl": charts.pnl_against_var(own, head.units),
-                "count": charts.count_against_zones(own, chosen.level),
-                "models": charts.by_model(table, "var", head.settings.models, head.units),
+                "pnl": charts.pnl_against_var(own, units),
+                "count": charts.count_against_zones(own, shown.chosen.level),
+                "models": charts.by_model(table, "var", head.settings.models, units),
             }
         )
 
@@ -72,15 +97,34 @@ class Pages:
             pulse.lost,
         )
 
-    def _selection(self, request: Request) -> tuple[Head, Standing, int, pd.DataFrame]:
-        """The symbol, its chosen model and level, the period, and every model's rows in those."""
-        query = Query(request, self.daemon, "symbol", "model", "level", "years")
-        head, years = query.head(), query.number("years", 3, max(PERIODS))
+    def _query(self, request: Request, *names: str) -> Query:
+        return Query(request, self.daemon, *names, "model", "level", "years")
+
+    def _selection(self, query: Query, head: Head | BookHead) -> tuple[Record, pd.DataFrame]:
+        """The chosen model's record, and every model's rows at that level and in that period."""
+        years = query.number("years", 3, max(PERIODS))
         model, level = query.track((each.model, each.level) for each in head.standings)
         chosen = next(
             s for s in head.standings if model in (None, s.model) and level in (None, s.level)
         )
-        start = head.asof - timedelta(365.25 * years)
+        start = (head.asof or date.max) - timedelta(365.25 * years)
         archive = RedisArchive(self.daemon.redis, self.daemon.keys)
-        ledger, lead = archive.ledger_between(head.symbol, start, date.max, _MOST_DAYS)
-        return head, chosen, years, ledger_table(head.symbol, ledger, None, chosen.level, lead)
+        if isinstance(head, Head):
+            ledger, lead = archive.ledger_between(head.symbol, start, date.max, _MOST_DAYS)
+        else:
+            ledger = archive.book_ledger(head.name)
+            lead = int(ledger.days.searchsorted(start.toordinal()))
+        table = ledger_table("", ledger, None, chosen.level, lead)
+        return record(head.standings, chosen, years, table), table
+
+
+def _page(
+    route: str, whose: dict[str, str], shown: Record, units: Units, **more: object
+) -> Response:
+    choice = whose | {
+        "model": shown.chosen.model,
+        "level": shown.chosen.level,
+        "years": shown.years,
+    }
+    shared = {"route": route, "choice": choice, "record": shown, "units": units}
+    return HTMLResponse(render(f"{route}.html", **shared, **more))

@@ -7,12 +7,13 @@ from datetime import date, timedelta
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from monitor.desk.state import Head
+from monitor.desk.books.state import BookHead
+from monitor.desk.state import DeskState, Head
 from monitor.desk.validity import parse_date, quoted
 from monitor.errors import InputError, unknown
 from monitor.models.conventions import checked_level
 from monitor.service.daemon import Daemon
-from monitor.store.snapshot import read_head
+from monitor.store.snapshot import read_head, read_state
 
 
 class Query:
@@ -41,6 +42,14 @@ class Query:
         if not (head := read_head(self._daemon.redis, self._daemon.keys, symbol)):
             raise HTTPException(404, f"this desk has no symbol {quoted(symbol)}")
         return head
+
+    def book(self) -> tuple[BookHead, DeskState]:
+        name, state = self.text("book") or "", read_state(self._daemon.redis, self._daemon.keys)
+        if not name or self.text("symbol"):
+            raise InputError("name a book, and no symbol, as in ?book=macro")
+        if not ((head := state.books.get(name)) and head.standings):
+            raise HTTPException(404, f"this desk has no book {quoted(name)}")
+        return head, state
 
     def level(self) -> float | None:
         if not (text := self.text("level")):

@@ -83,6 +83,7 @@ def application(daemon: Daemon, relays: list[Relay], settings: WebSettings) -> S
         routes=[
             Route("/", pages.overview),
             Route("/instrument", pages.instrument),
+            Route("/book", pages.book),
             Route("/charts", pages.charts),
             Route("/metrics", metrics),
             Route("/api/v1/status", api.status),

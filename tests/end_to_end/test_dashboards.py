@@ -38,7 +38,7 @@ class Grafana:
             found = self.values[match[1] or match[3]]
             return quote(found, safe="") if match[2] else found
 
-        return re.sub(r"\$\{(\w+)(:percentencode)?\}|\$(\w+)", value, text)
+        return re.sub(r"\$\{(\w+)(:percentencode)?\}|\$([a-z_]\w*)", value, text)
 
     def options(self, variable):
         query = self.filled(variable["query"])
@@ -53,7 +53,9 @@ class Grafana:
         if "url" in target:
             status, body = get(self.daemon.http + self.filled(target["url"]))
             assert status == 200, body
-            found = json.loads(body)[target["root_selector"]]
+            found = json.loads(body)
+            for step in re.findall(r"\w+", target["root_selector"]):
+                found = found[int(step) if step.isdigit() else step]
             return [{c["text"]: row[c["selector"]] for c in target["columns"]} for row in found]
         expression, now = self.filled(target["expr"]), time.time()
         if target["instant"]:
@@ -72,7 +74,12 @@ def grafana(tmp_path_factory, server_url, redis):
     spx, oil = market.prices()[:"2009-01-20"], market.prices("wti")["2005":"2009-01-20"]
     with Daemons(folder) as daemons:
         flags = ("--model", "riskmetrics", "--model", "garch-t:ar=1,refit=50", "--model", "hs")
-        daemon = daemons.start(*flags, place=("--redis", server_url, "--desk", desk)).ready()
+        (config := folder / "c.toml").write_text(
+            f"[books.'a&b']\nlimit = 50\npositions.'{SYMBOL}' = 1"
+        )
+        daemon = daemons.start(
+            *flags, "--config", config, place=("--redis", server_url, "--desk", desk)
+        ).ready()
         with prometheus(folder, daemon.http.removeprefix("http://")) as server:
             until(lambda: server.query("varmon_leader"))  # so that rates see what follows
             writes = redis.pipeline()
@@ -83,8 +90,9 @@ def grafana(tmp_path_factory, server_url, redis):
             writes.execute()
             until(lambda: server.query("count_over_time(varmon_var_utilisation_ratio[1m:1s]) > 2"))
             found = Grafana(daemon, server)
-            for variable in DASHBOARDS["instrument.json"]["templating"]["list"][2:]:
-                found.values[variable["name"]] = found.options(variable)[0]
+            for name in ("instrument.json", "book.json"):
+                for variable in DASHBOARDS[name]["templating"]["list"][2:]:
+                    found.values[variable["name"]] = found.options(variable)[0]
             yield found
 
 
@@ -92,6 +100,7 @@ def grafana(tmp_path_factory, server_url, redis):
 def test_variables_start_at_the_official_model_and_cover_every_query(grafana, name):
     expected = {
         "desk": ["dashboards"],
+        "book": ["a&b"],
         "symbol": [SYMBOL, "WTI"],
         "model": ["riskmetrics", "garch-t:ar=1,refit=50", "hs"],
         "level": ["0.99", "0.975"],

@@ -32,7 +32,8 @@ def test_the_wheel_runs_the_demo_and_no_real_desk_is_touched(tmp_path, server_ur
     assert "compiling the models" in done.stderr
     assert set(redis.keys()) <= stored
     assert list(scratch.iterdir()) == []
-    label, warning, _, _, *lines = done.stdout.splitlines()
+    label, warning, _, _, book, _, _, _, _, *lines = done.stdout.splitlines()
+    assert book.startswith("long-short (USD)  2009-06-30")
     assert "simulated" in label
     assert warning.startswith("intraday_warning SP500 is down")
     assert [line.split()[7] for line in lines[-3:]] == ["60%", "90%", "-20%"]

@@ -76,6 +76,11 @@ def intraday(kind: Warned, head: BookHead, session: BookSession) -> Alert:
     return _alert(kind, head, session.day, message, time=at, **figures)
 
 
+def rebuild(name: str, number: int, day: date) -> Alert:
+    message = f"the book {name} is rebuilt; `varmon export --saved {number}` gives its old ledger"
+    return Alert("configuration", name, day, message, {"saved": number}, is_book=True)
+
+
 def fault(name: str, cause: str, day: date) -> Alert:
     return Alert("fault", name, day, f"the book {name} has a fault: {cause}", {}, is_book=True)
 

@@ -4,6 +4,7 @@ from datetime import date
 
 from msgspec.structs import replace
 
+from monitor.desk.books import alerts
 from monitor.desk.books.keeper import Books
 from monitor.desk.books.state import EVER, MOST_BOOKS, MOST_POSITIONS, BookHead, Mark
 from monitor.desk.config import Book, Configuration
@@ -83,6 +84,19 @@ def reconfigure(journal: Journal, books: Books, before: Configuration) -> None:
             books.mark(name, 0, False)
         elif old != new:
             books.mark(name, EVER, False)
+
+
+def rebuild_book(journal: Journal, books: Books, name: str, today: date) -> None:
+    """One that has a fault starts again, all backfilled. What is left of its ledger is saved."""
+    state = journal.state
+    if state.marks.get(name, Mark()).fault:
+        state.saved += 1
+        journal.changes.saved[state.saved] = name, True
+        journal.mark(name, Mark())
+        journal.drop_breaches(name, is_book=True)
+        journal.alert(alerts.rebuild(name, state.saved, today))
+        del state.books[name]
+        _open(journal, books, name)
 
 
 def _basis(configuration: Configuration, name: str, head: BookHead) -> tuple[object, ...]:

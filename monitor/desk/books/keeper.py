@@ -32,6 +32,7 @@ class Books:
         self._running: dict[str, Running] = {}
         self._awaited: dict[str, tuple[int, list[str]]] = {}  # a day, and who was not yet in
         self._of: dict[str, list[str]] = {}  # each symbol's books
+        self._failed: set[str] = set()  # not tried again until something of theirs is amended
         self._marked = set(self._state.marks)
         self.index()
 
@@ -46,6 +47,7 @@ class Books:
 
     def mark(self, name: str, changed: int, is_history: bool, **more: float) -> None:
         was = self._state.marks.get(name, Mark())
+        self._failed.discard(name)
         first = changed if was.changed is None else min(was.changed, changed)
         self._set(
             name, replace(was, changed=first, is_history=is_history or was.is_history, **more)
@@ -112,7 +114,7 @@ class Books:
 
     def _is_ready(self, name: str) -> bool:
         head, mark = self._state.books[name], self._state.marks.get(name, Mark())
-        if mark.is_idle or mark.is_gathering or head.retired:
+        if mark.is_idle or mark.is_gathering or head.retired or name in self._failed:
             return False
         if any(symbol in head.spans for symbol in self._state.staged):
             return False
@@ -126,6 +128,7 @@ class Books:
         return not (waiting or schedule.awaited(self._state, head, day))
 
     def _fail(self, name: str, error: Exception, now: float) -> None:
+        self._failed.add(name)
         mark = self._state.marks[name]
         cause = str(error) if isinstance(error, ArchiveError) else repr(error)
         if not mark.fault:

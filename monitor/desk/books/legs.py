@@ -119,7 +119,7 @@ class Leg:
     @cached_property
     def moves(self) -> Mask:
         """The days on which it has a return."""
-        return np.logical_and(self.trades, np.append(False, self.is_priced)[:-1])
+        return np.asarray(self.trades & np.append(False, self.is_priced)[:-1])
 
     def returns(self) -> Array:
         """In the book's currency. Under differences it has no principal for the rate to move."""
@@ -145,7 +145,7 @@ class Leg:
         return float(self.first_shares[row] * factors(self.own.closes, "split", day))
 
     def _adjustments(self) -> Array:
-        """A rescale adjusts earlier prices, but not back over forecasts that were issued on them."""
+        """A rescale adjusts earlier prices, except those that forecasts were issued on."""
         closes = self.own.closes
         rescales = factors(closes, "rescale", closes.days)
         following, next_days = (np.append(each[1:], each[-1:]) for each in (rescales, closes.days))

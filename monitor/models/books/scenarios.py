@@ -28,8 +28,8 @@ class Scenarios:
 
     @cached_property
     def pnl(self) -> Array:
-        stop = self.rows[-1] + 1 if len(self.rows) else 0
-        return revalued(self.returns, self.exposures, 0, stop).take(self.rows)
+        stop = int(self.rows[-1]) + 1 if len(self.rows) else 0
+        return revalued(self.returns, self.exposures, 0, stop)[self.rows]
 
     def window(self, length: int, count: int) -> Array:
         """The returns of each position that is held, on the days before the first `count`."""

@@ -1,0 +1,43 @@
+"""A desk with the book B."""
+
+from monitor.desk.books.terms import held
+from monitor.desk.config import Book, Instrument
+from tests.rig import Rig, close
+
+INSTRUMENTS = {"EU": Instrument(currency="EUR"), "OIL": Instrument("difference", multiplier=10)}
+POSITIONS = {"US": 100, "EU": -20, "OIL": 30}
+
+
+def terms(positions=POSITIONS, instruments=INSTRUMENTS, **more):
+    book = Book(**{"currency": "USD", "fx": {"EUR": "EURUSD"}} | more, positions=held(positions))
+    return {"instruments": instruments, "books": {"B": book}}
+
+
+def desk(redis, models=("riskmetrics",), positions=POSITIONS, **more):
+    return Rig(redis, models, **terms(positions, **more))
+
+
+def closes(prices):
+    return [close(symbol, day, p) for (day, symbol), p in prices.stack().dropna().items()]
+
+
+def loaded(prices):
+    return [*(each | {"history": "1"} for each in closes(prices)), {"type": "loaded"}]
+
+
+def position(symbol, day, quantity, book="B"):
+    fields = {"book": book, "symbol": symbol, "date": str(day)[:10], "quantity": quantity}
+    return {"type": "position", **fields}
+
+
+def official(rig):
+    ledger = rig.book_ledger()
+    model, level = rig.configuration.settings.tracks[0]
+    return ledger[(ledger["model"] == model) & (ledger["level"] == level)].set_index("date")
+
+
+def said(rig, kind=None):
+    return [each for each in rig.output("alerts", kind) if "book" in each]
+
+
+END = {"type": "loaded"}  # like any other entry, it ends a run of positions
