@@ -1,4 +1,4 @@
-"""The time to close a day of 1,000 instruments under the default models, with a book and without."""
+"""The time to close a day of 1,000 instruments, with their book and without. Default models."""
 
 import argparse
 import statistics
@@ -31,7 +31,7 @@ def prices(symbols, days):
 
 
 def run(redis, configuration, batches):
-    """The seconds that each batch takes, from when it has been sent until all of it is committed."""
+    """The seconds that each batch takes, until all of it is committed."""
     daemon, stop, seconds = Daemon(redis, KEYS, Orders(configuration), None), Event(), []
     (thread := Thread(target=daemon.run, args=(stop,))).start()
     while daemon.unready:

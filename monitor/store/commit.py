@@ -115,8 +115,8 @@ class Writes:
 def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
     for number, (whose, is_book) in changes.saved.items():
         writes.add("hash", "HSET", keys.saved, number, whose)
-        rows = keys.of_book("ledger", whose) if is_book else keys.ledger(whose)
-        writes.rename(rows, keys.saved_ledger(number))
+        key = keys.of_book("ledger", whose) if is_book else keys.ledger(whose)
+        writes.rename(key, keys.saved_ledger(number))
         if not is_book:
             writes.rename(keys.closes(whose), keys.saved_closes(number))
     for symbol in changes.settled:

@@ -29,7 +29,7 @@ class Scenarios:
     @cached_property
     def pnl(self) -> Array:
         stop = int(self.rows[-1]) + 1 if len(self.rows) else 0
-        return revalued(self.returns, self.exposures, 0, stop)[self.rows]
+        return revalued(self.returns, self.exposures, 0, stop)[self.rows]  # type: ignore[no-any-return]
 
     def window(self, length: int, count: int) -> Array:
         """The returns of each position that is held, on the days before the first `count`."""
