@@ -54,9 +54,8 @@ def main():
         scores, peer = found.scores, found.scores[MODELS.index("riskmetrics")]
         print(f"{name}: {peer.days:,} days, {peer.start} to {peer.end}")
         for each in scores:
-            print(
-                f"| `{each.model}` | {each.rate:.2%} | {each.pinball / peer.pinball:.3f} | {each.verdict} |"
-            )
+            loss = each.pinball / peer.pinball
+            print(f"| `{each.model}` | {each.rate:.2%} | {loss:.3f} | {each.verdict} |")
 
 
 if __name__ == "__main__":

@@ -88,7 +88,7 @@ groups:
 
       - record: varmon:limit
         expr: |
-          max by (desk, book) (varmon_book_limit_utilisation_ratio unless on (desk, book) varmon_backfilled) > 1
+          max by (desk, book) (varmon_book_limit_utilisation_ratio and on (desk, book) varmon_book_over_limit) > 1
           or varmon:limit unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
 
       - alert: VarmonLimitExceeded

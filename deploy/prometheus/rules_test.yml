@@ -395,7 +395,7 @@ tests:
       - {series: 'varmon_breach_info{desk="d",book="B",date="2008-09-29",loss="3,000 USD",var="2,000 USD"}', values: 1x20}
       - {series: 'varmon_book_limit_utilisation_ratio{desk="d",book="B"}', values: 1x4 1.25x9}
       - {series: 'varmon_book_limit_utilisation_ratio{desk="d",book="H"}', values: 2x20}
-      - {series: 'varmon_backfilled{desk="d",book="H"}', values: 1x20}
+      - {series: 'varmon_book_over_limit{desk="d",book="B"}', values: _x5 1x9}
       - {series: 'varmon_book_missing_positions{desk="d",book="B"}', values: 1x9 0x9}
       - {series: 'varmon_book_carried_symbols{desk="d",book="B"}', values: 2x9 0x9}
     alert_rule_test:

@@ -107,7 +107,7 @@ def _regulation(book: BookFigures) -> Iterator[str]:
     yield f"Diversification takes {_money(book.diversification_benefit)} off the VaR."
     yield f"Ten-day VaR {_money(book.ten_day_var)}."
     if book.stressed_var is None:
-        yield "No stressed VaR, and no capital for it, with under 250 days of history."
+        yield "No stressed VaR, and so no capital, with under 250 days of history."
     else:
         yield f"Stressed VaR {_money(book.stressed_var)}, {book.stress_start} to {book.stress_end}."
     if book.capital is not None:

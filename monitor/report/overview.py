@@ -41,7 +41,7 @@ class Row:
 class Overview:
     settings: ModelSettings | None
     rows: list[Row]
-    counts: Counter[str]  # of symbols in each zone, and breached, stale, old and suspect
+    counts: Counter[str]  # of books and symbols by zone, and breached; of symbols stale and so on
     staged: int
     rejected: int
     faults: dict[str, str]
@@ -59,6 +59,9 @@ def overview(state: DeskState, frame: Frame, provisional: dict[str, Figures]) ->
     rows.sort(key=lambda row: row.urgency, reverse=True)
     counts = Counter[str](row.head.official.zone or "none" for row in rows)
     counts["breached"] = sum(row.breached for row in rows)
+    books = [(head.official, book_figures(head, state)[0]) for head in state.shown_books()]
+    counts.update(book.zone or "none" for _, book in books)
+    counts["breached"] += sum(book.exception for _, book in books)
     counts["stale"] = sum(row.is_stale for row in rows)
     counts["old"] = sum(bool(row.stale_days) for row in rows)
     counts["suspect"] = sum("suspect" in row.warnings for row in rows)
@@ -74,5 +77,5 @@ def overview(state: DeskState, frame: Frame, provisional: dict[str, Figures]) ->
         [current(state, s, provisional.get(s, {}))[0] for s in running[:_SESSIONS]],
         len(running),
         state.configuration.intraday.warning,
-        [(head.official, book_figures(head, state)[0]) for head in state.shown_books()],
+        books,
     )

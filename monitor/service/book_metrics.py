@@ -61,6 +61,7 @@ def _standing(head: BookHead) -> Iterator[Sample]:
     yield "book_gross_exposure", official.gross_exposure, [name]
     yield "book_limit", official.limit, [name]
     yield "book_limit_utilisation_ratio", official.limit_utilisation, [name]
+    yield "book_over_limit", head.is_over_limit or None, [name]
     yield "book_missing_positions", len(missing(head)), [name]
     yield "book_missing_exposure", official.missing_exposure, [name]
     yield "book_carried_symbols", len(head.carried), [name]

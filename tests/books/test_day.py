@@ -147,7 +147,7 @@ def test_nothing_is_riskless_in_silence(redis, prices):
         ("NEW", "only 21 returns of history", -3 * last["NEW"], "USD"),
         ("NONE", "no price", None, "USD"),
     ]
-    assert (book.flags, book.missing_exposure) == ("incomplete", 3 * last["NEW"])
+    assert (book.flags, book.missing_exposure) == ("incomplete", None)
     assert official(rig)["flags"].str.contains("incomplete").all()
     empty = desk(redis, positions={"NONE": 4}).book()
     assert (empty.var, empty.note, empty.flags) == (None, "no position has a price", "incomplete")
@@ -222,3 +222,42 @@ def test_no_order_batching_or_crash_changes_the_ledger(redis, prices, draw, batc
                 break
     np.testing.assert_array_equal(rig.book_ledger()[FIGURES], clean.book_ledger()[FIGURES])
     assert sum("book" in each for each in rig.output("forecasts")) == 21
+
+
+@pytest.mark.parametrize("last_is_history", [False, True])
+def test_history_swallows_no_alert_of_a_day_that_has_had_a_live_close(rig, prices, last_is_history):
+    first, *others = closes(prices[NEXT:NEXT])
+    older = loaded(prices["2008-05":"2008-05"])[:-1]
+    rest = loaded(prices[NEXT:"2008-10-15"]) if last_is_history else [*others, END]
+    rig.feed([first, *older, *rest])
+    assert [each["date"] for each in said(rig, "breach")] == [NEXT]
+    later = ["", *["backfilled"] * 11] * last_is_history  # the first had its forecast issued
+    assert official(rig)["flags"][NEXT:].tolist() == ["", *later]
+
+
+def test_late_prices_that_come_together_are_one_correction(redis, prices):
+    rig = desk(redis, positions={"US": 100, "EU": -45, "OIL": 1}, instruments={})
+    rig.feed(loaded(prices["2008-06":DAY]) + closes(prices[NEXT:NEXT][["OIL"]]))
+    rig.feed(
+        [each | LATER for each in ({"type": "clock"}, *closes(prices[NEXT:NEXT][["US", "EU"]]))]
+    )
+    assert kinds(rig) == ["stale", "correction"]
+
+
+def test_ticks_that_came_while_it_waited_count_once_it_has_closed(rig, prices):
+    first, *others = closes(prices[NEXT:NEXT])
+    rig.feed([first, tick("2008-09-30T15:00Z", 900, first["symbol"]), *others])
+    assert (kinds(rig)[-1], str(rig.book().session)) == ("intraday_breach", "2008-09-30")
+
+
+def test_unfinished_history_holds_a_book_up_only_until_its_deadline(rig, prices):
+    entries = [*closes(prices[NEXT:NEXT][["US"]]), loaded(prices[:1][["EU"]])[0]]
+    assert str(rig.feed([*entries, {"type": "clock"} | LATER]).book().asof) == NEXT
+
+
+def test_a_short_or_a_stopped_history_is_reported(redis, prices):
+    known = prices[["US"]].assign(NEW=prices["EU"]["2007-10":], OLD=prices["OIL"][:"2008-10"])
+    rig = desk(redis, ("hs:window=350",), dict.fromkeys(known, 1)).feed(loaded(known))
+    book = rig.book()
+    assert [each.reason[:12] for each in book.missing] == ["only 314 ret", "an old price"]
+    assert book.missing_exposure == pytest.approx(known.ffill().iloc[-1][["NEW", "OLD"]].sum())

@@ -108,3 +108,12 @@ def test_sv_risk_is_that_of_the_predictive_mixture_on_a_much_finer_grid():
     live = after(returns, "sv-t")
     assert fitted.loglik == pytest.approx(loglik, abs=1e-3)
     assert (live.var(0.99), live.es(0.99)) == pytest.approx((var, es), rel=1e-4)
+
+
+def test_sv_says_when_a_crisis_is_beyond_its_grid():
+    calm = market.returns()[1000:2000]
+    live = monitor.Forecaster("sv-normal", refit_every=10_000)
+    live.update(calm)
+    assert not live.note
+    live.update(20 * calm[:30])
+    assert "top of the range" in live.note

@@ -34,8 +34,13 @@ def test_its_ledger_and_status_are_what_they_were(said, server_url, redis, keys)
 
     was = json.loads(said("status.json")) | {"desk": keys.desk, "leader": False}
     now = json.loads(msgspec.json.encode(read_status(redis, keys)))
-    for old, new in zip([was, *was.pop("series")], [now, *now["series"]], strict=True):
+    records = [was, *was.pop("series"), *(books := was.pop("books"))]
+    for old, new in zip(records, [now, *now["series"], *now["books"]], strict=True):
         assert old.items() <= new.items()
+    if books:
+        now = varmon("export", "--book", "B", "--redis", server_url, "--desk", keys.desk).stdout
+        was = read_ledger(said("book.csv"))
+        pd.testing.assert_frame_equal(read_ledger(now)[was.columns], was, check_exact=True)
 
 
 def test_it_goes_on_from_there(said, redis, keys):
@@ -46,3 +51,4 @@ def test_it_goes_on_from_there(said, redis, keys):
     rig.feed([close("X", PRICES.index[260], 99), {"type": "loaded"}])
     assert (rig.state.faults, rig.head().faults, rig.head("STAGED").count) == ({}, {}, 34)
     assert int(redis.hget(keys.meta, "format")) == FORMAT
+    assert not any(mark.fault for mark in rig.state.marks.values())

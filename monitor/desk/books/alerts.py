@@ -47,6 +47,12 @@ def correction(head: BookHead, move: Remark, appeared: list[date], gone: list[da
     return _alert("correction", head, move.day, message, old_pnl=move[1], new_pnl=move[2], **lists)
 
 
+def undone(head: BookHead, gone: list[date]) -> Alert:
+    days = " ".join(map(str, gone))
+    message = f"has its actual P&L corrected, and the breach on {days} went away"
+    return _alert("correction", head, gone[0], message, appeared="", gone=days)
+
+
 def carried(head: BookHead) -> Alert:
     message = f"closed {head.asof} with no close of {listed(head.carried)}, carried forward"
     return _alert("stale", head, head.asof, message)
@@ -60,7 +66,7 @@ def incomplete(head: BookHead, symbols: list[str]) -> Alert:
 def resplit(head: BookHead, symbols: list[str]) -> Alert:
     message = (
         f"takes its undated quantity of {listed(symbols)} to be in the shares after the split; "
-        "if it is not, send a position or change the configuration"
+        "if it is not, send that quantity as a position dated at the close before the split"
     )
     return _alert("configuration", head, head.asof, message)
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from monitor.desk.alerts import Remark
 from monitor.desk.books import alerts
-from monitor.desk.books.state import EVER, BookHead
+from monitor.desk.books.state import EVER, BookHead, Mark
 from monitor.desk.books.valuation import Valuation
 from monitor.desk.journal import Journal
 from monitor.desk.ledger import Ledger
@@ -51,9 +51,9 @@ class Closing:
         later = days[days > (self.head.asof or date.min).toordinal()]
         return int(later[0]) if len(later) else None
 
-    def restate(self, archive: Archive, first_day: int, last_day: int, is_history: bool) -> None:
+    def restate(self, archive: Archive, first_day: int, last_day: int, mark: Mark) -> None:
         """The rows from `first_day` on. Those beyond its last close are backfilled."""
-        was, panel = self.head, self._panel
+        was, panel, is_history = self.head, self._panel, mark.is_history
         closes = panel.closes[panel.days[panel.closes] <= last_day]
         stored = self._read(archive, 0)
         first = int(np.searchsorted(stored.days, first_day))
@@ -70,11 +70,11 @@ class Closing:
         row = int(closes[-1]) if len(closes) else -1
         head = self._headed(row, Ledger.joined([stored[:first], after]), first + len(after), live)
         gone = np.setdiff1d(before.days, after.days)
-        move = None
-        for day in map(date.fromordinal, np.union1d(after.days[moved], gone)[:1]):
+        move, days = None, np.union1d(after.days[moved], gone)
+        about = days[(days >= (EVER if mark.changed is None else mark.changed)) & bool(was.asof)]
+        for day in map(date.fromordinal, about[:1]):
             move = Remark(day, before.pnl_on(day), after.pnl_on(day))
-        is_quiet = is_history or not was.asof
-        self._store(head, (first, after), is_quiet, move)
+        self._store(head, (first, after), not mark.is_live, move)
 
     def advance(self, archive: Archive) -> None:
         """The next day closes. It is scored against the forecast that stands."""
@@ -126,12 +126,13 @@ class Closing:
         track = self._recent.led_by(tracks).track(*tracks[0])
         issued = set(track.days[-DAYS:][track.issued[-DAYS:]].tolist())
         losses = {date.fromordinal(d): each for d, each in track.losses().items() if d in issued}
+        is_watched = not is_quiet and (was.watch or rows[0] is None)  # from its first live close
         is_over = (head.limit_utilisation or 0) > 1
         head = replace(
             head,
             breaches=tuple(losses),
             watch=watch_of(was.watch, head.official, head.asof)
-            if head.asof and not is_quiet
+            if head.asof and is_watched
             else was.watch,
             is_over_limit=is_over and (was.is_over_limit or not is_quiet),
         )
@@ -155,8 +156,10 @@ class Closing:
     ) -> None:
         journal, is_same_model = self._journal, head.settings.tracks[0] == was.settings.tracks[0]
         appeared = sorted(losses.keys() - set(was.breaches)) if is_same_model else []
+        gone = sorted(set(was.breaches) - losses.keys()) if is_same_model else []
+        if head.asof == was.asof and gone and not move:
+            journal.alert(alerts.undone(head, gone))
         if move:
-            gone = sorted(set(was.breaches) - losses.keys()) if is_same_model else []
             journal.alert(alerts.correction(head, move, appeared, gone))
         for day in appeared:
             pnl, var, is_actual = losses[day]
@@ -165,7 +168,7 @@ class Closing:
         journal.alert(*alerts.zone_change(was, head) if is_same_model else ())
         if head.is_over_limit and not was.is_over_limit:
             journal.alert(alerts.limit(head))
-        if set(head.carried) - set(was.carried if was.live else ()):
+        if set(head.carried) - set(was.carried if was.live or was.asof == head.asof else ()):
             journal.alert(alerts.carried(head))
         known = {line.symbol for line in was.lines if line.problem and was.watch}
         lacking = [line.symbol for line in head.lines if line.problem and line.symbol not in known]

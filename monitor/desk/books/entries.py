@@ -33,7 +33,7 @@ def enter(journal: Journal, books: Books, archive: Archive, event: AboutBook, no
                 actual[day.toordinal()] = amount
                 journal.enter("actual", name, str(day), repr(amount))
                 if day <= (head.asof or date.min):
-                    books.mark(name, EVER, history, is_gathering=True, arrived=now)
+                    books.mark(name, EVER, history, gathered=now)
         case Note(_, day, text):
             ledger = archive.book_ledger(name)
             if ledger.pnl_on(day) is None:
@@ -58,7 +58,7 @@ def _hold(journal: Journal, books: Books, name: str, position: Position, now: fl
     journal.enter("positions", name, f"{position.date} {symbol}", repr(position.quantity))
     if not head or head.retired:
         _open(journal, books, name)
-    books.mark(name, day, position.history, is_gathering=True, arrived=now)
+    books.mark(name, day, position.history, gathered=now)
 
 
 def check_books(state: DeskState, configuration: Configuration) -> None:

@@ -44,7 +44,7 @@ def holdings(
         last = own[-1] if own else Undated(0, 0.0, splits)
         since = None
         if quantity != last.quantity:
-            since = asof or 0
+            since = (asof + (asof in days)) if asof else 0  # an entry keeps its own day
         elif closes and quantity and not math.isclose(splits, last.splits):
             since = int(closes.days[closes.days < min(changed, (asof or 0) + 1)].max(initial=0))
             since = None if any(last.day <= day <= since for day in days) else since

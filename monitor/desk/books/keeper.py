@@ -45,44 +45,57 @@ class Books:
             self._kept[name] = Entered(models, *self._archive.book_entries(name))
         return self._kept[name]
 
-    def mark(self, name: str, changed: int, is_history: bool, **more: float) -> None:
-        was = self._state.marks.get(name, Mark())
+    def mark(self, name: str, changed: int, is_history: bool, gathered: float = 0) -> None:
+        """`gathered` is the time of an entry that more of its kind may follow."""
         self._failed.discard(name)
-        first = changed if was.changed is None else min(was.changed, changed)
-        self._set(
-            name, replace(was, changed=first, is_history=is_history or was.is_history, **more)
+        was = self._state.marks.get(name, Mark())
+        mark = replace(
+            was,
+            changed=changed if was.changed is None else min(was.changed, changed),
+            is_history=was.is_history or is_history,
+            is_live=was.is_live or not is_history,
         )
+        self._set(name, replace(mark, is_gathering=True, arrived=gathered) if gathered else mark)
 
     def moved(self, symbol: str, day: int, is_history: bool, now: float) -> None:
         """A symbol's closes have changed, from that day on."""
+        state = self._state
         for name in self._of.get(symbol, ()):
-            head, mark = self._state.books[name], self._state.marks.get(name, Mark())
-            first, last = head.spans[symbol]
-            if is_history or (day <= (head.asof or date.min).toordinal() and day <= last):
-                self.mark(name, day, is_history)
+            head, mark = state.books[name], state.marks.get(name, Mark())
+            (first, last), asof = head.spans[symbol], (head.asof or date.min).toordinal()
+            if is_history or day <= min(asof, last):
+                # One late price of several would show a loss that the others take back.
+                more = not is_history and not all(
+                    schedule.is_in(state, s, asof) for s in head.carried
+                )
+                self.mark(name, day, is_history, now if more else 0)
             elif first <= day <= last:
                 if mark.next_day is None or day < mark.next_day:
-                    mark = schedule.waiting(self._state, head, mark, day)
-                self._set(name, replace(mark, arrived=now))
+                    mark = schedule.waiting(state, head, mark, day)
+                days = (day, *(mark.live_days or ()))
+                self._set(name, replace(mark, arrived=now, live_days=(min(days), max(days))))
 
     def follow(self, symbol: str, time: float | None = None) -> None:
         """After any change to a symbol. `time` is that of its tick, if that is what it was."""
         for name in self._of.get(symbol, ()):
             self._marked.add(name)  # it may no longer have to wait for that symbol
-            head, mark = self._state.books[name], self._state.marks.get(name, Mark())
-            running, session = self._running.pop(name, None), mark.session
-            if not head.asof or not (time or session):
-                continue
-            running = running if running and running.head is head else Running(self._state, head)
-            self._running[name], day, pnl = running, running.update(symbol), running.pnl
-            if time and day and day > head.asof:
-                was = session or BookSession(day, time, pnl, pnl)
-                session = replace(was, time=max(time, was.time), pnl=pnl, worst=min(pnl, was.worst))
-                raised = [*running.alerts(session, self._state.configuration.intraday.warning)]
-                self._journal.alert(*raised)
-                session = replace(session, alerts=session.alerts + len(raised))
-            if session:
-                self._journal.mark(name, replace(mark, session=replace(session, pnl=pnl)))
+            self._follow(name, symbol, time)
+
+    def _follow(self, name: str, symbol: str, time: float | None) -> None:
+        head, mark = self._state.books[name], self._state.marks.get(name, Mark())
+        running, session = self._running.pop(name, None), mark.session
+        if not head.asof or not (time or session):
+            return
+        running = running if running and running.head is head else Running(self._state, head)
+        self._running[name], day, pnl = running, running.update(symbol), running.pnl
+        if time and day and day > head.asof:
+            was = session or BookSession(day, time, pnl, pnl)
+            session = replace(was, time=max(time, was.time), pnl=pnl, worst=min(pnl, was.worst))
+            raised = [*running.alerts(session, self._state.configuration.intraday.warning)]
+            self._journal.alert(*raised)
+            session = replace(session, alerts=session.alerts + len(raised))
+        if session:
+            self._journal.mark(name, replace(mark, session=replace(session, pnl=pnl)))
 
     def release(self) -> None:
         """Another kind of entry has ended any run of positions and P&L."""
@@ -109,14 +122,20 @@ class Books:
                 self._fail(name, error, now)
             self._awaited.pop(name, None)
             self.index()
-            has_worked = True
+            has_worked, running = True, filter(self._state.running, self._state.books[name].counts)
+            for time, symbol in sorted(
+                (self._state.ticking[s].sessions[-1].time, s) for s in running
+            )[-1:]:
+                self._follow(name, symbol, time)  # ticks may have come while it waited
         return has_worked
 
     def _is_ready(self, name: str) -> bool:
         head, mark = self._state.books[name], self._state.marks.get(name, Mark())
         if mark.is_idle or mark.is_gathering or head.retired or name in self._failed:
             return False
-        if any(symbol in head.spans for symbol in self._state.staged):
+        asof = (head.asof or date.min).toordinal()
+        is_loading = any(head.spans.get(s, (0, -1))[1] >= asof for s in self._state.staged)
+        if is_loading and not mark.is_forced:
             return False
         if mark.changed is not None or mark.is_forced:
             return True

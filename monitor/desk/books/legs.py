@@ -144,6 +144,11 @@ class Leg:
         day = self.own.closes.days[place] if place >= 0 else self.own.days[row]
         return float(self.first_shares[row] * factors(self.own.closes, "split", day))
 
+    def quantity_on(self, row: int) -> float:
+        """In the shares of that day, which are others if a split's close is missing."""
+        splits = factors(self.own.closes, "split", self.own.days[row])
+        return float(self.first_shares[row] * splits)
+
     def _adjustments(self) -> Array:
         """A rescale adjusts earlier prices, except those that forecasts were issued on."""
         closes = self.own.closes

@@ -12,14 +12,17 @@ from monitor.desk import calendars
 from monitor.desk.books.legs import Holding, Leg, Quoted
 from monitor.desk.books.state import EVER, INVERSE
 from monitor.desk.closes import Closes
-from monitor.desk.config import Book, Configuration, Instrument, Units
+from monitor.desk.config import Book, Configuration, Instrument, ModelSettings, Units
 from monitor.desk.ledger import Flag
 from monitor.desk.screening import LEAP
 from monitor.models.books.scenarios import Rows, Scenarios, revalued
 from monitor.models.kernel import Array
+from monitor.models.names import parse_model
+from monitor.models.spec import EnsembleSpec
 from monitor.scoring.basel import DAYS
 from monitor.scoring.exceptions import Mask
 
+_LONGEST_HOLIDAY = 11  # days from one close to the next
 _LATE_START = 20  # days behind the book's first, beyond which a short history is the position's own
 
 
@@ -51,6 +54,7 @@ class Panel:
         live_from: int = EVER,
     ) -> None:
         self._configuration = configuration
+        self._enough = _returns_needed(configuration.settings)
         self.days = _union([each.closes for each in members.values()])
         self.quoted = {
             symbol: Quoted(*members.get(symbol, (Closes.of([], []), "log")), self.days)
@@ -105,6 +109,10 @@ class Panel:
             return f"no FX rate for {leg.currency}, as {cause}"
         if self._is_short(place, np.array([row]))[0]:
             return f"only {np.count_nonzero(self._moves[place, : row + 1])} returns of history"
+        for symbol in _symbols(leg):
+            quoted = self.quoted[symbol]
+            if self.days[row] - (last := quoted.closes.days[quoted.places[row]]) > _LONGEST_HOLIDAY:
+                return f"an old price: the last close of {symbol} is of {date.fromordinal(last)}"
         return ""
 
     def carried(self, row: int) -> list[str]:
@@ -159,24 +167,32 @@ class Panel:
 
     def _is_short(self, place: int, rows: Rows) -> Mask:
         leg, known = self.legs[place], np.cumsum(self._moves[place])[rows]
-        if leg.is_priced[rows].all() and (known >= DAYS).all():
+        if leg.is_priced[rows].all() and (known >= self._enough).all():
             return np.zeros(len(rows), np.bool_)
         is_late = leg.is_priced.argmax() > np.argmax(self._moves.any(axis=0)) + _LATE_START
-        return np.asarray(~leg.is_priced[rows] | (is_late & (known < DAYS)))
+        return np.asarray(~leg.is_priced[rows] | (is_late & (known < self._enough)))
 
     def _is_late(self, leg: Leg, rows: Rows) -> Mask:
         missing = np.any([self._missing(symbol, rows) for symbol in _symbols(leg)], axis=0)
         return np.asarray(missing & leg.is_priced[rows])
 
     def _missing(self, symbol: str, rows: Rows) -> Mask:
-        """With no calendar, a day that a symbol has passed over is taken for its holiday."""
+        """With no calendar, a few days that a symbol has passed over are taken for holidays."""
         quoted, name = self.quoted[symbol], self._configuration.calendar_of(symbol)
         found = ~quoted.trades[rows] & (quoted.places[rows] >= 0)
-        if not name:
-            return np.asarray(found & (quoted.places[rows] == len(quoted.closes) - 1))
+        if not name and found.any():
+            is_long = self.days[rows] - quoted.closes.days[quoted.places[rows]] > _LONGEST_HOLIDAY
+            return np.asarray(found & (is_long | (quoted.places[rows] == len(quoted.closes) - 1)))
         for at in np.flatnonzero(found).tolist():
             found[at] = calendars.calendar_named(name).has_session(int(self.days[rows[at]]))
         return np.asarray(found)
+
+
+def _returns_needed(settings: ModelSettings) -> int:
+    """The official model's window; or a year, for one that starts sooner and so forgets sooner."""
+    spec = parse_model(settings.models[0], settings.refit_every)
+    windows = [each.window for each in (spec.members if isinstance(spec, EnsembleSpec) else [spec])]
+    return max(DAYS, *windows) if spec.warm_up >= DAYS else DAYS
 
 
 def _symbols(leg: Leg) -> list[str]:

@@ -56,8 +56,7 @@ def settle(
 ) -> Iterator[Changes]:
     state = journal.state
     was, mark = state.books[name], state.marks[name]
-    asof, changed = (was.asof or date.min).toordinal(), mark.changed
-    since = EVER if changed is None else changed
+    asof, since = (was.asof or date.min).toordinal(), EVER if mark.changed is None else mark.changed
     panel, base = read_panel(state, archive, was, entered.positions, since)
     actual = entered.actual if base.terms.actual_pnl else None
     closing = Closing(
@@ -69,31 +68,44 @@ def settle(
         is_overdue = is_forced and schedule.waiting(state, head, mark, day).deadline <= now
         return is_overdue or not schedule.awaited(state, head, day)
 
+    def last_of_history(until: int) -> int:
+        """History closes every day whose deadline has passed."""
+        done = (closing.head.asof or date.min).toordinal()
+        days = (day for day in panel.days[panel.closes[::-1]].tolist() if done < day < until)
+        return next((day for day in days if may_close(day, True)), done)
+
     is_rebased = was.asof and was.live_from == EVER and base.undated != was.undated
-    if is_rebased or panel.has_rescale(min(since, asof + 1)):
-        changed = 0
-    if changed is not None:
-        last = asof
-        if mark.is_history or not was.asof:
-            days = (day for day in panel.days[panel.closes[::-1]].tolist() if day > asof)
-            last = next((day for day in days if may_close(day, True)), asof)
-        closing.restate(archive, min(changed, asof + 1), last, mark.is_history)
+    first = 0 if is_rebased or panel.has_rescale(min(since, asof + 1)) else mark.changed
+    # A day that has had a live close is closed live, with its alerts, whatever history has come.
+    first_live, last_live = mark.live_days or (EVER, EVER)
+    if first is not None:
+        last = last_of_history(first_live) if mark.is_history or not was.asof else asof
+        closing.restate(archive, min(first, asof + 1), last, mark)
     if was.live_from < EVER and (split := _newly_split(was, base)):
         journal.alert(alerts.resplit(was, split))
 
-    closed = 0
+    closed, left = 0, mark.is_history and last_live < EVER
     while (day := closing.next_day) and may_close(day, mark.is_forced):
+        if left and day > last_live:
+            break
         if (closed := closed + 1) % _AT_ONCE == 0:
             journal.mark(name, replace(_cleared(mark, closing.head), next_day=day))
             yield from journal.flush()
         closing.advance(archive)
+    if left and day and day > last_live:  # the history goes on beyond those days
+        journal.mark(name, replace(_cleared(mark, closing.head), changed=day, is_history=True))
+        yield from journal.flush()
+        yield from settle(journal, archive, name, entered, now)
+        return
     mark = replace(_cleared(mark, closing.head), is_forced=False)
     journal.mark(name, schedule.waiting(state, closing.head, mark, day) if day else mark)
 
 
 def _cleared(mark: Mark, head: BookHead) -> Mark:
-    session = mark.session if mark.session and mark.session.day > (head.asof or date.min) else None
-    return Mark(is_forced=mark.is_forced, arrived=mark.arrived, session=session)
+    asof = head.asof or date.min
+    session = mark.session if mark.session and mark.session.day > asof else None
+    live = mark.live_days if mark.live_days and mark.live_days[1] > asof.toordinal() else None
+    return Mark(live_days=live, is_forced=mark.is_forced, arrived=mark.arrived, session=session)
 
 
 def _newly_split(was: BookHead, base: BookHead) -> list[str]:

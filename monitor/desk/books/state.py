@@ -108,7 +108,9 @@ class Mark(Struct, frozen=True, omit_defaults=True):
     """What has happened to a book since its head. It is small, as every member's close moves it."""
 
     changed: int | None = None  # the first day that has to be computed again; EVER for none
-    is_history: bool = False  # then it alerts no one
+    is_history: bool = False  # some of that is, so new days are backfilled
+    is_live: bool = False  # some of it is not, so it may alert
+    live_days: tuple[int, int] | None = None  # the first and last new ones with a live close
     is_gathering: bool = False  # positions and P&L come in runs, and are computed after the last
     next_day: int | None = None  # the first after its last close on which a member has closed
     deadline: float = 0  # for that day's other closes

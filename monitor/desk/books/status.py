@@ -61,7 +61,7 @@ class BookFigures(Struct, frozen=True):
     actual_pnl: float | None
     gross_exposure: float
     net_exposure: float
-    missing_exposure: float  # that of the positions in `missing`, as far as it is known
+    missing_exposure: float | None  # of the positions in `missing`; None if any has no value
     limit: float | None
     limit_utilisation: float | None
     undiversified_var: float | None
@@ -121,6 +121,7 @@ def book_figures(
     mark = state.marks.get(head.name, Mark()) if state and not is_brief else Mark()
     values = [each.value or 0 for each in head.lines if each.is_priced]
     sigmas, session = sum(each.sigma for each in head.lines), mark.session
+    is_known = all(each.is_priced for each in head.lines)
     counts = {
         (each.model, each.level): each.exceptions + record.unforecast
         for each, record in zip(head.standings, head.records, strict=True)
@@ -133,6 +134,8 @@ def book_figures(
         is_charged = standing.level == basel.LEVEL and standing.exceptions is not None
         passes = [counts.get((standing.model, at), -1) - n for at, n in basel.FRTB_MOST.items()]
         has_both = all((standing.model, level) in counts for level in basel.FRTB_MOST)
+        charges = record.capital, record.stressed_capital
+        is_decided = has_both and (max(passes) > 0 or standing.tally.days >= basel.DAYS)
         used = session and var and var > 0 and ((0 - session.pnl) / var, (0 - session.worst) / var)
         return BookFigures(
             book=head.name,
@@ -157,9 +160,7 @@ def book_figures(
             actual_pnl=head.actual_pnl,
             gross_exposure=sum(map(abs, values)),
             net_exposure=sum(values),
-            missing_exposure=sum(
-                abs(m.exposure or 0) for m in lacking if m.currency == terms.currency
-            ),
+            missing_exposure=sum(abs(each.exposure or 0) for each in lacking) if is_known else None,
             limit=terms.limit,
             limit_utilisation=var / terms.limit if var is not None and terms.limit else None,
             undiversified_var=alone,
@@ -171,12 +172,10 @@ def book_figures(
             multiplier=_by_count(basel.MULTIPLIERS, standing.exceptions) if is_charged else None,
             var_capital=record.capital,
             stressed_capital=record.stressed_capital,
-            capital=None
-            if record.capital is None
-            else record.capital + (record.stressed_capital or 0),
+            capital=None if None in charges else sum(filter(None, charges)),
             frtb_exceptions=count,
             frtb_multiplier=_by_count(basel.FRTB_MULTIPLIERS, count) if is_charged else None,
-            frtb_passed=max(passes) <= 0 if has_both else None,
+            frtb_passed=max(passes) <= 0 if is_decided else None,
             waiting_for=date.fromordinal(mark.next_day) if mark.next_day else None,
             session=session.day if session else None,
             tick_time=moment(session.time) if session else None,

@@ -17,8 +17,10 @@ def after_trades(
     """Just as `position` entries dated at that close would leave it."""
     if not head.asof:
         raise InputError(f"no position of the book {head.name} has a price yet")
-    day, held = head.asof.toordinal(), {line.symbol: line.quantity for line in head.lines}
-    sent, _ = archive.book_entries(head.name)
+    day, (sent, _) = head.asof.toordinal(), archive.book_entries(head.name)
+    panel, _ = read_panel(state, archive, head, sent)
+    row = int(panel.days.searchsorted(day))
+    held = {leg.symbol: leg.quantity_on(row) for leg in panel.legs}
     for symbol, quantity in trades.items():
         if not state.head(symbol) and symbol not in held:
             raise InputError(unknown("symbol", symbol, state.heads))

@@ -29,12 +29,12 @@ class Scenarios:
     @cached_property
     def pnl(self) -> Array:
         stop = int(self.rows[-1]) + 1 if len(self.rows) else 0
-        return revalued(self.returns, self.exposures, 0, stop)[self.rows]  # type: ignore[no-any-return]
+        return revalued(self.returns, self.exposures, 0, stop)[self.rows]
 
     def window(self, length: int, count: int) -> Array:
         """The returns of each position that is held, on the days before the first `count`."""
         rows = self.rows[max(count - length, 0) : count]
-        return self.returns[np.ix_(self.exposures != 0, rows)]
+        return np.asarray(self.returns[np.ix_(self.exposures != 0, rows)])
 
 
 @kernel

@@ -24,6 +24,7 @@ _STATIONARY = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
 _HIGHEST_PHI = 0.996
 _REGION = Region(((-8.0, 3.0), (0.0, -math.log(1 - _HIGHEST_PHI)), (0.01, 3.0)))
 _GUESS = (-0.15, -math.log(1 - 0.97), 0.75)
+_AT_TOP = "volatility is at the top of the range that the last fit allows, so VaR may be too low"
 _HOPELESS = 1e3  # a cost per return, where the likelihood cannot be computed
 
 
@@ -84,7 +85,8 @@ class StochasticVolatility(Filter, frozen=True):
         scales = _scales(beta, sigma / math.sqrt(1 - phi**2), parameters.floor)
         shape = np.array(parameters.shape)
         weights, variance = _filter(phi, scales, shape, law.log_density, state, residuals)
-        return Path(variance, weights[-1].copy(), Mixture(scales, weights))
+        note = _AT_TOP if weights[-1, -4:].sum() > 0.25 else ""
+        return Path(variance, weights[-1].copy(), Mixture(scales, weights), note)
 
 
 @kernel

@@ -14,12 +14,18 @@ import pandas as pd
 from monitor.store.connection import connect
 from monitor.store.keys import Keys
 from monitor.store.snapshot import FORMAT
+from tests.books.desk import position
 from tests.processes import Daemons
 from tests.rig import close, event, history, live, send, tick
 
 _SHOCKS = np.random.RandomState(1).standard_t(5, 300)  # whose stream NumPy never changes
 PRICES = pd.Series(100 * np.exp(_SHOCKS.cumsum() / 100), pd.bdate_range("2020-01-01", periods=300))
 STORED = 265
+SAID = {
+    "status.json": "status --json --wait",
+    "ledger.csv": "export",
+    "book.csv": "export --book B",
+}
 
 
 def entries():
@@ -40,6 +46,9 @@ def entries():
         event("retire", symbol="OLD"),
         *live(PRICES[:35], "TICKED"),
         tick(time.time(), 95, "TICKED"),
+        position("X", days[0], 10),
+        position("SPLIT", days[20], -5),
+        {"type": "note", "book": "B", "date": f"{days[35]:%F}", "text": "hedged"},
         *history(PRICES[:35], "STAGED")[:-1],
     ]
 
@@ -50,7 +59,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch, Daemons(Path(scratch)) as daemons:
         daemon = daemons.start().ready()
         send(connect(daemon.call("url").stdout.strip()), Keys("main").prices, entries())
-        for name, command in (("status.json", "status --json --wait"), ("ledger.csv", "export")):
+        for name, command in SAID.items():
             said = daemon.call(*command.split()).stdout.encode()
             (folder / f"{name}.gz").write_bytes(gzip.compress(said, mtime=0))
         daemon.call("backup", folder / "desk.backup")
