@@ -127,7 +127,7 @@ def test_init_writes_the_defaults_and_never_overwrites(tmp_path):
 
 def test_models_lists_the_whole_catalogue():
     listed = {line.split()[0] for line in varmon("models").stdout.splitlines() if line[:1] == " "}
-    assert listed == {*FILTERS, *TAILS, *PRESETS, "ensemble", "0.250"}
+    assert listed == {*FILTERS, *TAILS, *PRESETS, "dcc", "ensemble", "0.250"}
 
 
 def test_status_imports_nothing_heavy(server_url):
