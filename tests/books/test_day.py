@@ -261,3 +261,8 @@ def test_a_short_or_a_stopped_history_is_reported(redis, prices):
     book = rig.book()
     assert [each.reason[:12] for each in book.missing] == ["only 314 ret", "an old price"]
     assert book.missing_exposure == pytest.approx(known.ffill().iloc[-1][["NEW", "OLD"]].sum())
+
+
+def test_history_goes_on_past_a_live_close_that_was_voided(rig, prices):
+    slip = [close("US", "2008-09-27", 1200), event("void", "2008-09-27", "US")]
+    assert str(rig.feed([*slip, *loaded(prices[NEXT:"2008-10-03"])]).book().asof) == "2008-10-03"

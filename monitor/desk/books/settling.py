@@ -93,7 +93,8 @@ def settle(
             yield from journal.flush()
         closing.advance(archive)
     if left and day and day > last_live:  # the history goes on beyond those days
-        journal.mark(name, replace(_cleared(mark, closing.head), changed=day, is_history=True))
+        rest = replace(_cleared(mark, closing.head), changed=day, is_history=True, live_days=None)
+        journal.mark(name, rest)
         yield from journal.flush()
         yield from settle(journal, archive, name, entered, now)
         return
