@@ -45,18 +45,15 @@ class Intraday:
 
     def span_of(self, tick: Tick) -> Span | None:
         """None if it is to be ignored."""
-        name = self._state.configuration.calendar_of(tick.symbol)
-        return (
-            None if tick.symbol in self._state.retired else calendar_named(name).span_at(tick.time)
-        )
+        if tick.symbol in self._state.retired:
+            return None
+        return calendar_named(self._state.configuration.calendar_of(tick.symbol)).span_at(tick.time)
 
     def take(self, tick: Tick, span: Span, units: Units, now: float) -> Work:
         symbol, day, seen = tick.symbol, date.fromordinal(span.day), (tick.time, tick.price)
         if (head := self._state.head(symbol)) and (head.asof - day).days > _OLDEST:
-            message = (
-                f"a tick of {day} is over {_OLDEST} days older than the last close; send a close"
-            )
-            raise UnusableError("bad_time", message)
+            rule = f"is over {_OLDEST} days older than the last close; send a close"
+            raise UnusableError("bad_time", f"a tick of {day} {rule}")
         is_current = abs(tick.time - now) <= _SKEW
         if is_current:
             yield from self._undo_future(symbol, day, now)
@@ -92,9 +89,8 @@ class Intraday:
             return
         for each in reversed(early):
             yield from self._instruments.void(Void(symbol, each.day, False), now)
-        ticking = ticking.without(
-            [s.day.toordinal() for s in (*ticking.sessions, *early) if s.day > day]
-        )
+        later = [each.day.toordinal() for each in (*ticking.sessions, *early) if each.day > day]
+        ticking = ticking.without(later)
         for each in (each for each in early if each.day == day):
             ticking = ticking.without([day.toordinal()]).with_session(each)
         self._journal.tick(symbol, ticking)
@@ -104,9 +100,8 @@ class Intraday:
         ticking, name = self._state.ticking[symbol], self._state.configuration.calendar_of(symbol)
         kept = replace(ticking, sessions=())
         for each in ticking.sessions:
-            if (
-                span := calendar_named(name).span_at(each.time)
-            ) and span.day == each.day.toordinal():
+            span = calendar_named(name).span_at(each.time)
+            if span and span.day == each.day.toordinal():
                 if not span.opens <= each.low_time <= span.closes:
                     each = replace(each, low_time=each.time, low=each.price)
                 kept = kept.with_session(replace(each, opens=span.opens, closes=span.closes))

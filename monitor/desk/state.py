@@ -207,7 +207,7 @@ class DeskState(Struct):
 
     @property
     def has_books_to_compute(self) -> bool:
-        marks = (each for each in self.marks.values() if not each.fault)
+        marks = (m for name, m in self.marks.items() if not (m.fault or self.books[name].retired))
         return any(each.changed is not None or each.is_forced for each in marks) and not self.staged
 
     def shown_books(self) -> list[BookHead]:

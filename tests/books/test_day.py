@@ -135,6 +135,8 @@ def test_a_new_configuration_changes_nothing_that_was_issued(rig, prices):
         rig.configure(**terms(currency="CHF"))
     rig.configure(("riskmetrics",))
     assert (rig.state.shown_books(), len(official(rig))) == ([], len(before) + 1)
+    rig.configure(("hs",))
+    assert not rig.state.has_books_to_compute
 
 
 def test_nothing_is_riskless_in_silence(redis, prices):

@@ -71,7 +71,8 @@ class Closing:
         head = self._headed(row, Ledger.joined([stored[:first], after]), first + len(after), live)
         gone = np.setdiff1d(before.days, after.days)
         move, days = None, np.union1d(after.days[moved], gone)
-        about = days[(days >= (EVER if mark.changed is None else mark.changed)) & bool(was.asof)]
+        about = days[days >= (EVER if mark.changed is None or not was.asof else mark.changed)]
+        about = about[about >= was.live_from] if is_history else about  # the rest is no news
         for day in map(date.fromordinal, about[:1]):
             move = Remark(day, before.pnl_on(day), after.pnl_on(day))
         self._store(head, (first, after), not mark.is_live, move)

@@ -65,10 +65,8 @@ class Books:
             (first, last), asof = head.spans[symbol], (head.asof or date.min).toordinal()
             if is_history or day <= min(asof, last):
                 # One late price of several would show a loss that the others take back.
-                more = not is_history and not all(
-                    schedule.is_in(state, s, asof) for s in head.carried
-                )
-                self.mark(name, day, is_history, now if more else 0)
+                are_in = all(schedule.is_in(state, each, asof) for each in head.carried)
+                self.mark(name, day, is_history, 0 if is_history or are_in else now)
             elif first <= day <= last:
                 if mark.next_day is None or day < mark.next_day:
                     mark = schedule.waiting(state, head, mark, day)
@@ -122,12 +120,16 @@ class Books:
                 self._fail(name, error, now)
             self._awaited.pop(name, None)
             self.index()
-            has_worked, running = True, filter(self._state.running, self._state.books[name].counts)
-            for time, symbol in sorted(
-                (self._state.ticking[s].sessions[-1].time, s) for s in running
-            )[-1:]:
-                self._follow(name, symbol, time)  # ticks may have come while it waited
+            self._follow_waiting_ticks(name)
+            has_worked = True
         return has_worked
+
+    def _follow_waiting_ticks(self, name: str) -> None:
+        """Those for its next day that came before it had closed this one."""
+        sessions = ((self._state.running(s), s) for s in self._state.books[name].counts)
+        if times := [(session.time, symbol) for session, symbol in sessions if session]:
+            time, symbol = max(times)
+            self._follow(name, symbol, time)
 
     def _is_ready(self, name: str) -> bool:
         head, mark = self._state.books[name], self._state.marks.get(name, Mark())

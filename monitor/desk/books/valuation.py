@@ -139,17 +139,8 @@ class Valuation:
     def _lines(self, row: int) -> tuple[float, tuple[Line, ...]]:
         panel, lines = self.panel, []
         if row < 0:
-            for leg in (each for each in panel.legs if each.steps[1][-1:].any()):
-                quantity = float(
-                    leg.steps[1][-1] * factors(leg.own.closes, "split", leg.steps[0])[-1]
-                )
-                last = len(panel.days) - 1
-                problem = panel.problem(panel.legs.index(leg), last) or "no close since its date"
-                price = float(leg.own.closes.prices[-1]) if len(leg.own.closes) else None
-                value = None if price is None else quantity * leg.multiplier * price
-                figures = quantity, price, value, 0.0, 0.0, 0.0
-                lines.append(Line(leg.symbol, *figures, leg.currency, leg.fx or "", problem))
-            return 0, tuple(lines)
+            last = ((place, leg.steps[1][-1:]) for place, leg in enumerate(panel.legs))
+            return 0, tuple(self._unopened(place) for place, held in last if held.any())
         book = panel.scenarios(row)
         sigma, betas, sigmas = attribution(book)
         for place in np.flatnonzero(panel.held[:, row]).tolist():
@@ -161,6 +152,17 @@ class Valuation:
             about = leg.currency, leg.fx or "", panel.problem(place, row)
             lines.append(Line(leg.symbol, leg.quantity(row), price, value, *risk, *about))
         return sigma, tuple(lines)
+
+    def _unopened(self, place: int) -> Line:
+        """A position as it was last stated, in a book that has had no close."""
+        leg, (days, quantities) = self.panel.legs[place], self.panel.legs[place].steps
+        closes = leg.own.closes
+        quantity = float(quantities[-1] * factors(closes, "split", days)[-1])
+        price = float(closes.prices[-1]) if len(closes) else None
+        value = None if price is None else quantity * leg.multiplier * price
+        problem = self.panel.problem(place, len(self.panel.days) - 1) or "no close since its date"
+        about = leg.currency, leg.fx or "", problem
+        return Line(leg.symbol, quantity, price, value, 0.0, 0.0, 0.0, *about)
 
 
 def _figures(cells: Array) -> tuple[float | None, float | None, float | None]:
