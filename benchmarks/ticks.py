@@ -28,7 +28,7 @@ SPELLINGS = {
 
 
 def consume(redis, total):
-    """The seconds that a daemon takes over the backlog, from its first commit to its last."""
+    """A daemon's entries a second, from its first commit to its last, and its state then."""
     daemon, stop = Daemon(redis, KEYS, ORDERS, None), Event()
     (thread := Thread(target=daemon.run, args=(stop,))).start()
     while daemon.unready:

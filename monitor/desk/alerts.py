@@ -23,7 +23,9 @@ def breach(head: Head, day: date, pnl: float, var: float) -> Alert:
         f"{head.symbol} lost {amount(-pnl, head.units)} on {day}, beyond its "
         f"{percent(official.level)} VaR of {amount(var, head.units)} ({official.model})"
     )
-    return Alert("breach", head.symbol, day, message, _about(official) | {"pnl": pnl, "var": var})
+    return Alert(
+        "breach", head.symbol, day, message, details_of(official) | {"pnl": pnl, "var": var}
+    )
 
 
 def zone_change(before: Head, after: Head) -> list[Alert]:
@@ -36,7 +38,7 @@ def zone_change(before: Head, after: Head) -> list[Alert]:
         f"{official.exceptions} exceptions at {percent(official.level)} in the last "
         f"{official.tally.days} days ({official.model})"
     )
-    details = _about(official) | {"previous": previous}
+    details = details_of(official) | {"previous": previous}
     return [Alert("zone", after.symbol, after.asof, message, details)]
 
 
@@ -52,7 +54,7 @@ def intraday(kind: Warned, head: Head, session: Session) -> Alert:
         message += f"; that is since {head.asof}, as later closes are missing"
     tick: Details = {"price": session.low, "time": at}
     figures: Details = {"pnl": pnl, "var": official.var, "utilisation": used}
-    return Alert(kind, head.symbol, session.day, message, _about(official) | figures | tick)
+    return Alert(kind, head.symbol, session.day, message, details_of(official) | figures | tick)
 
 
 def early_close(head: Head, session: Session) -> Alert:
@@ -60,12 +62,12 @@ def early_close(head: Head, session: Session) -> Alert:
         f"{head.symbol} had no tick after {moment(session.time)[11:16]} UTC on {session.day}, and "
         "that one stands in for its close; send the official close"
     )
-    return Alert("stale", head.symbol, session.day, message, _about(head.official))
+    return Alert("stale", head.symbol, session.day, message, details_of(head.official))
 
 
 def missing_close(head: Head, day: date) -> Alert:
     message = f"{head.symbol} is stale: its close of {day} is missing"
-    return Alert("stale", head.symbol, day, message, _about(head.official))
+    return Alert("stale", head.symbol, day, message, details_of(head.official))
 
 
 class Remark(NamedTuple):
@@ -122,7 +124,9 @@ def correction(
         "appeared": " ".join(map(str, appeared)),
         "gone": " ".join(map(str, gone)),
     }
-    return Alert("correction", head.symbol, amendment.day, message, _about(head.official) | details)
+    return Alert(
+        "correction", head.symbol, amendment.day, message, details_of(head.official) | details
+    )
 
 
 def removal(symbol: str, amendment: Amendment) -> Alert:
@@ -131,7 +135,7 @@ def removal(symbol: str, amendment: Amendment) -> Alert:
 
 
 def doubts(before: Head, after: Head) -> Iterator[Alert]:
-    about = _about(after.official)
+    about = details_of(after.official)
     known = {(each.day, each.before, each.after) for each in before.suspects}
     for each in after.suspects:
         if each.live and (each.day, each.before, each.after) not in known:
@@ -186,7 +190,7 @@ def configuration(before: Configuration, revision: Revision, day: date) -> Alert
     return Alert("configuration", "", day, message, {"revision": revision.number})
 
 
-def _about(official: Standing) -> Details:
+def details_of(official: Standing) -> Details:
     return {
         "model": official.model,
         "level": official.level,

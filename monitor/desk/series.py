@@ -2,13 +2,13 @@
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 
 import numpy as np
 
-from monitor.desk.config import ModelSettings
+from monitor.desk.config import ModelSettings, Tracks
 from monitor.desk.ledger import ES, FIGURES, PIT, SIGMA, VAR, blank_cells
 from monitor.desk.standing import Standing
 from monitor.desk.state import Head
@@ -104,12 +104,7 @@ class Series:
 
     def standings(self, tallies: Sequence[Tally]) -> tuple[Standing, ...]:
         """The forecasts for the next close, each with its track's tally."""
-        notes, rows = self.notes, self._standing.reshape(-1, len(FIGURES)).tolist()
-        standings = []
-        for (model, level), row, tally in zip(self.tracks, rows, tallies, strict=True):
-            var, es, sigma, _ = (None if math.isnan(cell) else cell for cell in row)
-            standings.append(Standing(model, level, var, es, sigma, tally, notes[model]))
-        return tuple(standings)
+        return standings_of(self.tracks, self._standing, tallies, self.notes)
 
     def _run(self, place: int, history: History, days: int) -> Array:
         """One model's cells for the new returns: each row holds the forecast issued before it."""
@@ -130,6 +125,17 @@ class Series:
         except FAULTS as error:
             log.exception("a fault in the model %s", self._models[place].spec.name)
             self._faults[place] = repr(error)[:200]
+
+
+def standings_of(
+    tracks: Tracks, cells: Array, tallies: Sequence[Tally], notes: Mapping[str, str]
+) -> tuple[Standing, ...]:
+    """`notes` are by model."""
+    rows, standings = cells.reshape(-1, len(FIGURES)).tolist(), []
+    for (model, level), row, tally in zip(tracks, rows, tallies, strict=True):
+        var, es, sigma, _ = (None if math.isnan(cell) else cell for cell in row)
+        standings.append(Standing(model, level, var, es, sigma, tally, notes[model]))
+    return tuple(standings)
 
 
 def standing_cells(standings: Sequence[Standing]) -> Array:

@@ -12,7 +12,7 @@ from monitor.desk.config import IntradaySettings, Units
 Warned = Literal["intraday_warning", "intraday_breach"]
 ALERTS: tuple[Warned, ...] = ("intraday_warning", "intraday_breach")
 
-QUIET = 60  # seconds without a tick before a session closes, so that none is cut in mid-replay
+QUIET = 60  # seconds with no price before the clock closes a day, so that no replay is cut short
 _REMEMBERED = 10  # closes that are known to have come from ticks
 
 

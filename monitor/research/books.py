@@ -29,7 +29,7 @@ def book_subject(
     if not len(panel.closes):
         return None
     valuation = Valuation(panel, settings, BookModels(settings.refit_delay))
-    ledger = valuation.blank(panel.closes[1:][panel.days[panel.closes[1:]] >= first_day])
+    ledger = valuation.blank(panel.closes[1:][panel.close_days[1:] >= first_day])
     valuation.fill(ledger, ledger.issued, np.zeros(len(ledger), np.bool_), report)
     ledger.issued[:] = ~np.isnan(ledger.cells[..., 0])
     base = BookHead(name, replace(book, positions=()), settings, count=len(ledger))

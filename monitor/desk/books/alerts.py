@@ -2,9 +2,9 @@
 
 from datetime import date
 
-from monitor.desk.alerts import Remark
+from monitor.desk.alerts import Remark, details_of
 from monitor.desk.books.state import BookHead, BookSession
-from monitor.desk.changes import Alert, Details, Kind
+from monitor.desk.changes import Alert, Kind
 from monitor.desk.sessions import Warned
 from monitor.desk.wording import listed, moment, money, percent
 
@@ -98,9 +98,5 @@ def _money(head: BookHead, value: float) -> str:
 def _alert(
     kind: Kind | Warned, head: BookHead, day: date | None, message: str, **more: str | float | None
 ) -> Alert:
-    official = head.official
-    about: Details = {"model": official.model, "level": official.level}
-    about |= {"exceptions": official.exceptions, "zone": official.zone}
-    return Alert(
-        kind, head.name, day or date.min, f"the book {head.name} {message}", about | more, True
-    )
+    message, details = f"the book {head.name} {message}", details_of(head.official) | more
+    return Alert(kind, head.name, day or date.min, message, details, is_book=True)

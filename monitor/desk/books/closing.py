@@ -47,14 +47,14 @@ class Closing:
 
     @property
     def next_day(self) -> int | None:
-        days = self._panel.days[self._panel.closes]
+        days = self._panel.close_days
         later = days[days > (self.head.asof or date.min).toordinal()]
         return int(later[0]) if len(later) else None
 
     def restate(self, archive: Archive, first_day: int, last_day: int, mark: Mark) -> None:
         """The rows from `first_day` on. Those beyond its last close are backfilled."""
         was, panel, is_history = self.head, self._panel, mark.is_history
-        closes = panel.closes[panel.days[panel.closes] <= last_day]
+        closes = panel.closes[panel.close_days <= last_day]
         stored = self._read(archive, 0)
         first = int(np.searchsorted(stored.days, first_day))
         if not np.array_equal(stored.days[:first], panel.days[closes[1 : first + 1]]):
@@ -108,7 +108,8 @@ class Closing:
         track = recent.led_by(self._base.settings.tracks).track(*self._base.settings.tracks[0])
         days = track.days[-DAYS:][track.lacks_actual[-DAYS:]].tolist()
         known = set(recent.days.tolist())
-        stray = sorted(d for d in self._actual.keys() - known if min(known) < d < max(known))
+        first, last = min(known), max(known)
+        stray = sorted(day for day in self._actual.keys() - known if first < day < last)
         said = (
             f"days {what}: {len(found)}, the last {date.fromordinal(found[-1])}"
             for what, found in (

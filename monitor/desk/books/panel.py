@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -80,6 +80,7 @@ class Panel:
             is_priced |= held & leg.is_priced
         self._changes = np.flatnonzero(is_changed)
         self.closes = np.flatnonzero((is_traded | is_changed) & (is_priced.cumsum() > 0))
+        self.close_days = self.days[self.closes]
         self.scenarios = lru_cache(8)(self._scenarios)
         self._rows = lru_cache(2)(self._scenario_rows)
 
@@ -125,13 +126,14 @@ class Panel:
         """For each symbol, from which day after this row's it is needed, and until which."""
         found: dict[str, tuple[int, int]] = {}
         today = int(self.days[row]) if row >= 0 else 0
+        sale_days = np.append(self.days, EVER)
         for leg in self.legs:
             days, quantities = leg.steps
             ends = np.append(days[1:], EVER)[quantities != 0]
             starts = days[quantities != 0][ends > today]
             first, last = int(starts[0]) if len(starts) else EVER, int(ends.max(initial=0))
             # A position is sold at the first of the book's closes from its date on.
-            last = int(np.append(self.days, EVER)[np.searchsorted(self.days, last)])
+            last = int(sale_days[np.searchsorted(self.days, last)])
             for symbol in _symbols(leg):
                 known = found.get(symbol, (first, last))
                 found[symbol] = min(first, known[0]), max(last, known[1])
@@ -165,11 +167,15 @@ class Panel:
         """The days on which any position that is held from `start` on has a return."""
         return np.flatnonzero(self._moves[self.held[:, start]].any(axis=0))
 
+    @cached_property
+    def _first_move(self) -> int:
+        return int(self._moves.any(axis=0).argmax())
+
     def _is_short(self, place: int, rows: Rows) -> Mask:
         leg, known = self.legs[place], np.cumsum(self._moves[place])[rows]
         if leg.is_priced[rows].all() and (known >= self._enough).all():
             return np.zeros(len(rows), np.bool_)
-        is_late = leg.is_priced.argmax() > np.argmax(self._moves.any(axis=0)) + _LATE_START
+        is_late = leg.is_priced.argmax() > self._first_move + _LATE_START
         return np.asarray(~leg.is_priced[rows] | (is_late & (known < self._enough)))
 
     def _is_late(self, leg: Leg, rows: Rows) -> Mask:

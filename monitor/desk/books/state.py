@@ -5,13 +5,13 @@ from datetime import date
 from msgspec import Struct
 
 from monitor.desk.config import Book, ModelSettings
+from monitor.desk.sessions import QUIET
 from monitor.desk.standing import Standing, Watch
 
 MOST_BOOKS, MOST_POSITIONS = 1000, 10_000
 INVERSE = "1/"  # before an FX symbol that prices the book's currency in the position's
 EVER = date.max.toordinal()
 
-_QUIET = 60  # seconds after a close in which no deadline passes, so that no replay is cut short
 _GATHERING = 0.2  # seconds after a position or a P&L in which more of them are waited for
 
 
@@ -127,5 +127,5 @@ class Mark(Struct, frozen=True, omit_defaults=True):
         return self.is_gathering and now >= self.arrived + _GATHERING
 
     def is_overdue(self, now: float, terms: Book) -> bool:
-        earliest = max(self.deadline, self.arrived + min(3600 * terms.deadline_hours, _QUIET))
+        earliest = max(self.deadline, self.arrived + min(3600 * terms.deadline_hours, QUIET))
         return self.next_day is not None and now >= earliest and not (self.is_forced or self.fault)

@@ -1,7 +1,6 @@
 """A book's ledger rows and its head, from its panel. The daemon and backtests both use this."""
 
 import logging
-import math
 from collections.abc import Callable
 from dataclasses import replace as copy_with
 from datetime import date
@@ -16,8 +15,7 @@ from monitor.desk.books.records import records
 from monitor.desk.books.state import BookHead, Line, Stress
 from monitor.desk.config import ModelSettings
 from monitor.desk.ledger import PIT, VAR, Ledger, blank_cells
-from monitor.desk.series import FAULTS, cells_of
-from monitor.desk.standing import Standing
+from monitor.desk.series import FAULTS, cells_of, standings_of
 from monitor.models.books.attribution import attribution
 from monitor.models.books.forecasting import BookModels
 from monitor.models.books.prediction import Prediction
@@ -60,7 +58,7 @@ class Valuation:
         own, panel = len(self._settings.tracks), self.panel
         for at in np.flatnonzero(moved | ~kept[:, :own].all(axis=1)).tolist():
             report(at / len(ledger))
-            place = np.searchsorted(panel.days[panel.closes], ledger.days[at])
+            place = np.searchsorted(panel.close_days, ledger.days[at])
             eve, cells = int(panel.closes[place - 1]), ledger.cells[at]
             fresh = self._cells(eve, ledger.pnl[at])
             if moved[at]:
@@ -74,14 +72,9 @@ class Valuation:
     def head(self, base: BookHead, row: int, recent: Ledger) -> BookHead:
         """After that row's close, or with none yet at -1. `recent` ends its ledger."""
         panel, settings, stress = self.panel, self._settings, self.stress(row)
-        cells, notes = self._cells(row), [each.note for each in self._predictions(row)]
+        cells, predictions = self._cells(row), self._predictions(row)
+        notes = {name: each.note for name, each in zip(settings.models, predictions, strict=True)}
         tallies, found = records(recent, settings.tracks, cells[:, VAR], stress)
-        standings = (
-            Standing(*track, *_figures(figures), tally, notes[place // len(settings.levels)])
-            for place, (track, figures, tally) in enumerate(
-                zip(settings.tracks, cells, tallies, strict=True)
-            )
-        )
         sigma, lines = self._lines(row)
         spans, day = panel.spans(row), int(panel.days[row]) if row >= 0 else 0
         return replace(
@@ -90,7 +83,7 @@ class Valuation:
             asof=date.fromordinal(day) if day else None,
             pnl=float(recent.pnl[-1]) if len(recent) else None,
             actual_pnl=(recent.actual or {}).get(day),
-            standings=tuple(standings),
+            standings=standings_of(settings.tracks, cells, tallies, notes),
             records=found,
             sigma=sigma,
             stress=stress,
@@ -163,8 +156,3 @@ class Valuation:
         problem = self.panel.problem(place, len(self.panel.days) - 1) or "no close since its date"
         about = leg.currency, leg.fx or "", problem
         return Line(leg.symbol, quantity, price, value, 0.0, 0.0, 0.0, *about)
-
-
-def _figures(cells: Array) -> tuple[float | None, float | None, float | None]:
-    var, es, sigma, _ = (None if math.isnan(cell) else cell for cell in cells.tolist())
-    return var, es, sigma
