@@ -12,11 +12,12 @@ import sys
 import time
 import urllib.error
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
 import pytest
+import redis
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.errors import ServiceError
@@ -61,6 +62,16 @@ def until(condition, seconds=120):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
     return value
+
+
+def despite_outage(call):
+    """The call's first true value, from a server that may hang up, be loading or fail over."""
+
+    def attempt():
+        with suppress(redis.ConnectionError, redis.TimeoutError):
+            return call()
+
+    return until(attempt)
 
 
 def get(url, headers=None, method="GET"):

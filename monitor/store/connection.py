@@ -46,17 +46,22 @@ def connect(url: str) -> Client:
     connected = client(url)
     try:
         connected.ping()
+        version = _version(connected)
     except redis.BusyLoadingError:
         raise ServiceError(f"Redis at {address(url)} is still loading its data") from None
     except redis.RedisError as error:
         raise ServiceError(f"cannot reach Redis at {address(url)}: {error}") from None
     except TypeError as error:
         raise InputError(f"the Redis URL has an option that is not known: {error}") from None
-    with suppress(redis.ResponseError):  # an ACL may withhold INFO
-        version = str(connected.info("server")["redis_version"])
-        if int(re.split(r"\D", version)[0]) < 7:
-            raise ServiceError(f"Redis at {address(url)} is {version}; varmon needs 7 or later")
+    if version and int(re.split(r"\D", version)[0]) < 7:
+        raise ServiceError(f"Redis at {address(url)} is {version}; varmon needs 7 or later")
     return connected
+
+
+def _version(server: Client) -> str:
+    with suppress(redis.ResponseError):  # an ACL may withhold INFO
+        return str(server.info("server")["redis_version"])
+    return ""
 
 
 class _Together(Pipeline):

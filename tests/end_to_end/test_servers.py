@@ -10,12 +10,21 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.store.connection import connect
+from monitor.store.connection import client, connect
 from monitor.store.durability import risks
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_pulse
 from tests import market
-from tests.processes import PROJECT, free_port, get, program, redis_server, until, varmon
+from tests.processes import (
+    PROJECT,
+    despite_outage,
+    free_port,
+    get,
+    program,
+    redis_server,
+    until,
+    varmon,
+)
 from tests.rig import close, event, history, live, send, stream_entries
 
 KEYS = Keys("main")
@@ -100,12 +109,13 @@ def test_it_follows_a_sentinels_failover(daemons, tmp_path):
     with ExitStack() as stack:
         old = stack.enter_context(redis_server(tmp_path / "old", "repl-diskless-sync-delay 0"))
         following = (f"replicaof 127.0.0.1 {old.port}", "masterauth s3cret-word")
-        new = connect(stack.enter_context(redis_server(tmp_path / "new", *following)).url)
-        until(lambda: new.info()["master_link_status"] == "up")
+        new = client(stack.enter_context(redis_server(tmp_path / "new", *following)).url)
+        despite_outage(lambda: new.info()["master_link_status"] == "up")
         watching = (
             f"sentinel monitor risk 127.0.0.1 {old.port} 1",
             "sentinel auth-pass risk s3cret-word",
             "sentinel down-after-milliseconds risk 1000",
+            "sentinel failover-timeout risk 10000",  # else a second attempt waits six minutes
         )
         watch = stack.enter_context(redis_server(tmp_path / "s", *watching, mode=["--sentinel"]))
         url = f"redis+sentinel://:s3cret-word@127.0.0.1:{free_port()},127.0.0.1:{watch.port}/risk"
@@ -114,11 +124,11 @@ def test_it_follows_a_sentinels_failover(daemons, tmp_path):
 
         daemon = daemons.start(*MODEL, place=("--redis", f"{url}?sentinel_password=s3cret-word"))
         send(connect(old.url), KEYS.prices, live(PRICES[:100]))
-        until(lambda: read_pulse(new, KEYS).progress.consumed == 100)
+        despite_outage(lambda: read_pulse(new, KEYS).progress.consumed == 100)
         old.kill()
-        until(lambda: new.info()["role"] == "master")
+        despite_outage(lambda: new.info()["role"] == "master")
         send(new, KEYS.prices, live(PRICES[100:]))
-        until(lambda: not read_pulse(new, KEYS).backlog)
+        despite_outage(lambda: not read_pulse(new, KEYS).backlog)
         assert_nothing_lost_or_doubled(daemon, new)
 
 
