@@ -66,9 +66,13 @@ class Calendar:
         """For each return between these closes, whether it spans a session that has none."""
         found = np.diff(days) > 1
         for place in np.flatnonzero(found).tolist():
-            before, after = days[place : place + 2].tolist()
-            found[place] = self._has_begun(before) and self.span_after(before).day < after
+            found[place] = self.is_gap(*days[place : place + 2].tolist())
         return found
+
+    def is_gap(self, before: int, after: int) -> bool:
+        return (
+            after - before > 1 and self._has_begun(before) and self.span_after(before).day < after
+        )
 
     def _has_begun(self, day: int) -> bool:
         return True
@@ -150,6 +154,10 @@ def zone_named(name: str) -> ZoneInfo:
 
 def upcoming(name: str, asof: date) -> Upcoming | None:
     return calendar_named(name).upcoming(asof) if name else None
+
+
+def is_gap(name: str, before: int, after: int) -> bool:
+    return bool(name) and calendar_named(name).is_gap(before, after)
 
 
 def gaps(name: str, days: Days) -> Mask:

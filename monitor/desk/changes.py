@@ -11,9 +11,9 @@ from monitor.desk.actions import Actions
 from monitor.desk.books.state import BookHead, Mark
 from monitor.desk.books.status import BookFigures
 from monitor.desk.closes import Closes
-from monitor.desk.config import Units
+from monitor.desk.config import ModelSettings, Units
 from monitor.desk.events import Close, Entry
-from monitor.desk.ledger import Ledger
+from monitor.desk.ledger import Cells, Ledger
 from monitor.desk.sessions import Ticking, Warned
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
 
@@ -65,11 +65,22 @@ class Extension:
     closes: Closes
     ledger: Ledger
     keep: tuple[int, int] | None = None  # closes, rows
-    follows: int | None = None  # the rows that must be there, where nothing was read to check
 
     @classmethod
     def clearing(cls) -> "Extension":
         return cls(Closes.of([], []), Ledger.joined([]), (0, 0))
+
+
+class Day(Struct, frozen=True):
+    """The usual extension: one live close and its row. Arrays would cost more than the models."""
+
+    follows: int  # the rows that must be there, since nothing was read to check
+    day: int
+    price: float
+    pnl: float
+    flags: int
+    settings: ModelSettings
+    cells: Cells
 
 
 @dataclass(slots=True)
@@ -78,7 +89,7 @@ class Changes:
     progress: Progress | None = None
     revision: Revision | None = None
     heads: dict[str, Head | None] = field(default_factory=dict)  # None removes one, here and below
-    extensions: dict[str, list[Extension]] = field(default_factory=dict)
+    extensions: dict[str, list[Extension | Day]] = field(default_factory=dict)
     settled: list[str] = field(default_factory=list)  # symbols whose staged history is used up
     staged: dict[str, tuple[Units, list[Close]]] = field(default_factory=dict)
     breaches: dict[str, Breach | None] = field(default_factory=dict)

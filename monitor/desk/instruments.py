@@ -13,12 +13,12 @@ from msgspec.structs import replace
 
 from monitor.desk import alerts, calendars
 from monitor.desk.actions import same_as, with_action
-from monitor.desk.changes import Changes, Extension
+from monitor.desk.changes import Changes, Day, Extension
 from monitor.desk.closes import Closes
 from monitor.desk.config import Units
 from monitor.desk.events import Adjustment, Close, Note, Void
 from monitor.desk.journal import Journal
-from monitor.desk.ledger import Flag, Ledger, flags_of
+from monitor.desk.ledger import Flag, day_flags
 from monitor.desk.moves import day_return, move_across
 from monitor.desk.past import Archive, Stored, read_closes, read_stored
 from monitor.desk.restatement import Restatement, restate
@@ -177,14 +177,13 @@ class Instruments:
             yield from self._journal.flush_for(was.symbol)
 
         series, screen = self._series_of(was), was.screen.after(move, was.units)
-        pnl, closes = day_return(move, was.units), Closes.of([day], [close.price])
-        gaps = calendars.gaps(was.calendar, np.array([was.asof.toordinal(), day]))
-        returns, flags = np.array([pnl]), flags_of([screen], gaps)
-        row = Ledger.of(closes.days, returns, series.tracks, series.advance(returns), True, flags)
+        pnl = day_return(move, was.units)
+        flags = day_flags(screen, calendars.is_gap(was.calendar, was.asof.toordinal(), day))
+        row = Day(was.count, day, close.price, pnl, flags, was.settings, series.close(pnl))
         if starts_anew:
             series = self._series[was.symbol] = Series(was.settings, self._pool)
-            returns = read_closes(self._archive, was).merged(closes).returns(was.units)
-            series.replay(returns, [count] * len(was.settings.models))
+            closes = read_closes(self._archive, was).merged(Closes.of([day], [close.price]))
+            series.replay(closes.returns(was.units), [count] * len(was.settings.models))
         suspects = was.suspects
         if screen.leap and not screen.is_return:
             suspects += (Suspect(close.date, count, move.before, move.worth, live=True),)
@@ -204,7 +203,7 @@ class Instruments:
             upcoming=self._upcoming(was, close.date, now),
         ).watched()
 
-        self._journal.store(head, Extension(closes, row, follows=was.count))
+        self._journal.store(head, row)
         self._moved(was.symbol, day, False, now)
         self._journal.publish(head)
         self._journal.alert(*alerts.doubts(was, head), *alerts.model_faults(was, head))

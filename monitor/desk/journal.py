@@ -6,7 +6,7 @@ from datetime import date
 from monitor.desk import alerts
 from monitor.desk.books.state import BookHead, Mark
 from monitor.desk.books.status import book_figures
-from monitor.desk.changes import Alert, BookForecast, Changes, Entered, Extension, Forecast
+from monitor.desk.changes import Alert, BookForecast, Changes, Day, Entered, Extension, Forecast
 from monitor.desk.ledger import Ledger
 from monitor.desk.sessions import Ticking
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
@@ -35,7 +35,7 @@ class Journal:
     def advance(self, progress: Progress) -> None:
         self.state.progress = self.changes.progress = progress
 
-    def store(self, head: Head, extension: Extension | None = None) -> None:
+    def store(self, head: Head, extension: Extension | Day | None = None) -> None:
         self.state.put(head.symbol, head)
         self.changes.heads[head.symbol] = head
         if extension:

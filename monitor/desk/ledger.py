@@ -17,6 +17,7 @@ from monitor.scoring.exceptions import Mask, exceptions, rolling_count
 from monitor.scoring.sample import Sample
 
 VAR, ES, SIGMA, PIT = FIGURES = range(4)  # the last axis of a ledger's cells
+Cells = list[list[float]]  # one day's, by track and figure
 
 
 class Flag(IntFlag):
@@ -30,10 +31,12 @@ class Flag(IntFlag):
     INCOMPLETE = 32
 
 
+def day_flags(screen: Screen, is_gap: bool) -> int:
+    return Flag.SUSPECT * bool(screen.leap) + Flag.STALE * screen.is_stale + Flag.GAP * is_gap
+
+
 def flags_of(screens: Sequence[Screen], gaps: Mask) -> NDArray[np.uint8]:
-    suspect, stale, gap = int(Flag.SUSPECT), int(Flag.STALE), int(Flag.GAP)
-    marks = zip(screens, gaps.tolist(), strict=True)
-    return np.array([suspect * bool(s.leap) + stale * s.is_stale + gap * g for s, g in marks], "u1")
+    return np.array([day_flags(*day) for day in zip(screens, gaps.tolist(), strict=True)], "u1")
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
 from msgspec.structs import replace
 
 from monitor.desk.moves import day_return, move_across
@@ -49,7 +48,7 @@ class Provisional:
         recent = read_closes(self._archive, head, max(head.count - series.memory, 0))
         alone = replace(head, standings=standings, checkpoints=head.checkpoints[:1])
         series.restore(alone, recent.returns(head.units))
-        series.advance(np.array([day_return(move, head.units)]))
+        series.close(day_return(move, head.units))
         scale = move.shares if head.units == "difference" else 1
         after = series.standings([each.tally for each in standings])
         return {each.level: each.var and each.var / scale for each in after}

@@ -27,7 +27,6 @@ from monitor.desk.screening import Screen, Suspect
 from monitor.desk.series import FAULTS, Series, standing_cells
 from monitor.desk.state import Head, standing_suspects
 from monitor.models.ensemble import Model, running
-from monitor.models.history import History
 from monitor.models.names import parse_model
 from monitor.scoring.basel import DAYS
 from monitor.scoring.exceptions import Mask, tally
@@ -171,10 +170,10 @@ def _rescore(
         name, level = ledger.tracks[place]
         if name not in models:
             models[name] = running(parse_model(name, settings.refit_every), settings.refit_delay)
-        model, history = models[name], History.whole(old_returns[: counts[row]])
+        model = models[name]
         cells, scale = ledger.cells[row, place], scales[counts[row]]
         cells[PIT] = np.nan
         with suppress(*FAULTS):
-            model.seek(history.recent)
-            if math.isclose(model.forecast(history, (level,)).var.item() * scale, cells[VAR]):
-                cells[PIT] = model.probability(history, ledger.pnl[row] / scale)
+            model.seek(old_returns[: counts[row]])
+            if math.isclose(model.forecast((level,)).var.item() * scale, cells[VAR]):
+                cells[PIT] = model.probability(ledger.pnl.item(row) / scale)

@@ -2,23 +2,23 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from itertools import chain
 
 import numpy as np
 
 from monitor.desk.config import ModelSettings, Tracks
-from monitor.desk.ledger import ES, FIGURES, PIT, SIGMA, VAR, blank_cells
+from monitor.desk.ledger import FIGURES, PIT, Cells, blank_cells
 from monitor.desk.standing import Standing
 from monitor.desk.state import Head
 from monitor.models.checkpoint import Checkpoint
 from monitor.models.ensemble import running
 from monitor.models.fits import Fits
+from monitor.models.forecast import Forecast
 from monitor.models.history import History
 from monitor.models.kernel import Array
 from monitor.models.names import parse_model
-from monitor.models.rolling import Forecasts
 from monitor.scoring.basel import Tally
 
 log = logging.getLogger(__name__)
@@ -41,12 +41,8 @@ class Series:
         ]
         self._faults: dict[int, str] = {}  # by the model's place
         self._history = History()
-        self._standing = blank_cells(len(self._models), len(self._levels))
-
-    @property
-    def memory(self) -> int:
-        """How many recent returns `restore` needs."""
-        return max(model.spec.memory for model in self._models)
+        self._standing = [cells_of(Forecast.blank(self._levels)) for _ in self._models]
+        self.memory = max(model.spec.memory for model in self._models)  # what `restore` needs
 
     @property
     def checkpoints(self) -> tuple[Checkpoint, ...]:
@@ -67,23 +63,31 @@ class Series:
     def restore(self, head: Head, recent: Array) -> None:
         """Continue from `head`. Its forecasts are taken as they were issued, not computed anew."""
         self._history = History(recent, head.count)
-        self._standing = standing_cells(head.standings).reshape(self._standing.shape)
+        cells = standing_cells(head.standings).reshape(len(self._models), -1, len(FIGURES))
+        self._standing = cells.tolist()
         for place, checkpoint in enumerate(head.checkpoints):
             if checkpoint.fault:
                 self._faults[place] = checkpoint.fault
                 continue
-            with self._contained(place):
+            try:
                 self._models[place].restore(checkpoint, self._history)
+            except FAULTS as error:
+                self._stop(place, error)
+
+    def close(self, value: float) -> Cells:
+        """Score, then learn, one return. Gives its row of the ledger."""
+        history, row = self._history.extended(np.array([value])), []
+        for place in range(len(self._models)):
+            row += self._run(place, history, 1)[0]
+        self._end_at(history)
+        return row
 
     def advance(self, returns: Array) -> Array:
-        """Score, then learn, the next returns. Gives a row of the ledger's cells for each."""
+        """The same for many. Gives a row of the ledger's cells for each."""
         history = self._history.extended(returns)
-        with self._fits.shared():
-            cells = np.stack(
-                [self._run(p, history, len(returns)) for p in range(len(self._models))], 1
-            )
-        self._history = history.trimmed(self.memory)
-        return cells.reshape(len(returns), len(self.tracks), len(FIGURES))
+        rows = [self._run(place, history, len(returns)) for place in range(len(self._models))]
+        self._end_at(history)
+        return np.hstack([np.reshape(own, (-1, len(self._levels), len(FIGURES))) for own in rows])
 
     def replay(self, returns: Array, firsts: Sequence[int]) -> Array:
         """Start on a whole series, scoring each model only from its own first return on.
@@ -92,49 +96,60 @@ class Series:
         """
         history, earliest = History.whole(returns), min(firsts)
         cells = blank_cells(len(returns) - earliest, len(self._models), len(self._levels))
-        with self._fits.shared():
-            for place, (model, first) in enumerate(zip(self._models, firsts, strict=True)):
-                with self._contained(place):
-                    model.seek(returns[:first])
-                    forecast = model.forecast(History.whole(returns[:first]), self._levels)
-                    self._standing[place] = cells_of(forecast)[0]
-                cells[first - earliest :, place] = self._run(place, history, len(returns) - first)
-        self._history = history.trimmed(self.memory)
+        for place, (model, first) in enumerate(zip(self._models, firsts, strict=True)):
+            try:
+                model.seek(returns[:first])
+                self._standing[place] = cells_of(model.forecast(self._levels))
+            except FAULTS as error:
+                self._stop(place, error)
+            if rows := self._run(place, history, len(returns) - first):
+                cells[first - earliest :, place] = rows
+        self._end_at(history)
         return cells.reshape(len(cells), len(self.tracks), len(FIGURES))
 
     def standings(self, tallies: Sequence[Tally]) -> tuple[Standing, ...]:
         """The forecasts for the next close, each with its track's tally."""
-        return standings_of(self.tracks, self._standing, tallies, self.notes)
+        return standings_of(self.tracks, chain(*self._standing), tallies, self.notes)
 
-    def _run(self, place: int, history: History, days: int) -> Array:
+    def _run(self, place: int, history: History, days: int) -> list[Cells]:
         """One model's cells for the new returns: each row holds the forecast issued before it."""
-        cells = blank_cells(days + 1, len(self._levels))
-        cells[0] = self._standing[place]
+        model, levels, rows = self._models[place], self._levels, [self._standing[place]]
         if place not in self._faults:
-            with self._contained(place):
-                pit, issued = self._models[place].run(history, self._levels)
-                cells[1:] = cells_of(issued)
-                cells[:-1, :, PIT] = pit[:, None]
-        self._standing[place] = np.nan if place in self._faults else cells[-1]
-        return cells[:-1]
+            try:
+                for day, value in enumerate(model.walk(history)):
+                    if day:
+                        rows.append(cells_of(model.forecast(levels)))
+                    pit = model.probability(value, levels)
+                    for cells in rows[day]:
+                        cells[PIT] = pit
+                if days:
+                    rows.append(cells_of(model.forecast(levels)))
+            except FAULTS as error:
+                self._stop(place, error)
+        while len(rows) <= days:
+            rows.append(cells_of(Forecast.blank(levels)))
+        self._standing[place] = rows.pop()
+        return rows
 
-    @contextmanager
-    def _contained(self, place: int) -> Iterator[None]:
-        try:
-            yield
-        except FAULTS as error:
-            log.exception("a fault in the model %s", self._models[place].spec.name)
-            self._faults[place] = repr(error)[:200]
+    def _end_at(self, history: History) -> None:
+        self._fits.forget()
+        self._history = history.trimmed(self.memory)
+
+    def _stop(self, place: int, error: Exception) -> None:
+        log.error("a fault in the model %s", self._models[place].spec.name, exc_info=error)
+        self._faults[place] = repr(error)[:200]
 
 
 def standings_of(
-    tracks: Tracks, cells: Array, tallies: Sequence[Tally], notes: Mapping[str, str]
+    tracks: Tracks, cells: Iterable[list[float]], tallies: Sequence[Tally], notes: Mapping[str, str]
 ) -> tuple[Standing, ...]:
     """`notes` are by model."""
-    rows, standings = cells.reshape(-1, len(FIGURES)).tolist(), []
-    for (model, level), row, tally in zip(tracks, rows, tallies, strict=True):
-        var, es, sigma, _ = (None if math.isnan(cell) else cell for cell in row)
-        standings.append(Standing(model, level, var, es, sigma, tally, notes[model]))
+    standings = []
+    for (model, level), (var, es, sigma, _), tally in zip(tracks, cells, tallies, strict=True):
+        if math.isnan(var + es + sigma):
+            standings.append(Standing(model, level, None, None, None, tally, notes[model]))
+        else:
+            standings.append(Standing(model, level, var, es, sigma, tally, notes[model]))
     return tuple(standings)
 
 
@@ -143,10 +158,10 @@ def standing_cells(standings: Sequence[Standing]) -> Array:
     return np.array([(s.var, s.es, s.sigma, None) for s in standings], np.float64)
 
 
-def cells_of(forecasts: Forecasts) -> Array:
-    cells = blank_cells(*forecasts.var.shape)
-    cells[..., VAR], cells[..., ES] = forecasts.var, forecasts.es
-    cells[..., SIGMA] = forecasts.sigma[:, None]
-    if np.isinf(cells).any():
-        raise OverflowError("a forecast is infinite")
+def cells_of(forecast: Forecast) -> Cells:
+    sigma, cells = forecast.sigma, []
+    for var, es in forecast.risk.T.tolist():
+        if math.isinf(var) or math.isinf(es) or math.isinf(sigma):
+            raise OverflowError("a forecast is infinite")
+        cells.append([var, es, sigma, math.nan])
     return cells

@@ -1,17 +1,20 @@
 """A model that combines the forecasts of others, each of which runs as it would alone."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
 from msgspec.structs import replace
-from scipy.special import ndtr, ndtri
+from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from monitor.models.checkpoint import Checkpoint
 from monitor.models.fits import Fits
+from monitor.models.forecast import Forecast
 from monitor.models.history import History
-from monitor.models.kernel import Array
-from monitor.models.rolling import Forecasts, RollingModel
+from monitor.models.kernel import Array, kernel
+from monitor.models.rolling import RollingModel
 from monitor.models.spec import EnsembleSpec, Spec
 from monitor.models.tails.base import tail_probabilities
 
@@ -29,7 +32,7 @@ class Ensemble:
     def __init__(self, spec: EnsembleSpec, delay: int, fits: Fits | None = None) -> None:
         self.spec = spec
         self._members = [RollingModel(member, delay, fits) for member in spec.members]
-        self._latest: tuple[int, tuple[float, ...], Array] | None = None  # count, grid, VaRs
+        self._latest: tuple[tuple[int, tuple[float, ...]], Forecast] | None = None
 
     @property
     def checkpoint(self) -> Checkpoint:
@@ -50,41 +53,40 @@ class Ensemble:
         for member in self._members:
             member.seek(returns)
 
+    def walk(self, history: History) -> Iterator[float]:
+        for values in zip(*[member.walk(history) for member in self._members], strict=True):
+            yield values[0]
+
     def learn(self, history: History) -> None:
         for member in self._members:
             member.learn(history)
 
-    def run(self, history: History, levels: tuple[float, ...]) -> tuple[Array, Forecasts]:
+    def forecast(self, levels: tuple[float, ...]) -> Forecast:
         grid, places = grid_with(levels)
-        origin = self._members[0].count
-        if self._latest and self._latest[:2] == (origin, grid):
-            before = self._latest[2]
-        else:
-            before = self.forecast(history, grid).var
-        issued = combined(
-            self.spec, [member.run(history, grid, score=False)[1] for member in self._members]
-        )
-        var = np.concatenate((before, issued.var))
-        self._latest = (history.count, grid, var[-1:].copy())
-        pit = probabilities(-var[:-1], grid, history.between(origin, history.count))
-        return pit, Forecasts(issued.sigma, issued.var[:, places], issued.es[:, places])
+        on_grid = self._on(grid)
+        return Forecast(on_grid.sigma, on_grid.risk.take(places, axis=1))
 
-    def forecast(self, history: History, levels: tuple[float, ...]) -> Forecasts:
-        return combined(self.spec, [member.forecast(history, levels) for member in self._members])
+    def probability(self, value: float, levels: tuple[float, ...] = ()) -> float:
+        grid, _ = grid_with(levels)
+        return probability_among(self._on(grid).var, grid, value)
 
-    def probability(self, history: History, value: float) -> float:
-        grid, _ = grid_with(())
-        return float(probabilities(-self.forecast(history, grid).var, grid, np.array([value]))[0])
+    def _on(self, grid: tuple[float, ...]) -> Forecast:
+        """Remembered, since the next return is scored on the same."""
+        key = self._members[0].count, grid
+        if not self._latest or self._latest[0] != key:
+            self._latest = key, combined(self.spec, [each.forecast(grid) for each in self._members])
+        return self._latest[1]
 
 
-def combined(spec: EnsembleSpec, forecasts: Sequence[Forecasts]) -> Forecasts:
-    def combine(figures: list[Array]) -> Array:
-        if spec.combine == "median":
-            return np.asarray(np.median(figures, axis=0))
-        return np.asarray(sum(map(np.multiply, spec.weights, figures)))
-
-    sigma, var, es = zip(*((each.sigma, each.var, each.es) for each in forecasts), strict=True)
-    return Forecasts(combine(list(sigma)), combine(list(var)), combine(list(es)))
+def combined(spec: EnsembleSpec, forecasts: Sequence[Forecast]) -> Forecast:
+    sigmas, risks = [each.sigma for each in forecasts], [each.risk for each in forecasts]
+    if spec.combine == "median":
+        return Forecast(float(np.median(sigmas)), np.median(risks, axis=0))
+    sigma, risk = 0.0, np.zeros(risks[0].shape)
+    for weight, each in zip(spec.weights, forecasts, strict=True):
+        sigma += weight * each.sigma
+        risk += weight * each.risk
+    return Forecast(sigma, risk)
 
 
 def joint_note(spec: EnsembleSpec, notes: list[str]) -> str:
@@ -104,21 +106,33 @@ def running(spec: Spec | EnsembleSpec, delay: int, fits: Fits | None = None) -> 
 
 
 @lru_cache(maxsize=64)
-def grid_with(levels: tuple[float, ...]) -> tuple[tuple[float, ...], list[int]]:
+def grid_with(levels: tuple[float, ...]) -> tuple[tuple[float, ...], NDArray[np.intp]]:
     """With the levels in it, so that `pit` agrees with their exceptions; and their places."""
     grid = tuple(sorted({*_GRID, *levels}, reverse=True))
-    return grid, [grid.index(level) for level in levels]
+    return grid, np.array([grid.index(level) for level in levels], np.intp)
 
 
-def probabilities(quantiles: Array, grid: tuple[float, ...], returns: Array) -> Array:
-    """Where each return falls among its day's quantiles, interpolated on the normal's scale."""
-    chances, days = tail_probabilities(grid), np.arange(len(returns))
-    passed = (quantiles <= returns[:, None]).sum(axis=1)
-    left = np.clip(passed - 1, 0, len(grid) - 2)
-    low, high = quantiles[days, left], quantiles[days, left + 1]
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # quantiles can be equal
-        share = np.where(returns == low, 0.0, (returns - low) / np.abs(high - low))
-        start, stop = ndtri(chances[left]), ndtri(chances[left + 1])
-        found = ndtr(start + share * (stop - start))
-    edges = np.concatenate(([0.0], chances, [1.0]))
-    return np.asarray(np.clip(found, edges[passed], np.nextafter(edges[passed + 1], 0)))
+def probability_among(var: Array, grid: tuple[float, ...], value: float) -> float:
+    """Where a return falls among the VaRs at `grid`, interpolated on the normal's scale."""
+    return _interpolated(var, *_scales(grid), value)
+
+
+@lru_cache(maxsize=64)
+def _scales(grid: tuple[float, ...]) -> tuple[Array, Array]:
+    return tail_probabilities(grid), ndtri(tail_probabilities(grid))
+
+
+@kernel
+def _interpolated(var: Array, chances: Array, normals: Array, value: float) -> float:
+    passed = 0
+    for k in range(len(var)):
+        passed += -var[k] <= value
+    left = min(max(passed - 1, 0), len(var) - 2)
+    low, high = -var[left], -var[left + 1]
+    share = 0.0 if value == low else (value - low) / abs(high - low)  # the two can be equal
+    z = normals[left] + share * (normals[left + 1] - normals[left])
+    if math.isnan(z):
+        return math.nan
+    least = chances[passed - 1] if passed else 0.0
+    most = np.nextafter(chances[passed] if passed < len(var) else 1.0, 0.0)
+    return float(min(max(math.erfc(-z / math.sqrt(2)) / 2, least), most))

@@ -1,8 +1,7 @@
 """Where running models get their fits: computed once for all that need the same one."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from concurrent.futures import Executor, Future
-from contextlib import contextmanager
 
 from monitor.errors import FitError
 from monitor.models.history import History
@@ -20,21 +19,15 @@ class Fits:
 
     def __init__(self, pool: Executor | None = None) -> None:
         self.pool = pool
-        self._started: dict[Hashable, Future[Fit]] | None = None
+        self._started: dict[Hashable, Future[Fit]] = {}
 
-    @contextmanager
-    def shared(self) -> Iterator[None]:
-        """While several models pass over the same returns."""
-        self._started = {}
-        try:
-            yield
-        finally:
-            self._started = None
+    def forget(self) -> None:
+        """Once every model has passed over the same returns."""
+        self._started.clear()
 
     def start(self, spec: Spec, count: int, history: History) -> Future[Fit]:
         """The fit on the window that ends after `count` returns."""
-        started = {} if self._started is None else self._started
-        key = (fit_key(spec), count)
+        started, key = self._started, (fit_key(spec), count)
         if key not in started:
             window = history.window(count, spec.window)
             if self.pool:

@@ -11,9 +11,9 @@ from monitor.models.checkpoint import Checkpoint
 from monitor.models.conventions import check_schedule, checked_level
 from monitor.models.ensemble import running
 from monitor.models.fits import Fits
+from monitor.models.forecast import Forecast
 from monitor.models.history import History, checked_returns
 from monitor.models.names import members_of, parse_single_series
-from monitor.models.rolling import Forecasts
 
 _FORMAT = 1
 
@@ -50,32 +50,33 @@ class Forecaster:
         self._fits = Fits()
         self._model = running(parse_single_series(model, refit_every), refit_delay, self._fits)
         self._history = History()
+        self._memory = self._model.spec.memory
 
     def update(self, returns: ArrayLike) -> None:
         """Learn one return or many. If any is not a finite number, none is learned."""
         history = self._history.extended(checked_returns(returns))
-        with self._fits.shared():
-            self._model.learn(history)
-        self._history = history.trimmed(self._model.spec.memory)
+        self._model.learn(history)
+        self._fits.forget()
+        self._history = history.trimmed(self._memory)
 
     def var(self, level: float = 0.99) -> float | None:
         """The next return's Value at Risk. A loss is positive."""
-        return _figure(self._forecast(level).var[0, 0])
+        return _figure(self._forecast(level).risk.item(0))
 
     def es(self, level: float = 0.975) -> float | None:
         """The next return's expected shortfall: the mean loss beyond its VaR."""
-        return _figure(self._forecast(level).es[0, 0])
+        return _figure(self._forecast(level).risk.item(1))
 
     def probability(self, value: float) -> float | None:
         """The probability that the next return is below `value`."""
         if len(values := checked_returns(value)) != 1:
             raise InputError(f"probability takes one return, not {len(values)}")
-        return _figure(self._model.probability(self._history, values.item()))
+        return _figure(self._model.probability(values.item()))
 
     @property
     def sigma(self) -> float | None:
         """The next return's volatility."""
-        return _figure(self._model.forecast(self._history, ()).sigma[0])
+        return _figure(self._model.forecast(()).sigma)
 
     @property
     def count(self) -> int:
@@ -114,10 +115,10 @@ class Forecaster:
         live._model.restore(saved.checkpoint, live._history)
         return live
 
-    def _forecast(self, level: float) -> Forecasts:
+    def _forecast(self, level: float) -> Forecast:
         self._model.spec.check_level(checked_level(level))
-        return self._model.forecast(self._history, (float(level),))
+        return self._model.forecast((float(level),))
 
 
 def _figure(value: float) -> float | None:
-    return None if math.isnan(value) else float(value)
+    return None if math.isnan(value) else value

@@ -1,8 +1,7 @@
 """The recent returns of a series, addressed by their place in the whole series."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
+from msgspec import Struct, field
 from numpy.typing import ArrayLike
 
 from monitor.errors import InputError
@@ -12,8 +11,7 @@ LARGEST_RETURN = 1e50  # its fourth power is still a finite number
 _STALE = 0.15  # holidays and tick sizes leave liquid instruments well under this share
 
 
-@dataclass(frozen=True, slots=True)
-class History:
+class History(Struct, frozen=True, gc=False):
     """The last `len(recent)` of `count` returns."""
 
     recent: Array = field(default_factory=lambda: np.empty(0))
@@ -37,8 +35,9 @@ class History:
         return History(np.concatenate((self.recent, returns)), self.count + len(returns))
 
     def trimmed(self, keep: int) -> "History":
-        """Copied, so that a long run of returns is not kept alive by its last few."""
-        return self if len(self.recent) <= keep else History(self.recent[-keep:].copy(), self.count)
+        """Copied if many go, so that a long run of returns is not kept alive by its last few."""
+        kept = self.recent[-keep:]
+        return History(kept if len(self.recent) <= keep + 1 else kept.copy(), self.count)
 
 
 def staleness(returns: Array) -> str:
@@ -49,6 +48,8 @@ def staleness(returns: Array) -> str:
 
 def checked_returns(returns: ArrayLike) -> Array:
     """A user's one return or many, as an array of finite numbers."""
+    if isinstance(returns, float) and abs(returns) < LARGEST_RETURN:
+        return np.array([returns])
     try:
         values = np.array(returns, dtype=np.float64, ndmin=1)
     except (TypeError, ValueError) as error:

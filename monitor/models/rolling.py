@@ -3,41 +3,23 @@
 This is the one engine. The daemon advances it by one return, a backtest by thousands.
 """
 
+import math
+from collections.abc import Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass
 
-import numpy as np
 from msgspec.structs import replace
 
 from monitor.errors import FitError
 from monitor.models.checkpoint import Checkpoint
 from monitor.models.fits import Fits
+from monitor.models.forecast import Forecast
 from monitor.models.history import History
 from monitor.models.kernel import Array
 from monitor.models.regime import Regime
 from monitor.models.single_fit import Fit
 from monitor.models.spec import Spec
-from monitor.models.tails.base import Outlook
 
 _FITS_AHEAD = 32
-
-
-@dataclass(slots=True)
-class Forecasts:
-    """Forecasts for consecutive days; `var` and `es` have a column per level. NaN where none."""
-
-    sigma: Array
-    var: Array
-    es: Array
-
-    @classmethod
-    def blank(cls, days: int, levels: int) -> "Forecasts":
-        cells = np.full((days, 1 + 2 * levels), np.nan)
-        return cls(cells[:, 0], cells[:, 1 : 1 + levels], cells[:, 1 + levels :])
-
-    def put(self, day: int, other: "Forecasts") -> None:
-        days = slice(day, day + len(other.sigma))
-        self.sigma[days], self.var[days], self.es[days] = other.sigma, other.var, other.es
 
 
 class RollingModel:
@@ -55,6 +37,7 @@ class RollingModel:
         self._source = fits or Fits()
         self._regime: Regime | None = None
         self._fits: dict[int, Future[Fit]] = {}
+        self._next_fit = self._takeover = spec.warm_up  # the counts at which it is made, and used
 
     def restore(self, checkpoint: Checkpoint, history: History) -> None:
         """Continue from a checkpoint that was taken at the end of `history`."""
@@ -75,76 +58,45 @@ class RollingModel:
             point = self.spec.fit_before(point - 1)
         self.learn(history)
 
-    def learn(self, history: History) -> None:
-        """Take in the new returns at the end of `history`, forecasting nothing on the way."""
+    def walk(self, history: History) -> Iterator[float]:
+        """Yield each new return at the end of `history`, to be scored, and then learn it."""
+        self._fit_ahead(history)
         while self.count < history.count:
-            self._advance(history)
-            self._refit_if_due(history)
-        self._fit_ahead(history)
+            stop = min(history.count, self._takeover)
+            if self._regime:
+                returns = self._regime.walk(history, stop)
+            else:
+                returns = iter(history.between(self.count, stop).tolist())
+            for value in returns:
+                yield value
+                self.count += 1
+            if stop == self._takeover:
+                self._enter(self._after_fit(self.checkpoint, self._next_fit, history), history)
+                self._fit_ahead(history)
 
-    def run(
-        self, history: History, levels: tuple[float, ...], score: bool = True
-    ) -> tuple[Array, Forecasts]:
-        """Score, then learn, each new return at the end of `history`.
+    def learn(self, history: History) -> None:
+        for _ in self.walk(history):
+            pass
 
-        Gives its probability under the forecast made before it, and the forecast made after it.
-        """
-        origin, days = self.count, history.count - self.count
-        pit, issued = np.full(days, np.nan), Forecasts.blank(days, len(levels))
-        while (start := self.count) < history.count:
-            if outlook := self._advance(history):
-                if score:
-                    residuals = history.between(start, self.count) - outlook.mean[:-1]
-                    scored = slice(start - origin, self.count - origin)
-                    pit[scored] = self.spec.tail.probability(outlook, residuals)
-                issued.put(start - origin, self._forecasts(outlook, 1, levels))
-            if self._refit_if_due(history):
-                issued.put(self.count - origin - 1, self.forecast(history, levels))
-        self._fit_ahead(history)
-        return pit, issued
-
-    def forecast(self, history: History, levels: tuple[float, ...]) -> Forecasts:
-        """The forecast for the next return."""
+    def forecast(self, levels: tuple[float, ...]) -> Forecast:
         if not self._regime:
-            return Forecasts.blank(1, len(levels))
-        return self._forecasts(self._regime.advance(history, self.count), 0, levels)
+            return Forecast.blank(levels)
+        outlook = self._regime.outlook
+        risk = self.spec.tail.risk(outlook, levels)
+        return Forecast(outlook.sigma, risk - outlook.mean if outlook.mean else risk)
 
-    def probability(self, history: History, value: float) -> float:
-        """The probability that the next return is below `value`. NaN with no forecast."""
+    def probability(self, value: float, levels: tuple[float, ...] = ()) -> float:
+        """That the next return is below `value`, in keeping with the VaR at `levels`; or NaN."""
         if not self._regime:
-            return np.nan
-        outlook = self._regime.advance(history, self.count)
-        return float(self.spec.tail.probability(outlook, value - outlook.mean)[0])
+            return math.nan
+        outlook = self._regime.outlook
+        return self.spec.tail.probability(outlook, value - outlook.mean)
 
     @property
     def note(self) -> str:
         """Why there is no forecast, or what is amiss with it. Empty when all is well."""
         own = self._regime.note if self._regime else ""
         return trouble(self.spec, self.count, self.checkpoint) or own
-
-    def _forecasts(self, outlook: Outlook, first: int, levels: tuple[float, ...]) -> Forecasts:
-        var, es = self.spec.tail.risk(outlook, first, levels)
-        if self.spec.mean.constant:
-            var, es = var - outlook.mean[first:, None], es - outlook.mean[first:, None]
-        return Forecasts(outlook.sigma[first:], var, es)
-
-    def _takeover(self) -> int:
-        """The count at which the next fit takes over. With no fit in use, that is at once."""
-        point = self.spec.fit_after(self.checkpoint.attempted_at)
-        return point + self._delay if self._regime else point
-
-    def _advance(self, history: History) -> Outlook | None:
-        """Move to the end of `history`, or to the next takeover if that comes first."""
-        self._fit_ahead(history)
-        self.count = min(history.count, self._takeover())
-        return self._regime.advance(history, self.count) if self._regime else None
-
-    def _refit_if_due(self, history: History) -> bool:
-        if self.count < self._takeover():
-            return False
-        point = self.spec.fit_after(self.checkpoint.attempted_at)
-        self._enter(self._after_fit(self.checkpoint, point, history), history)
-        return True
 
     def _after_fit(self, before: Checkpoint, point: int, history: History) -> Checkpoint:
         try:
@@ -154,16 +106,20 @@ class RollingModel:
             return after_fit(before, point, str(error))
 
     def _enter(self, checkpoint: Checkpoint, history: History) -> None:
+        """With no fit in use, the next one takes over at once."""
         self.checkpoint = checkpoint
         if checkpoint.parameters:
             start = checkpoint.attempted_at
             self._regime = Regime(self.spec, checkpoint.parameters, history, start)
-            self._regime.advance(history, self.count)
+            if start < self.count:
+                self._regime.learn(history, self.count)
+        self._next_fit = self.spec.fit_after(checkpoint.attempted_at)
+        self._takeover = self._next_fit + (self._delay if self._regime else 0)
 
     def _fit_ahead(self, history: History) -> None:
-        if not self._source.pool:
+        if history.count < self._next_fit or not self._source.pool:
             return
-        point = self.spec.fit_after(max(self._fits, default=self.checkpoint.attempted_at))
+        point = self.spec.fit_after(max(self._fits)) if self._fits else self._next_fit
         while point <= history.count and len(self._fits) < _FITS_AHEAD:
             self._fits[point] = self._source.start(self.spec, point, history)
             point = self.spec.fit_after(point)

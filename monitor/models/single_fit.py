@@ -58,7 +58,8 @@ def check_length(spec: Spec, returns: Array) -> None:
 def tail_of(spec: Spec, found: Fit, returns: Array) -> Distribution:
     """The tail as it is fitted to the residuals of all these returns."""
     whole = replace(spec, window=len(returns))
-    return Regime(whole, found.parameters, History.whole(returns), len(returns)).distribution
+    regime = Regime(whole, found.parameters, History.whole(returns), len(returns))
+    return regime.outlook.distribution
 
 
 def standardised(spec: Spec, found: Fit, returns: Array) -> Array:

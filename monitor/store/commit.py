@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import msgspec
 
-from monitor.desk.changes import Changes, Extension
+from monitor.desk.changes import Changes, Day, Extension
 from monitor.desk.closes import Closes
 from monitor.desk.config import Retention
 from monitor.desk.ledger import Ledger
@@ -123,9 +123,9 @@ def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
         writes.add("hash", "HDEL", keys.staging, symbol)
         writes.add("any", "DEL", keys.staged(symbol))
     for symbol, (units, events) in changes.staged.items():
-        closes = Closes.of([e.date.toordinal() for e in events], [e.price for e in events])
+        staged = Closes.of([e.date.toordinal() for e in events], [e.price for e in events])
         writes.add("hash", "HSET", keys.staging, symbol, units)
-        writes.add("string", "APPEND", keys.staged(symbol), packing.pack_closes(closes))
+        writes.add("string", "APPEND", keys.staged(symbol), packing.pack_closes(staged))
     for symbol, actions in changes.actions.items():
         writes.add("string", "SET", keys.actions(symbol), msgspec.json.encode(actions))
     for symbol, notes in changes.notes.items():
@@ -134,13 +134,20 @@ def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
 
     layouts = set()
     for symbol, extensions in changes.extensions.items():
-        if (rows := extensions[0].follows) is not None:
-            writes.add("list", "LLEN", keys.ledger(symbol), rows)
-            writes.add("string", "STRLEN", keys.closes(symbol), (rows + 1) * packing.CLOSE.itemsize)
+        closes, rows = keys.closes(symbol), keys.ledger(symbol)
+        if isinstance(first := extensions[0], Day):
+            writes.add("list", "LLEN", rows, first.follows)
+            writes.add("string", "STRLEN", closes, (first.follows + 1) * packing.CLOSE.itemsize)
         for extension in extensions:
-            _add_closes(writes, keys.closes(symbol), extension)
-            keep = extension.keep[1] if extension.keep else None
-            layouts |= _add_rows(writes, keys.ledger(symbol), keep, extension.ledger)
+            if isinstance(extension, Day):
+                close, row, layout = packing.pack_day(extension)
+                writes.add("string", "APPEND", closes, close)
+                writes.add("list", "RPUSH", rows, row)
+                layouts.add(layout)
+            else:
+                _add_closes(writes, closes, extension)
+                keep = extension.keep[1] if extension.keep else None
+                layouts |= _add_rows(writes, rows, keep, extension.ledger)
     for book, keep, ledger in changes.book_rows:
         layouts |= _add_rows(writes, keys.of_book("ledger", book), keep, ledger)
     for name, description in map(packing.described, layouts):

@@ -1,6 +1,8 @@
 """Closes and ledger rows as bytes: little-endian, and every figure a full double."""
 
 import hashlib
+import math
+import struct
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import groupby, pairwise
@@ -9,9 +11,10 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
+from monitor.desk.changes import Day
 from monitor.desk.closes import Closes
-from monitor.desk.config import Tracks
-from monitor.desk.ledger import FIGURES, SIGMA, Ledger, blank_cells
+from monitor.desk.config import ModelSettings, Tracks
+from monitor.desk.ledger import FIGURES, SIGMA, VAR, Ledger, blank_cells
 from monitor.scoring.exceptions import Mask
 
 CLOSE = np.dtype([("day", "<i4"), ("price", "<f8")])
@@ -68,6 +71,18 @@ def pack_rows(ledger: Ledger, layout: Layout) -> list[bytes]:
     return [data[start : start + row.itemsize] for start in range(0, len(data), row.itemsize)]
 
 
+def pack_day(day: Day) -> tuple[bytes, bytes, Layout]:
+    """Its close and its row, as `pack_closes` and `pack_rows` would have them, and the layout."""
+    layout, name, row = _form_of_day(day.settings)
+    issued, figures = 0, []
+    for cells, is_shared in zip(day.cells, layout.shared, strict=True):
+        issued = issued << 1 | (not math.isnan(cells[VAR]))
+        figures += cells[:SIGMA] if is_shared else cells
+    bits = (issued << -len(day.cells) % 8).to_bytes((len(day.cells) + 7) // 8)
+    packed = row.pack(name, day.day, day.pnl, day.flags, bits, *figures)
+    return struct.pack("<id", day.day, day.price), packed, layout
+
+
 def unpack_rows(packed: Sequence[bytes], descriptions: Mapping[bytes, bytes]) -> Ledger:
     parts = []
     for name, run in groupby(packed, key=lambda row: row[:_NAME_BYTES]):
@@ -83,6 +98,14 @@ def unpack_rows(packed: Sequence[bytes], descriptions: Mapping[bytes, bytes]) ->
         stressed = rows["stressed"] if layout.is_book else None
         parts.append(Ledger(days, rows["pnl"], rows["flags"], tracks, cells, issued, {}, stressed))
     return Ledger.joined(parts)
+
+
+@lru_cache(maxsize=64)
+def _form_of_day(settings: ModelSettings) -> tuple[Layout, bytes, struct.Struct]:
+    shared = tuple(level != settings.levels[0] for _, level in settings.tracks)
+    row, stored = _form(layout := Layout(settings.tracks, shared))
+    fields = f"<{_NAME_BYTES}sidB{row['issued'].itemsize}s{stored.sum()}d"
+    return layout, described(layout)[0], struct.Struct(fields)
 
 
 @lru_cache(maxsize=64)

@@ -19,12 +19,12 @@ PRICES = market.prices()["2005-01":"2005-06"].rename("X")
 @pytest.fixture
 def defect(monkeypatch):
     """Plants one in historical simulation. No input is known to cause a fault by itself."""
-    sound = RollingModel.run
+    sound = RollingModel.walk
 
-    def run(model, *arguments):
+    def walk(model, *arguments):
         return 1 / 0 if model.spec.name.startswith("hs") else sound(model, *arguments)
 
-    return lambda is_there: monkeypatch.setattr(RollingModel, "run", run if is_there else sound)
+    return lambda is_there: monkeypatch.setattr(RollingModel, "walk", walk if is_there else sound)
 
 
 def test_a_models_fault_is_reported_once_and_the_others_carry_on(redis, defect):

@@ -38,13 +38,15 @@ pytestmark = pytest.mark.parametrize("name", MODELS)
 
 def run(name, returns, sizes=None):
     """A row per return: its pit, then the sigma, VaRs and ESs forecast after it."""
-    model, history, rows = running(parse_model(name), 1), History(), []
+    model, history, pits, issued = running(parse_model(name), 1), History(), [], []
     for part in np.split(returns, np.cumsum(sizes or [], dtype=int)):
         history = history.extended(part)
-        pit, issued = model.run(history, LEVELS)
+        for value in model.walk(history):
+            pits.append(model.probability(value, LEVELS))
+            issued.append(model.forecast(LEVELS))
         history = history.trimmed(model.spec.memory)
-        rows.append(np.column_stack((pit, issued.sigma, issued.var, issued.es)))
-    return np.vstack(rows)
+    issued = [*issued[1:], model.forecast(LEVELS)]
+    return np.column_stack((pits, [(each.sigma, *each.risk.flat) for each in issued]))
 
 
 @cache
@@ -87,7 +89,7 @@ def test_saved_and_restored_state_continues_identically(name, day):
 def test_seeking_equals_going_day_by_day(name, day):
     model = running(parse_model(name), 1)
     model.seek(RETURNS[:day])
-    var = model.forecast(History.whole(RETURNS[:day]), LEVELS).var[0]
+    var = model.forecast(LEVELS).var
     np.testing.assert_array_equal(var, batch(name)[day - 1, 2:6])
 
 

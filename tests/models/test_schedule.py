@@ -54,8 +54,9 @@ def test_state_depends_on_the_recent_returns_alone():
 def test_a_pool_changes_no_result():
     history, spec = History.whole(RETURNS[:2000]), parse_model("gjr-t:refit=7")
     with ThreadPoolExecutor(4) as pool:
-        pooled = RollingModel(spec, 1, Fits(pool)).run(history, (0.99,))[1].var
-    np.testing.assert_array_equal(pooled, RollingModel(spec, 1).run(history, (0.99,))[1].var)
+        models = RollingModel(spec, 1, Fits(pool)), RollingModel(spec, 1)
+        pooled, alone = ([m.forecast((0.99,)).var for _ in m.walk(history)] for m in models)
+    np.testing.assert_array_equal(pooled, alone)
 
 
 def test_a_failed_fit_keeps_the_last_good_parameters_and_shows_their_age():

@@ -39,7 +39,7 @@ def test_skewt_and_ged_are_archs(law, shape, peer, parameters):
     ours = LawAt(law, np.array(shape))
     quantiles, means = ours.lower_tail(CHANCES)
     np.testing.assert_allclose(quantiles, peer.ppf(CHANCES, parameters), atol=1e-9)
-    np.testing.assert_allclose(ours.cdf(quantiles), CHANCES, rtol=1e-8)
+    np.testing.assert_allclose([ours.cdf(z) for z in quantiles], CHANCES, rtol=1e-8)
     theirs = [peer.partial_moment(1, z, parameters) for z in quantiles] / CHANCES
     np.testing.assert_allclose(means, theirs, rtol=1e-6)
 

@@ -83,7 +83,7 @@ class Valuation:
             asof=date.fromordinal(day) if day else None,
             pnl=float(recent.pnl[-1]) if len(recent) else None,
             actual_pnl=(recent.actual or {}).get(day),
-            standings=standings_of(settings.tracks, cells, tallies, notes),
+            standings=standings_of(settings.tracks, cells.tolist(), tallies, notes),
             records=found,
             sigma=sigma,
             stress=stress,
@@ -124,7 +124,7 @@ class Valuation:
         """By track: the forecasts made at that row's close, and how `pnl` met them."""
         levels, every = self._settings.levels, []
         for prediction in self._predictions(row):
-            every.append(cells := cells_of(prediction.forecast(levels))[0])
+            every.append(cells := np.array(cells_of(prediction.forecast(levels))))
             if pnl is not None and cells[0, VAR] == cells[0, VAR]:
                 cells[:, PIT] = prediction.probability(pnl, levels)
         return np.concatenate(every)

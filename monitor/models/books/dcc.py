@@ -24,6 +24,7 @@ from monitor.models.likelihood import FLOOR, Sample
 from monitor.models.single_fit import fit_window
 from monitor.models.spec import Spec
 from monitor.models.tails.base import Outlook, Window
+from monitor.models.tails.past import Past
 
 _FEWEST = 100  # returns for a position's own fit. With fewer, or if it fails, EWMA stands in
 _ALL_PAIRS, _MOST_PAIRS = 15, 200  # positions up to which every pair counts; else, neighbours
@@ -72,9 +73,9 @@ def predict(spec: Spec, found: Dcc, fitted: Scenarios, book: Scenarios) -> Predi
     if tail.law.guess:
         shape = MovingAverage(days).estimate(Sample.of(past, spec.mean), tail.law).shape
     distribution = tail.calibrate(Window(past, book.pnl[-spec.lookback :] / sigma, shape))
-    one, plain = np.ones(1), margins.count(None)
+    plain = margins.count(None)
     note = f"positions with no fit of their own, on which EWMA stands in: {plain}" if plain else ""
-    outlook = Outlook(0 * one, one, None, shape, one, past, days, distribution)
+    outlook = Outlook(distribution, shape, Past(past, days))
     return Scaled(note or distribution.note, tail, outlook, sigma)
 
 

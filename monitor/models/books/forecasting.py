@@ -57,9 +57,8 @@ class BookModels:
             return Prediction(note)
         history = History(book.pnl[-spec.memory - 1 :] / scale, len(book))
         regime = Regime(spec, checkpoint.parameters, history, checkpoint.attempted_at)
-        regime.advance(history, len(book))
-        outlook = regime.advance(history, len(book))
-        return Scaled(note or regime.note, spec.tail, outlook, scale)
+        regime.learn(history, len(book))
+        return Scaled(note or regime.note, spec.tail, regime.outlook, scale)
 
     def _due(self, spec: Spec, book: Scenarios) -> tuple[int, Scenarios]:
         """The count that the fit in use ends at, and the book as it was when that took over."""

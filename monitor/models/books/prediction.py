@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.models import ensemble
-from monitor.models.rolling import Forecasts
+from monitor.models.forecast import Forecast
 from monitor.models.spec import EnsembleSpec
 from monitor.models.tails.base import Outlook, Tail
 
@@ -17,33 +17,30 @@ class Prediction:
 
     note: str
 
-    def forecast(self, levels: tuple[float, ...]) -> Forecasts:
-        return Forecasts.blank(1, len(levels))
+    def forecast(self, levels: tuple[float, ...]) -> Forecast:
+        return Forecast.blank(levels)
 
     def probability(self, pnl: float, levels: tuple[float, ...]) -> float:
         return math.nan
 
 
 class Riskless(Prediction):
-    def forecast(self, levels: tuple[float, ...]) -> Forecasts:
-        return Forecasts(np.zeros(1), *np.zeros((2, 1, len(levels))))
+    def forecast(self, levels: tuple[float, ...]) -> Forecast:
+        return Forecast(0.0, np.zeros((2, len(levels))))
 
 
 @dataclass(frozen=True)
 class Scaled(Prediction):
     tail: Tail
-    outlook: Outlook  # of one day
+    outlook: Outlook
     scale: float  # the money that is one in the outlook's units
 
-    def forecast(self, levels: tuple[float, ...]) -> Forecasts:
-        outlook = self.outlook
-        var, es = (
-            self.scale * (each - outlook.mean) for each in self.tail.risk(outlook, 0, levels)
-        )
-        return Forecasts(self.scale * outlook.sigma, var, es)
+    def forecast(self, levels: tuple[float, ...]) -> Forecast:
+        risk = self.tail.risk(self.outlook, levels) - self.outlook.mean
+        return Forecast(self.scale * self.outlook.sigma, self.scale * risk)
 
     def probability(self, pnl: float, levels: tuple[float, ...]) -> float:
-        return float(self.tail.probability(self.outlook, pnl / self.scale - self.outlook.mean)[0])
+        return self.tail.probability(self.outlook, pnl / self.scale - self.outlook.mean)
 
 
 @dataclass(frozen=True)
@@ -51,9 +48,9 @@ class Combined(Prediction):
     spec: EnsembleSpec
     members: list[Prediction]
 
-    def forecast(self, levels: tuple[float, ...]) -> Forecasts:
+    def forecast(self, levels: tuple[float, ...]) -> Forecast:
         return ensemble.combined(self.spec, [each.forecast(levels) for each in self.members])
 
     def probability(self, pnl: float, levels: tuple[float, ...]) -> float:
         grid, _ = ensemble.grid_with(levels)
-        return float(ensemble.probabilities(-self.forecast(grid).var, grid, np.array([pnl]))[0])
+        return ensemble.probability_among(self.forecast(grid).var, grid, pnl)

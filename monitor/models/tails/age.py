@@ -22,40 +22,32 @@ class AgeWeighted(Semiparametric, frozen=True):
     def reads_past(self) -> bool:
         return True
 
-    def risk(self, outlook: Outlook, first: int, levels: tuple[float, ...]) -> tuple[Array, Array]:
-        days, chances = len(outlook.sigma) - first, tail_probabilities(levels)
-        var, es = np.empty((days, len(levels))), np.empty((days, len(levels)))
-        for row in range(days):
-            past = _past(outlook, first + row)
-            order, weights = past.argsort(), _weights(len(past), self.age_decay)
-            _risk(past[order], weights[order], chances, var[row], es[row])
-        scale = outlook.scale[first:, None]
-        return scale * var, scale * es
+    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+        return outlook.scale * _risk(*self._weighted(outlook), tail_probabilities(levels))
 
-    def probability(self, outlook: Outlook, residuals: Array) -> Array:
-        chances = np.empty(len(residuals))
-        for day, z in enumerate(residuals / outlook.scale[: len(residuals)]):
-            past = _past(outlook, day)
-            chances[day] = min(_weights(len(past), self.age_decay)[past <= z].sum(), 1.0)
-        return chances
+    def probability(self, outlook: Outlook, residual: float) -> float:
+        ordered, weights = self._weighted(outlook)
+        return min(float(weights[ordered <= residual / outlook.scale].sum()), 1.0)
 
-
-def _past(outlook: Outlook, day: int) -> Array:
-    """A crash can set the quantile alone, and would be multiplied by the sigma that it raised."""
-    past, is_filtered = outlook.past_before(day), outlook.scale is outlook.sigma
-    return np.maximum(past, _WORST) if is_filtered else past
+    def _weighted(self, outlook: Outlook) -> tuple[Array, Array]:
+        """A crash can set the quantile alone, and would be scaled by the sigma that it raised."""
+        past = outlook.past
+        assert past
+        ordered = np.maximum(past.ordered, _WORST) if outlook.is_filtered else past.ordered
+        return ordered, _weights(len(ordered), self.age_decay)[past.ages]
 
 
 @lru_cache(maxsize=64)
 def _weights(size: int, decay: float) -> Array:
-    """The oldest first."""
-    weights: Array = decay ** np.arange(size - 1.0, -1, -1)
+    """By age."""
+    weights: Array = decay ** np.arange(float(size))
     return np.asarray(weights / weights.sum())
 
 
 @kernel
-def _risk(ordered: Array, weights: Array, chances: Array, var: Array, es: Array) -> None:
+def _risk(ordered: Array, weights: Array, chances: Array) -> Array:
     """The quantile is the first value at which the weights, from the worst up, reach the chance."""
+    risk = np.empty((2, len(chances)))
     for k in range(len(chances)):
         last, below = 0, 0.0
         while last < len(ordered) - 1 and below + weights[last] < chances[k] - 1e-15:
@@ -64,5 +56,6 @@ def _risk(ordered: Array, weights: Array, chances: Array, var: Array, es: Array)
         excess = 0.0
         for i in range(last):
             excess += weights[i] * (ordered[last] - ordered[i])
-        var[k] = 0.0 - ordered[last]
-        es[k] = var[k] + excess / chances[k]
+        risk[0, k] = 0.0 - ordered[last]
+        risk[1, k] = risk[0, k] + excess / chances[k]
+    return risk

@@ -7,9 +7,9 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.models.conventions import tail_chance
-from monitor.models.filters.base import Mixture
 from monitor.models.kernel import Array
 from monitor.models.law import Law
+from monitor.models.tails.past import Past
 
 
 class Distribution:
@@ -21,22 +21,22 @@ class Distribution:
 
     def __init__(self) -> None:
         self.params: dict[str, float] = {}
-        self._known: dict[tuple[float, ...], tuple[Array, Array]] = {}
+        self._known: dict[tuple[float, ...], Array] = {}
 
-    def cdf(self, z: Array) -> Array:
+    def cdf(self, z: float) -> float:
         raise NotImplementedError
 
     def lower_tail(self, chances: Array) -> tuple[Array, Array]:
         """The quantile at each chance, and the mean below it."""
         raise NotImplementedError
 
-    def at(self, levels: tuple[float, ...]) -> tuple[Array, Array]:
-        """`lower_tail`, remembered: the same few levels are asked for at every close."""
-        if levels not in self._known:
+    def risk_at(self, levels: tuple[float, ...]) -> Array:
+        """The VaRs and ESs of `z`, remembered: the same few levels are asked for at every close."""
+        if (risk := self._known.get(levels)) is None:
             if len(self._known) > 8:
                 self._known.clear()
-            self._known[levels] = self.lower_tail(tail_probabilities(levels))
-        return self._known[levels]
+            risk = self._known[levels] = -np.array(self.lower_tail(tail_probabilities(levels)))
+        return risk
 
 
 @dataclass(slots=True)
@@ -50,21 +50,20 @@ class Window:
 
 @dataclass(slots=True)
 class Outlook:
-    """What the mean and the filter forecast for some consecutive days."""
+    """What the mean and the filter forecast for the next day. It moves on with each return."""
 
-    mean: Array
-    sigma: Array
-    mixture: Mixture | None
-    shape: Array  # the law's
-    scale: Array  # what each day's residual is divided by: sigma, or one under `none`
-    past: Array  # residuals so divided, up to the eve of the last day
-    window: int
     distribution: Distribution
+    shape: Array  # the law's
+    past: Past | None  # the window's residuals over their `scale`, if the tail reads them
+    is_filtered: bool = True  # False under `none`
+    mean: float = 0.0
+    sigma: float = 1.0
+    mixture: tuple[Array, Array] | None = None  # volatilities, and their weights
 
-    def past_before(self, day: int) -> Array:
-        """The window of past residuals that was known on the eve of `day`."""
-        stop = len(self.past) - (len(self.sigma) - 1 - day)
-        return self.past[max(stop - self.window, 0) : stop]
+    @property
+    def scale(self) -> float:
+        """What the residual is divided by."""
+        return self.sigma if self.is_filtered else 1.0
 
 
 class Tail(Struct, frozen=True):
@@ -96,18 +95,18 @@ class Tail(Struct, frozen=True):
     def calibrate(self, window: Window) -> Distribution:
         return Distribution()
 
-    def risk(self, outlook: Outlook, first: int, levels: tuple[float, ...]) -> tuple[Array, Array]:
-        """VaR and ES of the residual: a row for each day from `first` on, a column per level."""
-        distribution = outlook.distribution
-        size = (outlook.sigma if distribution.has_unit_variance else outlook.scale)[first:, None]
-        quantiles, means = distribution.at(levels)
-        return -distribution.drift - size * quantiles, -distribution.drift - size * means
-
-    def probability(self, outlook: Outlook, residuals: Array) -> Array:
-        """The probability of a residual below each of these, one for each day from the first."""
+    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+        """The residual's VaRs and ESs: a row of each, with a column for each level."""
         distribution = outlook.distribution
         size = outlook.sigma if distribution.has_unit_variance else outlook.scale
-        return distribution.cdf((residuals - distribution.drift) / size[: len(residuals)])
+        risk = size * distribution.risk_at(levels)
+        return risk - distribution.drift if distribution.drift else risk
+
+    def probability(self, outlook: Outlook, residual: float) -> float:
+        """The probability of a residual below this one."""
+        distribution = outlook.distribution
+        size = outlook.sigma if distribution.has_unit_variance else outlook.scale
+        return distribution.cdf((residual - distribution.drift) / size)
 
 
 @lru_cache(maxsize=256)

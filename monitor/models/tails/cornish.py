@@ -35,7 +35,7 @@ class _Cubic(Distribution):
         s, k = skewness / 6, kurtosis / 24
         self._terms = np.array((-s, 1 - 3 * k + 5 * s**2, s, k - 2 * s**2))
 
-    def cdf(self, z: Array) -> Array:
+    def cdf(self, z: float) -> float:
         return _cdf(self._terms, z)
 
     def lower_tail(self, chances: Array) -> tuple[Array, Array]:
@@ -55,14 +55,11 @@ def _monotone(skewness: float, kurtosis: float) -> tuple[float, float]:
 
 
 @kernel
-def _cdf(terms: Array, z: Array) -> Array:
+def _cdf(terms: Array, z: float) -> float:
     """By bisection, which the cubic's flat spot at the edge of its domain cannot upset."""
-    chances = np.empty(len(z))
-    for i in range(len(z)):
-        low, high = -40.0, 40.0
-        for _ in range(56):
-            x = (low + high) / 2
-            is_below = terms[0] + x * (terms[1] + x * (terms[2] + x * terms[3])) < z[i]
-            low, high = (x, high) if is_below else (low, x)
-        chances[i] = math.erfc(-low / math.sqrt(2)) / 2
-    return chances
+    low, high = -40.0, 40.0
+    for _ in range(56):
+        x = (low + high) / 2
+        is_below = terms[0] + x * (terms[1] + x * (terms[2] + x * terms[3])) < z
+        low, high = (x, high) if is_below else (low, x)
+    return math.erfc(-low / math.sqrt(2)) / 2

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.models.kernel import Array, kernel
+from monitor.models.kernel import Array, kernel, reduction
 from monitor.models.tails.base import Outlook, tail_probabilities
 from monitor.models.tails.semiparametric import Semiparametric
 
@@ -36,22 +36,15 @@ class Empirical(Semiparametric, frozen=True):
     def reads_past(self) -> bool:
         return True
 
-    def risk(self, outlook: Outlook, first: int, levels: tuple[float, ...]) -> tuple[Array, Array]:
-        days, chances = len(outlook.sigma) - first, tail_probabilities(levels)
-        var, es = np.empty((days, len(levels))), np.empty((days, len(levels)))
-        for row in range(days):
-            ordered = np.sort(outlook.past_before(first + row))
-            ranks = _ranks(len(ordered), levels, self.quantile)
-            risk_of_ordered(ordered, ranks, chances, outlook.scale[first + row], var[row], es[row])
-        return var, es
+    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+        assert outlook.past
+        ordered = outlook.past.ordered
+        ranks = _ranks(len(ordered), levels, self.quantile)
+        return risk_of_ordered(ordered, ranks, tail_probabilities(levels), outlook.scale)
 
-    def probability(self, outlook: Outlook, residuals: Array) -> Array:
-        return np.array(
-            [
-                _share_below(outlook.past_before(day), residual / outlook.scale[day])
-                for day, residual in enumerate(residuals)
-            ]
-        )
+    def probability(self, outlook: Outlook, residual: float) -> float:
+        assert outlook.past
+        return _share_below(outlook.past.ordered, residual / outlook.scale)
 
 
 @lru_cache(maxsize=8192)
@@ -62,29 +55,35 @@ def _ranks(size: int, levels: tuple[float, ...], method: QuantileMethod) -> Arra
 
 
 @kernel
-def risk_of_ordered(
-    ordered: Array, ranks: Array, chances: Array, scale: float, var: Array, es: Array
-) -> None:
+def risk_of_ordered(ordered: Array, ranks: Array, chances: Array, scale: float) -> Array:
     """ES is the mean of the worst `chance` share of the window, the last one counted in part."""
+    risk = np.empty((2, len(ranks)))
     for k in range(len(ranks)):
         below = min(int(ranks[k]), len(ordered) - 2)
         quantile = ordered[below] + (ranks[k] - below) * (ordered[below + 1] - ordered[below])
         worst = chances[k] * len(ordered)
-        excess = 0.0
-        for i in range(math.ceil(worst)):
-            excess += min(worst - i, 1.0) * max(quantile - ordered[i], 0.0)
-        var[k] = 0.0 - scale * quantile
-        es[k] = var[k] + scale * excess / worst
+        whole = math.ceil(worst) - 1
+        part = (worst - whole) * max(quantile - ordered[whole], 0.0)
+        risk[0, k] = 0.0 - scale * quantile
+        risk[1, k] = risk[0, k] + scale * (_excess(ordered[:whole], quantile) + part) / worst
+    return risk
+
+
+@reduction
+def _excess(values: Array, quantile: float) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += max(quantile - values[i], 0.0)
+    return total
 
 
 @kernel
-def _share_below(past: Array, z: float) -> float:
-    """The inverse of the linear quantile: 0 up to the worst of `past`, and 1 beyond the best."""
-    count, below, above = 0, -np.inf, np.inf
-    for value in past:
-        count += value < z
-        below = max(below, value if value < z else -np.inf)
-        above = min(above, np.inf if value < z else value)
-    if count == 0 or count == len(past):
-        return count / len(past)
-    return (count - 1 + (z - below) / (above - below)) / (len(past) - 1)
+def _share_below(ordered: Array, z: float) -> float:
+    """The inverse of the linear quantile: 0 up to the worst value, and 1 beyond the best."""
+    count = 0
+    for i in range(len(ordered)):
+        count += ordered[i] < z
+    if count == 0 or count == len(ordered):
+        return count / len(ordered)
+    below, above = ordered[count - 1], ordered[count]
+    return float((count - 1 + (z - below) / (above - below)) / (len(ordered) - 1))

@@ -1,6 +1,7 @@
 """What the two extreme-value tails share: their likelihood, and an empirical body above them."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,23 +25,22 @@ class Spliced(Distribution):
     def __init__(self, shape: float, share: float, body: Array) -> None:
         """`share` is the chance of the tail, and `body` starts at its threshold."""
         super().__init__()
-        self._body, self._chances = body, np.linspace(share, 1, len(body))
+        self._body, self._chances = body, _knots(share, len(body))
         if shape > HIGHEST_SHAPE - 1e-9:
             self.note = f"the tail's shape is capped at {HIGHEST_SHAPE}, so ES may be far too low"
 
-    def beyond(self, losses: Array) -> Array:
-        """The chance of a greater loss than each of these, which are past the threshold."""
+    def beyond(self, loss: float) -> float:
+        """The chance of a greater loss than this one, which is past the threshold."""
         raise NotImplementedError
 
     def risk(self, chances: Array) -> tuple[Array, Array]:
         """VaR and ES, at chances up to the tail's share."""
         raise NotImplementedError
 
-    def cdf(self, z: Array) -> Array:
-        chances, is_extreme = np.interp(z, self._body, self._chances), z < self._body[0]
-        if is_extreme.any():
-            chances[is_extreme] = self.beyond(-z[is_extreme])
-        return chances
+    def cdf(self, z: float) -> float:
+        if z < self._body[0]:
+            return self.beyond(-z)
+        return float(np.interp(z, self._body, self._chances))
 
     def lower_tail(self, chances: Array) -> tuple[Array, Array]:
         knots, body = self._chances, self._body
@@ -51,6 +51,12 @@ class Spliced(Distribution):
         last = np.maximum(np.searchsorted(knots, chances) - 1, 0)
         area = areas[last] + np.maximum(chances - knots[last], 0) * (body[last] + quantiles) / 2
         return quantiles, np.minimum((area - in_tail * es) / chances, quantiles)
+
+
+@lru_cache(maxsize=256)
+def _knots(share: float, size: int) -> Array:
+    """Remembered, so that all the series with a full window share one."""
+    return np.linspace(share, 1, size)
 
 
 def fit_extremes(values: Array, are_maxima: bool) -> tuple[float, float, float]:
@@ -70,12 +76,10 @@ def fit_extremes(values: Array, are_maxima: bool) -> tuple[float, float, float]:
     return centre + scale * location, scale * math.exp(log_scale), shape
 
 
-def intensity(excess: Array, scale: float, shape: float) -> Array:
+def intensity(excess: float, scale: float, shape: float) -> float:
     """`(1 + shape * excess / scale)^(-1 / shape)`, which is 0 past the end of a bounded tail."""
-    if not scale:
-        return np.zeros(len(excess))
-    bases = (1 + shape * each / scale for each in excess.tolist())
-    return np.array([base ** (-1 / shape) if base > 0 else 0.0 for base in bases])
+    base = 1 + shape * excess / scale if scale else 0.0
+    return math.pow(base, -1 / shape) if base > 0 else 0.0
 
 
 @kernel

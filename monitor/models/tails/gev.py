@@ -54,9 +54,8 @@ class _Maxima(Spliced):
         self.params = {"location": self._location, "scale": self._scale, "xi": self._shape}
         self.params["theta"] = theta
 
-    def beyond(self, losses: Array) -> Array:
-        rates = intensity(losses - self._location, self._scale, self._shape) / self._days
-        return np.array([-math.expm1(-rate) for rate in rates.tolist()])
+    def beyond(self, loss: float) -> float:
+        return -math.expm1(-intensity(loss - self._location, self._scale, self._shape) / self._days)
 
     def risk(self, chances: Array) -> tuple[Array, Array]:
         rates, xi = -np.log1p(-chances), self._shape

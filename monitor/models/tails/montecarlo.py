@@ -43,12 +43,11 @@ class _Simulated(Distribution):
         super().__init__()
         self._shocks, self.drift, self.params = shocks, drift, {"drift": drift}
 
-    def cdf(self, z: Array) -> Array:
-        return np.interp(z, self._shocks, _positions(len(self._shocks)))
+    def cdf(self, z: float) -> float:
+        return float(np.interp(z, self._shocks, _positions(len(self._shocks))))
 
     def lower_tail(self, chances: Array) -> tuple[Array, Array]:
-        var, es = np.empty(len(chances)), np.empty(len(chances))
-        risk_of_ordered(self._shocks, chances * (len(self._shocks) - 1), chances, 1.0, var, es)
+        var, es = risk_of_ordered(self._shocks, chances * (len(self._shocks) - 1), chances, 1.0)
         return -var, -es
 
 

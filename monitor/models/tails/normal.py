@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 from typing import Annotated
 
-import numpy as np
 from msgspec import Meta
 from scipy.special import ndtri
 
@@ -40,18 +39,18 @@ class Normal(ParametricTail, frozen=True):
         if self.rescale and self.rescale > window:
             raise InputError(f"rescale={self.rescale} is beyond the window; use rescale={window}")
 
-    def risk(self, outlook: Outlook, first: int, levels: tuple[float, ...]) -> tuple[Array, Array]:
-        return super().risk(self._rescaled(outlook), first, levels)
+    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+        return super().risk(self._rescaled(outlook), levels)
 
-    def probability(self, outlook: Outlook, residuals: Array) -> Array:
-        return super().probability(self._rescaled(outlook), residuals)
+    def probability(self, outlook: Outlook, residual: float) -> float:
+        return super().probability(self._rescaled(outlook), residual)
 
     def _rescaled(self, outlook: Outlook) -> Outlook:
-        if not self.rescale:
+        if not (self.rescale and outlook.past):
             return outlook
-        recent = (outlook.past_before(day)[-self.rescale :] for day in range(len(outlook.sigma)))
-        sigma = outlook.scale * np.array([math.sqrt(dot(z, z) / len(z)) for z in recent])
-        return replace(outlook, sigma=np.maximum(sigma, FLOOR * outlook.sigma))
+        z = outlook.past.ordered[outlook.past.ages < self.rescale]
+        sigma = outlook.scale * math.sqrt(dot(z, z) / len(z))
+        return replace(outlook, sigma=max(sigma, FLOOR * outlook.sigma))
 
 
 @kernel

@@ -18,17 +18,17 @@ class LawAt(Distribution):
         super().__init__()
         self._law, self._shape = law, shape
 
-    def cdf(self, z: Array) -> Array:
-        return self._integrals(z)[0]
+    def cdf(self, z: float) -> float:
+        return self._integrals(np.array([z])).item(0)
 
     def lower_tail(self, chances: Array) -> tuple[Array, Array]:
         quantiles = self._law.quantile(chances, self._shape)
-        return quantiles, self._integrals(quantiles)[1] / chances
+        return quantiles, self._integrals(quantiles)[2] / chances
 
-    def _integrals(self, z: Array) -> tuple[Array, Array]:
+    def _integrals(self, z: Array) -> Array:
         tail = np.empty((3, len(z)))
         self._law.lower_tail(z, self._shape, tail)
-        return tail[0], tail[2]
+        return tail
 
 
 class ParametricTail(Tail, frozen=True):
@@ -42,24 +42,23 @@ class ParametricTail(Tail, frozen=True):
     def calibrate(self, window: Window) -> Distribution:
         return LawAt(self.law, window.shape)
 
-    def risk(self, outlook: Outlook, first: int, levels: tuple[float, ...]) -> tuple[Array, Array]:
-        if not ((mixture := outlook.mixture) and self.is_the_law):
-            return super().risk(outlook, first, levels)
-        weights, sigma = mixture.weights[first:], outlook.sigma[first:]
-        chances, quantiles = tail_probabilities(levels), outlook.distribution.at(levels)[0]
-        shape, lower_tail = outlook.shape, self.law.lower_tail
-        return _mixed_risk(weights, mixture.scales, sigma, chances, quantiles, shape, lower_tail)
+    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+        if not (outlook.mixture and self.is_the_law):
+            return Tail.risk(self, outlook, levels)
+        chances, units = tail_probabilities(levels), outlook.distribution.risk_at(levels)[0]
+        law = outlook.shape, self.law.lower_tail
+        return _mixed_risk(*outlook.mixture, outlook.sigma, chances, units, *law)
 
-    def probability(self, outlook: Outlook, residuals: Array) -> Array:
-        if not ((mixture := outlook.mixture) and self.is_the_law):
-            return super().probability(outlook, residuals)
-        shape, lower_tail = outlook.shape, self.law.lower_tail
-        return _mixed_cdf(mixture.weights, mixture.scales, residuals, shape, lower_tail)
+    def probability(self, outlook: Outlook, residual: float) -> float:
+        if not (outlook.mixture and self.is_the_law):
+            return Tail.probability(self, outlook, residual)
+        below, _, _ = _mixed_tail(*outlook.mixture, residual, outlook.shape, self.law.lower_tail)
+        return min(below, 1.0)
 
 
 @kernel
 def _mixed_tail(
-    weights: Array, scales: Array, x: float, shape: Array, lower_tail: LawKernel
+    scales: Array, weights: Array, x: float, shape: Array, lower_tail: LawKernel
 ) -> tuple[float, float, float]:
     """P(e < x), the density at x, and E[e; e < x], where e is Z times a scale drawn by weight."""
     low, high = 0, len(weights)
@@ -80,47 +79,36 @@ def _mixed_tail(
 
 
 @kernel
-def _mixed_cdf(
-    weights: Array, scales: Array, residuals: Array, shape: Array, lower_tail: LawKernel
-) -> Array:
-    cdf = np.empty(len(residuals))
-    for t in range(len(residuals)):
-        cdf[t] = min(_mixed_tail(weights[t], scales, residuals[t], shape, lower_tail)[0], 1.0)
-    return cdf
-
-
-@kernel
 def _mixed_risk(
-    weights: Array,
     scales: Array,
-    sigma: Array,
+    weights: Array,
+    sigma: float,
     chances: Array,
-    quantiles: Array,
+    units: Array,
     shape: Array,
     lower_tail: LawKernel,
-) -> tuple[Array, Array]:
+) -> Array:
     """Solve P(e < -VaR) = chance by Newton's method in logarithms, kept inside a bracket.
 
-    Scaling moves no mass across zero, so the answer has the sign of the law's own.
+    `units` are the law's own VaRs. Scaling moves no mass across zero, so the answer has their sign.
     """
-    var, es = np.empty((len(sigma), len(chances))), np.empty((len(sigma), len(chances)))
-    for t in range(len(sigma)):
-        for k in range(len(chances)):
-            low, high = -quantiles[k] * scales[0], -quantiles[k] * scales[-1]
-            low, high = min(low, high), max(low, high)
-            loss = -quantiles[k] * sigma[t]
-            for _ in range(100):
-                cdf, density, partial = _mixed_tail(weights[t], scales, -loss, shape, lower_tail)
-                # This form of ES is flat in `loss` at the VaR, so the last step barely moves it.
-                es[t, k] = loss - (partial + loss * cdf) / chances[k]
-                if abs(quantiles[k]) < 1e-9:
-                    break
-                low, high = (loss, high) if cdf > chances[k] else (low, loss)
-                step = math.log(cdf / chances[k]) * cdf / (density * loss)
-                loss *= math.exp(step)
-                if abs(step) < 1e-6:
-                    break
-                if not low < loss < high:
-                    loss = math.copysign(math.sqrt(low * high), low)
-            var[t, k] = loss
-    return var, es
+    risk = np.empty((2, len(chances)))
+    for k in range(len(chances)):
+        low, high = units[k] * scales[0], units[k] * scales[-1]
+        low, high = min(low, high), max(low, high)
+        loss = units[k] * sigma
+        for _ in range(100):
+            cdf, density, partial = _mixed_tail(scales, weights, -loss, shape, lower_tail)
+            # This form of ES is flat in `loss` at the VaR, so the last step barely moves it.
+            risk[1, k] = loss - (partial + loss * cdf) / chances[k]
+            if abs(units[k]) < 1e-9:
+                break
+            low, high = (loss, high) if cdf > chances[k] else (low, loss)
+            step = math.log(cdf / chances[k]) * cdf / (density * loss)
+            loss *= math.exp(step)
+            if abs(step) < 1e-6:
+                break
+            if not low < loss < high:
+                loss = math.copysign(math.sqrt(low * high), low)
+        risk[0, k] = loss
+    return risk

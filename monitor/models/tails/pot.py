@@ -51,8 +51,8 @@ class _Pareto(Spliced):
         super().__init__(self._shape, self._share, ordered[peaks:])
         self.params = {"threshold": self._threshold, "scale": self._scale, "xi": self._shape}
 
-    def beyond(self, losses: Array) -> Array:
-        return self._share * intensity(losses - self._threshold, self._scale, self._shape)
+    def beyond(self, loss: float) -> float:
+        return self._share * intensity(loss - self._threshold, self._scale, self._shape)
 
     def risk(self, chances: Array) -> tuple[Array, Array]:
         excess = self._scale * np.expm1(self._shape * np.log(self._share / chances)) / self._shape
