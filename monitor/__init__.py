@@ -7,7 +7,7 @@ no Redis.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from monitor.errors import FitError, InputError
+from monitor.errors import FitError, InputError, ServiceError
 
 if TYPE_CHECKING:
     from monitor.files.prices import read_prices
@@ -24,6 +24,7 @@ __all__ = [
     "FitError",
     "Forecaster",
     "InputError",
+    "ServiceError",
     "backtest",
     "evaluate",
     "fit",

@@ -29,6 +29,12 @@ def backtest(
     report: options.Report = None,
     ledger: Annotated[Path | None, Option(metavar="OUT.csv", help="Write the ledger.")] = None,
     returns: options.Returns = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Threads. Default: one for each core.")
+    ] = None,
+    dask: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
     config: options.Config = None,
 ) -> None:
     """Score models on price files, with no Redis."""
@@ -36,8 +42,9 @@ def backtest(
     from monitor.files.ledger_table import ledger_table, write_csv
     from monitor.files.prices import read_files
     from monitor.report.provenance import Provenance, command, file_facts, model_facts
-    from monitor.research import backtesting
-    from monitor.research.terms import parse_periods
+    from monitor.research.backtesting import run
+    from monitor.research.planning import plan
+    from monitor.research.terms import Terms, parse_periods
     from monitor.service.warm_up import announcing_compilation
 
     file = options.config_file(config)
@@ -61,25 +68,16 @@ def backtest(
         config=file.path if is_configured else None,
     )
     sources = file_facts([*files, *file.sources] if is_configured else files) if report else {}
+    configuration, output = file.configuration(settings), Output(as_json, by_year, report)
+    terms = Terms.of(parse_periods(periods or ()), benchmark)
+    terms.check(settings.models)
     with announcing_compilation(), progress_bar("backtesting") as progress:
-        result = backtesting.backtest(
-            prices,
-            settings.models,
-            settings.levels,
-            settings.refit_every,
-            settings.refit_delay,
-            returns=returns,
-            config=file.path if is_configured else None,
-            book=book,
-            start=start,
-            end=end,
-            short=short,
-            periods=parse_periods(periods or ()),
-            benchmark=benchmark,
-            progress=progress,
+        tasks = plan(
+            prices, configuration, returns=returns, book=book, start=start, end=end, short=short
         )
+        found = run(tasks, output.scorer(terms), jobs, dask, progress)
     if ledger:
-        ordered = sorted(result.subjects, key=lambda each: each.symbol)
+        ordered = sorted((each.subject for each in found), key=lambda each: each.symbol)
         with ledger.open("w", encoding="utf-8", newline="") as out:
             tables = (ledger_table(each.symbol, each.ledger) for each in ordered)
             write_csv(tables, out, with_books=any(each.book for each in ordered))
@@ -88,6 +86,4 @@ def backtest(
         line,
         sources | model_facts(settings),
     )
-    Output(as_json, by_year, report).give(
-        result.subjects, len(result.subjects), result.terms, provenance
-    )
+    output.give_scored(found, len(found), terms, provenance)

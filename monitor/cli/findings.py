@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from rich.text import Text
@@ -13,6 +14,7 @@ from monitor.errors import InputError
 from monitor.report.provenance import Provenance
 from monitor.report.validation import Report
 from monitor.research.scores import Subject, score
+from monitor.research.tasks import Finding, Scorer
 from monitor.research.terms import Terms
 
 
@@ -22,20 +24,29 @@ class Output:
     by_year: bool
     report: Path | None
 
+    def scorer(self, terms: Terms) -> Scorer:
+        """It computes no more than is shown."""
+        thorough = self.as_json or bool(self.report)
+        return partial(score, terms=terms, thorough=thorough, yearly=thorough or self.by_year)
+
     def give(
         self, subjects: Iterable[Subject], count: int, terms: Terms, provenance: Provenance
     ) -> None:
         """`subjects` are taken one at a time, so that a desk's ledgers are never all in memory."""
-        thorough, report = self.as_json or bool(self.report), Report(provenance, count)
-        scores, lines = [], list[Text]()
+        scorer = self.scorer(terms)
+        self.give_scored((Finding(s, scorer(s)) for s in subjects), count, terms, provenance)
+
+    def give_scored(
+        self, findings: Iterable[Finding], count: int, terms: Terms, provenance: Provenance
+    ) -> None:
+        report, scores, lines = Report(provenance, count), [], list[Text]()
         with progress_bar("scoring") as progress:
-            for done, subject in enumerate(subjects):
-                progress(done / count)
-                found = score(subject, terms, thorough, yearly=thorough or self.by_year)
+            for done, (subject, found) in enumerate(findings, 1):
                 scores += found
                 lines += score_tables(subject, found, self.by_year)
                 if self.report:
                     report.add(subject, found)
+                progress(done / count)
         if not any(each.days for each in scores):
             raise InputError("no day has been scored in that period")
         terms.check(each.model for each in scores)

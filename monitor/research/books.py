@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.desk.books.holdings import dated_positions, holdings
-from monitor.desk.books.panel import Member, Panel, symbols_of
+from monitor.desk.books.panel import Member, Panel
 from monitor.desk.books.state import BookHead
 from monitor.desk.books.valuation import Valuation
 from monitor.desk.config import Configuration
@@ -17,14 +17,13 @@ from monitor.research.scores import Subject
 def book_subject(
     name: str,
     configuration: Configuration,
-    prices: Mapping[str, Member],
+    members: Mapping[str, Member],
     first_day: int,
     report: Callable[[float], None],
 ) -> Subject | None:
-    """None if none of its positions has a price."""
+    """`members` are those of its positions and rates that have prices. None if it has no close."""
     book, settings = configuration.books[name], configuration.settings
     dated = dated_positions(book, {})
-    members = {s: prices[s] for s in symbols_of(dated, book, configuration) if s in prices}
     panel = Panel(book, configuration, holdings(book, dated, members), members)
     if not len(panel.closes):
         return None

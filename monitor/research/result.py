@@ -1,6 +1,6 @@
 """What `backtest` and `evaluate` give in Python. Each part is computed when it is first read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
@@ -16,11 +16,12 @@ _PLAIN = [name for name in Record.__struct_fields__ if name not in ("basel", "te
 class Backtest:
     subjects: list[Subject]
     terms: Terms
+    _known: list[Score] = field(default_factory=list)  # the scores, if a cluster computed them
 
     @cached_property
     def scores(self) -> list[Score]:
         """Everything that `--json` prints."""
-        return [each for subject in self.subjects for each in score(subject, self.terms)]
+        return self._known or [one for each in self.subjects for one in score(each, self.terms)]
 
     @cached_property
     def ledger(self) -> pd.DataFrame:

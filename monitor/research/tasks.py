@@ -1,0 +1,81 @@
+"""The parts of a backtest that need nothing of each other: one for each series, and each book.
+
+A task holds all that it needs, so it gives the same on any thread or machine.
+"""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.desk.books.panel import Member
+from monitor.desk.config import Configuration, ModelSettings
+from monitor.desk.ledger import Ledger
+from monitor.desk.series import Series
+from monitor.research.books import book_subject
+from monitor.research.scores import Score, Subject
+
+Progress = Callable[[float], None]  # is told the share that is done, and may raise to stop it
+Scorer = Callable[[Subject], list[Score]]
+
+# Returns between two reports of progress. A pool gets the fits of one stride at a time.
+_STRIDE, _POOLED_STRIDE = 100, 1000
+
+
+@dataclass(frozen=True, slots=True)
+class SeriesTask:
+    name: str
+    prices: Member
+    flags: NDArray[np.uint8]  # of each return
+    settings: ModelSettings
+    first_day: int
+    short: bool
+
+    def subject(self, pool: Executor | None, report: Progress) -> Subject:
+        closes, units = self.prices
+        days, returns = closes.days[1:], closes.returns(units)
+        pnl = 0.0 - returns if self.short else returns  # never -0.0
+        first = int(np.searchsorted(days, self.first_day))
+        series, stride = Series(self.settings, pool), _POOLED_STRIDE if pool else _STRIDE
+        cells = [series.replay(pnl[:first], [first] * len(self.settings.models))]
+        for start in range(first, len(pnl), stride):
+            cells.append(series.advance(pnl[start : start + stride]))
+            report(min((start + stride - first) / (len(pnl) - first), 1))
+        ledger = Ledger.of(
+            days[first:], pnl[first:], series.tracks, np.vstack(cells), True, self.flags[first:]
+        )
+        return Subject(self.name, units, ledger, series.notes, self.short)
+
+
+@dataclass(frozen=True, slots=True)
+class BookTask:
+    name: str
+    configuration: Configuration
+    prices: Mapping[str, Member]
+    first_day: int
+
+    def subject(self, pool: Executor | None, report: Progress) -> Subject | None:
+        """A book's fits depend on each day's exposures, so they cannot run ahead on the pool."""
+        return book_subject(self.name, self.configuration, self.prices, self.first_day, report)
+
+
+Task = SeriesTask | BookTask
+
+
+class Finding(NamedTuple):
+    subject: Subject
+    scores: list[Score]  # empty if none were asked for
+
+
+def perform(
+    task: Task,
+    scorer: Scorer | None,
+    pool: Executor | None = None,
+    report: Progress = lambda share: None,
+) -> Finding | None:
+    """None for a book that has no price. Scoring can cost as much as the models, so it is here."""
+    subject = task.subject(pool, report)
+    return Finding(subject, scorer(subject) if scorer else []) if subject else None
