@@ -75,6 +75,7 @@ class Writes:
         self._types: list[_Type] = []
         self._commands: list[_Argument] = []
         self._place("hash", keys.meta)
+        self._place("any", keys.absent)
         self._guard = (self._place("hash", guard[0]), *guard[1:])
 
     def add(self, key_type: _Type, command: str, key: str, *arguments: _Argument) -> None:

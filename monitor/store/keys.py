@@ -79,6 +79,14 @@ class Keys:
         return self.named("leader")
 
     @property
+    def absent(self) -> str:
+        """Never written. A cluster refuses a script that names it while the desk's slot migrates.
+
+        Without it one could start, and fail halfway at a key that it has itself just deleted.
+        """
+        return self.named("absent")
+
+    @property
     def revisions(self) -> str:
         """A list of every configuration that the desk has had."""
         return self.named("revisions")
