@@ -68,7 +68,7 @@ def despite_outage(call):
     """The call's first true value, from a server that may hang up, be loading or fail over."""
 
     def attempt():
-        with suppress(redis.ConnectionError, redis.TimeoutError):
+        with suppress(redis.ConnectionError, redis.TimeoutError, redis.exceptions.ClusterDownError):
             return call()
 
     return until(attempt)
@@ -92,6 +92,22 @@ def answers(url):
     except ServiceError:
         return False
     return True
+
+
+def documented_user(password):
+    """The command that makes the ACL user which the docs give."""
+    rule = re.search(r"ACL SETUSER[^`]*", (PROJECT / "docs/operations.md").read_text())[0]
+    return rule.replace("PASSWORD", password).split()
+
+
+def tls_settings(folder):
+    """Lines of redis.conf, the port that they open, and the certificate that they show."""
+    key, certificate, port = folder / "key.pem", folder / "cert.pem", free_port()
+    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    making = [program("openssl"), *request.split(), "-keyout", key, "-out", certificate]
+    subprocess.run(making, check=True, capture_output=True)
+    files = (f"tls-key-file {key}", f"tls-cert-file {certificate}")
+    return (f"tls-port {port}", *files, "tls-auth-clients no"), port, certificate
 
 
 class RedisServer:

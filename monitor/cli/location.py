@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _STARTING_SECONDS = 5  # for an embedded server whose `varmon run` was started a moment ago
+_MOVING_SECONDS = 60  # for a cluster that is migrating the desk, or is down
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,13 @@ class Location:
     def connected(self) -> Iterator["Client"]:
         from redis import RedisError
 
+        from monitor.store.connection import explained
+
         with self._connect() as redis:
             try:
                 yield redis
             except RedisError as error:
-                raise ServiceError(f"Redis failed: {error}") from None
+                raise ServiceError(f"Redis failed: {explained(error)}") from None
 
     @contextmanager
     def served(self) -> Iterator["Client"]:
@@ -74,7 +77,7 @@ class Location:
         from monitor.store.connection import connect
 
         if isinstance(self.store, str):
-            return connect(self.store)
+            return connect(self.store, self.keys.meta, _MOVING_SECONDS)
         deadline = time.monotonic() + _STARTING_SECONDS
         while time.monotonic() < deadline:
             try:

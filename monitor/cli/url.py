@@ -9,4 +9,7 @@ def url(
     data_dir: options.DataDir = None,
 ) -> None:
     """Print the desk's Redis URL, for a feed or `redis-cli -u`."""
-    print(Location.of(options.config_file(config), redis, desk, data_dir).url())
+    from monitor.store.connection import plain_url
+
+    location = Location.of(options.config_file(config), redis, desk, data_dir)
+    print(plain_url(location.url(), location.keys.meta))

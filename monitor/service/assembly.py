@@ -42,7 +42,7 @@ def assembled(
             log.info("the embedded server is at %s, with its data in %s", address(url), store)
         else:
             url = store
-        redis = stack.enter_context(connect(url))
+        redis = stack.enter_context(connect(url, keys.meta))
         if is_fresh:
             Lease(redis, keys).revoke()
         with suppress(RedisError):  # the daemon's loop meets the same failure, and handles it

@@ -15,7 +15,7 @@ from monitor.desk.feeds import Feed
 from monitor.service.daemon import Daemon
 from monitor.store import reading, streams
 from monitor.store.commit import DeposedError, Writes
-from monitor.store.connection import client
+from monitor.store.connection import beside, client, explained
 from monitor.store.snapshot import FeedCursor, read_pulse
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,9 @@ class Relay:
         self.trouble = ""
         self.cursor: FeedCursor | None = None  # None until it is read from the desk
         self._daemon = daemon
-        self._source = client(feed.redis) if feed.redis else daemon.redis
+        self._source = (
+            client(feed.redis, feed.key) if feed.redis else beside(daemon.redis, feed.key)
+        )
         self._token = ""
         self._count = reading.BATCH
         self._has_more = True
@@ -57,7 +59,7 @@ class Relay:
                 stop.wait(_POLL_SECONDS)
             except (RedisError, TypeError) as error:  # the second is an unknown option in its URL
                 self._token = ""  # the commit may have happened or not
-                self._report(str(error))
+                self._report(explained(error))
                 stop.wait(_RETRY_SECONDS)
 
     def _resume(self, token: str) -> None:

@@ -4,10 +4,29 @@ from contextlib import suppress
 
 from redis import ResponseError
 
-from monitor.store.connection import Client
+from monitor.store.cluster import SlotClient
+from monitor.store.connection import AS_CLUSTER, Client
 
 
 def risks(redis: Client) -> list[str]:
+    return _of_settings(redis) + _of_cluster(redis)
+
+
+def _of_cluster(redis: Client) -> list[str]:
+    info = {}
+    with suppress(ResponseError):
+        info = redis.info()
+    found = []
+    if info.get("cluster_enabled") and not isinstance(redis, SlotClient):
+        found.append(f"Redis is a node of a cluster. To follow the desk to another, {AS_CLUSTER}")
+    if info.get("cluster_enabled") and info.get("connected_slaves") == 0:
+        found.append(
+            "the desk's node of the cluster has no replica: if it fails, no other can take over"
+        )
+    return found
+
+
+def _of_settings(redis: Client) -> list[str]:
     if not (settings := _settings(redis)):
         return [
             "this Redis does not show its settings; make sure of `appendonly yes` and "

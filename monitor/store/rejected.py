@@ -79,7 +79,7 @@ def resend(redis: Client, keys: Keys, chosen: Iterable[Rejected], mends: Mapping
         if not fields:
             raise InputError(f"{each.id} would have no field left")
         entries.append((each.place, fields))
-    script, writes = redis.register_script(_RESEND), redis.pipeline(False)
+    script, writes = redis.register_script(_RESEND), redis.pipeline()
     for place, fields in entries:
         script((keys.rejected, keys.prices), (place, *chain(*fields)), writes)
     if any(b"history" in dict(fields) for _, fields in entries):

@@ -2,7 +2,6 @@
 
 import re
 import socket
-import subprocess
 from contextlib import ExitStack, contextmanager, suppress
 from threading import Event, Thread
 
@@ -16,12 +15,12 @@ from monitor.store.keys import Keys
 from monitor.store.snapshot import read_pulse
 from tests import market
 from tests.processes import (
-    PROJECT,
     despite_outage,
+    documented_user,
     free_port,
     get,
-    program,
     redis_server,
+    tls_settings,
     until,
     varmon,
 )
@@ -133,15 +132,10 @@ def test_it_follows_a_sentinels_failover(daemons, tmp_path):
 
 
 def test_every_command_works_over_tls_as_the_user_that_the_docs_give(daemons, tmp_path):
-    key, certificate, port = tmp_path / "key.pem", tmp_path / "cert.pem", free_port()
-    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    making = [program("openssl"), *request.split(), "-keyout", key, "-out", certificate]
-    subprocess.run(making, check=True, capture_output=True)
-    tls = (f"tls-port {port}", f"tls-key-file {key}", f"tls-cert-file {certificate}")
-    with redis_server(tmp_path / "redis", *tls, "tls-auth-clients no") as server:
-        rule = re.search(r"ACL SETUSER[^`]*", (PROJECT / "docs/operations.md").read_text())[0]
+    settings, port, certificate = tls_settings(tmp_path)
+    with redis_server(tmp_path / "redis", *settings) as server:
         redis = connect(server.url)
-        redis.execute_command(*rule.replace("PASSWORD", "s3cret/2").split())
+        redis.execute_command(*documented_user("s3cret/2"))
         url = f"rediss://varmon:s3cret%2F2@127.0.0.1:{port}"
         assert "certificate verify failed" in varmon("status", "--redis", url, status=1).stderr
 
