@@ -27,7 +27,7 @@ from monitor.service.warm_up import announcing_compilation, warm_up
 from monitor.store import reading, streams
 from monitor.store.archive import RedisArchive
 from monitor.store.commit import DeposedError, commit
-from monitor.store.connection import Client
+from monitor.store.connection import Client, explained
 from monitor.store.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 from monitor.store.lease import LEASE_SECONDS, Lease
@@ -182,7 +182,7 @@ class Daemon:
 
     def _recover(self, error: Exception) -> None:
         self.health.reconnects.inc()
-        self._pause(f"Redis failed, retrying: {str(error).partition(' script: ')[0]}")
+        self._pause(f"Redis failed, retrying: {explained(error)}")
         # After a failover, the server's name may lead to another machine than these connections do.
         self.redis.connection_pool.disconnect(inuse_connections=False)
         with suppress(RedisError):
