@@ -21,19 +21,20 @@ class Nodes:
 
     def master_of(self, slot: int) -> Address:
         # In no fixed order, or a node that is cut off could give its old answer for ever.
-        known = self._known or self._seeds
+        known, failures = self._known or self._seeds, {}
         for host, port in dict.fromkeys([*random.sample(known, len(known)), *self._seeds]):
             try:
                 ranges = self._ranges(host, port)
             except redis.RedisError as error:
-                failure = f"{host}:{port}: {error}"
+                failures[host, port] = str(error).rstrip(".")
                 continue
             for slots, (master, *_) in ranges:
                 if slot in slots:
                     self._known = [*{node for _, nodes in ranges for node in nodes}]
                     return master
-            failure = f"{host}:{port} knows of none"
-        raise redis.ConnectionError(f"no node names a master for slot {slot} ({failure})")
+            failures[host, port] = "the slot is not assigned"
+        reasons = "; ".join(dict.fromkeys(failures[seed] for seed in self._seeds))
+        raise redis.ConnectionError(f"no node names a master for slot {slot}: {reasons}")
 
     def _ranges(self, host: str, port: int) -> list[tuple[range, list[Address]]]:
         """Each run of slots, with its master and then its replicas."""
