@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from monitor.desk import alerts, tick_run
 from monitor.desk.books.keeper import Books
+from monitor.desk.books.running import alerts_due
 from monitor.desk.calendars import Span, calendar_named
 from monitor.desk.config import Units
 from monitor.desk.events import Close, Entry, Tick, Void
@@ -68,6 +69,7 @@ class Intraday:
             low = seen if tick.price < old.low else (old.low_time, old.low)
             new = Session(day, span.opens, span.closes, *last, *low, now, old.alerts, old.is_late)
         self._journal.tick(symbol, ticking.with_session(new))
+        self._books.priced(symbol)
 
     def _ends_a_session(self, symbol: str, day: date, now: float) -> bool:
         """While late ticks keep coming for a day, it is corrected once and then when they stop."""
@@ -115,8 +117,11 @@ class Intraday:
         yield from self._close_before(symbol, day, now)
         ticking = self._state.ticking.get(symbol)
         is_quiet = bool(ticking and ticking.closed_on(close.date))
+        was = self._state.head(symbol)
         yield from self._instruments.close(close, units, now, is_quiet)
         self._journal.forget_ticks(symbol, [day])
+        if not was or close.date > was.asof:
+            self._books.priced(symbol)
 
     def void(self, void: Void, now: float) -> Work:
         """The day's ticks go too, and may be all that there is of it."""
@@ -167,7 +172,7 @@ class Intraday:
             if not head or (worst := head.utilisation(session.day, session.low)) is None:
                 continue
             # It falls if a split or a correction shows that an alert was false.
-            if (due := (worst >= warning) + (worst > 1)) != session.alerts:
+            if (due := alerts_due(worst, warning)) != session.alerts:
                 raised = ALERTS[session.alerts : due]
                 self._journal.alert(*(alerts.intraday(kind, head, session) for kind in raised))
                 ticking = self._state.ticking[symbol].with_session(replace(session, alerts=due))

@@ -188,6 +188,36 @@ def test_ticks_of_a_position_and_of_its_rate_move_the_book(rig, prices):
     assert rig.feed(closes(prices[NEXT:NEXT])).book().session is None
 
 
+def intraday(rig):
+    return [kind.removeprefix("intraday_") for kind in kinds(rig) if kind.startswith("intraday_")]
+
+
+def test_an_alert_that_a_late_split_shows_false_can_fire_again(rig, prices):
+    last, var = prices.loc[DAY, "US"], rig.book().var
+    rig.feed([tick(f"{NEXT}T15:00Z", last / 2, "US")]).restart()
+    assert rig.feed([event("split", NEXT, "US", ratio=2)]).book().worst_utilisation == 0
+    rig.feed([tick(f"{NEXT}T15:01Z", (last - 0.9 * var / 100) / 2, "US")])
+    assert intraday(rig) == ["warning", "breach", "warning"]
+
+
+def test_so_can_one_that_a_correction_shows_false(rig, prices):
+    last, var = prices.loc[DAY, "US"], rig.book().var
+    rig.feed([close("US", DAY, 1.3 * last), tick(f"{NEXT}T15:00Z", last - 1, "US")])
+    book = rig.feed([close("US", DAY, last)]).book()
+    assert book.worst_utilisation == pytest.approx(100 / var)
+    rig.feed([tick(f"{NEXT}T15:01Z", last - 1.1 * var / 100, "US")])
+    assert intraday(rig) == ["warning", "breach"] * 2
+
+
+def test_a_true_alert_outlasts_a_recovery_a_small_correction_and_a_members_close(rig, prices):
+    last, var = prices.loc[DAY], rig.book().var
+    fall = last["US"] - 1.5 * var / 100
+    rig.feed([tick(f"{NEXT}T15:00Z", fall, "US"), tick(f"{NEXT}T15:01Z", last["US"], "US")])
+    rig.feed([close("US", DAY, last["US"] - 0.01), tick(f"{NEXT}T15:02Z", fall, "US")])
+    rig.feed([close("US", NEXT, last["US"]), tick(f"{NEXT}T15:03Z", 2 * last["EU"], "EU")])
+    assert intraday(rig) == ["warning", "breach"]
+
+
 def test_a_fault_is_contained(rig, prices):
     rig.redis.delete(rig.keys.of_book("ledger", "B"))
     rig.feed(closes(prices[NEXT:"2008-09-30"]))

@@ -33,6 +33,7 @@ class Books:
         self._awaited: dict[str, tuple[int, list[str]]] = {}  # a day, and who was not yet in
         self._of: dict[str, list[str]] = {}  # each symbol's books
         self._failed: set[str] = set()  # not tried again until something of theirs is amended
+        self._priced: str | None = None
         self._marked = set(self._state.marks)
         self.index()
 
@@ -73,27 +74,35 @@ class Books:
                 days = (day, *(mark.live_days or ()))
                 self._set(name, replace(mark, arrived=now, live_days=(min(days), max(days))))
 
+    def priced(self, symbol: str) -> None:
+        """It has a new tick or close, so what `follow` finds next is a move and no correction."""
+        self._priced = symbol
+
     def follow(self, symbol: str, time: float | None = None) -> None:
         """After any change to a symbol. `time` is that of its tick, if that is what it was."""
+        is_priced, self._priced = bool(time) or self._priced == symbol, None
         for name in self._of.get(symbol, ()):
             self._marked.add(name)  # it may no longer have to wait for that symbol
-            self._follow(name, symbol, time)
+            self._follow(name, symbol, time, is_priced)
 
-    def _follow(self, name: str, symbol: str, time: float | None) -> None:
+    def _follow(self, name: str, symbol: str, time: float | None, is_priced: bool) -> None:
         head, mark = self._state.books[name], self._state.marks.get(name, Mark())
         running, session = self._running.pop(name, None), mark.session
         if not head.asof or not (time or session):
             return
         running = running if running and running.head is head else Running(self._state, head)
         self._running[name], day, pnl = running, running.update(symbol), running.pnl
+        warning = self._state.configuration.intraday.warning
+        if session:
+            session = replace(session, pnl=pnl) if is_priced else running.restated(session, warning)
         if time and day and day > head.asof:
             was = session or BookSession(day, time, pnl, pnl)
-            session = replace(was, time=max(time, was.time), pnl=pnl, worst=min(pnl, was.worst))
-            raised = [*running.alerts(session, self._state.configuration.intraday.warning)]
+            session = replace(was, time=max(time, was.time), worst=min(pnl, was.worst))
+            raised = running.alerts(session, warning)
             self._journal.alert(*raised)
             session = replace(session, alerts=session.alerts + len(raised))
         if session:
-            self._journal.mark(name, replace(mark, session=replace(session, pnl=pnl)))
+            self._journal.mark(name, replace(mark, session=session))
 
     def release(self) -> None:
         """Another kind of entry has ended any run of positions and P&L."""
@@ -129,7 +138,7 @@ class Books:
         sessions = ((self._state.running(s), s) for s in self._state.books[name].counts)
         if times := [(session.time, symbol) for session, symbol in sessions if session]:
             time, symbol = max(times)
-            self._follow(name, symbol, time)
+            self._follow(name, symbol, time, is_priced=False)
 
     def _is_ready(self, name: str) -> bool:
         head, mark = self._state.books[name], self._state.marks.get(name, Mark())

@@ -1,16 +1,21 @@
 """A book's P&L since its last close, as its members' ticks move it."""
 
 import math
-from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitor.desk.books import alerts
 from monitor.desk.books.state import INVERSE, BookHead, BookSession
 from monitor.desk.changes import Alert
 from monitor.desk.sessions import ALERTS
 from monitor.desk.state import DeskState
+
+
+def alerts_due(utilisation: float, warning: float) -> int:
+    """How many of ALERTS an instrument or a book is due, with that share of its VaR used."""
+    return (utilisation >= warning) + (utilisation > 1)
 
 
 class Running:
@@ -53,10 +58,22 @@ class Running:
         rate = np.where(self._is_inverse, 1 / (1 + rate) - 1, rate)
         return float((self._exposures * (own + rate * (own + self._is_money))).sum())
 
-    def alerts(self, session: BookSession, warning: float) -> Iterator[Alert]:
+    def restated(self, session: BookSession, warning: float) -> BookSession:
+        """After anything but a new price. An alert that turns out false is armed again.
+
+        The prices of its worst moment are not kept, so a loss that has turned out false is taken
+        to have been part of the worst one.
+        """
+        pnl = self.pnl
+        worst = min(pnl, session.worst + max(pnl - session.pnl, 0))
+        raised = min(session.alerts, self._due(worst, warning))
+        return replace(session, pnl=pnl, worst=worst, alerts=raised)
+
+    def alerts(self, session: BookSession, warning: float) -> list[Alert]:
         """Those that its P&L is due, beyond the ones that it has raised."""
-        if (var := self.head.official.var) and var > 0:
-            due = (-session.pnl >= warning * var) + (-session.pnl > var)
-            yield from (
-                alerts.intraday(k, self.head, session) for k in ALERTS[session.alerts : due]
-            )
+        kinds = ALERTS[session.alerts : self._due(session.pnl, warning)]
+        return [alerts.intraday(kind, self.head, session) for kind in kinds]
+
+    def _due(self, pnl: float, warning: float) -> int:
+        var = self.head.official.var
+        return alerts_due(-pnl / var, warning) if var and var > 0 else 0
