@@ -41,9 +41,10 @@ def export(
             if not 1 <= saved <= state.saved:
                 raise InputError(f"--saved {saved}: rebuilds have saved {state.saved} so far")
             name, ledger = archive.saved_ledger(saved)
-            if symbol not in (None, name):
-                raise InputError(f"--saved {saved} is a ledger of {name}, not of {symbol}")
-            write_csv([ledger_table(name, ledger)], sys.stdout, with_notes=bool(ledger.notes))
+            if (asked := symbol or book) not in (None, name):
+                raise InputError(f"--saved {saved} is a ledger of {name}, not of {asked}")
+            is_book = ledger.stressed is not None
+            write_csv([ledger_table(name, ledger)], sys.stdout, bool(ledger.notes), is_book)
             return
         if backlog := read_pulse(client, location.keys).backlog:
             log.warning("entries still to be read, and so not in this ledger: %d", backlog)

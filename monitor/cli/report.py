@@ -33,6 +33,7 @@ def report(
 ) -> None:
     """Score the desk's ledger, as `backtest` scores a file."""
     from monitor.cli.findings import Output, check_destinations
+    from monitor.desk.books.trial import as_of
     from monitor.report.provenance import Provenance, command, model_facts
     from monitor.research.scores import Subject
     from monitor.research.terms import Terms, parse_periods
@@ -66,8 +67,9 @@ def report(
                 ledger = archive.book_ledger(book.name).until(last_day).led_by(settings.tracks)
                 notes = {standing.model: standing.note for standing in book.standings}
                 former = ledger.tracks[len(settings.tracks) :]
+                then = as_of(state, archive, book, last_day) if report else book
                 yield Subject(
-                    book.name, "difference", ledger, notes, False, first_day, former, book
+                    book.name, "difference", ledger, notes, False, first_day, former, then
                 )
             for head in map(known.__getitem__, wanted):
                 ledger = archive.whole_ledger(head.symbol).until(last_day).led_by(settings.tracks)

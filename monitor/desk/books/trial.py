@@ -1,6 +1,8 @@
-"""A book as it would stand after some trades at its last close. Nothing is stored."""
+"""A book as it would stand after some trades, or as it stood on a day. Nothing is stored."""
 
 from collections.abc import Mapping
+
+from msgspec.structs import replace
 
 from monitor.desk.books.settling import read_panel
 from monitor.desk.books.state import BookHead
@@ -29,3 +31,14 @@ def after_trades(
     valuation = Valuation(panel, base.settings, BookModels(base.settings.refit_delay))
     ledger = archive.book_ledger(head.name)
     return valuation.head(base, int(panel.days.searchsorted(day)), ledger.until(day))
+
+
+def as_of(state: DeskState, archive: Archive, head: BookHead, day: int) -> BookHead:
+    """At its last close up to that day, by the prices and the models that the desk has now."""
+    if not head.asof or head.asof.toordinal() <= day:
+        return head
+    panel, base = read_panel(state, archive, head, archive.book_entries(head.name)[0])
+    valuation = Valuation(panel, base.settings, BookModels(base.settings.refit_delay))
+    row = int(panel.closes[panel.close_days <= day].max(initial=-1))
+    ledger = archive.book_ledger(head.name).until(day)
+    return valuation.head(replace(base, count=len(ledger), remark=""), row, ledger)

@@ -1,0 +1,44 @@
+"""What `export` and `report` show of a book."""
+
+import pytest
+
+from monitor.cli.app import app
+from tests.books.desk import END, closes, desk, loaded, position
+from tests.processes import read_ledger
+
+
+@pytest.fixture
+def rig(redis, prices):
+    return desk(redis).feed(loaded(prices["2008-06":"2008-09-26"]))
+
+
+@pytest.fixture
+def call(rig, server_url, capsys):
+    def run(*arguments):
+        place = ("--redis", server_url, "--desk", rig.keys.desk)
+        app([*map(str, arguments), *place], standalone_mode=False)
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_a_saved_ledger_has_the_books_own_columns(rig, call, prices):
+    before = read_ledger(call("export", "--book", "B"))
+    rig.redis.rpop(rig.keys.of_book("ledger", "B"))
+    rig.feed(closes(prices["2008-09-29":"2008-09-29"])).restart(rebuilds=("B",))
+    expected = before[before["date"] < "2008-09-26"].reset_index(drop=True)
+    assert read_ledger(call("export", "--saved", 1, "--book", "B")).equals(expected)
+    with pytest.raises(ValueError, match="a ledger of B, not of C"):
+        call("export", "--saved", 1, "--book", "C")
+
+
+def test_a_report_up_to_a_date_shows_the_book_as_it_stood_then(rig, call, prices, tmp_path):
+    def shown(*flags):
+        call("report", "--book", "B", "--report", tmp_path / "report.html", *flags)
+        html = (tmp_path / "report.html").read_text()
+        return html[html.index("The book on") :].partition("<figure>")[0]
+
+    then = shown()
+    rig.feed([*closes(prices["2008-09-29":"2008-10-03"]), position("US", "2008-10-01", 7), END])
+    assert "The book on 2008-09-26" in then
+    assert shown("--to", "2008-09-28") == then
