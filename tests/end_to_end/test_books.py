@@ -58,17 +58,21 @@ def test_live_and_in_a_backtest(case, reference, daemons, server_url, keys, tmp_
 
 def test_a_book_shows_everywhere(daemons, server_url, redis, keys, tmp_path, browser):
     name, config = "<b>&=", tmp_path / "varmon.toml"
-    config.write_text(f'[books."{name}"]\ncurrency = "USD"\nlimit = 9000\npositions.sp500 = 100')
+    config.write_text(f'[books."{name}"]\ncurrency = "USD"\nlimit = 4000\npositions.sp500 = 100')
     place = ("--redis", server_url, "--desk", keys.desk, "--config", config)
-    daemon = daemons.start("--model", "riskmetrics", place=place).ready()
+    daemon = daemons.start("--model", "riskmetrics", "--model", "hs", place=place).ready()
     prices = pd.concat([market.prices(), market.prices("nasdaq")], axis=1)["2007-06":"2008-10-15"]
     send(redis, keys.prices, closes(prices))
     before = daemon.status()["books"][0]
 
     tried = json.loads(daemon.call("whatif", "nasdaq=-40", "--json").stdout)["after"][0]
-    assert "Within the limit of 9,000" in daemon.call("whatif", "--book", name, "nasdaq=-40").stdout
+    assert "Within the limit of 4,000" in daemon.call("whatif", "--book", name, "nasdaq=-40").stdout
     assert "with its sign" in daemon.call("whatif", "nasdaq=40", status=2).stderr
     assert daemon.status()["books"][0] == before
+    for choice in ("", "&level=0.975", "&model=hs"):
+        status, html = get(f"{daemon.http}/book?book=%3Cb%3E%26%3D{choice}")
+        assert (status, "Over its limit" in html) == (200, not choice)
+        assert ("Only the official" in html) == bool(choice)
     send(redis, keys.prices, [position("nasdaq", "2008-10-15", -40, name)])
     book = daemon.status()["books"][0]
     assert (book, before["limit_utilisation"] > 1) == (tried, True)
@@ -76,14 +80,15 @@ def test_a_book_shows_everywhere(daemons, server_url, redis, keys, tmp_path, bro
     var = f"{book['var']:,.0f}"
     assert var in daemon.call("status").stdout
     assert "Basel 2.5 capital" in daemon.call("status", "--book", name).stdout
+    official = {"model": "riskmetrics", "level": "0.99"}
     for metric in ("var", "es", "exceptions", "capital"):
-        (sample,) = daemon.samples(f"varmon_book_{metric}", book=name, level="0.99")
+        (sample,) = daemon.samples(f"varmon_book_{metric}", book=name, **official)
         assert sample.value == book[metric]
     assert daemon.samples("varmon_breach", book=name, date="2008-09-29")
     rows = json.loads(get(f"{daemon.http}/api/v1/ledger?book=%3Cb%3E%26%3D&from=2008-10-15")[1])[
         "rows"
     ]
-    assert [each["pnl"] for each in rows] == [book["pnl"]] * 2
+    assert [each["pnl"] for each in rows] == [book["pnl"]] * 4
 
     daemon.call("report", "--book", name, "--report", tmp_path / "report.html")
     page = browser.new_page()
