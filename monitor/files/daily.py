@@ -8,9 +8,9 @@ import pandas as pd
 from monitor.files.hints import Keep
 from monitor.files.quotes import Quotes
 from monitor.files.tables.account import Account
+from monitor.files.tables.dates import EPOCH
 from monitor.files.tables.grid import Indices, LineError, check_size
 
-_EPOCH = date(1970, 1, 1).toordinal()
 _INTRADAY = 1.5  # times of day for each date, on average
 
 
@@ -27,7 +27,7 @@ def daily_closes(quotes: Quotes, keep: Keep | None, account: Account) -> pd.Data
     if np.count_nonzero(~np.isnan(closes)) < len(cells):
         rows = _closing_rows(quotes, cells, keep, account)
         closes[cells[rows]] = quotes.prices[rows]
-    index = pd.DatetimeIndex((days - _EPOCH).astype("datetime64[D]"))
+    index = pd.DatetimeIndex((days - EPOCH).astype("datetime64[D]"))
     return pd.DataFrame(closes.reshape(-1, width), index, quotes.symbols, copy=False)
 
 

@@ -1,6 +1,5 @@
 """Reading someone's VaR forecasts, beside the P&L that they were for."""
 
-from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +7,8 @@ import pandas as pd
 from monitor.desk.validity import quoted
 from monitor.errors import InputError, unknown
 from monitor.files.hints import Hints
+from monitor.files.tables.dates import EPOCH
+from monitor.files.tables.layout import Layout
 from monitor.files.tables.source import stem
 from monitor.files.tables.table import opened
 from monitor.files.tables.words import Role, plain, role_of, without_units
@@ -16,7 +17,6 @@ NAMES = ("symbol", "model", "flags")
 NUMBERS = ("level", "pnl", "var", "es", "sigma", "pit")
 
 _ALIASES = {"pl": "pnl", "valueatrisk": "var", "expectedshortfall": "es"}  # the first is P&L
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 def read_forecasts(path: Path, hints: Hints) -> pd.DataFrame:
@@ -27,11 +27,11 @@ def read_forecasts(path: Path, hints: Hints) -> pd.DataFrame:
     with opened(
         path, hints, lambda name: bool(_column(name) or role_of(name) == Role.DATE)
     ) as table:
-        places, symbol = _places(table.layout.names), hints.symbol
+        places, symbol = _places(table.layout), hints.symbol
         labels = {name: places[name] for name in NAMES if name in places}
         numbers = {name: places[name] for name in NUMBERS if name in places}
         (records,) = table.records({table.dates()[0]: numbers.values()}, labels.values())
-        columns = {"symbol": symbol or stem(path), "date": (records.days - _EPOCH).astype("M8[D]")}
+        columns = {"symbol": symbol or stem(path), "date": (records.days - EPOCH).astype("M8[D]")}
         for name, place in labels.items():
             columns[name] = pd.Index(records.labels[place].names)[records.labels[place].codes]
         found = pd.DataFrame(columns | {name: records.numbers[p] for name, p in numbers.items()})
@@ -46,9 +46,12 @@ def _column(name: str) -> str | None:
     return spelled if spelled in (*NAMES, *NUMBERS) else None
 
 
-def _places(names: list[str]) -> dict[str, int]:
-    places: dict[str, int] = {}
+def _places(layout: Layout) -> dict[str, int]:
+    names, stated = layout.names, layout.stated_symbol
+    places = {} if stated is None else {"symbol": stated}
     for place, name in enumerate(map(_column, names)):
+        if stated is not None and (place == stated or name == "symbol"):
+            continue
         if name in places:
             raise InputError(f"the column {name} appears twice")
         if name:

@@ -1,7 +1,6 @@
 """The ledger as users see it: one row for each scored day, model and level."""
 
 from collections.abc import Iterable
-from datetime import date
 from typing import Any, TextIO
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 from monitor.desk.closes import Days
 from monitor.desk.ledger import Flag, Ledger, Track
 from monitor.files.formulas import as_text
+from monitor.files.tables.dates import EPOCH
 from monitor.scoring import capital
 from monitor.scoring.basel import ZONES, thresholds
 from monitor.scoring.exceptions import rolling_count
@@ -24,8 +24,6 @@ BOOK_COLUMNS = (
     *("hypothetical_exceptions", "actual_pnl", "actual_exception", "actual_exceptions"),
     *("stressed_var", "multiplier", "capital"),
 )
-
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 def ledger_table(
@@ -92,7 +90,7 @@ def _book_values(track: Track, level: float) -> tuple[Any, ...]:
 
 
 def _dates(days: Days) -> NDArray[np.datetime64]:
-    return (days - _EPOCH).astype("datetime64[D]")
+    return (days - EPOCH).astype("datetime64[D]")
 
 
 def _words(issued: bool, flags: int) -> str:

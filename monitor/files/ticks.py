@@ -1,7 +1,6 @@
 """Reading a file as a feed would send it: intraday rows as ticks, and any others as closes."""
 
 from dataclasses import dataclass, replace
-from datetime import date
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -13,12 +12,11 @@ from monitor.files.hints import Hints
 from monitor.files.prices import PriceFile, price_file
 from monitor.files.quotes import Quotes, read_quotes
 from monitor.files.tables.account import Account
+from monitor.files.tables.dates import EPOCH
 from monitor.files.tables.grid import LineError
 from monitor.files.tables.source import stem
 from monitor.files.tables.table import opened
 from monitor.models.kernel import Array
-
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +44,7 @@ def _ticks(quotes: Quotes, zone: ZoneInfo | None) -> pd.DataFrame:
     since, offsets = quotes.clocks.T
     for line in quotes.lines[np.isnan(since)]:
         raise LineError(line, "this row has no time of day, and a tick needs one")
-    written = 86400 * (quotes.days - _EPOCH) + since
+    written = 86400 * (quotes.days - EPOCH) + since
     times, symbols = written - offsets, np.array(quotes.symbols, object)[quotes.codes]
     order = np.arange(len(times))[:: -1 if written[0] > written[-1] else 1]
     naive = pd.Series(order[np.isnan(offsets[order])])

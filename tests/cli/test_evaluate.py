@@ -158,3 +158,10 @@ def test_the_table_fits_100_columns_and_cuts_no_name(evaluate):
     assert name in lines
     assert "bank at 99%, crash, 2008-09-15 to 2009-12-31" in lines
     assert sum(line.startswith("2008 ") for line in lines) == 2
+
+
+@pytest.mark.parametrize("other", ["remark", "symbol"])
+def test_the_symbols_may_be_in_a_column_of_any_name(evaluate, other):
+    table = pd.concat([BANK.assign(desk="rates"), BANK[:300].assign(desk="fx")])
+    found = json.loads(evaluate(table.assign(**{other: "x"}), "--symbol-column", "desk", "--json"))
+    assert {each["symbol"]: each["days"] for each in found} == {"rates": len(BANK), "fx": 300}

@@ -17,7 +17,9 @@ from monitor.files.tables.day_text import DMY, ISO, MDY, NAMED, NAMED_YMD, STATE
 from monitor.files.tables.grid import Column, Indices, LineError, coded
 from monitor.models.kernel import Array
 
-_EPOCH, _SERIAL_ZERO = date(1970, 1, 1).toordinal(), date(1899, 12, 30).toordinal()
+EPOCH = date(1970, 1, 1).toordinal()  # the day that NumPy and Unix count from
+
+_SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _LAST_DAY = date(2200, 1, 1).toordinal()
 _SERIALS = 10_000, 80_000  # 1927 to 2119
 _UNIX = 1e8, 4.2e9  # in seconds: 1973 to 2103
@@ -175,7 +177,7 @@ def _certain(readings: Readings) -> int:
 def _of_datetimes(stamps: Column) -> Stamps:
     unit: Any = np.datetime_data(stamps.dtype)[0]
     days = stamps.view(np.int64) // (np.timedelta64(1, "D") // np.timedelta64(1, unit))
-    days += _EPOCH
+    days += EPOCH
     days[(days < FIRST_DATE.toordinal()) | np.isnat(stamps)] = 0
     return Stamps(days, stamps.view(np.int64), ISO)
 
@@ -203,7 +205,7 @@ def _of_counts(values: Array) -> Stamps:
         used = [next((unit for unit in _UNITS if sizes.max() <= _UNIX[1] * unit), 1)]
         seconds = values / used[0]
     names = " and ".join(_UNITS[unit] for unit in used)
-    return _of_seconds(seconds, _EPOCH, f"Unix {names}, by their UTC date", 0)
+    return _of_seconds(seconds, EPOCH, f"Unix {names}, by their UTC date", 0)
 
 
 def _of_seconds(seconds: Array, zero: int, form: str, offset: float) -> Stamps:
