@@ -44,6 +44,11 @@ def test_models_levels_and_instruments(tmp_path):
             '[instruments.A]\nreturn = "log"',
             'line 2, instruments.A.return: unknown key "return"; did you mean "returns"?',
         ),
+        (
+            '[[feeds]]\nkey = "k"\ndate_format = "%d/%d/%Y"',
+            "line 1, feeds: %d/%d/%Y is not a format such as %d/%m/%Y",
+        ),
+        ('[[feeds]]\nkey = "k"\ndate_format = "%Q"', "%Q is not a format"),
         ("models = [", "varmon.toml: "),
     ],
 )

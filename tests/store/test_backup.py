@@ -66,6 +66,15 @@ def test_what_is_committed_while_it_is_copied_is_in_the_copy(redis, keys):
     assert contents(redis, keys) == contents(redis, rig.keys)
 
 
+def test_a_damaged_key_is_left_out_and_named(redis, keys, caplog):
+    rig = Rig(redis).feed([*live(PRICES[:5], "X"), *live(PRICES[:5], "Y")])
+    redis.set(damaged := rig.keys.ledger("X"), "not a list")
+    restore(redis, keys, pieces(redis, rig.keys, lambda share: None))
+    assert f"{damaged} is damaged, and is left out" in caplog.text
+    redis.delete(damaged)
+    assert contents(redis, keys) == contents(redis, rig.keys)
+
+
 @pytest.mark.parametrize("is_read", [True, False])
 def test_a_restore_never_overwrites(redis, backup, is_read):
     taken = Rig(redis)
