@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,6 +21,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 VECTOR = numba.float64[::1]
 MATRIX = numba.float64[:, ::1]
 
+_DECORATOR = re.compile(rb"@(kernel|brief|reduction|inlined|_instruction)\b")
+
 
 @cache
 def _cache_folder() -> str | None:
@@ -30,7 +33,7 @@ def _cache_folder() -> str | None:
     """
     package = Path(__file__).parent
     sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text)).hexdigest()
+    digest = hashlib.sha256(b"".join(filter(_DECORATOR.search, sources))).hexdigest()
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for base in filter(None, (numba.config.CACHE_DIR, package / "__pycache__", user_cache)):
         folder = Path(base, f"varmon-kernels-{digest[:16]}")
@@ -43,9 +46,10 @@ def _cache_folder() -> str | None:
     return None
 
 
-def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+def _compile(function: Function, **options: object) -> Function:
     folder = _cache_folder()
-    jit = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", fastmath=fastmath)
+    usual = {"cache": bool(folder), "nogil": True, "error_model": "numpy", "fastmath": False}
+    jit = numba.njit(**usual | options)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:
         return cast(Function, jit(function))
@@ -55,7 +59,17 @@ def _compile(function: Function, fastmath: bool | set[str]) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile on first use: cached, free of the GIL, in strict IEEE arithmetic."""
-    return _compile(function, fastmath=False)
+    return _compile(function)
+
+
+def brief(function: Function) -> Function:
+    """A kernel that keeps the GIL: it takes less time than getting the GIL back would."""
+    return _compile(function, nogil=False)
+
+
+def inlined(function: Function) -> Function:
+    """A step of other kernels, which becomes part of their loops. Python cannot call it."""
+    return _compile(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def reduction(function: Function) -> Function:

@@ -1,5 +1,6 @@
 """Maximum likelihood: a window made ready for fitting, and the search with its fallback."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -8,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from monitor.errors import FitError
-from monitor.models.kernel import Array
+from monitor.models.kernel import Array, brief
 from monitor.models.law import Law
 from monitor.models.mean import Mean
 from monitor.models.optimiser import Objective, ascend
@@ -32,22 +33,31 @@ class Sample:
 
     @classmethod
     def of(cls, window: Array, mean: Mean) -> "Sample":
-        size = float(np.sqrt(window @ window / len(window)))
+        size = math.sqrt(window @ window / len(window))
         if size < 1e-50:
             raise FitError(f"the price has not moved in the last {len(window):,} returns")
-        regressors, returns = mean.regressors(window / size), window[mean.lags :] / size
-        coefficients, residuals = np.empty(0), returns
-        if len(regressors):
-            coefficients = np.linalg.lstsq(regressors.T, returns)[0].astype(np.float64)
-            residuals = returns - coefficients @ regressors
-        spread = float(np.sqrt(residuals @ residuals / len(residuals)))
+        scaled = window / size
+        regressors, returns = mean.regressors(scaled), scaled[mean.lags :]
+        if not len(regressors):
+            return cls(size, returns, regressors, np.empty(0), returns, _floor(returns))
+        coefficients = np.linalg.lstsq(regressors.T, returns)[0].astype(np.float64)
+        residuals = returns - coefficients @ regressors
+        spread = math.sqrt(residuals @ residuals / len(residuals))
         if spread < 1e-10:
             raise FitError(f"the last {len(window):,} returns do not vary around their mean")
         regressors[1:] /= spread
         coefficients[:1] /= spread
         residuals = residuals / spread
-        floor = (FLOOR * float(np.abs(residuals).sum()) / len(residuals)) ** 2
+        floor = _floor(residuals)
         return cls(size * spread, returns / spread, regressors, coefficients, residuals, floor)
+
+
+@brief
+def _floor(residuals: Array) -> float:
+    sizes = 0.0
+    for residual in residuals:
+        sizes += abs(residual)
+    return (FLOOR * sizes / len(residuals)) ** 2
 
 
 @dataclass(frozen=True, slots=True)

@@ -79,20 +79,25 @@ def ascend(
 
 @reduction
 def dot(left: Array, right: Array) -> float:
-    total = 0.0
+    result = 0.0
     for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
+        result += left[i] * right[i]
+    return result
 
 
 @reduction
+def total(values: Array) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@kernel
 def _row_sums(scores: Array) -> Array:
     sums = np.empty(len(scores))
     for i in range(len(scores)):
-        total = 0.0
-        for t in range(scores.shape[1]):
-            total += scores[i, t]
-        sums[i] = total
+        sums[i] = total(scores[i])
     return sums
 
 

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from monitor.models.checkpoint import Parameters
+from monitor.models.elementary import exp, log
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.instructions import fma
+from monitor.models.kernel import Array, Pointer, brief, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Estimate, Region, Sample
 from monitor.models.optimiser import OBJECTIVE, Objective
@@ -66,8 +68,8 @@ class Aparch(Recursive, frozen=True):
         return self.advance(parameters, law, np.array([first]), residuals)
 
     def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
-        _, powers, variance = _recursion(np.array(parameters.filter), state[0], residuals)
-        return Path(variance, powers[-1:].copy())
+        powers = _recursion(np.array(parameters.filter), state[0], residuals)[0]
+        return Path(_raised(powers, 2 / parameters.filter[-1])[0], powers[-1:].copy())
 
 
 class _SafeAparch(Aparch, frozen=True):
@@ -79,24 +81,34 @@ class _SafeAparch(Aparch, frozen=True):
         return [guess for guess in super().guesses() if guess[-1] >= 1]
 
 
-@kernel
+@brief
 def _first(parameters: Array, before: float) -> float:
     return float(parameters[0] + (parameters[1] + parameters[3]) * before ** (parameters[4] / 2))
 
 
-@kernel
+@brief
+def _raised(bases: Array, power: float) -> tuple[Array, Array]:
+    """Each base to the power, and its log."""
+    raised, logs = np.empty(len(bases)), np.empty(len(bases))
+    for t in range(len(bases)):
+        logs[t] = log(bases[t])
+    for t in range(len(bases)):
+        raised[t] = exp(power * logs[t])
+    return raised, logs
+
+
+@brief
 def _recursion(parameters: Array, first: float, residuals: Array) -> tuple[Array, Array, Array]:
-    """Each shock and each sigma to the power delta, and the variances."""
-    omega, alpha, gamma = parameters[0], parameters[1], parameters[2]
-    beta, delta, days = parameters[3], parameters[4], len(residuals)
-    shocks, powers, variance = np.empty(days), np.empty(days + 1), np.empty(days + 1)
-    powers[0] = first
-    for t in range(days):
-        shocks[t] = (abs(residuals[t]) - gamma * residuals[t]) ** delta
-        powers[t + 1] = omega + alpha * shocks[t] + beta * powers[t]
-    for t in range(days + 1):
-        variance[t] = powers[t] ** (2 / delta)
-    return shocks, powers, variance
+    """Each sigma and each shock to the power delta, and the logs of the shocks."""
+    omega, alpha, gamma, beta = parameters[0], parameters[1], parameters[2], parameters[3]
+    sizes, powers = np.empty(len(residuals)), np.empty(len(residuals) + 1)
+    for t in range(len(residuals)):
+        sizes[t] = abs(residuals[t]) - gamma * residuals[t]
+    shocks, log_sizes = _raised(sizes, parameters[4])
+    powers[0] = latest = first
+    for t in range(len(residuals)):
+        powers[t + 1] = latest = fma(beta, latest, omega + alpha * shocks[t])
+    return powers, shocks, log_sizes
 
 
 @kernel
@@ -108,35 +120,44 @@ def _objective(
     log_density: LawKernel,
     scores: Array,
 ) -> float:
-    floor, before, means = constants[0], constants[1], len(regressors)
+    floor, before, days, means = constants[0], constants[1], len(returns), len(regressors)
     parameters = point[means : means + 5]
     alpha, gamma, beta, delta = parameters[1], parameters[2], parameters[3], parameters[4]
     residuals = residuals_at(point, returns, regressors)
-    shocks, powers, variance = _recursion(parameters, _first(parameters, before), residuals)
+    powers, shocks, log_sizes = _recursion(parameters, _first(parameters, before), residuals)
+    variance, log_powers = _raised(powers, 2 / delta)
 
-    slopes = np.zeros(means + 5)  # of sigma^delta
-    slopes[means], slopes[means + 1] = 1.0, before ** (delta / 2)
-    slopes[means + 3] = slopes[means + 1]
-    if before > 0:
-        slopes[means + 4] = (alpha + beta) * slopes[means + 1] * math.log(before) / 2
-    for t in range(len(returns)):
-        by_power = 2 * variance[t] / (delta * powers[t])
-        for row in range(means + 5):
-            scores[row, t] = slopes[row] * by_power
-            slopes[row] *= beta
-        scores[means + 4, t] -= 2 * variance[t] * math.log(powers[t]) / delta**2
+    # The slopes of sigma^delta. Each is a push, plus beta times the day before's.
+    by_e, by_exponent = np.empty(days), np.empty(days)
+    for t in range(days):
+        by_e[t] = alpha * delta * shocks[t] / residuals[t] if shocks[t] > 0 else 0.0
+        by_exponent[t] = alpha * shocks[t] * log_sizes[t] if shocks[t] > 0 else 0.0
+    on_gain, on_loss = -alpha * delta / (1 - gamma), alpha * delta / (1 + gamma)
+    by_omega, by_alpha, by_gamma = 1.0, before ** (delta / 2), 0.0
+    by_beta = by_alpha
+    by_delta = (alpha + beta) * by_alpha * math.log(before) / 2 if before > 0 else 0.0
+    for t in range(days):
+        scores[means, t], scores[means + 1, t], scores[means + 2, t] = by_omega, by_alpha, by_gamma
+        scores[means + 3, t], scores[means + 4, t] = by_beta, by_delta
+        is_loss = residuals[t] < 0
+        by_omega = fma(beta, by_omega, 1.0)
+        by_alpha = fma(beta, by_alpha, shocks[t])
+        by_gamma = fma(beta, by_gamma, (is_loss * on_loss + (not is_loss) * on_gain) * shocks[t])
+        by_beta = fma(beta, by_beta, powers[t])
+        by_delta = fma(beta, by_delta, by_exponent[t])
+    for row in range(means):
+        slope = 0.0
+        for t in range(days):
+            scores[row, t] = slope
+            slope = beta * slope - by_e[t] * regressors[row, t]
 
-        e = residuals[t]
-        size = abs(e) - gamma * e
-        slopes[means] += 1
-        slopes[means + 1] += shocks[t]
-        slopes[means + 3] += powers[t]
-        if size > 0:
-            by_size = alpha * delta * shocks[t] / size
-            slopes[means + 2] -= by_size * e
-            slopes[means + 4] += alpha * shocks[t] * math.log(size)
-            for row in range(means):
-                slopes[row] -= by_size * (np.sign(e) - gamma) * regressors[row, t]
+    by_power = np.empty(days)  # the variance's slope in sigma^delta
+    for t in range(days):
+        scores[means + 4, t] -= powers[t] * log_powers[t] * (1 / delta)  # its own exponent's part
+        by_power[t] = 2 * variance[t] / (delta * powers[t])
+    for row in range(means + 5):
+        for t in range(days):
+            scores[row, t] *= by_power[t]
 
     shape = point[means + 5 :]
     return conditional_loglik(residuals, variance, floor, regressors, shape, log_density, scores)

@@ -8,9 +8,11 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.models.checkpoint import Parameters
-from monitor.models.kernel import Array, kernel
+from monitor.models.elementary import log
+from monitor.models.kernel import Array, brief, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Estimate, Sample
+from monitor.models.optimiser import total
 
 _BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
 
@@ -72,10 +74,28 @@ class Filter(Struct, frozen=True):
         raise NotImplementedError
 
 
-def backcast(residuals: Array, power: int = 2) -> float:
+@brief
+def backcast(residuals: Array, power: int) -> float:
     """arch's starting value: the first 75 residuals to `power`, with weights that decay by 0.94."""
-    weights = _BACKCAST_WEIGHTS[: len(residuals)]
-    return float(weights @ np.abs(residuals[:75]) ** power / weights.sum())
+    weighted = weights = 0.0
+    for t in range(min(len(residuals), len(_BACKCAST_WEIGHTS))):
+        weighted += _BACKCAST_WEIGHTS[t] * abs(residuals[t]) ** power
+        weights += _BACKCAST_WEIGHTS[t]
+    return weighted / weights
+
+
+@kernel
+def sum_of_logs(values: Array) -> float:
+    """One logarithm serves eight values, which lie far apart so that the loop vectorises."""
+    part = len(values) // 8
+    parts, logs = values[: 8 * part].reshape(8, part), np.empty(part)
+    for t in range(part):
+        product = parts[0, t] * parts[1, t] * (parts[2, t] * parts[3, t])
+        logs[t] = log(product * (parts[4, t] * parts[5, t] * (parts[6, t] * parts[7, t])))
+    rest = 1.0
+    for value in values[8 * part :]:
+        rest *= value
+    return total(logs) + math.log(rest)
 
 
 @kernel
@@ -113,13 +133,4 @@ def conditional_loglik(
     for row in range(len(shape)):
         for t in range(days):
             scores[leading + row, t] = density[2 + row, t]
-
-    # One logarithm serves eight days: they are the slowest step of a fit.
-    loglik, product = 0.0, 1.0
-    for t in range(days):
-        loglik += density[0, t]
-        product *= precision[t]
-        if t % 8 == 7:
-            loglik += math.log(product)
-            product = 1.0
-    return loglik + math.log(product)
+    return total(density[0]) + sum_of_logs(precision)

@@ -7,7 +7,8 @@ import numpy as np
 from monitor.models.checkpoint import Parameters
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.recursive import Recursive, residuals_at
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.instructions import fma
+from monitor.models.kernel import Array, Pointer, brief, inlined, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Estimate, Region, Sample
 from monitor.models.optimiser import OBJECTIVE, Objective
@@ -81,34 +82,40 @@ class _SafeEgarch(Egarch, frozen=True):
         return _SAFE_REGION
 
 
-@kernel
+@brief
 def _first(parameters: Array, before: float, floor: float) -> float:
     return float(parameters[0] + parameters[3] * math.log(max(before, floor)))
 
 
-@kernel
-def _leap(log_variance: float, z: float) -> float:
-    return log_variance + _LEAP + math.log1p(z * z)
+@inlined
+def _next(
+    parameters: tuple[float, float, float, float], lowest: float, latest: float, e: float
+) -> tuple[float, float, float, bool]:
+    """Today's log variance within its range, 1 / sigma, tomorrow's log, and if the leap held it."""
+    omega, alpha, gamma, beta = parameters
+    today = min(max(latest, lowest), lowest + _RANGE)
+    precision = math.exp(-today / 2)
+    # Each day waits for the last one's exp, so all that can be is worked out beside it.
+    ahead = fma(alpha * abs(e) + gamma * e, precision, omega - alpha * _MEAN_SIZE + beta * today)
+    if ahead > today + _LEAP:
+        leap = today + _LEAP + math.log1p((e * precision) ** 2)
+        return today, precision, min(ahead, leap), ahead > leap
+    return today, precision, ahead, False
 
 
-@kernel
+@brief
 def _recursion(
     parameters: Array, floor: float, first: float, residuals: Array
 ) -> tuple[Array, Array]:
     """The log variances, kept within their range, and the variances."""
-    omega, alpha, gamma, beta = parameters[0], parameters[1], parameters[2], parameters[3]
+    unpacked = parameters[0], parameters[1], parameters[2], parameters[3]
     lowest, days = math.log(floor), len(residuals)
     logs, variance = np.empty(days + 1), np.empty(days + 1)
     latest = first
     for t in range(days + 1):
-        logs[t] = latest = min(max(latest, lowest), lowest + _RANGE)
-        precision = math.exp(-latest / 2)
+        e = residuals[t] if t < days else 0.0
+        logs[t], precision, latest, _ = _next(unpacked, lowest, latest, e)
         variance[t] = 1 / precision**2
-        if t < days:
-            z = residuals[t] * precision
-            latest = omega + alpha * (abs(z) - _MEAN_SIZE) + gamma * z + beta * latest
-            if latest > logs[t] + _LEAP:
-                latest = min(latest, _leap(logs[t], z))
     return logs, variance
 
 
@@ -121,32 +128,40 @@ def _objective(
     log_density: LawKernel,
     scores: Array,
 ) -> float:
-    floor, before, means = constants[0], constants[1], len(regressors)
+    floor, before, days, means = constants[0], constants[1], len(returns), len(regressors)
     parameters = point[means : means + 4]
-    alpha, gamma, beta = parameters[1], parameters[2], parameters[3]
+    _, alpha, gamma, beta = unpacked = parameters[0], parameters[1], parameters[2], parameters[3]
     residuals = residuals_at(point, returns, regressors)
-    logs, variance = _recursion(parameters, floor, _first(parameters, before, floor), residuals)
+    lowest, latest = math.log(floor), _first(parameters, before, floor)
 
-    slopes = np.zeros(means + 4)  # of the log variance
-    slopes[means], slopes[means + 3] = 1.0, math.log(max(before, floor))
-    lowest = math.log(floor)
-    for t in range(len(returns)):
-        precision = 1 / math.sqrt(variance[t])
+    # The slopes of the log variance. Each is a push, plus the share that is kept of the last one.
+    variance, kept, by_e = np.empty(days), np.empty(days), np.empty(days)
+    by_omega, by_alpha, by_gamma, by_beta = 1.0, 0.0, 0.0, math.log(max(before, floor))
+    if not lowest < latest < lowest + _RANGE:
+        by_omega = by_beta = 0.0
+    for t in range(days):
+        today, precision, latest, has_leapt = _next(unpacked, lowest, latest, residuals[t])
+        variance[t] = v = 1 / precision**2
+        scores[means, t], scores[means + 1, t] = by_omega * v, by_alpha * v
+        scores[means + 2, t], scores[means + 3, t] = by_gamma * v, by_beta * v
+
         z = residuals[t] * precision
-        is_free = lowest < logs[t] < lowest + _RANGE
-        has_leapt = logs[t + 1] > logs[t] + _LEAP and logs[t + 1] >= _leap(logs[t], z) - 1e-9
-        by_z = 2 * z / (1 + z * z) if has_leapt else alpha * np.sign(z) + gamma
-        for row in range(means + 4):
-            slope = slopes[row] if is_free else 0.0
+        by_z, keep, push = math.copysign(1, z) * alpha + gamma, beta, 1.0
+        if has_leapt:
+            by_z, keep, push = 2 * z / (1 + z * z), 1.0, 0.0
+        if not lowest < latest < lowest + _RANGE:
+            by_z = keep = push = 0.0
+        kept[t] = keep = keep - by_z * z / 2
+        by_e[t] = by_z * precision
+        by_omega = fma(keep, by_omega, push)
+        by_alpha = fma(keep, by_alpha, push * (abs(z) - _MEAN_SIZE))
+        by_gamma = fma(keep, by_gamma, push * z)
+        by_beta = fma(keep, by_beta, push * today)
+    for row in range(means):
+        slope = 0.0
+        for t in range(days):
             scores[row, t] = slope * variance[t]
-            slopes[row] = slope * ((1.0 if has_leapt else beta) - by_z * z / 2)
-        for row in range(means):
-            slopes[row] -= by_z * precision * regressors[row, t]
-        if not has_leapt:
-            slopes[means] += 1
-            slopes[means + 1] += abs(z) - _MEAN_SIZE
-            slopes[means + 2] += z
-            slopes[means + 3] += logs[t]
+            slope = kept[t] * slope - by_e[t] * regressors[row, t]
 
     shape = point[means + 4 :]
     return conditional_loglik(residuals, variance, floor, regressors, shape, log_density, scores)

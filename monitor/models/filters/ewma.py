@@ -8,7 +8,8 @@ from msgspec import Meta
 from monitor.models.checkpoint import Parameters
 from monitor.models.filters.base import Path, backcast
 from monitor.models.filters.fixed import FixedFilter
-from monitor.models.kernel import Array, kernel
+from monitor.models.instructions import fma
+from monitor.models.kernel import Array, brief
 from monitor.models.law import Law
 
 
@@ -21,17 +22,17 @@ class Ewma(FixedFilter, frozen=True):
     decay: Annotated[float, Meta(gt=0, lt=1)] = 0.94
 
     def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
-        return self.advance(parameters, law, np.array([backcast(residuals)]), residuals)
+        return self.advance(parameters, law, np.array([backcast(residuals, 2)]), residuals)
 
     def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
         variance = _recursion(self.decay, state[0], residuals)
         return Path(variance, variance[-1:].copy())
 
 
-@kernel
+@brief
 def _recursion(decay: float, first: float, residuals: Array) -> Array:
     variance = np.empty(len(residuals) + 1)
-    variance[0] = first
+    variance[0] = latest = first
     for t in range(len(residuals)):
-        variance[t + 1] = decay * variance[t] + (1 - decay) * residuals[t] ** 2
+        variance[t + 1] = latest = fma(decay, latest, (1 - decay) * residuals[t] ** 2)
     return variance

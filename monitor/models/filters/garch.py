@@ -10,7 +10,8 @@ from monitor.models.checkpoint import Parameters
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.higher_order import HigherOrder
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.instructions import fma
+from monitor.models.kernel import Array, Pointer, brief, inlined, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Region, Sample
 from monitor.models.optimiser import OBJECTIVE, Objective, dot
@@ -104,29 +105,36 @@ class Garch(Gjr, frozen=True):
         return tuple(Garch(self.origin, p, q).variants()[0] for p in (1, 2) for q in (1, 2))
 
 
-@kernel
+@brief
 def _unpack(parameters: Array) -> tuple[float, float, float, float]:
     """omega, alpha, gamma and beta. GARCH is GJR with no gamma."""
     gamma = parameters[2] if len(parameters) == 4 else 0.0
     return parameters[0], parameters[1], gamma, parameters[-1]
 
 
-@kernel
+@brief
 def _first(parameters: Array, before: float) -> float:
     omega, alpha, gamma, beta = _unpack(parameters)
     return omega + (alpha + gamma / 2 + beta) * before
 
 
-@kernel
+@inlined
+def _next(
+    parameters: tuple[float, float, float, float], squared: bool, latest: float, e: float
+) -> tuple[float, float, float]:
+    """Tomorrow's variance if `squared`, or else sigma. Then the shock, and the same if a loss."""
+    omega, alpha, gamma, beta = parameters
+    shock = e * e if squared else abs(e)
+    ahead = fma(beta, latest, fma(alpha + gamma * (e < 0), shock, omega))
+    return ahead, shock, shock * (e < 0)
+
+
+@brief
 def _recursion(parameters: Array, squared: bool, first: float, residuals: Array) -> Array:
-    """The variances if `squared`, and otherwise the sigmas."""
-    omega, alpha, gamma, beta = _unpack(parameters)
-    powers = np.empty(len(residuals) + 1)
+    unpacked, powers = _unpack(parameters), np.empty(len(residuals) + 1)
     powers[0] = latest = first
     for t in range(len(residuals)):
-        e = residuals[t]
-        shock = e * e if squared else abs(e)
-        powers[t + 1] = latest = omega + (alpha + gamma * (e < 0)) * shock + beta * latest
+        powers[t + 1] = latest = _next(unpacked, squared, latest, residuals[t])[0]
     return powers
 
 
@@ -143,13 +151,13 @@ def _objective(
     days, means = len(returns), len(regressors)
     shapes = means + int(constants[2])
     parameters = point[means:shapes]
-    _, alpha, gamma, beta = _unpack(parameters)
+    _, alpha, gamma, beta = unpacked = _unpack(parameters)
 
     residuals = residuals_at(point, returns, regressors)
     from_sample = before == _FROM_SAMPLE
     if from_sample:
         before = dot(residuals, residuals) / days
-    powers = _recursion(parameters, squared, _first(parameters, before), residuals)
+    powers, latest = np.empty(days), _first(parameters, before)
 
     # Each slope follows the recursion differentiated: a push, plus beta times the day before's.
     # With no gamma its row is beta's, which is written last and so wins.
@@ -159,12 +167,12 @@ def _objective(
         scores[means + 1, t] = by_alpha
         scores[means + 2, t] = by_gamma
         scores[shapes - 1, t] = by_beta
-        e = residuals[t]
-        shock = e * e if squared else abs(e)
-        by_omega = 1 + beta * by_omega
-        by_alpha = shock + beta * by_alpha
-        by_gamma = shock * (e < 0) + beta * by_gamma
-        by_beta = powers[t] + beta * by_beta
+        powers[t] = latest
+        by_beta = fma(beta, by_beta, latest)
+        latest, shock, loss = _next(unpacked, squared, latest, residuals[t])
+        by_omega = fma(beta, by_omega, 1.0)
+        by_alpha = fma(beta, by_alpha, shock)
+        by_gamma = fma(beta, by_gamma, loss)
     for row in range(means):
         slope = 0.0
         if from_sample:
@@ -175,9 +183,10 @@ def _objective(
             by_e = (alpha + gamma * (e < 0)) * (2 * e if squared else np.sign(e))
             slope = beta * slope - by_e * regressors[row, t]
     if not squared:
-        for t in range(days):
-            for row in range(shapes):
+        for row in range(shapes):
+            for t in range(days):
                 scores[row, t] *= 2 * powers[t]
+        for t in range(days):
             powers[t] **= 2
 
     shape = point[shapes:]

@@ -1,12 +1,13 @@
 """What the GARCH family shares: a recursion whose parameters are fitted along with the mean."""
 
+import math
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from monitor.models.checkpoint import Parameters
-from monitor.models.filters.base import Filter, backcast
-from monitor.models.kernel import Array, kernel
+from monitor.models.filters.base import Filter, backcast, sum_of_logs
+from monitor.models.kernel import Array, brief, kernel
 from monitor.models.law import Law
 from monitor.models.likelihood import Estimate, Likelihood, Region, Sample
 from monitor.models.optimiser import Objective
@@ -64,19 +65,29 @@ class Recursive(Filter, frozen=True, rename={"origin": "start"}):
         it. The bounds come from rolling windows of real indices, currencies and stocks.
         """
         variance = self.variances(estimate.filter, sample, law)
-        gain_over_constant = -np.log(variance).sum() / 2
-        largest_shock = np.sqrt((sample.residuals**2 / variance).max())
+        gain_over_constant, largest_shock = _clustering(sample.residuals, variance)
         is_fat_tailed = bool(law.guess)
-        return bool(gain_over_constant > 30 and largest_shock < (7.0 if is_fat_tailed else 5.5))
+        return gain_over_constant > 30 and largest_shock < (7.0 if is_fat_tailed else 5.5)
 
     def variances(self, estimates: Array, sample: Sample, law: Law) -> Array:
         parameters = Parameters((), tuple(estimates.tolist()), (), sample.floor)
         return np.maximum(self.start(parameters, law, sample.residuals).variance[:-1], sample.floor)
 
 
+@brief
+def _clustering(residuals: Array, variance: Array) -> tuple[float, float]:
+    """The gain in log-likelihood over a constant variance of one, and the largest |z|."""
+    largest = 0.0
+    for t in range(len(residuals)):
+        largest = max(largest, residuals[t] ** 2 / variance[t])
+    return -sum_of_logs(variance) / 2, math.sqrt(largest)
+
+
 @kernel
 def residuals_at(point: Array, returns: Array, regressors: Array) -> Array:
     """Around the mean whose coefficients lead `point`."""
+    if not len(regressors):
+        return returns
     residuals = returns.copy()
     for row in range(len(regressors)):
         for t in range(len(returns)):

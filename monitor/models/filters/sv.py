@@ -8,14 +8,16 @@ import numpy as np
 
 from monitor.errors import FitError
 from monitor.models.checkpoint import Parameters
+from monitor.models.elementary import exp
 from monitor.models.filters.base import Filter, Mixture, Path
 from monitor.models.filters.eis import common_numbers, eis_loglik
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.instructions import WIDTH, broadcast, fma, load, mirrored, store
+from monitor.models.kernel import Array, Pointer, inlined, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Estimate, Likelihood, Region, Sample
-from monitor.models.optimiser import OBJECTIVE, dot
+from monitor.models.optimiser import OBJECTIVE, dot, total
 
-_POINTS = 64
+_POINTS, _HALF = 64, 32
 _GRID = np.linspace(-4.5, 4.5, _POINTS)  # h, in its stationary standard deviations
 _STATIONARY = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
 
@@ -23,6 +25,9 @@ _STATIONARY = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
 # Above the highest phi, a day's step in h is too small for the grid to resolve.
 _HIGHEST_PHI = 0.996
 _REGION = Region(((-8.0, 3.0), (0.0, -math.log(1 - _HIGHEST_PHI)), (0.01, 3.0)))
+_LEAST = 1e-100  # no volatility is ever ruled out, or a crash could have probability 0
+_FARTHEST = 200.0  # squared step of h, in its variances; beyond lie only slow subnormal numbers
+_BATCH = 8  # days that share one call of the law, and still fit in the processor's first cache
 _GUESS = (-0.15, -math.log(1 - 0.97), 0.75)
 _AT_TOP = "volatility is at the top of the range that the last fit allows, so VaR may be too low"
 _HOPELESS = 1e3  # a cost per return, where the likelihood cannot be computed
@@ -99,64 +104,97 @@ def _scales(beta: float, spread: float, floor: float) -> Array:
 
 
 @kernel
-def _transition(phi: float) -> Array:
-    """The probability of moving from point i to point j overnight: normal around `phi * h[i]`."""
-    matrix = np.zeros((_POINTS, _POINTS))
+def _transition(phi: float) -> tuple[Array, Array]:
+    """The probability of moving from point i to point j overnight: normal around `phi * h[i]`.
+
+    The matrix is the same when turned upside down, so this is its left half. With it comes the
+    number of rows in each column before the rest are zero.
+    """
+    matrix, depths = np.empty((_POINTS, _HALF)), np.zeros(_HALF)
+    precision = 1 / (1 - phi**2)
     for i in range(_POINTS):
-        total = 0.0
-        for j in range(_POINTS):
-            squared_distance = (_GRID[j] - phi * _GRID[i]) ** 2 / (1 - phi**2)
-            if squared_distance < 200:  # beyond, it would only breed slow subnormal numbers
-                matrix[i, j] = math.exp(-squared_distance / 2)
-                total += matrix[i, j]
-        for j in range(_POINTS):
-            matrix[i, j] /= total
-    return matrix
+        for j in range(_HALF):
+            squared_distance = (_GRID[j] - phi * _GRID[i]) ** 2 * precision
+            near = exp(-min(squared_distance, _FARTHEST) / 2)
+            matrix[i, j] = 0.0 if squared_distance >= _FARTHEST else near
+            depths[j] = depths[j] if squared_distance >= _FARTHEST else i + 1
+    for i in range(_HALF):
+        share = 1 / (total(matrix[i]) + total(matrix[-1 - i]))
+        for j in range(_HALF):
+            matrix[i, j] *= share
+            matrix[-1 - i, j] *= share
+    return matrix, depths
+
+
+@kernel
+def _transition_slope(phi: float, transition: Array) -> Array:
+    """The transition matrix differentiated by `memory`, its rows still summing to one."""
+    slope, averages = np.empty((_POINTS, _HALF)), np.empty(_POINTS)
+    for i in range(_POINTS):
+        for j in range(_HALF):
+            gap = (_GRID[j] - phi * _GRID[i]) / (1 - phi**2)
+            slope[i, j] = (gap * _GRID[i] - phi * gap**2) * (1 - phi)
+        averages[i] = dot(slope[i], transition[i])
+    for i in range(_POINTS):
+        for j in range(_HALF):
+            slope[i, j] = transition[i, j] * (slope[i, j] - averages[i] - averages[-1 - i])
+    return slope
 
 
 @kernel
 def _observe(
-    residual: float,
-    scales: Array,
-    shape: Array,
-    log_density: LawKernel,
-    prior: Array,
-    density: Array,
-    update: Array,
-) -> float:
-    """Bayes' rule for one day: `prior * update` is the posterior. Returns the log-likelihood."""
-    for j in range(_POINTS):
-        update[j] = residual / scales[j]
-    log_density(update, shape, density)
-    peak = -np.inf  # taken out, so that the wildest residual cannot underflow everywhere
-    for j in range(_POINTS):
-        peak = max(peak, density[0, j])
-    for j in range(_POINTS):
-        update[j] = math.exp(max(density[0, j] - peak, -300.0)) / scales[j]
-    evidence = dot(prior, update)
-    for j in range(_POINTS):
-        update[j] /= evidence
-    return peak + math.log(evidence)
+    residuals: Array, scales: Array, shape: Array, log_density: LawKernel
+) -> tuple[Array, Array, Array, float]:
+    """By day and point: z, the law's rows for it, and the residual's density over a common factor.
 
-
-@kernel
-def _predict(posterior: Array, transition: Array, prior: Array) -> None:
-    """Add `posterior @ transition` to `prior`."""
-    for i in range(0, _POINTS, 4):  # four rows a pass keep the sums in registers
-        a, b, c, d = posterior[i], posterior[i + 1], posterior[i + 2], posterior[i + 3]
+    Last comes the sum of the logs of those factors. They are taken out so that the wildest
+    residual cannot underflow everywhere.
+    """
+    days, precisions = len(residuals), np.empty(_POINTS)
+    for j in range(_POINTS):
+        precisions[j] = 1 / scales[j]
+    z, chances = np.empty((days, _POINTS)), np.empty((days, _POINTS))
+    for t in range(days):
         for j in range(_POINTS):
-            prior[j] += (a * transition[i, j] + b * transition[i + 1, j]) + (
-                c * transition[i + 2, j] + d * transition[i + 3, j]
-            )
+            z[t, j] = residuals[t] * precisions[j]
+    density = np.empty((2 + len(shape), days * _POINTS))
+    log_density(z.reshape(-1), shape, density)
+
+    rows, taken_out = density.reshape(-1, days, _POINTS), 0.0
+    for t in range(days):
+        nearest = rows[0, t, -1]  # to the law's peak
+        taken_out += nearest
+        for j in range(_POINTS):
+            chances[t, j] = exp(max(rows[0, t, j] - nearest, -300.0)) * precisions[j]
+    return z, rows, chances, taken_out
+
+
+@inlined
+def _weigh(prior: Array, chances: Array, posterior: Array) -> float:
+    """Bayes' rule. Returns the evidence, and divides `chances` by it."""
+    evidence = dot(prior, chances)
+    inverse = 1 / evidence
+    for j in range(_POINTS):
+        chances[j] *= inverse
+        posterior[j] = prior[j] * chances[j]
+    return evidence
 
 
 @kernel
-def _step(prior: Array, update: Array, transition: Array, posterior: Array, ahead: Array) -> None:
-    """From today's prior, through its posterior, to tomorrow's prior."""
-    for j in range(_POINTS):
-        posterior[j] = prior[j] * update[j]
-        ahead[j] = 1e-100  # no volatility is ever ruled out, or a crash could have probability 0
-    _predict(posterior, transition, ahead)
+def _predict(weights: Array, matrix: Array, depths: Array, ahead: Array) -> None:
+    """Add `weights @ matrix` to `ahead`. Most of a fit's time goes here.
+
+    The left half of the matrix serves for the right too, with the weights in reverse.
+    """
+    for j in range(0, _HALF, WIDTH):
+        opposite = _POINTS - WIDTH - j
+        left, right = load(ahead, j), mirrored(load(ahead, opposite))
+        for i in range(int(depths[j + WIDTH - 1])):
+            entries = load(matrix[i], j)
+            left = fma(broadcast(weights[i]), entries, left)
+            right = fma(broadcast(weights[np.uint64(_POINTS - 1 - i)]), entries, right)
+        store(ahead, j, left)
+        store(ahead, opposite, mirrored(right))
 
 
 @kernel
@@ -164,34 +202,21 @@ def _filter(
     phi: float, scales: Array, shape: Array, log_density: LawKernel, first: Array, residuals: Array
 ) -> tuple[Array, Array]:
     """The predictive weights and variance before each residual, and after the last."""
-    transition = _transition(phi)
-    weights = np.empty((len(residuals) + 1, _POINTS))
-    density = np.empty((2 + len(shape), _POINTS))
-    update, posterior, squares = np.empty(_POINTS), np.empty(_POINTS), np.empty(_POINTS)
+    transition, depths = _transition(phi)
+    weights = np.full((len(residuals) + 1, _POINTS), _LEAST)
+    posterior, squares = np.empty(_POINTS), np.empty(_POINTS)
     for j in range(_POINTS):
         weights[0, j] = first[j]
         squares[j] = scales[j] ** 2
-    for t in range(len(residuals)):
-        _observe(residuals[t], scales, shape, log_density, weights[t], density, update)
-        _step(weights[t], update, transition, posterior, weights[t + 1])
+    for start in range(0, len(residuals), _BATCH):
+        chances = _observe(residuals[start : start + _BATCH], scales, shape, log_density)[2]
+        for t in range(len(chances)):
+            _weigh(weights[start + t], chances[t], posterior)
+            _predict(posterior, transition, depths, weights[start + t + 1])
     variance = np.empty(len(weights))
     for t in range(len(weights)):
         variance[t] = dot(weights[t], squares)
     return weights, variance
-
-
-@kernel
-def _transition_slope(phi: float, transition: Array) -> Array:
-    """The transition matrix differentiated by `memory`, its rows still summing to one."""
-    slope = np.empty((_POINTS, _POINTS))
-    for i in range(_POINTS):
-        for j in range(_POINTS):
-            gap = (_GRID[j] - phi * _GRID[i]) / (1 - phi**2)
-            slope[i, j] = (gap * _GRID[i] - phi * gap**2) * (1 - phi)
-        average = dot(slope[i], transition[i])
-        for j in range(_POINTS):
-            slope[i, j] = transition[i, j] * (slope[i, j] - average)
-    return slope
 
 
 @kernel
@@ -203,36 +228,41 @@ def _objective(
     log_density: LawKernel,
     scores: Array,
 ) -> float:
-    """The filter, carrying along the slope of its weights in each parameter."""
+    """The filter, carrying along the slope of its weights in each parameter.
+
+    The evidence that divides the weights is held constant, so each row of slopes sums to the
+    slope of the log-likelihood so far, and a day's score is the change in that sum.
+    """
     phi, shape, size = 1 - math.exp(-point[1]), point[3:], len(point)
     scales = _scales(math.exp(point[0]), point[2], constants[0])
     lowest = math.sqrt(constants[0])
-    transition = _transition(phi)
+    transition, depths = _transition(phi)
     transition_slope = _transition_slope(phi, transition)
 
-    prior, prior_slopes = _STATIONARY.copy(), np.zeros((size, _POINTS))
-    density, log_slopes = np.empty((2 + len(shape), _POINTS)), np.zeros((size, _POINTS))
-    update, posterior, moved = np.empty(_POINTS), np.empty(_POINTS), np.empty(_POINTS)
+    prior, slopes, so_far = _STATIONARY.copy(), np.zeros((size, _POINTS)), np.zeros(size)
+    posterior, moved, log_slopes = np.empty(_POINTS), np.empty(_POINTS), np.zeros((size, _POINTS))
     loglik = 0.0
-    for t in range(len(residuals)):
-        loglik += _observe(residuals[t], scales, shape, log_density, prior, density, update)
-        _step(prior, update, transition, posterior, prior)
+    for start in range(0, len(residuals), _BATCH):
+        batch = residuals[start : start + _BATCH]
+        z, density, chances, taken_out = _observe(batch, scales, shape, log_density)
+        loglik += taken_out
+        for t in range(len(batch)):
+            loglik += math.log(_weigh(prior, chances[t], posterior))
+            prior[:] = _LEAST
+            _predict(posterior, transition, depths, prior)
 
-        for j in range(_POINTS):
-            by_log_scale = -1 - residuals[t] / scales[j] * density[1, j]
-            log_slopes[0, j] = by_log_scale if scales[j] > lowest else 0.0
-            log_slopes[2, j] = log_slopes[0, j] * _GRID[j] / 2
-        for row in range(3, size):
             for j in range(_POINTS):
-                log_slopes[row, j] = density[row - 1, j]
-        for row in range(size):
-            slopes = prior_slopes[row]
-            scores[row, t] = score = dot(slopes, update) + dot(log_slopes[row], posterior)
-            for j in range(_POINTS):
-                moved[j] = slopes[j] * update[j] + posterior[j] * (log_slopes[row, j] - score)
-                slopes[j] = 0.0
-            _predict(moved, transition, slopes)
-        _predict(posterior, transition_slope, prior_slopes[1])
+                by_log_scale = -1 - z[t, j] * density[1, t, j] if scales[j] > lowest else 0.0
+                log_slopes[0, j], log_slopes[2, j] = by_log_scale, by_log_scale * _GRID[j] / 2
+            for row in range(size):
+                by_row = log_slopes[row] if row < 3 else density[row - 1, t]
+                for j in range(_POINTS):
+                    moved[j] = slopes[row, j] * chances[t, j] + posterior[j] * by_row[j]
+                before, so_far[row] = so_far[row], total(moved)
+                scores[row, start + t] = so_far[row] - before
+                slopes[row] = _LEAST * so_far[row]
+                _predict(moved, transition, depths, slopes[row])
+            _predict(posterior, transition_slope, depths, slopes[1])
     return loglik
 
 

@@ -8,6 +8,7 @@ import math
 import numpy as np
 from scipy.special import gammainccinv
 
+from monitor.models.elementary import exp, log
 from monitor.models.kernel import Array, Pointer, kernel
 from monitor.models.law import LOG_DENSITY, LOWER_TAIL, Law
 from monitor.models.special import digamma, upper_gamma
@@ -38,13 +39,11 @@ def _log_density(z: Array, shape: Array, out: Array) -> None:
     width_slope = (digamma(s) - 3 * digamma(3 * s)) / 2
     peak_slope = -width_slope - digamma(1 + s)
     for i in range(len(z)):
-        out[0, i], out[1, i], out[2, i] = peak, 0.0, peak_slope
-        if z[i]:
-            exponent = min((math.log(abs(z[i])) - width) / s, _LARGEST_EXPONENT)
-            power = math.exp(exponent)
-            out[0, i] -= power
-            out[1, i] = -power / (s * z[i])
-            out[2, i] += power * (width_slope + exponent) / s
+        exponent = min((log(abs(z[i])) - width) / s, _LARGEST_EXPONENT)
+        power = exp(exponent)
+        out[0, i] = peak - power
+        out[1, i] = -power / (s * z[i]) if z[i] else 0.0
+        out[2, i] = peak_slope + (power * (width_slope + exponent) / s if z[i] else 0.0)
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from monitor.errors import InputError, unknown
+from monitor.models.elementary import log
 from monitor.models.kernel import Array, Pointer, kernel
 from monitor.models.law import LOG_DENSITY, LOWER_TAIL, Law
 from monitor.models.special import beta_fraction, digamma
@@ -76,10 +77,8 @@ def log_density(z: Array, shape: Array, out: Array) -> None:
     nu = 1 / shape[0]
     peak, inverse = log_peak(nu), 1 / (nu - 2)
     peak_slope = log_peak_slope(nu)
-    for i in range(len(z)):  # a loop of its own, so that the next one vectorises
-        out[0, i] = math.log(1 + z[i] ** 2 * inverse)
     for i in range(len(z)):
-        spread = out[0, i]
+        spread = log(1 + z[i] ** 2 * inverse)
         by_z = -(nu + 1) * z[i] / (nu - 2 + z[i] ** 2)
         out[0, i] = peak - (nu + 1) / 2 * spread
         out[1, i] = by_z
