@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from io import TextIOWrapper
 from typing import TextIO
 
 import msgspec
@@ -13,12 +14,15 @@ from rich.console import Console
 
 def console(file: TextIO, piped_width: int = 1000) -> Console:
     """Users' text is never read as markup, and by default a pipe has no line wrapped."""
+    if isinstance(file, TextIOWrapper):
+        file.reconfigure(errors="backslashreplace")  # for a name that its encoding lacks
     width = None if file.isatty() else piped_width
     return Console(file=file, width=width, markup=False, emoji=False, highlight=False)
 
 
 def print_json(value: object) -> None:
-    print(msgspec.json.format(msgspec.json.encode(value)).decode())
+    """In UTF-8, whatever the locale."""
+    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(value)) + b"\n")
 
 
 class _StandardError(logging.Handler):

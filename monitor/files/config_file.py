@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -74,11 +75,11 @@ class ConfigFile:
 
     @classmethod
     def read(cls, path: Path) -> "ConfigFile":
-        file = cls(path, read_text(path))
+        file = cls(path, re.sub("\r\n?", "\n", read_text(path)))
         try:
             values = file._table(tomllib.loads(file.text), Values)
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise InputError(f"{path}: {error}{_culprit(file.text, str(error))}") from None
         instruments = {}
         for symbol, table in values.instruments.items():
             with file._blaming("instruments", symbol):
@@ -188,3 +189,15 @@ class ConfigFile:
 
     def _lead(self, at: int) -> str:
         return self.text[self.text.rfind("\n", 0, at) + 1 : at]
+
+
+def _culprit(text: str, message: str) -> str:
+    """The character that TOML stopped at, if it is one that pasting from a page brings along."""
+    if not (place := re.search(r"line (\d+), column (\d+)", message)):
+        return ""
+    line, column = map(int, place.groups())
+    found = text.split("\n")[line - 1][column - 1 : column]
+    if found.isascii() and found != "`":
+        return ""
+    name = unicodedata.name(found, "character").lower()
+    return f"; remove or retype the {name} (U+{ord(found):04X}) there"

@@ -33,7 +33,9 @@ def read_forecasts(path: Path, hints: Hints) -> pd.DataFrame:
         (records,) = table.records({table.dates()[0]: numbers.values()}, labels.values())
         columns = {"symbol": symbol or stem(path), "date": (records.days - EPOCH).astype("M8[D]")}
         for name, place in labels.items():
-            columns[name] = pd.Index(records.labels[place].names)[records.labels[place].codes]
+            texts = pd.Index(records.labels[place].names)[records.labels[place].codes]
+            if (texts != "").any():  # a template's column that was left empty says nothing
+                columns[name] = texts
         found = pd.DataFrame(columns | {name: records.numbers[p] for name, p in numbers.items()})
         if symbol and symbol not in set(found["symbol"]):
             raise InputError(unknown("symbol", symbol, set(found["symbol"])))

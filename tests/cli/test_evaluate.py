@@ -1,5 +1,6 @@
 """`evaluate`, and the output that it shares with `backtest` and `report`."""
 
+import io
 import json
 import re
 
@@ -165,3 +166,15 @@ def test_the_symbols_may_be_in_a_column_of_any_name(evaluate, other):
     table = pd.concat([BANK.assign(desk="rates"), BANK[:300].assign(desk="fx")])
     found = json.loads(evaluate(table.assign(**{other: "x"}), "--symbol-column", "desk", "--json"))
     assert {each["symbol"]: each["days"] for each in found} == {"rates": len(BANK), "fx": 300}
+
+
+def test_a_column_of_names_that_is_left_empty_is_as_if_absent(evaluate):
+    assert evaluate(BANK.assign(symbol="", model="")) == evaluate(BANK)
+
+
+@pytest.mark.parametrize(("flags", "shown"), [((), "Zo\\xeb at 99%"), (("--json",), '"Zoë"')])
+def test_a_name_that_the_locale_cannot_spell(evaluate, monkeypatch, flags, shown):
+    monkeypatch.setattr("sys.stdout", out := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    evaluate(BANK[:50].assign(symbol="Zoë"), *flags)
+    out.flush()
+    assert shown in out.buffer.getvalue().decode()

@@ -49,6 +49,10 @@ def test_models_levels_and_instruments(tmp_path):
             "line 1, feeds: %d/%d/%Y is not a format such as %d/%m/%Y",
         ),
         ('[[feeds]]\nkey = "k"\ndate_format = "%Q"', "%Q is not a format"),
+        ("refit_every =\xa020", "column 14); remove or retype the no-break space"),
+        ("\ndesk = \u201cmain\u201d", "retype the left double quotation mark"),
+        ("```toml\nrefit_every = 20\n```", "remove or retype the grave accent"),
+        ("# old Mac\rrefit_delay = 2\r", "line 2, refit_delay"),
         ("models = [", "varmon.toml: "),
     ],
 )
