@@ -188,7 +188,7 @@ def test_a_failover_loses_only_what_the_replica_never_got(cluster, daemons, keys
     send(master.redis, keys.prices, kept := live(PRICES[100:150]))
     until(lambda: master.redis.wait(1, 1000))
     replica.redis.config_set("masterauth", "cut off")
-    master.redis.client_kill_filter(_type="replica")
+    master.redis.execute_command("CLIENT", "KILL", "TYPE", "replica")
     daemon.process.send_signal(signal.SIGCONT)
     send(master.redis, keys.prices, live(PRICES[150:200]))
     wait_until_consumed(master, keys, 200)
