@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+NOISE = 1.1  # the most that a ratio which should be 1 may come to
+
 
 @dataclass(frozen=True)
 class Target:
@@ -31,7 +33,7 @@ class Result:
     case: str
     ours: str
     peer: str
-    ratio: float
+    ratio: float | None
     target: Target | None = None
 
 
@@ -41,11 +43,17 @@ def duration(seconds: float) -> str:
     return f"{value:.3g} {unit}" if value < 999.5 else f"{value:,.0f} {unit}"
 
 
+def kilobytes(size: float) -> str:
+    return f"{size / 1e3:.3g} KB" if size < 999_500 else f"{size / 1e6:,.0f} MB"
+
+
 def show(results: Iterable[Result]) -> None:
     """A row as each result comes."""
     print(f"{'case':<52}{'varmon':>12}{'peer':>12}{'ratio':>8}  target", flush=True)
     for each in results:
-        ratio = f"{each.ratio:,.0f}" if each.ratio >= 100 else f"{each.ratio:.3g}"
+        ratio = (
+            "" if each.ratio is None else f"{each.ratio:{',.0f' if each.ratio >= 100 else '.3g'}}"
+        )
         missed = "  MISSED" if each.target and not each.target.is_met(each.ratio) else ""
         row = f"{each.case:<52}{each.ours:>12}{each.peer:>12}{ratio:>8}  {each.target or ''}"
         print(row + missed, flush=True)

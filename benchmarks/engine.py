@@ -1,0 +1,83 @@
+"""The engine in process, beside arch: one update, and a backtest that refits daily."""
+
+import statistics
+import time
+
+import numpy as np
+
+import monitor
+from benchmarks import peer
+from benchmarks.harness import NOISE, Result, at_least, at_most, duration, show
+from benchmarks.peer import PRICES, RETURNS, WINDOW
+
+RUNS, UPDATES, DAYS = 5, 200, 250
+NEVER = "gjr-t:refit=1000"  # no refit falls among the timed updates, as arch makes none
+
+
+def updates(model, known):
+    """The seconds that `update` and `var` take for a return, and the sigmas that they leave."""
+    live, coming = monitor.Forecaster(model, refit_delay=0), RETURNS[WINDOW:][:UPDATES].tolist()
+    live.update(known)
+    checked = monitor.Forecaster.restore(live.save())
+    began = time.perf_counter()
+    for value in coming:
+        live.update(value)
+        live.var(0.99)
+    seconds = (time.perf_counter() - began) / UPDATES
+    return seconds, [checked.update(value) or checked.sigma for value in coming]
+
+
+def update_cases():
+    first, rows = RETURNS[:WINDOW], []
+    long = np.concatenate((np.resize(RETURNS, 49_000), first))
+    updates(NEVER, first)
+    for _ in range(RUNS):
+        (ours, sigmas), (theirs, expected) = updates(NEVER, first), peer.follow(UPDATES)
+        np.testing.assert_allclose(sigmas, expected, rtol=1e-3)
+        later, same = updates(NEVER, long)
+        assert same == sigmas
+        rows.append((ours, theirs, later, updates("gjr-t", first)[0]))
+    ours, theirs, later, refitted = map(statistics.median, zip(*rows, strict=True))
+    for case, seconds, target in (
+        ("update and var, gjr-t; arch's append and forecast", ours, at_least(100)),
+        ("  with a refit every 20 returns; arch with none", refitted, None),
+    ):
+        yield Result(case, duration(seconds), duration(theirs), theirs / seconds, target)
+    case = "  after 50,000 returns; after 1,000"
+    yield Result(case, duration(later), duration(ours), later / ours, at_most(NOISE))
+
+
+def arch_loop(days):
+    sigmas = []
+    for stop in days:
+        model = peer.gjr_t(RETURNS[stop - WINDOW : stop])
+        sigmas.append(peer.next_sigma(model, model.fit(disp="off").params))
+    return sigmas
+
+
+def backtest_case():
+    """Every day from the first full window on. arch does a sample of them, evenly spread."""
+    days, rows = range(WINDOW, len(RETURNS)), []
+    sample = days[:: len(days) // DAYS]
+    for run in range(RUNS):
+        began = time.perf_counter()
+        ledger = monitor.backtest(
+            PRICES, "gjr-t", 0.99, 1, 0, start=PRICES.index[WINDOW + 1]
+        ).ledger
+        between = time.perf_counter()
+        expected = arch_loop(own := sample[run::RUNS])
+        rows.append(((between - began) / len(days), (time.perf_counter() - between) / len(own)))
+        sigmas = ledger["sigma"].to_numpy()[np.array(own) - WINDOW]
+        assert np.quantile(abs(sigmas / expected - 1), 0.95) < 1e-2
+    ours, theirs = map(statistics.median, zip(*rows, strict=True))
+    case = "a day of a backtest, gjr-t refitted daily; arch"
+    return Result(case, duration(ours), duration(theirs), theirs / ours, at_least(100))
+
+
+def cases():
+    yield from update_cases()
+    yield backtest_case()
+
+
+if __name__ == "__main__":
+    show(cases())

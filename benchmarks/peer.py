@@ -1,0 +1,33 @@
+"""arch as the peer that follows a series, and the real prices that it ships."""
+
+import time
+
+import numpy as np
+from arch import arch_model
+from arch.data import sp500
+
+PRICES = sp500.load()["Close"]
+RETURNS = np.diff(np.log(PRICES.to_numpy()))
+WINDOW = 1000
+
+
+def gjr_t(returns):
+    """In percent, on which its optimiser is surest."""
+    return arch_model(100 * returns, mean="Zero", o=1, dist="t", rescale=False)
+
+
+def next_sigma(model, params):
+    return (
+        np.sqrt(model.forecast(params, horizon=1, reindex=False).variance.to_numpy().item()) / 100
+    )
+
+
+def follow(days=200):
+    """The seconds that `append` and `forecast` take for a return, and the sigmas that they give."""
+    model = gjr_t(RETURNS[:WINDOW])
+    params, sigmas = model.fit(disp="off").params.to_numpy(), []
+    began = time.perf_counter()
+    for value in RETURNS[WINDOW : WINDOW + days].tolist():
+        model.append(100 * value)
+        sigmas.append(next_sigma(model, params))
+    return (time.perf_counter() - began) / days, sigmas

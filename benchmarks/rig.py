@@ -1,0 +1,143 @@
+"""A real desk to measure: the embedded server with its durable commits, and `varmon run`."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+import msgspec
+
+from benchmarks.peer import PRICES
+from monitor.desk.events import Close, Loaded
+from monitor.store import streams
+from monitor.store.connection import connect
+from monitor.store.embedded import EmbeddedServer
+from monitor.store.keys import Keys
+from monitor.store.snapshot import read_head, read_pulse
+
+KEYS = Keys("main")
+VARMON = (sys.executable, "-m", "monitor")
+# One of varmon's variables could lead to a real desk.
+ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("VARMON_")}
+
+_CLOSES = list(zip(PRICES.index.date, PRICES.tolist(), strict=True))
+_PATIENCE = 1800  # seconds
+
+
+def close(symbol, count, is_history=False):
+    """The S&P 500's close that ends its first `count` returns."""
+    return Close(symbol, *_CLOSES[count], is_history)
+
+
+def until(condition, pause=0.005):
+    deadline = time.monotonic() + _PATIENCE
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(pause)
+    return found
+
+
+def fetch(url):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as reply:
+        return reply.read()
+
+
+class Rig:
+    def __init__(self, folder, url, models):
+        self.url, self.redis = url, connect(url)
+        self.counts = {}  # of each symbol's returns
+        self._log = folder / "log"
+        self._models = [flag for model in models for flag in ("--model", model)]
+        (folder / "varmon.toml").touch()
+        self.place = ("--data-dir", folder, "--config", folder / "varmon.toml")
+        # Copying symbols makes the file grow at a rate that would have it rewritten all the time.
+        self.redis.config_set("auto-aof-rewrite-percentage", 0)
+
+    @contextmanager
+    def running(self, *flags):
+        """Yields the daemon's HTTP address, once it leads."""
+        command = [*VARMON, "run", "--listen", "127.0.0.1:0", *self.place, *self._models, *flags]
+        with (
+            self._log.open("w") as log,
+            subprocess.Popen(command, stderr=log, env=ENVIRONMENT) as self._daemon,
+        ):
+            try:
+                until(lambda: "leading" in self._said())
+                yield re.search(r"http://\S+", self._said())[0]
+            finally:
+                self._daemon.terminate()
+
+    def memory(self):
+        """The daemon's resident bytes."""
+        return 1024 * int(subprocess.check_output(["ps", "-o", "rss=", str(self._daemon.pid)]))
+
+    def send(self, events):
+        """The seconds from sending the first until all are committed."""
+        began = time.perf_counter()
+        sum(streams.send(self.redis, KEYS, events))
+        self.wait()
+        return time.perf_counter() - began
+
+    def wait(self):
+        until(lambda: self._said() and not read_pulse(self.redis, KEYS).backlog)
+        assert not read_pulse(self.redis, KEYS).progress.rejected
+
+    def load(self, symbol, first, last):
+        self.counts[symbol] = last
+        return self.send([*(close(symbol, n, True) for n in range(first, last + 1)), Loaded()])
+
+    def next_close(self, symbol):
+        self.counts[symbol] += 1
+        return close(symbol, self.counts[symbol])
+
+    def close_day(self):
+        return self.send([self.next_close(symbol) for symbol in self.counts])
+
+    def head(self, symbol):
+        return read_head(self.redis, KEYS, symbol)
+
+    def fill(self, symbols, counts):
+        """With symbols that have these counts of returns in turn.
+
+        One goes through a daemon, and what is stored of it is copied, which spares an hour of fits.
+        """
+        names = [f"S{n}" for n in range(symbols)]
+        with self.running():
+            self.load("seed", 0, counts[0])
+            for place, count in enumerate(counts):
+                self.send([self.next_close("seed") for _ in range(self.counts["seed"], count)])
+                self._copy("seed", names[place :: len(counts)])
+        self.redis.hdel(KEYS.heads, "seed")
+        self.redis.delete(*KEYS.of_symbol("seed"))
+        self.counts = {name: self.counts[name] for name in names}
+
+    def _copy(self, symbol, names):
+        head, writes = self.head(symbol), self.redis.pipeline(False)
+        for name in names:
+            copy = msgspec.structs.replace(head, symbol=name)
+            writes.hset(KEYS.heads, name, msgspec.msgpack.encode(copy))
+            writes.copy(KEYS.closes(symbol), KEYS.closes(name))
+            writes.copy(KEYS.ledger(symbol), KEYS.ledger(name))
+            self.counts[name] = head.count
+        writes.execute()
+
+    def _said(self):
+        said = self._log.read_text()
+        assert self._daemon.poll() is None, said
+        return said
+
+
+@contextmanager
+def rigged(*models):
+    """An empty desk, with these models or the default ones."""
+    with tempfile.TemporaryDirectory() as folder:
+        (server := EmbeddedServer(Path(folder))).ensure()
+        try:
+            yield Rig(Path(folder), server.url, models)
+        finally:
+            server.stop()
