@@ -8,7 +8,7 @@ from monitor.desk.desk import Desk
 from monitor.files.ledger_table import ledger_table
 from monitor.store import reading
 from monitor.store.archive import RedisArchive
-from monitor.store.commit import commit
+from monitor.store.commit import writes_of
 from monitor.store.keys import Keys
 from monitor.store.lease import Lease
 from monitor.store.snapshot import read_state, read_status
@@ -69,7 +69,7 @@ class Rig:
             self.commit(changes)
 
     def commit(self, changes):
-        commit(self.redis, self.keys, self.lease.token, changes)
+        writes_of(self.keys, changes).commit(self.redis, self.lease.token)
 
     def add(self, entries):
         send(self.redis, self.keys.prices, entries)

@@ -107,6 +107,7 @@ class Changes:
     forecasts: list[Forecast | BookForecast] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
+    may_lag: bool = False  # the desk can work on while these are committed
 
     def __bool__(self) -> bool:
         return self != Changes(self.expected_cursor)

@@ -1,6 +1,7 @@
 """The desk: it turns entries into changes, and knows nothing of where either lives."""
 
 import logging
+import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -21,7 +22,7 @@ from monitor.desk.journal import Journal
 from monitor.desk.past import Archive, ArchiveError
 from monitor.desk.rebuilding import rebuild, to_rebuild
 from monitor.desk.series import FAULTS
-from monitor.desk.state import DeskState, Revision
+from monitor.desk.state import BREACH_SECONDS, DeskState, Revision
 from monitor.desk.validity import MOST_SYMBOLS, UnusableError, check_sign
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ _MOST_FORECASTS = 500  # in one commit
 class Desk:
     """Its methods yield changes, each of which must be committed before the next is asked for.
 
+    For one that `may_lag`, it is enough to do so before the next is committed.
     Wherever a run is cut short, a new desk on the committed state gives the same results.
     """
 
@@ -42,6 +44,7 @@ class Desk:
         self._books = Books(self._journal, archive)
         self._instruments = Instruments(self._journal, archive, pool, self._books.moved)
         self._intraday = Intraday(self._journal, self._instruments, self._books)
+        self._oldest_breach = -math.inf  # none arrived before
 
     def configure(
         self, configuration: Configuration, today: date, rebuilds: tuple[str, ...] = ()
@@ -86,11 +89,17 @@ class Desk:
             if state.books:
                 yield from self._review_books(entry.time)
             if len(journal.changes.forecasts) >= _MOST_FORECASTS:
-                yield from journal.flush()
-        for key, breach in list(state.breaches.items()):
-            if entries and not breach.is_recent(entries[-1].time):
-                journal.drop_breach(key)
+                yield from journal.flush(may_lag=True)
+        if entries:
+            self._drop_old_breaches(entries[-1].time)
         yield from journal.flush()
+
+    def _drop_old_breaches(self, now: float) -> None:
+        if now - self._oldest_breach >= BREACH_SECONDS:
+            breaches = self._state.breaches
+            for key in [key for key, each in breaches.items() if not each.is_recent(now)]:
+                self._journal.drop_breach(key)
+            self._oldest_breach = min((each.arrived for each in breaches.values()), default=now)
 
     def _handle(self, event: Event, entry: Entry) -> Generator[Changes, None, str]:
         """Gives the type that the event is counted as."""

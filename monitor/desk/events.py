@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 from typing import cast, get_args
 
 from msgspec import Struct
@@ -78,11 +79,16 @@ class Entry(Struct, frozen=True, gc=False):
 
     @property
     def day(self) -> date:
-        return date.fromordinal(min(_EPOCH + int(self.time // 86400), date.max.toordinal()))
+        return _day_of(self.id.partition("-")[0][:-3])
 
     @property
     def size(self) -> int:
         return sum(map(len, self.flat))
+
+
+@lru_cache(maxsize=16)
+def _day_of(seconds: str) -> date:
+    return date.fromordinal(min(_EPOCH + int(seconds or 0) // 86400, date.max.toordinal()))
 
 
 class Close(Struct, frozen=True):
@@ -239,7 +245,7 @@ class _Fields:
         if (returns := self.get("returns")) is not None and returns not in get_args(Units):
             message = f"returns is log, simple or difference, not {quoted(returns)}"
             raise UnusableError("bad_field", message)
-        return cast(Units | None, returns)
+        return cast("Units | None", returns)
 
 
 def _about_book(kind: str, book: str, fields: _Fields) -> Position | Pnl | Note | Retire:

@@ -16,20 +16,25 @@ class Journal:
     def __init__(self, state: DeskState) -> None:
         self.state = state.copy()
         self.changes = Changes(state.progress.cursor)
+        self._lagging: Changes | None = None  # which are not known to be committed yet
 
     @property
     def revision(self) -> Revision:
         assert self.state.revision, "`configure` comes first"
         return self.state.revision
 
-    def flush(self) -> Iterator[Changes]:
+    def flush(self, may_lag: bool = False) -> Iterator[Changes]:
+        """Unless they may lag, all changes so far are committed when it returns."""
         changes, self.changes = self.changes, Changes(self.state.progress.cursor)
-        if changes:
+        if changes or self._lagging is not None:
+            changes.may_lag, self._lagging = may_lag, changes if may_lag else None
             yield changes
 
     def flush_for(self, symbol: str) -> Iterator[Changes]:
         """This comes before any read of the symbol's past."""
-        if self.changes.touch(symbol):
+        if self.changes.touch(symbol) or (
+            self._lagging is not None and self._lagging.touch(symbol)
+        ):
             yield from self.flush()
 
     def advance(self, progress: Progress) -> None:

@@ -7,7 +7,7 @@ from msgspec import Struct
 from monitor.scoring.basel import Tally, Zone, zone
 
 
-class Standing(Struct, frozen=True, array_like=True):
+class Standing(Struct, frozen=True, array_like=True, gc=False):
     """One model at one level: its forecast for the next close, and its record so far."""
 
     model: str
@@ -20,11 +20,11 @@ class Standing(Struct, frozen=True, array_like=True):
 
     @property
     def exceptions(self) -> int | None:
-        return None if self.var is None and not self.tally.days else self.tally.exceptions
+        return None if self.var is None and not self.tally.days else len(self.tally.ages)
 
     @property
     def zone(self) -> Zone | None:
-        return None if self.exceptions is None else zone(self.exceptions, self.level)
+        return None if (count := self.exceptions) is None else zone(count, self.level)
 
     def scored(self, pnl: float) -> Tally:
         """The tally once this forecast has met its day's P&L."""

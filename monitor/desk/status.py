@@ -68,6 +68,13 @@ class Status(Struct, frozen=True):
 def warnings(head: Head, fault: str = "") -> dict[str, str]:
     """What is amiss with an instrument, by the flag's name."""
     due = head.upcoming
+    if not (
+        fault
+        or head.suspects
+        or head.screen.is_stale
+        or (due and (due.is_missing or due.is_guessed))
+    ):
+        return {}
     missing = f"the close of {due.day} is missing" if due and due.is_missing else ""
     guessed = (
         f"{head.calendar} does not reach {due.day}, so weekdays stand in"
@@ -84,30 +91,31 @@ def warnings(head: Head, fault: str = "") -> dict[str, str]:
 
 
 def figures(head: Head, fault: str = "") -> list[Figures]:
-    amiss = warnings(head, fault)
+    amiss, official = warnings(head, fault), head.official.model
     flags, warning = " ".join(amiss), "; ".join(amiss.values())
+    for_date = head.upcoming.day if head.upcoming else None
     return [
-        Figures(
-            symbol=head.symbol,
-            asof=head.asof,
-            model=standing.model,
-            level=standing.level,
-            official=standing.model == head.official.model,
-            var=standing.var,
-            es=standing.es,
-            sigma=standing.sigma,
-            exceptions=standing.exceptions,
-            days=standing.tally.days,
-            zone=standing.zone,
-            exception=standing.tally.ends_in_exception,
-            pnl=head.pnl,
-            returns=head.units,
-            note=standing.note,
-            flags=flags,
-            warning=warning,
-            for_date=head.upcoming.day if head.upcoming else None,
+        Figures(  # by position, which is several times quicker, since every close makes them
+            head.symbol,
+            head.asof,
+            each.model,
+            each.level,
+            each.model == official,
+            each.var,
+            each.es,
+            each.sigma,
+            each.exceptions,
+            each.tally.days,
+            each.zone,
+            each.tally.ends_in_exception,
+            head.pnl,
+            head.units,
+            each.note,
+            flags,
+            warning,
+            for_date,
         )
-        for standing in head.standings
+        for each in head.standings
     ]
 
 

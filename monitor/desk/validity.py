@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime
+from functools import lru_cache
 from typing import Literal, cast, get_args
 
 from monitor.desk.config import Units
@@ -98,6 +99,7 @@ def _is_printable(text: str) -> bool:
     return text.isprintable() or _BETWEEN_LETTERS.sub("", text).isprintable()
 
 
+@lru_cache(maxsize=64)
 def parse_date(text: str) -> date:
     try:
         day = date.fromisoformat(text) if _DATE.fullmatch(text) else None
@@ -136,12 +138,12 @@ def checked_date(day: date) -> date:
 def parse_period(start: date | str | None, end: date | str | None) -> tuple[int, int]:
     """The first and the last day, as ordinals. An end that is not given is open."""
     first, last = (
-        parse_date(day) if isinstance(day, str) else day or default
+        (parse_date(day) if isinstance(day, str) else day or default).toordinal()
         for day, default in ((start, date.min), (end, date.max))
     )
     if first > last:
         raise InputError(f"the start, {start}, is after the end, {end}")
-    return first.toordinal(), last.toordinal()
+    return first, last
 
 
 def parse_units(name: object) -> Units:

@@ -36,12 +36,13 @@ def thresholds(level: float) -> tuple[int, int]:
     return max(yellow, 1), max(red, 1)
 
 
+@lru_cache(maxsize=4096)
 def zone(exceptions: int, level: float) -> Zone:
     yellow, red = thresholds(level)
     return ZONES[(exceptions >= yellow) + (exceptions >= red)]
 
 
-class Tally(Struct, frozen=True, array_like=True):
+class Tally(Struct, frozen=True, array_like=True, gc=False):
     """The rolling count of exceptions, kept one day at a time."""
 
     days: int = 0  # scored days in the window
@@ -56,5 +57,5 @@ class Tally(Struct, frozen=True, array_like=True):
         return 0 in self.ages
 
     def after(self, exception: bool) -> "Tally":
-        older = tuple(age + 1 for age in self.ages if age + 1 < DAYS)
-        return Tally(min(self.days + 1, DAYS), (*older, 0) if exception else older)
+        older = [age + 1 for age in self.ages if age < DAYS - 1]
+        return Tally(self.days + (self.days < DAYS), (*older, 0) if exception else tuple(older))

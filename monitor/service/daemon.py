@@ -4,7 +4,7 @@ import gc
 import logging
 import time
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -26,12 +26,13 @@ from monitor.service.health import Health, TimedFits
 from monitor.service.warm_up import announcing_compilation, warm_up
 from monitor.store import reading, streams
 from monitor.store.archive import RedisArchive
-from monitor.store.commit import DeposedError, commit
+from monitor.store.commit import writes_of
 from monitor.store.connection import Client, explained
 from monitor.store.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 from monitor.store.lease import LEASE_SECONDS, Lease
 from monitor.store.snapshot import read_pulse, read_state
+from monitor.store.writes import DeposedError, Writes
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +69,7 @@ class Daemon:
         self._trouble = "starting"
         self._entries_seen = 0
         self._log = DeskLog()
+        self._writer = ThreadPoolExecutor(1, "commit")
 
     @property
     def committed(self) -> DeskState | None:
@@ -167,12 +169,28 @@ class Daemon:
                 log.info("leading the desk %s, with %d symbols", self.keys.desk, len(state.heads))
 
     def _commit_all(self, work: Iterator[Changes], state: DeskState, stop: Event) -> DeskState:
-        for changes in work:
-            commit(self.redis, self.keys, self.lease.token, changes, self.orders.retention)
-            self._state = state = changes.applied_to(state)
-            self._log.add(changes)
-            if stop.is_set():
-                break
+        """In a backlog, Redis writes one commit while the desk works on the next."""
+        lagging: Future[DeskState] | None = None
+        try:
+            for changes in work:
+                writes = writes_of(self.keys, changes, self.orders.retention)
+                if lagging:
+                    state, lagging = lagging.result(), None
+                if changes.may_lag:
+                    lagging = self._writer.submit(self._commit, writes, changes, state)
+                else:
+                    state = self._commit(writes, changes, state)
+                if stop.is_set():
+                    break
+        finally:
+            if lagging:
+                state = lagging.result()
+        return state
+
+    def _commit(self, writes: Writes, changes: Changes, state: DeskState) -> DeskState:
+        writes.commit(self.redis, self.lease.token)
+        self._state = state = changes.applied_to(state)
+        self._log.add(changes)
         return state
 
     def _pause(self, reason: str, level: int = logging.WARNING) -> None:

@@ -1,9 +1,6 @@
-"""Committing a desk's changes: state, ledger, output entries and cursor, in one script."""
+"""A desk's changes as one commit: state, ledger, output entries and cursor."""
 
-from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from importlib.resources import files
-from typing import Any, Literal
 
 import msgspec
 
@@ -12,31 +9,15 @@ from monitor.desk.closes import Closes
 from monitor.desk.config import Retention
 from monitor.desk.ledger import Ledger
 from monitor.store import packing, streams
-from monitor.store.connection import Client
-from monitor.store.keys import Keys, KeyType
+from monitor.store.keys import Keys
 from monitor.store.rejected import rejection_fields
 from monitor.store.snapshot import FORMAT
+from monitor.store.writes import MOST_ARGUMENTS, Writes
 
-_SCRIPT = files(__package__).joinpath("commit.lua").read_text()
-_ROWS_AT_ONCE = 2000  # Lua's `unpack` fails at 8,000 values
 _DEFAULT_RETENTION = Retention()
 
-_Type = KeyType | Literal["any"]
-_Argument = str | bytes | int
 
-
-class DeposedError(Exception):
-    """Another daemon has taken the desk, or what is stored is not as this one left it."""
-
-
-def commit(
-    redis: Client,
-    keys: Keys,
-    token: str,
-    changes: Changes,
-    retention: Retention = _DEFAULT_RETENTION,
-) -> None:
-    """After any error the commit may have happened or not; the stored state tells which."""
+def writes_of(keys: Keys, changes: Changes, retention: Retention = _DEFAULT_RETENTION) -> Writes:
     expected = "" if changes.expected_cursor == "0-0" else changes.expected_cursor
     writes = Writes(keys, guard=(keys.meta, "cursor", expected))
     writes.add("hash", "HSET", keys.meta, "format", FORMAT)
@@ -64,53 +45,7 @@ def commit(
     ):
         for fields in entries:
             writes.append(stream, most, fields)
-    writes.commit(redis, token)
-
-
-class Writes:
-    """Commands in the form that commit.lua reads. `guard` is a hash, a field and its due value."""
-
-    def __init__(self, keys: Keys, guard: tuple[str, str, str | bytes]) -> None:
-        self._places: dict[str, int] = {}
-        self._types: list[_Type] = []
-        self._commands: list[_Argument] = []
-        self._place("hash", keys.meta)
-        self._place("any", keys.absent)
-        self._guard = (self._place("hash", guard[0]), *guard[1:])
-
-    def add(self, key_type: _Type, command: str, key: str, *arguments: _Argument) -> None:
-        """A key must have the type of its first command: "any" suits one that removes it."""
-        self._commands += (len(arguments), command, self._place(key_type, key), *arguments)
-
-    def update(self, key: str, fields: Mapping[str, Any], encode: Callable[[Any], bytes]) -> None:
-        """A hash. None removes a field."""
-        pairs: list[_Argument] = []
-        for name, value in fields.items():
-            if value is None:
-                self.add("hash", "HDEL", key, name)
-            else:
-                pairs += (name, encode(value))
-        for start in range(0, len(pairs), _ROWS_AT_ONCE):
-            self.add("hash", "HSET", key, *pairs[start : start + _ROWS_AT_ONCE])
-
-    def append(self, stream: str, most: int, fields: Sequence[streams.Field]) -> None:
-        self.add("stream", "XADD", stream, *(("MAXLEN", "~", most) if most else ()), "*", *fields)
-
-    def rename(self, key: str, new: str) -> None:
-        """If it exists."""
-        self._place("any", new)
-        self.add("any", "RENAME", key, new)
-
-    def commit(self, redis: Client, token: str) -> None:
-        arguments = (token, *self._guard, *self._types, *self._commands)
-        if not redis.register_script(_SCRIPT)(list(self._places), arguments):
-            raise DeposedError
-
-    def _place(self, key_type: _Type, key: str) -> int:
-        if key not in self._places:
-            self._types.append(key_type)
-            self._places[key] = len(self._types)
-        return self._places[key]
+    return writes
 
 
 def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
@@ -137,8 +72,8 @@ def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
     for symbol, extensions in changes.extensions.items():
         closes, rows = keys.closes(symbol), keys.ledger(symbol)
         if isinstance(first := extensions[0], Day):
-            writes.add("list", "LLEN", rows, first.follows)
-            writes.add("string", "STRLEN", closes, (first.follows + 1) * packing.CLOSE.itemsize)
+            writes.expect("list", rows, first.follows)
+            writes.expect("string", closes, (first.follows + 1) * packing.CLOSE.itemsize)
         for extension in extensions:
             if isinstance(extension, Day):
                 close, row, layout = packing.pack_day(extension)
@@ -175,6 +110,6 @@ def _add_rows(writes: Writes, key: str, keep: int | None, ledger: Ledger) -> set
     if not len(ledger):
         return set()
     packed = packing.pack_rows(ledger, layout := packing.Layout.of(ledger))
-    for start in range(0, len(packed), _ROWS_AT_ONCE):
-        writes.add("list", "RPUSH", key, *packed[start : start + _ROWS_AT_ONCE])
+    for start in range(0, len(packed), MOST_ARGUMENTS):
+        writes.add("list", "RPUSH", key, *packed[start : start + MOST_ARGUMENTS])
     return {layout}

@@ -1,7 +1,7 @@
 """The fields of the entries on a desk's streams, going in and coming out."""
 
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 
 import msgspec
 
@@ -49,15 +49,12 @@ def newest(redis: Client, stream: str, count: int) -> list[dict[str, str]]:
 
 def forecast_fields(forecast: Forecast | BookForecast) -> list[Field]:
     everything = figures(forecast.head) if isinstance(forecast, Forecast) else forecast.figures
-    official = msgspec.structs.asdict(everything[0])
-    return _flat(
-        {name: value for name, value in official.items() if not isinstance(value, list)}
-        | {
-            "models": msgspec.json.encode(everything).decode(),
-            "revision": forecast.revision,
-            "version": __version__,
-        }
-    )
+    return [
+        *_flat(msgspec.structs.asdict(everything[0])),
+        *("models", msgspec.json.encode(everything)),
+        *("revision", str(forecast.revision)),
+        *("version", __version__),
+    ]
 
 
 def alert_fields(alert: Alert) -> list[Field]:
@@ -76,9 +73,14 @@ def _event_fields(event: Close | Tick | Loaded) -> list[Field]:
     return _flat({name: value for name, value in fields.items() if value or name == "price"})
 
 
-def _flat(fields: dict[str, object]) -> list[Field]:
-    return list(chain.from_iterable((name, _text(value)) for name, value in fields.items()))
-
-
-def _text(value: object) -> str:
-    return "" if value is None else str(int(value) if isinstance(value, bool) else value)
+def _flat(fields: Mapping[str, object]) -> list[Field]:
+    """A list has no place in an entry."""
+    flat: list[Field] = []
+    for name, value in fields.items():
+        if value is None:
+            flat += name, ""
+        elif value is True or value is False:
+            flat += name, "01"[value]
+        elif type(value) is not list:
+            flat += name, str(value)
+    return flat

@@ -9,7 +9,7 @@ from monitor.desk.past import ArchiveError
 from monitor.files.ledger_table import ledger_table
 from monitor.models.rolling import RollingModel
 from monitor.store.archive import RedisArchive
-from monitor.store.commit import DeposedError
+from monitor.store.writes import DeposedError
 from tests import market
 from tests.rig import QUICK_MODELS, Rig, close, event, history, live
 

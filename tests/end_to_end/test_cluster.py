@@ -10,11 +10,11 @@ from redis import RedisError
 
 import monitor
 from monitor.errors import InputError, ServiceError
-from monitor.store.commit import Writes
 from monitor.store.connection import client, connect, explained
 from monitor.store.durability import risks
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_pulse
+from monitor.store.writes import Writes
 from tests import market
 from tests.cluster import Migration, redis_cluster
 from tests.processes import (

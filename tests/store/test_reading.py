@@ -8,7 +8,7 @@ from monitor.desk.config import Retention
 from monitor.service.desk_log import DeskLog
 from monitor.store import reading, streams
 from monitor.store.backup import pieces
-from monitor.store.commit import commit
+from monitor.store.commit import writes_of
 from monitor.store.connection import connect
 from monitor.store.snapshot import read_pulse
 from tests import market
@@ -65,7 +65,7 @@ def test_a_flood_of_bad_entries_fills_neither_redis_nor_the_log(redis, caplog):
     with caplog.at_level(logging.INFO):
         while unread := rig.read(100):
             for changes in rig.desk.apply(unread):
-                commit(redis, rig.keys, rig.lease.token, changes, Retention(rejected=200))
+                writes_of(rig.keys, changes, Retention(rejected=200)).commit(redis, rig.lease.token)
                 log.add(changes)
                 log.catch_up()
     assert 200 <= redis.xlen(rig.keys.rejected) <= 300
