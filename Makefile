@@ -31,12 +31,8 @@ format: $(VENV)/.dev-installed
 dashboards: $(VENV)/.dev-installed
 	$(BIN)/python -m grafana.source
 
-bench: $(VENV)/.installed
-	$(BIN)/python benchmarks/fit.py
-	$(BIN)/python benchmarks/scrape.py
-	$(BIN)/python benchmarks/reading.py
-	$(BIN)/python benchmarks/ticks.py
-	$(BIN)/python benchmarks/book.py
+bench: $(VENV)/.bench-installed
+	$(BIN)/python -m benchmarks $(ARGS)
 
 install: $(VENV)/.installed
 
@@ -52,4 +48,8 @@ $(VENV)/.installed: $(VENV)/.created pyproject.toml constraints.txt
 
 $(VENV)/.dev-installed: $(VENV)/.installed
 	$(INSTALL) $(CONSTRAINTS) -e '.[dev]'
+	@touch $@
+
+$(VENV)/.bench-installed: $(VENV)/.installed
+	$(INSTALL) $(CONSTRAINTS) -e '.[bench]'
 	@touch $@

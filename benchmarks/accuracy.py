@@ -10,9 +10,9 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from reference import daily_returns
 from rich.progress import track
 
+from benchmarks.reference import daily_returns
 from monitor.cli.terminal import console
 from monitor.desk.config import ModelSettings
 from monitor.desk.ledger import VAR

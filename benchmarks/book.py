@@ -1,98 +1,48 @@
-"""The time to close a day of 1,000 instruments, with their book and without. Default models."""
+"""A day's close of 1,000 instruments, with their book and without, under the default models."""
 
-import argparse
 import statistics
-import tempfile
 import time
-from datetime import date
-from pathlib import Path
-from threading import Event, Thread
 
 import numpy as np
-from arch.data import sp500
 
-from monitor.desk.books.terms import held
-from monitor.desk.config import Book, Configuration
+from benchmarks.harness import at_most, slower
+from benchmarks.peer import PRICES, RETURNS
+from benchmarks.rig import KEYS, rigged, until
 from monitor.desk.events import Close, Loaded
-from monitor.service.daemon import Daemon, Orders
-from monitor.store import streams
-from monitor.store.connection import connect
-from monitor.store.embedded import EmbeddedServer
-from monitor.store.keys import Keys
+from monitor.store.snapshot import read_state
 
-KEYS, DAYS = Keys("main"), 20  # so that each run holds one refit
+POSITIONS, HISTORY, DAYS = 1000, 1005, 20  # so that each run of days holds one refit
+DATES = PRICES.index.date[: HISTORY + 2 * DAYS + 2]
 
 
-def prices(symbols, days):
-    """The S&P 500's returns, and each symbol's own."""
-    market = np.diff(np.log(sp500.load()["Close"].to_numpy()))[-days:]
-    own = np.random.default_rng(1).standard_t(5, (symbols, days)) * (0.004 + abs(market).mean())
+def prices():
+    """From the S&P 500's returns, and each symbol's own."""
+    market = RETURNS[: len(DATES)]
+    own = np.random.default_rng(1).standard_t(5, (POSITIONS, len(DATES))) * 0.012
     return 100 * np.exp((market + own).cumsum(axis=1))
 
 
-def run(redis, configuration, batches):
-    """The seconds that each batch takes, until all of it is committed."""
-    daemon, stop, seconds = Daemon(redis, KEYS, Orders(configuration), None), Event(), []
-    (thread := Thread(target=daemon.run, args=(stop,))).start()
-    while daemon.unready:
-        time.sleep(0.05)
-        daemon.keep_lease()
-    for batch in batches:
-        began, total = time.perf_counter(), daemon.committed.progress.consumed
-        total += sum(streams.send(redis, KEYS, batch))
-        while not is_done(daemon, total):
-            daemon.keep_lease()
-            time.sleep(0.02)
-        seconds.append(time.perf_counter() - began)
-    books = daemon.committed.books
-    stop.set()
-    thread.join()
-    return seconds, books
+def with_book(rig, closes):
+    """The seconds until the book has closed too."""
+    began = time.perf_counter()
+    rig.send(closes)
+    until(lambda: read_state(rig.redis, KEYS).books["B"].asof == closes[0].date, 0.05)
+    return time.perf_counter() - began
 
 
-def is_done(daemon, total):
-    state = daemon.committed
-    return (
-        state and state.progress.consumed == total and all(m.is_idle for m in state.marks.values())
-    )
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--positions", type=int, default=1000)
-    parser.add_argument("--history", type=int, default=1005)
-    given = parser.parse_args()
-    table, first = (
-        prices(given.positions, given.history + 2 * DAYS + 2),
-        date(2015, 1, 1).toordinal(),
-    )
-
-    def day(n, is_history=False):
-        on = date.fromordinal(first + n)
-        return [
-            Close(f"S{s}", on, price, is_history) for s, price in enumerate(table[:, n].tolist())
-        ]
-
-    history = [*(close for n in range(given.history) for close in day(n, True)), Loaded()]
-    days = [day(n) for n in range(given.history, table.shape[1])]
-    book = Book(positions=held({f"S{s}": 10 - 15 * (s % 3 == 0) for s in range(len(table))}))
-    with tempfile.TemporaryDirectory() as folder:
-        (server := EmbeddedServer(Path(folder))).ensure()
-        try:
-            alone, _ = run(connect(server.url), Configuration(), [history, *days[: DAYS + 1]])
-            both, books = run(
-                connect(server.url), Configuration(books={"B": book}), days[DAYS + 1 :]
-            )
-        finally:
-            server.stop()
-    assert books["B"].asof == days[-1][0].date
-    assert all(each.var for each in books["B"].standings)
-    for name, summary in (("median", statistics.median), ("mean", statistics.mean)):
-        ours, theirs = summary(both[-DAYS:]), summary(alone[-DAYS:])
-        print(
-            f"{name} day: {ours:.2f} s, instruments alone {theirs:.2f} s, ratio {ours / theirs:.2f}"
-        )
-
-
-if __name__ == "__main__":
-    main()
+def cases():
+    days = [
+        [Close(f"S{n}", date, price, place < HISTORY) for n, price in enumerate(column.tolist())]
+        for place, (date, column) in enumerate(zip(DATES, prices().T, strict=True))
+    ]
+    with rigged() as rig:
+        with rig.running():
+            rig.send([*(close for day in days[:HISTORY] for close in day), Loaded()])
+            alone = [rig.send(day) for day in days[HISTORY : -DAYS - 1]]
+        positions = (f"S{n} = {-5 if n % 3 == 0 else 10}\n" for n in range(POSITIONS))
+        rig.configuration.write_text("[books.B.positions]\n" + "".join(positions))
+        with rig.running():
+            both = [with_book(rig, day) for day in days[-DAYS - 1 :]]
+        assert all(each.var for each in read_state(rig.redis, KEYS).books["B"].standings)
+    ours, theirs = statistics.median(both[1:]), statistics.median(alone[1:])
+    yield slower("a day of 1,000 symbols and their book; without it", ours, theirs, at_most(2))

@@ -4,7 +4,7 @@ import statistics
 
 import monitor
 from benchmarks import peer
-from benchmarks.harness import NOISE, Result, at_least, at_most, duration, kilobytes, show
+from benchmarks.harness import NOISE, Result, at_least, at_most, faster, kilobytes, larger, slower
 from benchmarks.rig import rigged
 
 SYMBOLS, DAYS = 5000, 5
@@ -39,20 +39,13 @@ def cases():
             ("  with its share of refits; arch with none", SPREAD, None),
         ):
             ours, theirs, memory = measured(models, SYMBOLS, counts)
-            yield Result(case, duration(ours), duration(theirs), theirs / ours, goal)
+            yield faster(case, ours, theirs, goal)
 
     fewer, _, less = measured([], SYMBOLS // 10, SPREAD)
-    case = "  among 5,000 symbols; among 500"
-    yield Result(case, duration(ours), duration(fewer), ours / fewer, at_most(NOISE))
+    yield slower("  among 5,000 symbols; among 500", ours, fewer, at_most(NOISE))
     with rigged() as rig, rig.running():
         empty = rig.memory()
     each, of_fewer = (memory - empty) / SYMBOLS, (less - empty) / (SYMBOLS // 10)
-    case = "the daemon's memory for a symbol; the budget"
-    yield Result(case, kilobytes(each), kilobytes(100e3), each / 100e3, at_most(1))
-    case = "  among 5,000 symbols; among 500"
-    yield Result(case, kilobytes(each), kilobytes(of_fewer), each / of_fewer, at_most(NOISE))
+    yield larger("the daemon's memory for a symbol; the budget", each, 100e3, at_most(1))
+    yield larger("  among 5,000 symbols; among 500", each, of_fewer, at_most(NOISE))
     yield Result("  with no symbols", kilobytes(empty), "", None)
-
-
-if __name__ == "__main__":
-    show(cases())

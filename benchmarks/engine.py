@@ -7,7 +7,7 @@ import numpy as np
 
 import monitor
 from benchmarks import peer
-from benchmarks.harness import NOISE, Result, at_least, at_most, duration, show
+from benchmarks.harness import NOISE, at_least, at_most, faster, slower
 from benchmarks.peer import PRICES, RETURNS, WINDOW
 
 RUNS, UPDATES, DAYS = 5, 200, 250
@@ -42,9 +42,8 @@ def update_cases():
         ("update and var, gjr-t; arch's append and forecast", ours, at_least(100)),
         ("  with a refit every 20 returns; arch with none", refitted, None),
     ):
-        yield Result(case, duration(seconds), duration(theirs), theirs / seconds, target)
-    case = "  after 50,000 returns; after 1,000"
-    yield Result(case, duration(later), duration(ours), later / ours, at_most(NOISE))
+        yield faster(case, seconds, theirs, target)
+    yield slower("  after 50,000 returns; after 1,000", later, ours, at_most(NOISE))
 
 
 def arch_loop(days):
@@ -71,13 +70,9 @@ def backtest_case():
         assert np.quantile(abs(sigmas / expected - 1), 0.95) < 1e-2
     ours, theirs = map(statistics.median, zip(*rows, strict=True))
     case = "a day of a backtest, gjr-t refitted daily; arch"
-    return Result(case, duration(ours), duration(theirs), theirs / ours, at_least(100))
+    return faster(case, ours, theirs, at_least(100))
 
 
 def cases():
     yield from update_cases()
     yield backtest_case()
-
-
-if __name__ == "__main__":
-    show(cases())

@@ -36,6 +36,14 @@ class Result:
     ratio: float | None
     target: Target | None = None
 
+    def __str__(self) -> str:
+        ratio = (
+            "" if self.ratio is None else f"{self.ratio:{'.0f' if self.ratio >= 100 else '.3g'}}"
+        )
+        missed = "  MISSED" if self.target and not self.target.is_met(self.ratio) else ""
+        figures = f"{self.ours:>10}{self.peer:>10}{ratio:>8}"
+        return f"{self.case:<56}{figures}  {self.target or ''}{missed}".rstrip()
+
 
 def duration(seconds: float) -> str:
     unit, size = next((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 0)) if seconds >= s)
@@ -47,13 +55,22 @@ def kilobytes(size: float) -> str:
     return f"{size / 1e3:.3g} KB" if size < 999_500 else f"{size / 1e6:,.0f} MB"
 
 
-def show(results: Iterable[Result]) -> None:
+def faster(case: str, ours: float, peer: float, target: Target | None = None) -> Result:
+    """Of two times, where the ratio is how many times faster ours is."""
+    return Result(case, duration(ours), duration(peer), peer / ours, target)
+
+
+def slower(case: str, ours: float, peer: float, target: Target | None = None) -> Result:
+    """Of two times, where the ratio is how many times as long ours takes."""
+    return Result(case, duration(ours), duration(peer), ours / peer, target)
+
+
+def larger(case: str, ours: float, peer: float, target: Target | None = None) -> Result:
+    return Result(case, kilobytes(ours), kilobytes(peer), ours / peer, target)
+
+
+def show(title: str, results: Iterable[Result]) -> None:
     """A row as each result comes."""
-    print(f"{'case':<52}{'varmon':>12}{'peer':>12}{'ratio':>8}  target", flush=True)
+    print(f"\n{title.upper():<56}{'varmon':>10}{'peer':>10}{'ratio':>8}  target", flush=True)
     for each in results:
-        ratio = (
-            "" if each.ratio is None else f"{each.ratio:{',.0f' if each.ratio >= 100 else '.3g'}}"
-        )
-        missed = "  MISSED" if each.target and not each.target.is_met(each.ratio) else ""
-        row = f"{each.case:<52}{each.ours:>12}{each.peer:>12}{ratio:>8}  {each.target or ''}"
-        print(row + missed, flush=True)
+        print(each, flush=True)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from benchmarks.closes import QUIET, SPREAD, SYMBOLS
-from benchmarks.harness import Result, at_most, duration, show
+from benchmarks.harness import at_most, slower
 from benchmarks.rig import KEYS, fetch, rigged
 from monitor.store.connection import connect
 
@@ -61,8 +61,9 @@ def rounds(rig):
 
 
 def compared(case, ours, bare, share, bound):
-    ours, bare = np.quantile(ours, share), np.quantile(bare, share)
-    return Result(case, duration(ours), duration(bare), ours / bare, bound and at_most(bound))
+    return slower(
+        case, np.quantile(ours, share), np.quantile(bare, share), bound and at_most(bound)
+    )
 
 
 def cases():
@@ -87,7 +88,3 @@ def cases():
                 assert scrapes.value
     yield compared("  the median, amid refits and endless scrapes", busy, bare, 0.5, None)
     yield compared("  the 99th percentile then", busy, bare, 0.99, 25)
-
-
-if __name__ == "__main__":
-    show(cases())

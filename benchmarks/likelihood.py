@@ -10,19 +10,12 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from arch import arch_model
-from reference import MARKETS, daily_returns
 
 import monitor
+from benchmarks.peer import FILTERS, WINDOW, in_arch
+from benchmarks.reference import MARKETS, daily_returns
 
-WINDOW, WINDOWS, TIE = 1000, 500, 0.01
-FILTERS = {
-    "garch": {},
-    "gjr": {"o": 1},
-    "tarch": {"o": 1, "power": 1.0},
-    "egarch": {"o": 1, "vol": "EGARCH"},
-    "aparch": {"o": 1, "vol": "APARCH"},
-}
+WINDOWS, TIE = 500, 0.01
 MODELS = (
     *(f"{name}-{tail}" for name in FILTERS for tail in ("t", "normal")),
     *("gjr-skewt", "gjr-ged", "garch-t:p=2,q=2"),
@@ -42,11 +35,9 @@ def windows(seed):
 def compare(model, window):
     """Our lead in log-likelihood, whether arch converged, and whether our forecast is finite."""
     pair, _, options = model.partition(":")
-    name, tail = pair.split("-")
     orders = {key: int(n) for key, n in (each.split("=") for each in options.split(",") if each)}
     with warnings.catch_warnings(action="ignore"):
-        peer = arch_model(window, mean="Zero", dist=tail, rescale=False, **FILTERS[name], **orders)
-        theirs = peer.fit(disp="off", show_warning=False)
+        theirs = in_arch(window, pair, **orders).fit(disp="off", show_warning=False)
     live = monitor.Forecaster(f"{pair}:{options}{',' * bool(options)}refit={WINDOW}", refit_delay=0)
     live.update(window)
     lead = monitor.fit(window, model).loglik - theirs.loglikelihood

@@ -1,4 +1,4 @@
-"""arch as the peer that follows a series, and the real prices that it ships."""
+"""arch as the peer, and the real prices that it ships."""
 
 import time
 
@@ -9,11 +9,23 @@ from arch.data import sp500
 PRICES = sp500.load()["Close"]
 RETURNS = np.diff(np.log(PRICES.to_numpy()))
 WINDOW = 1000
+FILTERS = {
+    "garch": {},
+    "gjr": {"o": 1},
+    "tarch": {"o": 1, "power": 1.0},
+    "egarch": {"o": 1, "vol": "EGARCH"},
+    "aparch": {"o": 1, "vol": "APARCH"},
+}
+
+
+def in_arch(percent, model, **orders):
+    name, tail = model.split("-")
+    return arch_model(percent, mean="Zero", dist=tail, rescale=False, **FILTERS[name], **orders)
 
 
 def gjr_t(returns):
     """In percent, on which its optimiser is surest."""
-    return arch_model(100 * returns, mean="Zero", o=1, dist="t", rescale=False)
+    return in_arch(100 * returns, "gjr-t")
 
 
 def next_sigma(model, params):

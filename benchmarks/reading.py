@@ -3,16 +3,17 @@
 pandas reads text several times faster where pyarrow is installed, as it is by the Parquet extra.
 """
 
-import argparse
 import logging
 import tempfile
 import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import monitor
+from benchmarks.harness import at_most, slower
 
 DAYS = 5000
 
@@ -35,21 +36,15 @@ def tables(rows):
     yield "the same in Unix time", ticks.assign(time=1420070400 + 60 * ticks.index), closes
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=5_000_000)
+def cases():
     logging.disable()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "prices.csv")
-        for name, table, closes in tables(parser.parse_args().rows):
+        for name, table, closes in tables(5_000_000):
             table.to_csv(path, index=False)
             np.testing.assert_array_equal(monitor.read_prices(path), closes)
             ours, theirs = (
-                min(timeit.repeat(lambda read=read: read(path), number=1, repeat=3))
+                min(timeit.repeat(partial(read, path), number=1, repeat=3))
                 for read in (monitor.read_prices, pd.read_csv)
             )
-            print(f"{name}: {ours:.2f} s, pandas {theirs:.2f} s, ratio {ours / theirs:.2f}")
-
-
-if __name__ == "__main__":
-    main()
+            yield slower(f"{name}; pandas", ours, theirs, at_most(3))

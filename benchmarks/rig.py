@@ -53,8 +53,9 @@ class Rig:
         self.counts = {}  # of each symbol's returns
         self._log = folder / "log"
         self._models = [flag for model in models for flag in ("--model", model)]
-        (folder / "varmon.toml").touch()
-        self.place = ("--data-dir", folder, "--config", folder / "varmon.toml")
+        self.configuration = folder / "varmon.toml"
+        self.configuration.touch()
+        self.place = ("--data-dir", folder, "--config", self.configuration)
         # Copying symbols makes the file grow at a rate that would have it rewritten all the time.
         self.redis.config_set("auto-aof-rewrite-percentage", 0)
 
