@@ -69,7 +69,7 @@ class Rig:
             self.commit(changes)
 
     def commit(self, changes):
-        writes_of(self.keys, changes).commit(self.redis, self.lease.token)
+        self.lease.commit(writes_of(self.keys, changes))
 
     def add(self, entries):
         send(self.redis, self.keys.prices, entries)
@@ -134,7 +134,7 @@ def contents(redis, keys):
     readers = {
         b"string": redis.get,
         b"list": lambda key: redis.lrange(key, 0, -1),
-        b"hash": lambda key: redis.hgetall(key) | {b"token": b"", b"trouble": b""},
+        b"hash": lambda key: redis.hgetall(key) | {b"token": b"", b"commits": b"", b"trouble": b""},
         b"stream": lambda key: (redis.xrange(key), reading.read_extent(redis, key)),
     }
     found = {key.decode() for key in redis.scan_iter(keys.named("*"), 10_000)} - {keys.leader}

@@ -72,7 +72,7 @@ class Desk:
 
     def miss(self, missing: int, today: date, starts_again: bool = False) -> None:
         """Entries left the stream unread. Below zero, the stream itself was replaced."""
-        progress = self._state.progress.after_loss(missing)
+        progress, self._oldest_breach = self._state.progress.after_loss(missing), -math.inf
         self._journal.advance(replace(progress, cursor="0-0") if starts_again else progress)
         self._journal.alert(alerts.loss("prices", missing, today))
 

@@ -32,9 +32,7 @@ class Journal:
 
     def flush_for(self, symbol: str) -> Iterator[Changes]:
         """This comes before any read of the symbol's past."""
-        if self.changes.touch(symbol) or (
-            self._lagging is not None and self._lagging.touch(symbol)
-        ):
+        if any(each.touch(symbol) for each in (self.changes, self._lagging) if each is not None):
             yield from self.flush()
 
     def advance(self, progress: Progress) -> None:

@@ -68,12 +68,8 @@ class Status(Struct, frozen=True):
 def warnings(head: Head, fault: str = "") -> dict[str, str]:
     """What is amiss with an instrument, by the flag's name."""
     due = head.upcoming
-    if not (
-        fault
-        or head.suspects
-        or head.screen.is_stale
-        or (due and (due.is_missing or due.is_guessed))
-    ):
+    is_off_calendar = due and (due.is_missing or due.is_guessed)
+    if not (fault or head.suspects or head.screen.is_stale or is_off_calendar):
         return {}
     missing = f"the close of {due.day} is missing" if due and due.is_missing else ""
     guessed = (

@@ -109,6 +109,7 @@ class Daemon:
         finally:
             self._state, self._trouble = None, "stopping"
             pool.shutdown(cancel_futures=True)
+            self._writer.shutdown()
             with suppress(RedisError):
                 self.lease.release()
 
@@ -188,7 +189,7 @@ class Daemon:
         return state
 
     def _commit(self, writes: Writes, changes: Changes, state: DeskState) -> DeskState:
-        writes.commit(self.redis, self.lease.token)
+        self.lease.commit(writes)
         self._state = state = changes.applied_to(state)
         self._log.add(changes)
         return state

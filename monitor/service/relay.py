@@ -94,7 +94,8 @@ class Relay:
     def _commit(self, after: FeedCursor, found: reading.Reading | None = None) -> None:
         daemon, keys, name = self._daemon, self._daemon.keys, self.feed.title
         before = msgspec.json.encode(self.cursor) if self.cursor else b""
-        writes = Writes(keys, guard=(keys.feeds, name, before))
+        writes = Writes(keys)
+        writes.guard(keys.feeds, name, before)
         writes.add("hash", "HSET", keys.feeds, name, msgspec.json.encode(after))
         for fields in filter(None, map(self.feed.translated, found.entries if found else ())):
             writes.add("stream", "XADD", keys.prices, "*", *chain(*fields.items()))

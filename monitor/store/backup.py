@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 _ATTEMPTS = 30
 _AT_ONCE = 1000  # entries of a stream
-_LIVE = (b"token", b"trouble")  # fields of `meta` that belong to a daemon, and not to the desk
+_LIVE = (b"token", b"commits", b"trouble")  # fields of `meta` that are a daemon's, not the desk's
 
 
 class Piece(Struct, frozen=True, array_like=True):

@@ -4,14 +4,16 @@
 --
 -- KEYS: the desk's meta hash, then every other key that is used.
 -- ARGV: one MessagePack array, which is far quicker to send than its parts: the leader's token;
---       the cursor it expects, as a hash, a field and a value; the type of each key; conditions,
---       each a command, its key and the length that it must give; and the commands.
+--       guards, such as the cursor, each a hash, a field and its due value; the type of each key;
+--       conditions, each a command, its key and the length that it must give; and the commands.
 
-local token, guard, types, conditions, commands = unpack(cmsgpack.unpack(ARGV[1]))
+local token, guards, types, conditions, commands = unpack(cmsgpack.unpack(ARGV[1]))
 
-local cursor = redis.call('HGET', guard[1], guard[2]) or ''
-if redis.call('HGET', KEYS[1], 'token') ~= token or cursor ~= guard[3] then
-  return 0
+table.insert(guards, 1, { KEYS[1], 'token', token })
+for _, guard in ipairs(guards) do
+  if (redis.call('HGET', guard[1], guard[2]) or '') ~= guard[3] then
+    return 0
+  end
 end
 
 for place, key in ipairs(KEYS) do

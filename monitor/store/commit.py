@@ -19,7 +19,8 @@ _DEFAULT_RETENTION = Retention()
 
 def writes_of(keys: Keys, changes: Changes, retention: Retention = _DEFAULT_RETENTION) -> Writes:
     expected = "" if changes.expected_cursor == "0-0" else changes.expected_cursor
-    writes = Writes(keys, guard=(keys.meta, "cursor", expected))
+    writes = Writes(keys)
+    writes.guard(keys.meta, "cursor", expected)
     writes.add("hash", "HSET", keys.meta, "format", FORMAT)
     if progress := changes.progress:
         writes.add("hash", "HSET", keys.meta, "progress", msgspec.json.encode(progress))

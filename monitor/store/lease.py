@@ -3,6 +3,9 @@
 The lease only decides when another may take over. Safety comes from the token in the meta hash,
 which every commit checks. Taking the lease replaces it, and so fences off the old leader. That
 holds for a daemon's own last term too, whose commit may still be on its way after a timeout.
+
+A term's commits are counted. A replica that took over without the latest has the token, and may
+have the cursor, since not every commit moves it. The count shows that it is behind.
 """
 
 import secrets
@@ -10,6 +13,7 @@ import time
 
 from monitor.store.connection import Client
 from monitor.store.keys import Keys
+from monitor.store.writes import Writes
 
 LEASE_SECONDS = 4
 
@@ -17,12 +21,13 @@ LEASE_SECONDS = 4
 _ACQUIRE = """#!lua flags=allow-oom
 local holder = redis.call('GET', KEYS[1])
 if holder and holder ~= ARGV[1] then return 0 end
-redis.call('HSET', KEYS[2], 'token', ARGV[2])
+redis.call('HSET', KEYS[2], 'token', ARGV[2], 'commits', 0)
 redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[3])
 return 1
 """
 _RENEW = """#!lua flags=allow-oom
 if redis.call('HGET', KEYS[2], 'token') ~= ARGV[2] then return 0 end
+if tonumber(redis.call('HGET', KEYS[2], 'commits')) < tonumber(ARGV[4]) then return 0 end
 redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[3])
 return 1
 """
@@ -42,6 +47,7 @@ class Lease:
         self.token = ""
         self._identity = secrets.token_hex(16)
         self._until = 0.0
+        self._commits = 0
         self._redis = redis
         self._keys = keys
 
@@ -51,12 +57,19 @@ class Lease:
         return time.monotonic() < self._until
 
     def acquire(self) -> bool:
-        self.token = secrets.token_hex(16)
+        self.token, self._commits = secrets.token_hex(16), 0
         return self._hold(_ACQUIRE)
 
     def renew(self) -> bool:
-        """False once another daemon has led."""
+        """False once another daemon has led, or the server has lost a commit."""
         return self._hold(_RENEW)
+
+    def commit(self, writes: Writes) -> None:
+        """The term's next. After any error, `acquire` has to start another."""
+        writes.guard(self._keys.meta, "commits", self._commits)
+        writes.add("hash", "HSET", self._keys.meta, "commits", self._commits + 1)
+        writes.commit(self._redis, self.token)
+        self._commits += 1
 
     def report(self, trouble: str) -> None:
         """Tell `status` why the leader cannot commit, or with "" that it can."""
@@ -71,7 +84,7 @@ class Lease:
 
     def _hold(self, script: str) -> bool:
         asked = time.monotonic()
-        is_held = self._run(script, LEASE_SECONDS)
+        is_held = self._run(script, LEASE_SECONDS, self._commits)
         self._until = asked + LEASE_SECONDS if is_held else 0
         return is_held
 

@@ -22,11 +22,9 @@ class DeposedError(Exception):
 
 
 class Writes:
-    """`guard` is a hash, a field and the value that it must have."""
-
-    def __init__(self, keys: Keys, guard: tuple[str, str, str | bytes]) -> None:
-        self._types: dict[str, _Type] = {keys.meta: "hash", keys.absent: "any", guard[0]: "hash"}
-        self._guard = _strings(guard)
+    def __init__(self, keys: Keys) -> None:
+        self._types: dict[str, _Type] = {keys.meta: "hash", keys.absent: "any"}
+        self._guards: list[list[str | Raw]] = []
         self._conditions: list[tuple[str, str, int]] = []
         self._commands: list[list[str | Raw]] = []
 
@@ -34,6 +32,11 @@ class Writes:
         """A key must have the type of its first command: "any" suits one that removes it."""
         self._types.setdefault(key, key_type)
         self._commands.append([command, key, *_strings(arguments)])
+
+    def guard(self, key: str, field: str, value: _Argument) -> None:
+        """Nothing is written unless the hash's field has that value. One that is absent has ""."""
+        self._types.setdefault(key, "hash")
+        self._guards.append(_strings((key, field, value)))
 
     def expect(self, key_type: Literal["list", "string"], key: str, length: int) -> None:
         """Nothing is written unless the key has that length beforehand."""
@@ -61,7 +64,7 @@ class Writes:
 
     def commit(self, redis: Client, token: str) -> None:
         """After any error the commit may have happened or not; the stored state tells which."""
-        parts = token, self._guard, list(self._types.values()), self._conditions, self._commands
+        parts = token, self._guards, list(self._types.values()), self._conditions, self._commands
         if not redis.register_script(_SCRIPT)(list(self._types), [msgpack.encode(parts)]):
             raise DeposedError
 

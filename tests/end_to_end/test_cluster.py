@@ -133,7 +133,7 @@ def test_a_commit_is_refused_whole_while_its_slot_migrates(cluster, keys):
     redis = connect(cluster.url(), keys.meta)
     redis.hset(keys.meta, "token", "ours")
     redis.rpush(keys.ledger("X"), "old")
-    writes = Writes(keys, guard=(keys.meta, "cursor", ""))
+    writes = Writes(keys)
     writes.add("any", "DEL", keys.ledger("X"))
     writes.add("list", "RPUSH", keys.ledger("X"), "new")
     migration = Migration(cluster, keys.meta)

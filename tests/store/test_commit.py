@@ -44,6 +44,23 @@ def test_a_leader_that_was_replaced_can_neither_commit_nor_renew(redis):
     assert read_pulse(redis, rig.keys).leader
 
 
+def test_a_server_that_lost_a_commit_which_moved_no_cursor_takes_no_later_one(redis):
+    """As a replica does that takes over between two symbols of a load."""
+    rig = Rig(redis)
+    rig.add([*history(PRICES, "A")[:-1], *history(PRICES, "B")])
+    work = rig.desk.apply(rig.read())
+    rig.commit(next(work))
+    replicated = {key: redis.dump(key) for key in redis.scan_iter(rig.keys.named("*"))}
+    rig.commit(lost := next(work))
+    assert (lost.settled, lost.progress, rig.lease.renew()) == (["A"], None, True)
+    redis.delete(*redis.scan_iter(rig.keys.named("*")))
+    for key, value in replicated.items():
+        redis.restore(key, 0, value)
+    with pytest.raises(DeposedError):
+        rig.commit(next(work))
+    assert not rig.lease.renew()
+
+
 def test_a_key_of_the_wrong_type_leaves_nothing_written(redis):
     rig = Rig(redis)
     changes = pending(rig)
