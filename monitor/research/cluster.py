@@ -39,14 +39,28 @@ def connected(cluster: "str | Client") -> Iterator["Client"]:
     advice = "give the scheduler's address, such as tcp://10.0.0.5:8786"
     if not (isinstance(cluster, str) and cluster.strip()):  # with none, Dask would start a cluster
         raise InputError(f"--dask: {advice}")
+    if cluster.lower().startswith("http"):  # a client that failed on it would hang at the exit
+        raise InputError(f"--dask {cluster}: that is a dashboard; {advice}")
     try:
         client = Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError, OverflowError) as error:
         raise InputError(f"--dask {cluster}: {error}; {advice}") from None
     except OSError:
         raise ServiceError(f"no Dask scheduler answers at {cluster}") from None
-    with client:
+    try:
         yield client
+    finally:
+        _close(client)
+
+
+def _close(client: "Client") -> None:
+    """One that is trying to reach a lost scheduler would log a traceback as it gives up."""
+    own = logging.getLogger("distributed.client")
+    was, own.disabled = own.disabled, True
+    try:
+        client.close()
+    finally:
+        own.disabled = was
 
 
 def on_cluster(

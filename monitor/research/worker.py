@@ -20,7 +20,8 @@ def _source_digest() -> str:
 
 # Read on import, so that a worker that outlives an upgrade tells of the code that it is running.
 VERSIONS = {"varmon": f"{__version__} (source {_source_digest()})"} | {
-    name: version(name) for name in ("arch", "numba", "numpy", "scipy", "statsmodels")
+    name: version(name)
+    for name in ("arch", "exchange-calendars", "numba", "numpy", "pandas", "scipy", "statsmodels")
 }
 PROCESSOR = f"{platform.machine()} {get_host_cpu_name()}"
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from threading import Lock
 
 import numpy as np
 from msgspec import Struct
@@ -12,6 +13,8 @@ from monitor.models.tails.base import moments
 from monitor.scoring.outcome import Outcome
 
 LAGS = 10
+
+_ONE_AT_A_TIME = Lock()  # the filters of warnings are the whole process's
 
 
 class Description(Struct, frozen=True):
@@ -60,7 +63,7 @@ def residual_tests(z: Array) -> dict[str, Outcome]:
 def _outcome(test: Callable[[], tuple[float, ...]]) -> Outcome:
     from arch.utility.exceptions import InfeasibleTestException
 
-    with warnings.catch_warnings(action="ignore"):
+    with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
         try:
             statistic, pvalue = map(float, test())
         except (InfeasibleTestException, ValueError, ArithmeticError, np.linalg.LinAlgError):
