@@ -14,7 +14,8 @@ PEER = (sys.executable, "-c", "import pandas")
 
 def timed(command, expected=""):
     began = time.perf_counter()
-    assert expected in subprocess.check_output(command, env=ENVIRONMENT, text=True)
+    done = subprocess.run(command, env=ENVIRONMENT, text=True, capture_output=True, check=True)
+    assert expected in done.stdout
     return time.perf_counter() - began
 
 

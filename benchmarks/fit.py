@@ -60,7 +60,7 @@ def timed(fitters, samples):
 def lower(peer, ours, theirs, is_asked):
     """The windows on which each has the lower likelihood."""
     lead = np.array([each.loglik for each in ours]) - theirs
-    assert abs(np.median(lead)) < 1, "these are not fits of one model"
+    assert np.quantile(abs(lead), 0.1) < 0.1, "these are not fits of one model"
     worse, better = int((lead < -TIE).sum()), int((lead > TIE).sum())
     case = f"    of {len(lead)} windows, the lower likelihood; {peer}"
     return Result(case, str(worse), str(better), worse, at_most(0) if is_asked else None)

@@ -19,6 +19,7 @@ Objective = Callable[[Array, Array, Array, Array, LawKernel, Array], float]
 _ITERATIONS = 100
 _HALVINGS = 25
 _CONVERGED = 1e-9  # the gain in log-likelihood that a full step still promises
+_SETTLED = 1e-11  # it goes on to this while it can, or on a flat peak rounding would move the VaR
 _NEAR = 2.0  # below this gain, BFGS takes over from BHHH
 
 
@@ -51,7 +52,7 @@ def ascend(
             slack[row] = max(dot(normals[row], point) - limits[row], 0.0)
         step = _constrained_step(curvature, gradient, normals, slack)
         gain = dot(gradient, step)
-        if not abs(gain) > _CONVERGED:
+        if not abs(gain) > _SETTLED:
             return loglik, np.isfinite(gain + loglik)
 
         length = 1.0
@@ -61,6 +62,8 @@ def ascend(
             reached = objective(trial, returns, regressors, constants, log_density, scores)
             if reached >= loglik + 1e-4 * length * abs(gain):
                 break
+            if abs(gain) < _CONVERGED:
+                return loglik, True
             length *= 0.4
         else:
             return loglik, False
@@ -74,7 +77,7 @@ def ascend(
             _outer_product(scores, curvature)
         else:
             _bfgs_update(curvature, step, previous)
-    return loglik, False
+    return loglik, abs(gain) < _CONVERGED
 
 
 @reduction
