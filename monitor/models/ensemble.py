@@ -13,7 +13,7 @@ from monitor.models.checkpoint import Checkpoint
 from monitor.models.fits import Fits
 from monitor.models.forecast import Forecast
 from monitor.models.history import History
-from monitor.models.kernel import Array, kernel
+from monitor.models.kernel import Array, brief
 from monitor.models.rolling import RollingModel
 from monitor.models.spec import EnsembleSpec, Spec
 from monitor.models.tails.base import tail_probabilities
@@ -122,7 +122,7 @@ def _scales(grid: tuple[float, ...]) -> tuple[Array, Array]:
     return tail_probabilities(grid), ndtri(tail_probabilities(grid))
 
 
-@kernel
+@brief
 def _interpolated(var: Array, chances: Array, normals: Array, value: float) -> float:
     passed = 0
     for k in range(len(var)):

@@ -1,4 +1,4 @@
-"""How numba kernels are compiled, cached and handed to each other."""
+"""How numba kernels are compiled and cached."""
 
 import hashlib
 import os
@@ -6,7 +6,7 @@ import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -21,7 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 VECTOR = numba.float64[::1]
 MATRIX = numba.float64[:, ::1]
 
-_DECORATOR = re.compile(rb"@(kernel|brief|reduction|inlined|_instruction)\b")
+_DECORATOR = re.compile(rb"@(kernel|brief|reduction|inlined|_instruction|unbox)\b")
 
 
 @cache
@@ -75,32 +75,6 @@ def inlined(function: Function) -> Function:
 def reduction(function: Function) -> Function:
     """A kernel whose sums may be reordered, so that they vectorise. NaN and infinity still hold."""
     return _compile(function, fastmath={"reassoc"})
-
-
-class Pointer(numba.types.WrapperAddressProtocol):  # type: ignore[misc]
-    """A kernel as an argument to another kernel.
-
-    The receiver is compiled once for the signature, and can be cached. Given the kernel itself,
-    numba would compile the receiver again for each one, in every process.
-    """
-
-    def __init__(self, function: Any, signature: Any) -> None:
-        self._function = function
-        self._numba_type_ = numba.types.FunctionType(signature)
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._function(*arguments)
-
-    def signature(self) -> Any:
-        return self._numba_type_.signature
-
-    def __wrapper_address__(self) -> int:
-        return self._address
-
-    @cached_property
-    def _address(self) -> int:
-        compiled = self._function.get_compile_result(self.signature())
-        return int(numba.types.CompileResultWAP(compiled).address)
 
 
 @contextmanager

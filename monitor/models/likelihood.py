@@ -1,7 +1,7 @@
 """Maximum likelihood: a window made ready for fitting, and the search with its fallback."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, cast
@@ -18,6 +18,7 @@ from monitor.models.optimiser import Objective, ascend
 # moves that measure of scale, where it would dominate a mean square.
 FLOOR = 0.05
 _TIE = 1e-4  # in log-likelihood
+_RESTARTS = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,26 +101,20 @@ class Likelihood:
 
     def climb(self, guess: Sequence[float]) -> Estimate:
         """With the fast optimiser, from a guess of the mean's and the filter's parameters."""
-        point = np.array((*guess, *self.law.guess))
-        loglik, converged = ascend(
-            self.objective,
-            point,
-            self.returns,
-            self.regressors,
-            self.constants,
-            self.law.log_density,
-            *_constraints(len(self.regressors), self.region, self.law)[:2],
-        )
-        return self._estimate(point, loglik, converged)
+        return self._quickly(np.array((*guess, *self.law.guess)))
 
-    def best(self, climbs: Sequence[Estimate]) -> Estimate:
-        """The highest climb, carried on by the slow optimiser if it stalled.
+    def best(
+        self, climbs: Sequence[Estimate], is_chaotic: Callable[[Estimate], bool] = lambda _: False
+    ) -> Estimate:
+        """The highest climb, carried on if it stalled: last by the slow optimiser, if it can help.
 
         One that converged wins a near tie, and then the first, so that rounding cannot decide.
         """
         highest = max(each.loglik for each in climbs)
         near = [each for each in climbs if each.loglik >= highest - _TIE]
-        found = next((each for each in near if each.converged), None) or self._slowly(near[0])
+        found = next((each for each in near if each.converged), None) or self._afresh(near[0])
+        if not (found.converged or is_chaotic(found)):
+            found = self._slowly(found)
         if found.loglik == -np.inf:
             raise FitError("the likelihood cannot be computed")
         return found
@@ -131,6 +126,31 @@ class Likelihood:
             point, self.returns, self.regressors, self.constants, self.law.log_density, scores
         )
         return loglik, scores
+
+    def _afresh(self, start: Estimate) -> Estimate:
+        """A climb that ran out of steps often goes further once its curvature is forgotten."""
+        for _ in range(_RESTARTS):
+            further = self._quickly(start.point)
+            if not further.loglik > start.loglik + _TIE:
+                break
+            if further.converged:
+                return further
+            start = further
+        return start
+
+    def _quickly(self, point: Array) -> Estimate:
+        normals, limits, _, _ = _constraints(len(self.regressors), self.region, self.law)
+        loglik, converged = ascend(
+            self.objective,
+            point,
+            self.returns,
+            self.regressors,
+            self.constants,
+            self.law.log_density,
+            normals,
+            limits,
+        )
+        return self._estimate(point, loglik, converged)
 
     def _slowly(self, start: Estimate) -> Estimate:
         """Nelder-Mead needs no slopes, so it gets over the kinks that the variance floor makes."""

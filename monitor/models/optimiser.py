@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from monitor.models.kernel import MATRIX, VECTOR, Array, kernel, reduction
 from monitor.models.law import LOG_DENSITY, LawKernel
+from monitor.models.pointer import PointerType
 
 # (point, returns, regressors, constants, log_density, scores) -> log-likelihood.
 # It fills `scores` with each observation's slope in each parameter, one row per parameter.
-OBJECTIVE = numba.float64(
-    VECTOR, VECTOR, MATRIX, VECTOR, numba.types.FunctionType(LOG_DENSITY), MATRIX
-)
+OBJECTIVE = numba.float64(VECTOR, VECTOR, MATRIX, VECTOR, PointerType(LOG_DENSITY), MATRIX)
 Objective = Callable[[Array, Array, Array, Array, LawKernel, Array], float]
 
 _ITERATIONS = 100

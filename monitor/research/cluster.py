@@ -4,7 +4,7 @@ import logging
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ from monitor.research.completion import completed
 from monitor.research.tasks import Finding, Scorer, Task
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 log = logging.getLogger(__name__)
 
@@ -70,12 +70,14 @@ def on_cluster(
     progress: Callable[[float], object],
 ) -> list[Finding | None]:
     """Any error, or Ctrl-C, takes the tasks that have not started off the cluster."""
-    executor, remote, processors = client.get_executor(pure=False), _remote(), {worker.PROCESSOR}
+    remote, watch, processors = _remote(), _Watch(client), {worker.PROCESSOR}
     found: list[Finding | None] = [None] * len(tasks)
-    futures = (executor.submit(remote, pickle.dumps((task, scorer))) for task in tasks)
+    # Not through Dask's executor, which logs a traceback if it is fetching what is cancelled.
+    futures = [client.submit(remote, pickle.dumps((task, scorer)), pure=False) for task in tasks]
     try:
-        for done, (place, future) in enumerate(completed(futures, _Watch(client).look), 1):
-            processor, answer = _reply(future, tasks[place])
+        for done, (place, future) in enumerate(completed(futures, watch.look), 1):
+            processor, answer = _reply(future, tasks[place], watch)
+            future.release()
             if processor not in processors:
                 processors.add(processor)
                 log.warning(
@@ -87,7 +89,7 @@ def on_cluster(
             progress(done / len(tasks))
     finally:
         if client.status == "running":
-            executor.shutdown(wait=False)
+            client.cancel(futures)
     return found
 
 
@@ -115,11 +117,16 @@ def _remote() -> Callable[[bytes], _Reply | str]:
     return backtest
 
 
-def _reply(future: Future[_Reply | str], task: Task) -> _Reply:
+def _reply(future: "Future", task: Task, watch: "_Watch") -> _Reply:
     from distributed import KilledWorker
 
     try:
-        reply = future.result()
+        reply: _Reply | str | None = None
+        while reply is None:  # its worker can die even now, and then it is computed again
+            try:
+                reply = future.result(timeout=WORKER_SECONDS + 1)
+            except TimeoutError:
+                watch.look()
     except KilledWorker:
         raise ServiceError(
             f"each Dask worker that ran {task.name} died; see their logs, and their memory limit"

@@ -3,18 +3,18 @@
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from queue import Empty, SimpleQueue
-from typing import TypeVar
+from typing import Any, TypeVar
 
-Result = TypeVar("Result")
+Pending = TypeVar("Pending", bound=Future[Any])  # or one of Dask's, which behaves alike
 
 _GLANCE_SECONDS = 0.25
 
 
 def completed(
-    futures: Iterable[Future[Result]], meanwhile: Callable[[], object]
-) -> Iterator[tuple[int, Future[Result]]]:
+    futures: Iterable[Pending], meanwhile: Callable[[], object]
+) -> Iterator[tuple[int, Pending]]:
     """Each with its place, as it ends. `meanwhile` is called for as long as none does."""
-    ended: SimpleQueue[Future[Result]] = SimpleQueue()
+    ended: SimpleQueue[Any] = SimpleQueue()
     places = {future: place for place, future in enumerate(futures)}
     for future in places:
         future.add_done_callback(ended.put)

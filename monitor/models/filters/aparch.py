@@ -9,10 +9,11 @@ from monitor.models.elementary import exp, log
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
 from monitor.models.instructions import fma
-from monitor.models.kernel import Array, Pointer, brief, kernel
+from monitor.models.kernel import Array, brief, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Estimate, Region, Sample
 from monitor.models.optimiser import OBJECTIVE, Objective
+from monitor.models.pointer import Pointer
 
 _REGION = Region((OMEGA, (0, 1), (-0.9997, 0.9997), (0, 1), (0.05, 4)), (((0, -1, 0, -1, 0), -1),))
 _SAFE_REGION = Region((*_REGION.bounds[:-1], (1, 4)), _REGION.constraints)

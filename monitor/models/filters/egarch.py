@@ -8,10 +8,11 @@ from monitor.models.checkpoint import Parameters
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.recursive import Recursive, residuals_at
 from monitor.models.instructions import fma
-from monitor.models.kernel import Array, Pointer, brief, inlined, kernel
+from monitor.models.kernel import Array, brief, inlined, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Estimate, Region, Sample
 from monitor.models.optimiser import OBJECTIVE, Objective
+from monitor.models.pointer import Pointer
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # E|z| under the normal
 _RANGE = math.log(4e6)  # from the variance's floor to its ceiling: a shock enters an exponent here
@@ -53,15 +54,19 @@ class Egarch(Recursive, frozen=True):
         return None if is_safe else _SafeEgarch(self.origin)
 
     def degenerate(self, estimates: Array, sample: Sample, law: Law) -> str:
-        _, alpha, gamma, beta = estimates
+        _, alpha, _, beta = estimates
         if alpha > 0.399 and beta > 0.9989:  # as after weeks of an unchanged price
             return "the fit landed on persistence 1 with a very large alpha"
+        if self.is_chaotic(estimates, sample, law):
+            return "the fit is unstable: its filter would never forget an error"
+        return ""
+
+    def is_chaotic(self, estimates: Array, sample: Sample, law: Law) -> bool:
+        _, alpha, gamma, beta = estimates
         z = sample.residuals / np.sqrt(self.variances(estimates, sample, law))
         # An error in the log variance is multiplied by one of these each day.
         factors = np.abs(beta - (alpha * np.abs(z) + gamma * z) / 2)
-        if np.log(np.maximum(factors, 1e-300)).mean() > -1e-4:
-            return "the fit is unstable: its filter would never forget an error"
-        return ""
+        return bool(np.log(np.maximum(factors, 1e-300)).mean() > -1e-4)
 
     def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
         first = _first(np.array(parameters.filter), self.before(residuals), parameters.floor)

@@ -6,10 +6,11 @@ import numpy as np
 
 from monitor.models.checkpoint import Parameters
 from monitor.models.filters.base import Filter, conditional_loglik
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.kernel import Array, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Estimate, Likelihood, Region, Sample
 from monitor.models.optimiser import OBJECTIVE
+from monitor.models.pointer import Pointer
 
 
 class FixedFilter(Filter, frozen=True):

@@ -11,10 +11,11 @@ from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.higher_order import HigherOrder
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
 from monitor.models.instructions import fma
-from monitor.models.kernel import Array, Pointer, brief, inlined, kernel
+from monitor.models.kernel import Array, brief, inlined, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Region, Sample
 from monitor.models.optimiser import OBJECTIVE, Objective, dot
+from monitor.models.pointer import Pointer
 
 _FROM_SAMPLE = -1.0  # in place of a starting variance: the mean squared residual, as the mean moves
 

@@ -5,10 +5,11 @@ import numpy as np
 from monitor.models.checkpoint import Parameters
 from monitor.models.filters.base import Path, conditional_loglik
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.kernel import Array, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Estimate, Region, Sample
 from monitor.models.optimiser import OBJECTIVE, Objective
+from monitor.models.pointer import Pointer
 
 
 class HigherOrder(Recursive, frozen=True):

@@ -52,11 +52,16 @@ class Recursive(Filter, frozen=True, rename={"origin": "start"}):
 
     def estimate(self, sample: Sample, law: Law) -> Estimate:
         likelihood = self.likelihood(sample, law)
-        first, *others = ((*sample.mean, *guess) for guess in self.guesses())
-        usual = likelihood.climb(first)
+        mean, (first, *others) = sample.mean.tolist(), self.guesses()
+        usual = likelihood.climb((*mean, *first))
         if usual.converged and self.is_clear_peak(usual, sample, law):
             return usual
-        return likelihood.best([usual, *map(likelihood.climb, others)])
+        climbs = [usual, *(likelihood.climb((*mean, *guess)) for guess in others)]
+        return likelihood.best(climbs, lambda found: self.is_chaotic(found.filter, sample, law))
+
+    def is_chaotic(self, estimates: Array, sample: Sample, law: Law) -> bool:
+        """Whether the filter magnifies its errors. The likelihood then has no top to settle on."""
+        return False
 
     def is_clear_peak(self, estimate: Estimate, sample: Sample, law: Law) -> bool:
         """Whether the other guesses can be spared.

@@ -12,10 +12,11 @@ from monitor.models.elementary import exp
 from monitor.models.filters.base import Filter, Mixture, Path
 from monitor.models.filters.eis import common_numbers, eis_loglik
 from monitor.models.instructions import WIDTH, broadcast, fma, load, mirrored, store
-from monitor.models.kernel import Array, Pointer, inlined, kernel
+from monitor.models.kernel import Array, brief, inlined, kernel
 from monitor.models.law import Law, LawKernel
 from monitor.models.likelihood import Estimate, Likelihood, Region, Sample
 from monitor.models.optimiser import OBJECTIVE, dot, total
+from monitor.models.pointer import Pointer
 
 _POINTS, _HALF = 64, 32
 _GRID = np.linspace(-4.5, 4.5, _POINTS)  # h, in its stationary standard deviations
@@ -94,7 +95,7 @@ class StochasticVolatility(Filter, frozen=True):
         return Path(variance, weights[-1].copy(), Mixture(scales, weights), note)
 
 
-@kernel
+@brief
 def _scales(beta: float, spread: float, floor: float) -> Array:
     """The volatility at each point of the grid."""
     scales = np.empty(_POINTS)

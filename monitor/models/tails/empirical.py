@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.models.kernel import Array, kernel, reduction
+from monitor.models.kernel import Array, brief, reduction
 from monitor.models.tails.base import Outlook, tail_probabilities
 from monitor.models.tails.semiparametric import Semiparametric
 
@@ -54,7 +54,7 @@ def _ranks(size: int, levels: tuple[float, ...], method: QuantileMethod) -> Arra
     return np.asarray(ranks, dtype=np.float64)
 
 
-@kernel
+@brief
 def risk_of_ordered(ordered: Array, ranks: Array, chances: Array, scale: float) -> Array:
     """ES is the mean of the worst `chance` share of the window, the last one counted in part."""
     risk = np.empty((2, len(ranks)))
@@ -77,7 +77,7 @@ def _excess(values: Array, quantile: float) -> float:
     return total
 
 
-@kernel
+@brief
 def _share_below(ordered: Array, z: float) -> float:
     """The inverse of the linear quantile: 0 up to the worst value, and 1 beyond the best."""
     count = 0

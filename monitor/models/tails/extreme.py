@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.kernel import Array, kernel
 from monitor.models.law import LawKernel
 from monitor.models.likelihood import Likelihood, Region
 from monitor.models.optimiser import OBJECTIVE
+from monitor.models.pointer import Pointer
 from monitor.models.tails.base import Distribution
 from monitor.models.tails.normal import NORMAL
 

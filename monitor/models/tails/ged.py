@@ -9,8 +9,9 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from monitor.models.elementary import exp, log
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.kernel import Array, kernel
 from monitor.models.law import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.pointer import Pointer
 from monitor.models.special import digamma, upper_gamma
 from monitor.models.tails.parametric import ParametricTail
 

@@ -8,10 +8,11 @@ from msgspec import Meta
 from scipy.special import ndtri
 
 from monitor.errors import InputError
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.kernel import Array, brief, kernel
 from monitor.models.law import LOG_DENSITY, LOWER_TAIL, Law
 from monitor.models.likelihood import FLOOR
 from monitor.models.optimiser import dot
+from monitor.models.pointer import Pointer
 from monitor.models.tails.base import Outlook
 from monitor.models.tails.parametric import ParametricTail
 
@@ -60,7 +61,7 @@ def _log_density(z: Array, shape: Array, out: Array) -> None:
         out[1, i] = -z[i]
 
 
-@kernel
+@brief
 def _lower_tail(z: Array, shape: Array, out: Array) -> None:
     for i in range(len(z)):
         out[0, i] = math.erfc(-z[i] / math.sqrt(2)) / 2

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from monitor.models.kernel import Array, kernel
+from monitor.models.kernel import Array, brief
 from monitor.models.law import Law, LawKernel
 from monitor.models.tails.base import Distribution, Outlook, Tail, Window, tail_probabilities
 
@@ -56,7 +56,7 @@ class ParametricTail(Tail, frozen=True):
         return min(below, 1.0)
 
 
-@kernel
+@brief
 def _mixed_tail(
     scales: Array, weights: Array, x: float, shape: Array, lower_tail: LawKernel
 ) -> tuple[float, float, float]:
@@ -78,7 +78,7 @@ def _mixed_tail(
     return cdf, density, partial
 
 
-@kernel
+@brief
 def _mixed_risk(
     scales: Array,
     weights: Array,

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.models.kernel import Array, kernel
+from monitor.models.kernel import Array, brief
 
 Ages = NDArray[np.int32]
 
@@ -25,7 +25,7 @@ class Past:
         _replace_oldest(self.ordered, self.ages, z)
 
 
-@kernel
+@brief
 def _replace_oldest(ordered: Array, ages: Ages, z: float) -> None:
     gap = 0
     for i in range(len(ages)):

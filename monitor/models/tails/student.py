@@ -10,8 +10,9 @@ from scipy.special import stdtrit
 
 from monitor.errors import InputError, unknown
 from monitor.models.elementary import log
-from monitor.models.kernel import Array, Pointer, kernel
+from monitor.models.kernel import Array, brief, kernel
 from monitor.models.law import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.pointer import Pointer
 from monitor.models.special import beta_fraction, digamma
 from monitor.models.tails.base import Distribution, Window, moments
 from monitor.models.tails.normal import NORMAL
@@ -85,7 +86,7 @@ def log_density(z: Array, shape: Array, out: Array) -> None:
         out[2, i] = -(nu**2) * (peak_slope - spread / 2 - by_z * z[i] * inverse / 2)
 
 
-@kernel
+@brief
 def lower_tail(z: Array, shape: Array, out: Array) -> None:
     nu = 1 / shape[0]
     peak = log_peak(nu)
