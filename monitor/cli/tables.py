@@ -8,6 +8,7 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
+from monitor.cli.long_table import LongTable
 from monitor.desk.status import Current
 from monitor.desk.wording import amount, percent, pvalue_text
 from monitor.scoring.basel import Zone
@@ -67,7 +68,7 @@ def used_cell(share: float | None) -> Text:
 
 def table_of(*columns: str) -> Table:
     """A column's name starts with < or > for its alignment. Narrow cells fold, and never cut."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table = LongTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column in columns:
         table.add_column(
             column[1:], justify="left" if column[0] == "<" else "right", overflow="fold"

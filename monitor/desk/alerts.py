@@ -135,6 +135,8 @@ def removal(symbol: str, amendment: Amendment) -> Alert:
 
 
 def doubts(before: Head, after: Head) -> Iterator[Alert]:
+    if not (after.suspects or after.screen.is_stale):
+        return
     about = details_of(after.official)
     known = {(each.day, each.before, each.after) for each in before.suspects}
     for each in after.suspects:

@@ -208,17 +208,14 @@ class _Fields:
             message = f"the entry has {entry.size:,} bytes, and the limit is {LARGEST_ENTRY:,}"
             raise UnusableError("too_large", message)
         self._entry = entry
-        self._values: dict[str, str] = {}
+        try:
+            texts = map(bytes.decode, entry.flat)
+            self._values = dict(zip(texts, map(str.strip, texts), strict=True))
+        except UnicodeDecodeError:
+            self._values = {}
+        if 2 * len(self._values) != len(entry.flat):
+            _check_fields(entry)
         self.get = self._values.get
-        for raw_name, raw_value in entry.fields:
-            try:
-                name, value = raw_name.decode(), raw_value.decode()
-            except UnicodeDecodeError:
-                shown = quoted(raw_name.decode(errors="backslashreplace"))
-                raise UnusableError("not_utf8", f"the field {shown} is not UTF-8") from None
-            if name in self._values and name in FIELDS:
-                raise UnusableError("repeated_field", f"the field {name} is given twice")
-            self._values[name] = value.strip()
 
     def __getitem__(self, name: str) -> str:
         if not (value := self.get(name)):
@@ -246,6 +243,20 @@ class _Fields:
             message = f"returns is log, simple or difference, not {quoted(returns)}"
             raise UnusableError("bad_field", message)
         return cast("Units | None", returns)
+
+
+def _check_fields(entry: Entry) -> None:
+    """Refuse it for the first field that is not text, or is one of varmon's and repeated."""
+    seen = set()
+    for raw_name, raw_value in entry.fields:
+        try:
+            name, _ = raw_name.decode(), raw_value.decode()
+        except UnicodeDecodeError:
+            shown = quoted(raw_name.decode(errors="backslashreplace"))
+            raise UnusableError("not_utf8", f"the field {shown} is not UTF-8") from None
+        if name in seen and name in FIELDS:
+            raise UnusableError("repeated_field", f"the field {name} is given twice")
+        seen.add(name)
 
 
 def _about_book(kind: str, book: str, fields: _Fields) -> Position | Pnl | Note | Retire:
