@@ -12,6 +12,7 @@ from monitor.desk.events import Close, Loaded
 from monitor.store.snapshot import read_state
 
 POSITIONS, HISTORY, DAYS = 1000, 1005, 20  # so that each run of days holds one refit
+PASTS = 20  # the others are copies until the timed days, which spares minutes of fits
 DATES = PRICES.index.date[: HISTORY + 2 * DAYS + 2]
 
 
@@ -19,6 +20,7 @@ def prices():
     """From the S&P 500's returns, and each symbol's own."""
     market = RETURNS[: len(DATES)]
     own = np.random.default_rng(1).standard_t(5, (POSITIONS, len(DATES))) * 0.012
+    own[:, :HISTORY] = own[np.arange(POSITIONS) % PASTS, :HISTORY]
     return 100 * np.exp((market + own).cumsum(axis=1))
 
 
@@ -37,7 +39,10 @@ def cases():
     ]
     with rigged() as rig:
         with rig.running():
-            rig.send([*(close for day in days[:HISTORY] for close in day), Loaded()])
+            rig.send([*(close for day in days[:HISTORY] for close in day[:PASTS]), Loaded()])
+            for n in range(PASTS):
+                rig.copy(f"S{n}", [f"S{copy}" for copy in range(n + PASTS, POSITIONS, PASTS)])
+        with rig.running():
             alone = [rig.send(day) for day in days[HISTORY : -DAYS - 1]]
         positions = (f"S{n} = {-5 if n % 3 == 0 else 10}\n" for n in range(POSITIONS))
         rig.configuration.write_text("[books.B.positions]\n" + "".join(positions))

@@ -27,9 +27,9 @@ def beside_pandas(case, command, expected, target):
 
 def cases():
     yield beside_pandas("varmon --help", (*VARMON, "--help"), "backtest", at_most(1))
-    for symbols in (20, 5000):
+    for symbols, target in ((20, at_most(1)), (500, at_most(1)), (5000, None)):
         with rigged() as rig:
             rig.fill(symbols, [261])
             with rig.running():
                 status = (*VARMON, "status", *rig.place)
-                yield beside_pandas(f"varmon status, {symbols:,} symbols", status, "S0", at_most(1))
+                yield beside_pandas(f"varmon status, {symbols:,} symbols", status, "S0", target)

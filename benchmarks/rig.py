@@ -112,12 +112,13 @@ class Rig:
             self.load("seed", 0, counts[0])
             for place, count in enumerate(counts):
                 self.send([self.next_close("seed") for _ in range(self.counts["seed"], count)])
-                self._copy("seed", names[place :: len(counts)])
+                self.copy("seed", names[place :: len(counts)])
         self.redis.hdel(KEYS.heads, "seed")
         self.redis.delete(*KEYS.of_symbol("seed"))
         self.counts = {name: self.counts[name] for name in names}
 
-    def _copy(self, symbol, names):
+    def copy(self, symbol, names):
+        """What is stored of it. The next daemon to start will see the copies."""
         head, writes = self.head(symbol), self.redis.pipeline(False)
         for name in names:
             copy = msgspec.structs.replace(head, symbol=name)

@@ -2,7 +2,9 @@
 
 import statistics
 import time
+import timeit
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 
@@ -31,10 +33,9 @@ end
 
 
 def bare(redis):
-    began, cursor = time.perf_counter(), "0"
+    cursor = "0"
     while reply := redis.xread({BARE: cursor}, count=1000):
         cursor = reply[0][1][-1][0]
-    return time.perf_counter() - began
 
 
 def backlog(rig, spell, draw):
@@ -48,7 +49,8 @@ def backlog(rig, spell, draw):
     rig.wait()
     seconds, state = time.perf_counter() - began, read_state(rig.redis, KEYS)
     assert [state.running(each).price for each in symbols] == prices[-SYMBOLS:]
-    return seconds / TICKS, bare(connect(rig.url)) / TICKS
+    peer = timeit.timeit(partial(bare, connect(rig.url)), number=1)  # with no garbage collection
+    return seconds / TICKS, peer / TICKS
 
 
 def cases():

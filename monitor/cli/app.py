@@ -1,5 +1,6 @@
 """The `varmon` command: its subcommands, and how errors become exit statuses."""
 
+import gc
 import logging
 import os
 import sys
@@ -30,6 +31,8 @@ from monitor.cli import (
 )
 from monitor.cli.terminal import configure_logging
 from monitor.errors import InputError, ServiceError
+
+_COLLECTED_AFTER = 50_000  # new objects, so that a batch is gone before the collector looks at it
 
 app = typer.Typer(
     help="Next-day Value at Risk, exceptions and the Basel zone, from a Redis stream of prices.",
@@ -78,6 +81,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(_COLLECTED_AFTER)
     try:
         try:
             app(prog_name="varmon")

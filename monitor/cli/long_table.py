@@ -9,7 +9,6 @@ from rich.segment import Segment
 from rich.table import Table
 from rich.text import Text
 
-_LONG = 50
 _GAP = "  "
 
 
@@ -19,7 +18,7 @@ class LongTable(Table):
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         columns = [[column.header, *column.cells] for column in self.columns]
         widths = [max(cell_len(str(cell)) for cell in cells) for cells in columns]
-        if self.row_count < _LONG or sum(widths) + len(_GAP) * len(widths) > options.max_width:
+        if sum(widths) + len(_GAP) * len(widths) > options.max_width:
             yield from super().__rich_console__(console, options)
             return
         heading = copy(self)
@@ -28,7 +27,7 @@ class LongTable(Table):
             replace(column.copy(), width=width)
             for column, width in zip(self.columns, widths, strict=True)
         ]
-        yield heading
+        yield from Table.__rich_console__(heading, console, options)
         for row, cells in zip(self.rows, zip(*(c[1:] for c in columns), strict=True), strict=True):
             line = ""
             for column, width, cell in zip(self.columns, widths, cells, strict=True):

@@ -1,6 +1,5 @@
 """The daemon's loop: lead the desk, read a batch, commit it."""
 
-import gc
 import logging
 import sys
 import time
@@ -39,7 +38,6 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25  # how soon an idle daemon notices that it should stop, or may lead
 _LONGEST_PAUSE = 4.0
-_COLLECTED_AFTER = 50_000  # new objects, so that a batch is gone before the collector looks at it
 _SWITCH_SECONDS = 0.0005  # how long a scrape can keep a close waiting, each time that it blocks
 _LAPSED = "Redis has not renewed this daemon's lease"
 
@@ -90,7 +88,6 @@ class Daemon:
 
     def run(self, stop: Event) -> None:
         """Until `stop` is set. After any trouble it starts again from what is committed."""
-        gc.set_threshold(_COLLECTED_AFTER)
         sys.setswitchinterval(_SWITCH_SECONDS)
         pause = _POLL_SECONDS
         pool = TimedFits(self.health)

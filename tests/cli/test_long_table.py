@@ -18,10 +18,11 @@ def drawn(table, width):
 
 
 @pytest.mark.parametrize("width", [100, 38, 37, 36, 30])
-def test_a_long_table_looks_as_rich_would_draw_it(width):
+@pytest.mark.parametrize("rows", [0, 1, 60])
+def test_it_looks_as_rich_would_draw_it(width, rows):
     table = table_of("<symbol", ">VaR", "<zone", "<")
-    for n in range(60):
-        cells = zone_cell(("red", "green", None)[n % 3]), marks_cell(n % 2 == 0, "stale" * (n > 9))
+    for n in range(rows):
+        cells = zone_cell(("red", "green", None)[n % 3]), marks_cell(n % 2 == 1, "stale" * (n > 9))
         table.add_row(f"日本[b]{n}", f"{n * n}%", *cells, end_section=n % 4 == 3)
     ours, table.__class__ = drawn(table, width), Table
     assert ours == drawn(table, width)
