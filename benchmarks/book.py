@@ -2,7 +2,9 @@
 
 import statistics
 import time
+from datetime import date
 
+import msgspec
 import numpy as np
 
 from benchmarks.harness import at_most, slower
@@ -14,6 +16,7 @@ from monitor.store.snapshot import read_state
 POSITIONS, HISTORY, DAYS = 1000, 1005, 20  # so that each run of days holds one refit
 PASTS = 20  # the others are copies until the timed days, which spares minutes of fits
 DATES = PRICES.index.date[: HISTORY + 2 * DAYS + 2]
+_AS_OF = msgspec.msgpack.Decoder(msgspec.defstruct("AsOf", [("asof", date | None, None)]))
 
 
 def prices():
@@ -28,14 +31,14 @@ def with_book(rig, closes):
     """The seconds until the book has closed too."""
     began = time.perf_counter()
     rig.send(closes)
-    until(lambda: read_state(rig.redis, KEYS).books["B"].asof == closes[0].date, 0.05)
+    until(lambda: _AS_OF.decode(rig.redis.hget(KEYS.books, "B")).asof == closes[0].date, 0.02)
     return time.perf_counter() - began
 
 
 def cases():
     days = [
-        [Close(f"S{n}", date, price, place < HISTORY) for n, price in enumerate(column.tolist())]
-        for place, (date, column) in enumerate(zip(DATES, prices().T, strict=True))
+        [Close(f"S{n}", day, price, place < HISTORY) for n, price in enumerate(column.tolist())]
+        for place, (day, column) in enumerate(zip(DATES, prices().T, strict=True))
     ]
     with rigged() as rig:
         with rig.running():
@@ -44,8 +47,7 @@ def cases():
                 rig.copy(f"S{n}", [f"S{copy}" for copy in range(n + PASTS, POSITIONS, PASTS)])
         with rig.running():
             alone = [rig.send(day) for day in days[HISTORY : -DAYS - 1]]
-        positions = (f"S{n} = {-5 if n % 3 == 0 else 10}\n" for n in range(POSITIONS))
-        rig.configuration.write_text("[books.B.positions]\n" + "".join(positions))
+        rig.hold(close.symbol for close in days[0])
         with rig.running():
             both = [with_book(rig, day) for day in days[-DAYS - 1 :]]
         assert all(each.var for each in read_state(rig.redis, KEYS).books["B"].standings)

@@ -73,6 +73,11 @@ class Rig:
             finally:
                 self._daemon.terminate()
 
+    def hold(self, symbols):
+        """In the book B, a third of them short, from the next start on."""
+        lines = (f"{symbol} = {-5 if n % 3 == 0 else 10}\n" for n, symbol in enumerate(symbols))
+        self.configuration.write_text("[books.B.positions]\n" + "".join(lines))
+
     def memory(self):
         """The daemon's resident bytes."""
         return 1024 * int(subprocess.check_output(["ps", "-o", "rss=", str(self._daemon.pid)]))
@@ -85,7 +90,7 @@ class Rig:
         return time.perf_counter() - began
 
     def wait(self):
-        until(lambda: self._said() and not read_pulse(self.redis, KEYS).backlog)
+        until(lambda: self._said() and not read_pulse(self.redis, KEYS).backlog, 0.015)
         assert not read_pulse(self.redis, KEYS).progress.rejected
 
     def load(self, symbol, first, last):

@@ -38,11 +38,11 @@ def bare(redis):
         cursor = reply[0][1][-1][0]
 
 
-def backlog(rig, spell, draw):
+def backlog(rig, spell, draw, count=TICKS):
     """The seconds that a tick takes the daemon, and the peer."""
-    prices = (PRICES.iloc[QUIET[0] + 1] * np.exp(draw.normal(0, 0.005, TICKS))).round(2).tolist()
+    prices = (PRICES.iloc[QUIET[0] + 1] * np.exp(draw.normal(0, 0.005, count))).round(2).tolist()
     now, symbols = time.time(), list(rig.counts)
-    ticks = ((symbols[n % SYMBOLS], prices[n], spell(now + n / 1e6)) for n in range(TICKS))
+    ticks = ((symbols[n % SYMBOLS], prices[n], spell(now + n / 1e6)) for n in range(count))
     rig.redis.delete(BARE)
     rig.redis.eval(_ADD, 2, BARE, KEYS.prices, *(part for tick in ticks for part in tick))
     began = time.perf_counter()
@@ -50,7 +50,7 @@ def backlog(rig, spell, draw):
     seconds, state = time.perf_counter() - began, read_state(rig.redis, KEYS)
     assert [state.running(each).price for each in symbols] == prices[-SYMBOLS:]
     peer = timeit.timeit(partial(bare, connect(rig.url)), number=1)  # with no garbage collection
-    return seconds / TICKS, peer / TICKS
+    return seconds / count, peer / count
 
 
 def cases():
@@ -67,3 +67,9 @@ def cases():
                 yield faster(f"a tick timed in {name}; bare XREAD", ours, theirs, at_least(0.4))
             case = "the daemon's memory after a million ticks; before"
             yield larger(case, rig.memory(), before, at_most(1.02))
+        rig.hold(rig.counts)
+        with rig.running():
+            rows = [backlog(rig, SPELLINGS["ISO 8601"], draw, TICKS // 10) for _ in range(RUNS)]
+            ours, theirs = map(statistics.median, zip(*rows, strict=True))
+            assert read_state(rig.redis, KEYS).marks["B"].session
+            yield faster("a tick of a book's member; bare XREAD", ours, theirs)

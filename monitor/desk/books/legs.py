@@ -30,7 +30,8 @@ class Holding(NamedTuple):
 
 def factors(closes: Closes, kind: Kind, days: Days) -> Array:
     """The product of the ratios of that kind up to each day."""
-    actions = [each for each in closes.actions if each.kind == kind]
+    if not (actions := [each for each in closes.actions if each.kind == kind]):
+        return np.ones(days.shape)
     products = np.cumprod([1.0, *(each.value for each in actions)])
     return np.asarray(
         products[np.searchsorted([each.day for each in actions], days, "right")], float
