@@ -32,6 +32,7 @@ class Frame:
     backlog: int = 0
     trouble: str = ""
     lost: int = 0
+    failing_feeds: tuple[tuple[str, str], ...] = ()  # each with why
 
     @property
     def moment(self) -> datetime:

@@ -20,6 +20,7 @@ from monitor.report.overview import overview
 from monitor.service.api import json_reply
 from monitor.service.daemon import Daemon
 from monitor.service.query import Query
+from monitor.service.relay import Relay
 from monitor.store import streams
 from monitor.store.archive import RedisArchive
 from monitor.store.snapshot import read_pulse, read_state
@@ -31,6 +32,7 @@ _MOST_DAYS = 50_000
 @dataclass(frozen=True)
 class Pages:
     daemon: Daemon
+    relays: list[Relay]
     is_replay: bool
 
     def overview(self, request: Request) -> Response:
@@ -95,6 +97,7 @@ class Pages:
             pulse.backlog,
             pulse.trouble,
             pulse.lost,
+            tuple((each.feed.title, each.trouble) for each in self.relays if each.trouble),
         )
 
     def _query(self, request: Request, *names: str) -> Query:

@@ -49,7 +49,7 @@ class WebSettings:
 
 
 def application(daemon: Daemon, relays: list[Relay], settings: WebSettings) -> Starlette:
-    api, pages = Api(daemon), Pages(daemon, settings.is_replay)
+    api, pages = Api(daemon), Pages(daemon, relays, settings.is_replay)
     losses = LossCache(RedisArchive(daemon.redis, daemon.keys))
 
     def metrics(_: Request) -> Response:

@@ -53,10 +53,12 @@ def test_a_feed_is_relayed_once_by_a_user_who_cannot_write_to_it(daemons, users_
     assert second.ledger()["var"].tolist() == pytest.approx(expected["var"].tolist())
     assert value(second, "lost_entries_total", stream="vendor") == second.status()["lost"] == 3
     assert "from vendor before they were read: 3" in get(f"{second.http}/")[1]
+    assert "is not being read" not in get(f"{second.http}/")[1]
     users_redis.kill()
     until(lambda: not value(second, "feed_up"))
+    assert "The feed vendor is not being read" in (page := get(f"{second.http}/")[1])
     assert second.leads()
-    assert "s3cret" not in second.log
+    assert "s3cret" not in second.log + page
 
 
 def test_what_would_go_wrong_later_is_said_now(daemons, server_url, redis, keys, tmp_path):

@@ -36,7 +36,9 @@ def test_the_ledger_is_historical_simulation_done_by_hand():
 
 def test_dates_bound_the_scored_days_and_move_no_refit():
     whole = monitor.backtest(PRICES, "gjr-t", 0.99).ledger.set_index("date")
-    part = monitor.backtest(PRICES, "gjr-t", 0.99, start="2008-03-07", end="2008-12-01").ledger
+    part = monitor.backtest(
+        PRICES, "gjr-t", 0.99, start=pd.Timestamp("2008-03-07"), end="2008-12-01"
+    ).ledger
     columns = ["pnl", "var", "es", "pit"]
     expected = whole.loc["2008-03-07":"2008-12-01", columns]
     pd.testing.assert_frame_equal(part.set_index("date")[columns], expected, check_exact=True)

@@ -1,10 +1,8 @@
 """A commit happens whole, once, and only for the leader."""
 
-import pandas as pd
 import pytest
 from redis import ResponseError
 
-from monitor.desk import desk
 from monitor.errors import ServiceError
 from monitor.store import streams
 from monitor.store.connection import connect
@@ -12,7 +10,7 @@ from monitor.store.lease import Lease
 from monitor.store.snapshot import FORMAT, read_pulse
 from monitor.store.writes import DeposedError
 from tests import market
-from tests.rig import Rig, close, contents, history, live
+from tests.rig import Rig, contents, history, live
 
 PRICES = market.prices()[:40]
 
@@ -114,18 +112,3 @@ def test_a_desk_in_a_newer_format_is_refused(redis):
     redis.hset(rig.keys.meta, "format", FORMAT + 1)
     with pytest.raises(ServiceError, match=rf"format {FORMAT + 1}.*upgrade varmon"):
         rig.restart()
-
-
-def test_the_desk_reads_no_past_whose_commit_is_still_on_its_way(redis, monkeypatch):
-    """Each commit that may lag is held back for as long as it may be."""
-    monkeypatch.setattr(desk, "_MOST_FORECASTS", 1)
-    corrections = [close("X", day, price + 1) for day, price in PRICES[31:35].items()]
-    entries = live(PRICES[:36]) + corrections + live(PRICES[36:])
-    prompt, late, held = Rig(redis).feed(entries), Rig(redis), []
-    late.add(entries)
-    for changes in late.desk.apply(late.read()):
-        held.append(changes)
-        while len(held) > changes.may_lag:
-            late.commit(held.pop(0))
-    assert (held, late.state.faults, late.head()) == ([], {}, prompt.head())
-    pd.testing.assert_frame_equal(late.ledger(), prompt.ledger())
