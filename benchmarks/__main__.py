@@ -8,8 +8,10 @@ from importlib.metadata import version
 
 from benchmarks.harness import show
 
-NAMES = ("fit", "engine", "closes", "latency", "ticks", "years", "scrape", "book", "commands")
-NAMES += ("reading",)
+NAMES = (
+    *("fit", "engine", "closes", "latency", "ticks", "book"),
+    *("years", "scrape", "commands", "reading"),
+)
 LIBRARIES = ("varmon", "numba", "arch", "scivol")
 
 

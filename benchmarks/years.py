@@ -2,18 +2,28 @@
 
 import statistics
 import time
+from typing import NamedTuple
 
-from benchmarks.harness import NOISE, at_most, larger, slower
+from benchmarks.harness import NOISE, Result, at_most, kilobytes, larger, slower
 from benchmarks.peer import WINDOW
 from benchmarks.rig import KEYS, rigged
 
 SYMBOLS, YEAR, RUNS = 500, 252, 5
 
 
+class Cost(NamedTuple):
+    size: float  # of a symbol in Redis, in bytes
+    entry: float  # of one in `forecasts`
+    restart: float  # in seconds
+    first_close: float
+    close: float
+    memory: float  # the daemon's
+
+
 def stored(years):
-    """A symbol's bytes in Redis, the seconds of a restart and of closes, and the daemon's bytes."""
+    days = years * YEAR + 9  # the next few closes bring no refit
     with rigged() as rig:
-        rig.fill(SYMBOLS, [years * YEAR + 9])  # the next few closes bring no refit
+        rig.fill(SYMBOLS, [days])
         size = sum(rig.redis.memory_usage(key, 0) or 0 for key in KEYS.of_symbol("S0"))
         restarts = []
         for _ in range(RUNS):
@@ -21,10 +31,11 @@ def stored(years):
             with rig.running():
                 restarts.append(time.perf_counter() - began)
         with rig.running():
-            closes = [rig.close_day() / SYMBOLS for _ in range(RUNS + 1)]
+            first, *later = (rig.close_day() / SYMBOLS for _ in range(RUNS + 1))
             memory = rig.memory()
-        size *= YEAR * years / (YEAR * years + 9)
-        return size, min(restarts), closes[0], statistics.median(closes[1:]), memory
+        entry = rig.redis.memory_usage(KEYS.forecasts, 0) / rig.redis.xlen(KEYS.forecasts)
+    size *= years * YEAR / days
+    return Cost(size, entry, min(restarts), first, statistics.median(later), memory)
 
 
 def loading():
@@ -39,12 +50,14 @@ def loading():
 
 
 def cases():
-    (size, restart, first, close, memory), ten = stored(1), stored(10)
-    yield larger("a symbol-year in Redis; the budget", ten[0] / 10, 100e3, at_most(1))
-    yield larger("  ten years; one", ten[0], size, at_most(10 * NOISE))
-    yield slower("a restart with 500 symbols of ten years; of one", ten[1], restart, at_most(NOISE))
-    yield slower("  a symbol's first close after it", ten[2], first, at_most(10))
-    yield slower("  a later close", ten[3], close, at_most(10))
-    yield larger("  the daemon's memory", ten[4], memory, at_most(10))
+    one, ten = stored(1), stored(10)
+    yield larger("a symbol-year in Redis; the budget", ten.size / 10, 100e3, at_most(1))
+    yield larger("  ten years; one", ten.size, one.size, at_most(10 * NOISE))
+    yield Result("  an entry of `forecasts`", kilobytes(ten.entry), "", None)
+    case = "a restart with 500 symbols of ten years; of one"
+    yield slower(case, ten.restart, one.restart, at_most(NOISE))
+    yield slower("  a symbol's first close after it", ten.first_close, one.first_close, at_most(10))
+    yield slower("  a later close", ten.close, one.close, at_most(10))
+    yield larger("  the daemon's memory", ten.memory, one.memory, at_most(10))
     one, ten = map(statistics.median, zip(*loading(), strict=True))
     yield slower("loading ten years of a symbol; one", ten, one, at_most(10 * NOISE))
