@@ -99,9 +99,12 @@ class Likelihood:
     def maximise(self, guess: Sequence[float]) -> Estimate:
         return self.best([self.climb(guess)])
 
-    def climb(self, guess: Sequence[float]) -> Estimate:
-        """With the fast optimiser, from a guess of the mean's and the filter's parameters."""
-        return self._quickly(np.array((*guess, *self.law.guess)))
+    def climb(self, guess: Sequence[float], known: Estimate | None = None) -> Estimate:
+        """With the fast optimiser, from a guess of the mean's and the filter's parameters.
+
+        It stops short, unconverged, if it is bound for the peak that `known` converged on.
+        """
+        return self._quickly(np.array((*guess, *self.law.guess)), known)
 
     def best(
         self, climbs: Sequence[Estimate], is_chaotic: Callable[[Estimate], bool] = lambda _: False
@@ -138,7 +141,8 @@ class Likelihood:
             start = further
         return start
 
-    def _quickly(self, point: Array) -> Estimate:
+    def _quickly(self, point: Array, known: Estimate | None = None) -> Estimate:
+        peak = (known.point, known.loglik) if known and known.converged else (point, -np.inf)
         normals, limits, _, _ = _constraints(len(self.regressors), self.region, self.law)
         loglik, converged = ascend(
             self.objective,
@@ -149,6 +153,7 @@ class Likelihood:
             self.law.log_density,
             normals,
             limits,
+            *peak,
         )
         return self._estimate(point, loglik, converged)
 

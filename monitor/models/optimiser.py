@@ -20,6 +20,7 @@ _HALVINGS = 25
 _CONVERGED = 1e-9  # the gain in log-likelihood that a full step still promises
 _SETTLED = 1e-11  # it goes on to this while it can, or on a flat peak rounding would move the VaR
 _NEAR = 2.0  # below this gain, BFGS takes over from BHHH
+_JOINED = 0.01  # a step that ends so near a known peak, in squared standard errors, leads up it
 
 
 @kernel
@@ -32,11 +33,14 @@ def ascend(
     log_density: LawKernel,
     normals: Array,
     limits: Array,
+    peak: Array,
+    height: float,
 ) -> tuple[float, bool]:
     """Move the feasible `point` to a maximum of `objective` with `normals @ point >= limits`.
 
     Curvature is the outer product of the scores (BHHH) while the maximum is far, since that needs
     no past steps, and is then refined by BFGS. Returns the log-likelihood and whether it converged.
+    It gives up once it is only climbing a known `peak` again, whose log-likelihood is `height`.
     """
     size = len(point)
     scores = np.empty((size, len(returns)))
@@ -53,6 +57,8 @@ def ascend(
         gain = dot(gradient, step)
         if not abs(gain) > _SETTLED:
             return loglik, np.isfinite(gain + loglik)
+        if gain < _NEAR and loglik < height and _miss(point, step, peak, curvature) < _JOINED:
+            return loglik, False
 
         length = 1.0
         for _ in range(_HALVINGS):
@@ -93,6 +99,17 @@ def total(values: Array) -> float:
     for i in range(len(values)):
         result += values[i]
     return result
+
+
+@kernel
+def _miss(point: Array, step: Array, target: Array, curvature: Array) -> float:
+    """The squared distance from the step's end to `target`, with `curvature` as the measure."""
+    squared = 0.0
+    for i in range(len(point)):
+        for j in range(len(point)):
+            apart = (point[i] + step[i] - target[i]) * (point[j] + step[j] - target[j])
+            squared += curvature[i, j] * apart
+    return squared
 
 
 @kernel

@@ -138,6 +138,18 @@ def test_gradients_match_finite_differences(model, point):
     )
 
 
+def test_a_climb_gives_up_on_a_known_peak_and_goes_on_to_a_higher_one():
+    spec, window = parse_model("garch-normal"), market.returns("wti")[3000:4000]
+    surface = spec.filter.likelihood(Sample.of(window, spec.mean), spec.tail.law)
+    first, to_the_same, to_another, _ = spec.filter.guesses()
+    usual = surface.climb(first)
+    assert surface.climb(to_the_same).loglik == pytest.approx(usual.loglik, abs=1e-6)
+    assert not surface.climb(to_the_same, usual).converged
+    higher = surface.climb(to_another, usual)
+    assert higher.converged
+    assert higher.loglik > usual.loglik + 2
+
+
 def test_the_slow_optimiser_takes_over_when_the_fast_one_stalls(monkeypatch):
     monkeypatch.setattr(likelihood, "ascend", lambda *_: (-1e9, False))
     theirs = arch_fit(100 * WINDOW, "garch-t").loglikelihood

@@ -56,7 +56,7 @@ class Recursive(Filter, frozen=True, rename={"origin": "start"}):
         usual = likelihood.climb((*mean, *first))
         if usual.converged and self.is_clear_peak(usual, sample, law):
             return usual
-        climbs = [usual, *(likelihood.climb((*mean, *guess)) for guess in others)]
+        climbs = [usual, *(likelihood.climb((*mean, *guess), usual) for guess in others)]
         return likelihood.best(climbs, lambda found: self.is_chaotic(found.filter, sample, law))
 
     def is_chaotic(self, estimates: Array, sample: Sample, law: Law) -> bool:
