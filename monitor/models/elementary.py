@@ -29,8 +29,8 @@ def log(x: float) -> float:
     """With `x = 2^k (1 + f)` and `s = f / (2 + f)`, it is `k log(2) + 2 atanh(s)`."""
     is_subnormal = x < 2.0**-1022
     bits = bits_of(x * 2.0**_FRACTION if is_subnormal else x)
-    exponent = (bits - _ROOT_HALF + (_BIAS << _FRACTION)) >> _FRACTION & 0x7FF
-    f = from_bits(bits - (exponent - _BIAS << _FRACTION)) - 1
+    exponent = ((bits - _ROOT_HALF + (_BIAS << _FRACTION)) >> _FRACTION) & 0x7FF
+    f = from_bits(bits - ((exponent - _BIAS) << _FRACTION)) - 1
     k = from_bits(bits_of(_WHOLE) + exponent) - (_WHOLE + _BIAS + _FRACTION * is_subnormal)
     s = f / (2 + f)
     beyond_f = s * fma(s * s, _polynomial(_ATANH_SERIES, s * s), -f)  # since 2 s = f - s f
@@ -47,8 +47,8 @@ def exp(x: float) -> float:
     near_one = 1 + fma(r * r, _polynomial(_EXP_SERIES, r), r)
     # 2^k in two factors, since near either end it is not a normal number itself.
     exponents = bits_of(rounded) - bits_of(_WHOLE) + 2 * _BIAS
-    half = exponents >> 1
-    return float(near_one * from_bits(half << _FRACTION) * from_bits(exponents - half << _FRACTION))
+    half, rest = exponents >> 1, (exponents + 1) >> 1
+    return float(near_one * from_bits(half << _FRACTION) * from_bits(rest << _FRACTION))
 
 
 @inlined

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,19 +20,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 VECTOR = numba.float64[::1]
 MATRIX = numba.float64[:, ::1]
 
-_DECORATOR = re.compile(rb"@(kernel|brief|reduction|inlined|_instruction|unbox)\b")
-
 
 @cache
 def _cache_folder() -> str | None:
-    """A writable folder for compiled kernels, named after the source of all of them.
+    """A writable folder for compiled kernels, named after the source of this package.
 
     numba checks only a kernel's own file for changes. After an edit or a `git pull` it would go
-    on running the old version of a kernel that is called from another file.
+    on running the old version of a kernel whose callee, constant or option is in another file.
     """
     package = Path(__file__).parent
     sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(filter(_DECORATOR.search, sources))).hexdigest()
+    digest = hashlib.sha256(b"".join(sources)).hexdigest()
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     for base in filter(None, (numba.config.CACHE_DIR, package / "__pycache__", user_cache)):
         folder = Path(base, f"varmon-kernels-{digest[:16]}")

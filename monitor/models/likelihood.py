@@ -12,7 +12,7 @@ from monitor.errors import FitError
 from monitor.models.kernel import Array, brief
 from monitor.models.law import Law
 from monitor.models.mean import Mean
-from monitor.models.optimiser import Objective, ascend
+from monitor.models.optimiser import Objective, ascend, dot
 
 # The least volatility, as a share of the window's mean absolute residual. One wild price barely
 # moves that measure of scale, where it would dominate a mean square.
@@ -34,16 +34,18 @@ class Sample:
 
     @classmethod
     def of(cls, window: Array, mean: Mean) -> "Sample":
-        size = math.sqrt(window @ window / len(window))
+        size = math.sqrt(_mean_square(window))
         if size < 1e-50:
             raise FitError(f"the price has not moved in the last {len(window):,} returns")
         scaled = window / size
         regressors, returns = mean.regressors(scaled), scaled[mean.lags :]
         if not len(regressors):
             return cls(size, returns, regressors, np.empty(0), returns, _floor(returns))
-        coefficients = np.linalg.lstsq(regressors.T, returns)[0].astype(np.float64)
-        residuals = returns - coefficients @ regressors
-        spread = math.sqrt(residuals @ residuals / len(residuals))
+        # Its sums are not left to BLAS, where their order depends on the number of threads.
+        products = np.array([[dot(a, b) for b in (*regressors, returns)] for a in regressors])
+        coefficients = np.linalg.lstsq(products[:, :-1], products[:, -1])[0].astype(np.float64)
+        residuals = returns - (coefficients[:, None] * regressors).sum(axis=0)
+        spread = math.sqrt(_mean_square(residuals))
         if spread < 1e-10:
             raise FitError(f"the last {len(window):,} returns do not vary around their mean")
         regressors[1:] /= spread
@@ -51,6 +53,11 @@ class Sample:
         residuals = residuals / spread
         floor = _floor(residuals)
         return cls(size * spread, returns / spread, regressors, coefficients, residuals, floor)
+
+
+@brief
+def _mean_square(values: Array) -> float:
+    return dot(values, values) / len(values)
 
 
 @brief

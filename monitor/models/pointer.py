@@ -23,6 +23,10 @@ class Pointer:
     def __call__(self, *arguments: Any) -> Any:
         return self._function(*arguments)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without its address, which means nothing in another process."""
+        return Pointer, (self._function, self._numba_type_.signature)
+
     @cached_property
     def address(self) -> int:
         compiled = self._function.get_compile_result(self._numba_type_.signature)

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 def announcing_compilation() -> AbstractContextManager[None]:
     return on_first_compilation(
-        lambda: log.warning("compiling the models: this happens once, and takes up to a minute")
+        lambda: log.warning("compiling the models: once for each kind, which takes up to a minute")
     )
 
 

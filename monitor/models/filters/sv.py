@@ -19,6 +19,7 @@ from monitor.models.optimiser import OBJECTIVE, dot, total
 from monitor.models.pointer import Pointer
 
 _POINTS, _HALF = 64, 32
+assert _HALF % WIDTH == 0, "`_predict` loads and stores whole vectors, unchecked"
 _GRID = np.linspace(-4.5, 4.5, _POINTS)  # h, in its stationary standard deviations
 _STATIONARY = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
 
@@ -109,7 +110,7 @@ def _transition(phi: float) -> tuple[Array, Array]:
     """The probability of moving from point i to point j overnight: normal around `phi * h[i]`.
 
     The matrix is the same when turned upside down, so this is its left half. With it comes the
-    number of rows in each column before the rest are zero.
+    number of rows in each column before the rest are zero, as floats so that the loop vectorises.
     """
     matrix, depths = np.empty((_POINTS, _HALF)), np.zeros(_HALF)
     precision = 1 / (1 - phi**2)
@@ -193,7 +194,8 @@ def _predict(weights: Array, matrix: Array, depths: Array, ahead: Array) -> None
         for i in range(int(depths[j + WIDTH - 1])):
             entries = load(matrix[i], j)
             left = fma(broadcast(weights[i]), entries, left)
-            right = fma(broadcast(weights[np.uint64(_POINTS - 1 - i)]), entries, right)
+            from_end = np.uint64(_POINTS - 1 - i)  # unsigned, so numba need not check its sign
+            right = fma(broadcast(weights[from_end]), entries, right)
         store(ahead, j, left)
         store(ahead, opposite, mirrored(right))
 

@@ -1,0 +1,51 @@
+"""Compiled kernels, from one process to the next."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import cloudpickle
+import numpy as np
+
+import monitor
+from tests import market
+from tests.processes import PROJECT
+
+
+def python(code, folder, **variables):
+    environment = os.environ | {"PYTHONPATH": ""} | variables
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, cwd=folder, env=environment, text=True, timeout=300)
+
+
+def test_a_forecaster_that_dask_or_joblib_has_pickled_goes_on_in_another_process(tmp_path):
+    live = monitor.Forecaster("sv-t")
+    live.update(market.returns()[:1003])
+    (tmp_path / "live").write_bytes(cloudpickle.dumps(live))
+    live.update(-0.01)
+    code = "import pickle; f = pickle.load(open('live', 'rb')); f.update(-0.01); print(f.var())"
+    assert float(python(code, tmp_path)) == live.var()
+
+
+def test_a_change_of_the_compilers_options_is_not_hidden_by_the_cache(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    copy = shutil.copytree(PROJECT / "monitor", tmp_path / "monitor", ignore=ignored)
+    code = (
+        "import numpy; from monitor.models.optimiser import total;"
+        "print(total(numpy.array([1e16] + [1] * 999)) - 1e16)"
+    )
+    assert float(python(code, tmp_path)) > 0  # in order, each 1 is lost to rounding
+    options = copy / "models" / "kernel.py"
+    options.write_text(options.read_text().replace('{"reassoc"}', "False"))
+    assert float(python(code, tmp_path)) == 0
+
+
+def test_a_long_fit_does_not_depend_on_the_threads_of_blas(tmp_path):
+    np.save(tmp_path / "returns", np.resize(market.returns(), 30_000))
+    code = (
+        "import monitor, numpy; returns = numpy.load('returns.npy');"
+        "print([monitor.fit(returns, model) for model in ('gjr-t', 'garch-t:ar=1')])"
+    )
+    one, two = (python(code, tmp_path, OPENBLAS_NUM_THREADS=count) for count in "12")
+    assert one == two
