@@ -13,7 +13,7 @@ from monitor.research.scores import Record, Score, Subject, caveats
 WIDTH = 100
 KEY = (
     "The verdict is by the two exact p-values, at 5%. worst: the highest 250-day count.\n"
-    "capital: the mean Basel charge, on the days that all the models scored.\n"
+    "capital: the mean Basel charge, with any stressed VaR, on the days that all models scored.\n"
     "--json and --report OUT.html give every test and loss."
 )
 

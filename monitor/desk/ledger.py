@@ -73,7 +73,7 @@ class Track:
 
     @property
     def charges(self) -> Array:
-        """Each day's capital, with that for stressed VaR if there is any."""
+        """Each day's capital. A book's adds that for stressed VaR, and is NaN without it."""
         terms = (self.var, *([] if self.stressed is None else [self.stressed]))
         return np.asarray(sum(capital.charges(each, self.counts) for each in terms))
 

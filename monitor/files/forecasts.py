@@ -14,9 +14,14 @@ from monitor.files.tables.table import opened
 from monitor.files.tables.words import Role, plain, role_of, without_units
 
 NAMES = ("symbol", "model", "flags")
-NUMBERS = ("level", "pnl", "var", "es", "sigma", "pit")
+NUMBERS = ("level", "pnl", "var", "es", "sigma", "pit", "stressed_var")
 
-_ALIASES = {"pl": "pnl", "valueatrisk": "var", "expectedshortfall": "es"}  # the first is P&L
+_ALIASES = {
+    "pl": "pnl",  # P&L
+    "valueatrisk": "var",
+    "expectedshortfall": "es",
+    "stressedvar": "stressed_var",
+}
 
 
 def read_forecasts(path: Path, hints: Hints) -> pd.DataFrame:

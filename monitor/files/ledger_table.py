@@ -84,8 +84,7 @@ def _book_values(track: Track, level: float) -> tuple[Any, ...]:
     if marks is not None:
         actual = track.actual, marks.astype(np.int64), rolling_count(marks)
     is_charged = level == capital.LEVEL
-    whole = track.charges + 0 * np.asarray(track.stressed)  # none without its stressed term
-    charges = (capital.multipliers(track.counts), whole) if is_charged else (nothing,) * 2
+    charges = (capital.multipliers(track.counts), track.charges) if is_charged else (nothing,) * 2
     return rolling_count(track.exceptions), *actual, track.stressed, *charges
 
 

@@ -29,6 +29,7 @@ class Chapter:
     largest: dict[str, list[Loss]]  # by model: those most times their VaR, and any with a note
     charts: str  # JSON, gzipped and in base 64
     is_thinned: bool
+    is_stressed: bool  # whether its capital has a term for stressed VaR
     book: BookFigures | None  # by the first model, as it stands at the end
 
     @property
@@ -63,7 +64,8 @@ def chapter(subject: Subject, scores: Sequence[Score], points: int) -> Chapter:
             loss for place, loss in enumerate(losses_in(broken)) if place < _LARGEST or loss.note
         ]
         rows = _rounded(rows, ["pnl", "var", "es", "capital"])
-        charges.append(rows[_extremes(rows["capital"], points)])
+        if len(charged := rows.dropna(subset="capital")):
+            charges.append(charged[_extremes(charged["capital"], points)])
         shown = _extremes(rows["pnl"], points) | (sample.marks & (sample.count < 20 * points))
         steps = _steps(rows, points)
         figures.append(
@@ -85,7 +87,8 @@ def chapter(subject: Subject, scores: Sequence[Score], points: int) -> Chapter:
     encoded = base64.b64encode(packed).decode()
     standing = book_figures(subject.book) if subject.book else []
     book = next((each for each in standing if each.level == level), None)
-    return Chapter(subject.title, level, units, list(scores), largest, encoded, is_thinned, book)
+    kind = is_thinned, subject.ledger.stressed is not None
+    return Chapter(subject.title, level, units, list(scores), largest, encoded, *kind, book)
 
 
 def _extremes(values: "pd.Series[float]", points: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from monitor.errors import InputError, unknown
 from monitor.files.forecasts import NAMES, NUMBERS
 from monitor.files.frames import ordinals
 from monitor.models.conventions import checked_level
+from monitor.models.kernel import Array
 from monitor.research.plausibility import doubts, mistakes, which_days
 from monitor.research.result import Backtest
 from monitor.research.scores import Subject
@@ -21,6 +22,8 @@ from monitor.research.terms import Dates, Terms
 
 LEVEL = 0.99
 _FIGURES = ["var", "es", "sigma", "pit"]  # in the order of a ledger's cells
+_SHARED = {"pnl": "P&L", "stressed_var": "stressed VaR"}  # by all the models of a series
+_ANY, _RANGES = (-LARGEST_PRICE, LARGEST_PRICE), {"pit": (0, 1), "stressed_var": (0, LARGEST_PRICE)}
 
 
 def evaluate(
@@ -37,7 +40,8 @@ def evaluate(
     """Score the columns `pnl` and `var`, by the column `date` or else the index.
 
     A row's `var` is the forecast for that row's `pnl`. The columns `es`, `sigma` and `pit` allow
-    more tests. `symbol`, `model` and `level` tell several series apart, as in varmon's ledger.
+    more tests, and `stressed_var` adds to the capital. `symbol`, `model` and `level` tell several
+    series apart, as in varmon's ledger.
     `skip_missing` leaves out days that lack a P&L or a VaR, and `as_given` scores figures that
     seem to have the wrong sign or units; otherwise either is an error.
     """
@@ -73,7 +77,7 @@ def _table(forecasts: pd.DataFrame, level: float | None) -> pd.DataFrame:
             table[name] = table[name].to_numpy(np.float64, na_value=np.nan)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name} must be numbers: {error}") from None
-        wrong = (table[name] - 0.5).abs() > (0.5 if name == "pit" else LARGEST_PRICE)
+        wrong = table[name].notna() & ~table[name].between(*_RANGES.get(name, _ANY))
         if wrong.any():
             raise InputError(
                 f"{name} is out of range {which_days(table['day'].to_numpy(), wrong.to_numpy())}"
@@ -96,8 +100,8 @@ def _subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool
     def where(model: str, level: float) -> str:
         return symbol if len(tracks) == 1 else f"{symbol}, {model} at {percent(level)}"
 
-    pnl = rows.dropna(subset="pnl").groupby("day")["pnl"].agg(["first", "min", "max"])
-    days, cells = pnl.index.to_numpy(), blank_cells(len(pnl), len(tracks))
+    days = np.unique(rows["day"][rows["pnl"].notna()])
+    cells = blank_cells(len(days), len(tracks))
     issued = np.zeros(cells.shape[:2], np.bool_)
     for place, (model, level) in enumerate(tracks):
         own = rows[(rows["model"] == model) & (rows["level"] == level)]
@@ -108,15 +112,11 @@ def _subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool
         notes[model] += skipped
         cells[np.searchsorted(days, own["day"]), place] = own[_FIGURES]
         issued[np.searchsorted(days, own["day"]), place] = ~own["backfilled"]
-    rounding = 1e-3 * rows["var"].abs().median()
-    if (differs := (pnl["max"] - pnl["min"] > rounding).to_numpy()).any():
-        _, low, high = pnl[differs].iloc[0]
-        raise InputError(
-            f"{symbol}: its rows differ in P&L {which_days(days, differs)} ({low:g} and {high:g}); "
-            "to compare models, give them one P&L, or else give each its own symbol"
-        )
 
-    ledger = replace(Ledger.of(days, pnl["first"].to_numpy(), tracks, cells, True), issued=issued)
+    pnl, stressed = (_shared(symbol, rows, *each) for each in _SHARED.items())
+    ledger = replace(Ledger.of(days, pnl, tracks, cells, True), issued=issued)
+    if not np.isnan(stressed).all():
+        ledger = replace(ledger, stressed=stressed)
     for model, level in tracks:
         track = ledger.track(model, level)
         found = list(mistakes(track, level))
@@ -125,6 +125,19 @@ def _subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool
         notes[model] += found or doubts(track, level)
     joined = {model: "; ".join(dict.fromkeys(said)) for model, said in notes.items()}
     return Subject(symbol, "difference", ledger, joined)
+
+
+def _shared(symbol: str, rows: pd.DataFrame, column: str, title: str) -> Array:
+    """The one figure that all the rows of a day have, for each day with a P&L."""
+    found = rows.dropna(subset="pnl").groupby("day")[column].agg(["first", "min", "max"])
+    rounding = 1e-3 * rows["var"].abs().median()
+    if (differs := (found["max"] - found["min"] > rounding).to_numpy()).any():
+        (_, low, high), when = found[differs].iloc[0], which_days(found.index.to_numpy(), differs)
+        raise InputError(
+            f"{symbol}: its rows differ in {title} {when} ({low:g} and {high:g}); "
+            f"to compare models, give them one {title}, or else give each its own symbol"
+        )
+    return found["first"].to_numpy()
 
 
 def _complete(rows: pd.DataFrame, skip_missing: bool) -> tuple[pd.DataFrame, list[str]]:

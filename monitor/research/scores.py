@@ -103,6 +103,8 @@ class Score(Record, frozen=True):
         for flag, words in _DOUBTS.items():
             if days := self.flags[flag]:
                 said.append(f"{words} on {days:,} of the days")
+        if self.basel and self.basel.reason and self.level == capital.LEVEL:
+            said.append(self.basel.reason)
         return said
 
 
@@ -188,7 +190,7 @@ class Scored:
         """`shared` are the days that all the models scored."""
         sample, days, counts = self.sample[rows], self.days[rows], self.counts[rows]
         outcomes, charges = run_tests(sample, tests), self.charges[rows]
-        alike, some = np.isin(days, shared), len(days) > 0
+        alike, some = np.isin(days, shared) & ~np.isnan(charges), len(days) > 0
         is_comparable = self.level == capital.LEVEL and alike.any()
         return Record(
             start=date.fromordinal(days[0]) if some else None,

@@ -32,14 +32,13 @@ def multipliers(counts: Counts) -> Array:
 def charges(var: Array, counts: Counts) -> Array:
     """Each day's `max(VaR, multiplier * mean of the last 60 VaRs)`, scaled to ten days.
 
-    Until there are 60, the mean is of those that exist. A day with no VaR has no charge.
+    Until there are 60, the mean is of those that exist. A day with no VaR has NaN.
     """
     if not len(var):
         return var
-    exists, var, window = ~np.isnan(var), np.nan_to_num(var), np.ones(AVERAGED)
-    sums, days = (np.convolve(each, window)[: len(var)] for each in (var, exists))
-    means = exists * sums / np.maximum(days, 1)
-    return np.asarray(TEN_DAYS * np.maximum(var, multipliers(counts) * means))
+    known, window = (np.nan_to_num(var), ~np.isnan(var)), np.ones(AVERAGED)
+    sums, days = (np.convolve(each, window)[: len(var)] for each in known)
+    return np.asarray(TEN_DAYS * np.maximum(var, multipliers(counts) * sums / np.maximum(days, 1)))
 
 
 def basel(level: float, counts: Counts, capital: Array) -> Basel:
@@ -48,7 +47,9 @@ def basel(level: float, counts: Counts, capital: Array) -> Basel:
     shares = {zone: float(np.mean(zones == place)) for place, zone in enumerate(ZONES)}
     if level != LEVEL:
         return Basel(shares, None, None, None, None, None, "capital is defined for 99% VaR only")
-    factors = multipliers(counts)
-    figures = (factors[-1], factors.mean(), capital[-1], capital.mean(), capital.max())
-    multiplier, mean_multiplier, last, mean, peak = map(float, figures)
-    return Basel(shares, multiplier, mean_multiplier, last, mean, peak)
+    factors, charged = multipliers(counts), capital[~np.isnan(capital)]
+    last = None if np.isnan(capital[-1]) else float(capital[-1])
+    mean, peak = (float(charged.mean()), float(charged.max())) if len(charged) else (None, None)
+    lacking = len(capital) - len(charged)
+    reason = f"no stressed VaR, and so no capital, on {lacking:,} of the days" if lacking else ""
+    return Basel(shares, float(factors[-1]), float(factors.mean()), last, mean, peak, reason)

@@ -1,4 +1,6 @@
-"""What `export` and `report` show of a book."""
+"""What `export`, `report` and `evaluate` show of a book."""
+
+import json
 
 import pytest
 
@@ -42,3 +44,21 @@ def test_a_report_up_to_a_date_shows_the_book_as_it_stood_then(rig, call, prices
     rig.feed([*closes(prices["2008-09-29":"2008-10-03"]), position("US", "2008-10-01", 7), END])
     assert "The book on 2008-09-26" in then
     assert shown("--to", "2008-09-28") == then
+
+
+def test_scored_capital_is_the_ledgers_and_leaves_out_days_with_no_stressed_var(
+    rig, call, prices, tmp_path, capsys
+):
+    def scores(*flags):
+        return json.loads(call("report", "--book", "B", "--json", *flags))[0]
+
+    rig.feed(loaded(prices))
+    (file := tmp_path / "ledger.csv").write_text(call("export", "--book", "B"))
+    capital = read_ledger(file.read_text()).query("level == 0.99")["capital"]
+    app(["evaluate", str(file), "--level", "0.99", "--json"], standalone_mode=False)
+    for found in (json.loads(capsys.readouterr().out)[0], scores()):
+        assert found["cost"] == found["basel"]["mean_capital"] == pytest.approx(capital.mean())
+        assert f"no capital, on {capital.isna().sum()} of the days" in found["basel"]["reason"]
+    early = scores("--to", "2008-01-31", "--report", tmp_path / "early.html")
+    assert (early["days"] > 0, early["cost"], early["basel"]["peak_capital"]) == (True, None, None)
+    assert "no stressed VaR, and so no capital" in (tmp_path / "early.html").read_text()
