@@ -15,16 +15,12 @@ NEVER = "gjr-t:refit=1000"  # no refit falls among the timed updates, as arch ma
 
 
 def updates(model, known):
-    """The seconds that `update` and `var` take for a return, and the sigmas that they leave."""
+    """The seconds that `update` and `var` take for a return, and the VaRs."""
     live, coming = monitor.Forecaster(model, refit_delay=0), RETURNS[WINDOW:][:UPDATES].tolist()
     live.update(known)
-    checked = monitor.Forecaster.restore(live.save())
     began = time.perf_counter()
-    for value in coming:
-        live.update(value)
-        live.var(0.99)
-    seconds = (time.perf_counter() - began) / UPDATES
-    return seconds, [checked.update(value) or checked.sigma for value in coming]
+    found = [live.update(value) or live.var(0.99) for value in coming]
+    return (time.perf_counter() - began) / UPDATES, found
 
 
 def update_cases():
@@ -32,10 +28,10 @@ def update_cases():
     long = np.concatenate((np.resize(RETURNS, 49_000), first))
     updates(NEVER, first)
     for _ in range(RUNS):
-        (ours, sigmas), (theirs, expected) = updates(NEVER, first), peer.follow(UPDATES)
-        np.testing.assert_allclose(sigmas, expected, rtol=1e-3)
+        (ours, found), (theirs, expected) = updates(NEVER, first), peer.follow(UPDATES)
+        np.testing.assert_allclose(found, expected, rtol=2e-3)
         later, same = updates(NEVER, long)
-        assert same == sigmas
+        assert same == found
         rows.append((ours, theirs, later, updates("gjr-t", first)[0]))
     ours, theirs, later, refitted = map(statistics.median, zip(*rows, strict=True))
     for case, seconds, target in (

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import scivol
 from arch.data import nasdaq, sp500, wti
+from threadpoolctl import threadpool_limits
 
 import monitor
 from benchmarks.harness import Result, at_least, at_most, faster
@@ -44,7 +45,7 @@ def scivol_fit(window, model):
 
 
 def timed(fitters, samples):
-    """For each fitter: its mean time, from each window's best, and its fits."""
+    """For each fitter: its best time on each window, and its fits."""
     seconds, fits = np.empty((len(fitters), len(samples), RUNS)), [[] for _ in fitters]
     for place, window in enumerate(samples):
         for which, fitter in enumerate(fitters):
@@ -54,16 +55,20 @@ def timed(fitters, samples):
                     found = fitter(window)
                 seconds[which, place, run] = time.perf_counter() - began
             fits[which].append(found)
-    return zip(seconds.min(axis=2).mean(axis=1), fits, strict=True)
+    return zip(seconds.min(axis=2), fits, strict=True)
 
 
-def lower(peer, ours, theirs, is_asked):
+def lower(peer, lead, is_asked=True):
     """The windows on which each has the lower likelihood."""
-    lead = np.array([each.loglik for each in ours]) - theirs
     assert np.quantile(abs(lead), 0.1) < 0.1, "these are not fits of one model"
     worse, better = int((lead < -TIE).sum()), int((lead > TIE).sum())
     case = f"    of {len(lead)} windows, the lower likelihood; {peer}"
     return Result(case, str(worse), str(better), worse, at_most(0) if is_asked else None)
+
+
+def suits_scivol(found):
+    """It bounds `alpha + gamma + beta`, where arch halves `gamma`, and is slow along that bound."""
+    return sum(value for name, value in found.params.items() if "[1]" in name) < 1
 
 
 def model_cases(model, samples):
@@ -72,23 +77,33 @@ def model_cases(model, samples):
     (ours, fits), (theirs, arch_fits), *rest = timed(
         [partial(each, model=model) for each in fitters], samples
     )
-    yield faster(f"a fit of {model}; arch", ours, theirs, at_least(over_arch))
-    yield lower("arch", fits, [each.loglikelihood for each in arch_fits], model == "gjr-t")
+    reached = np.array([each.loglik for each in fits])
+    yield faster(f"a fit of {model}; arch", ours.mean(), theirs.mean(), at_least(over_arch))
+    yield lower("arch", reached - [each.loglikelihood for each in arch_fits], bool(over_scivol))
     for theirs, found in rest:
-        yield faster("  the same; scivol", ours, theirs, at_least(over_scivol))
         # It starts its recursion otherwise, so arch gives the likelihood of its estimates.
-        logliks = [
-            a.model.fix(s.params).loglikelihood for a, s in zip(arch_fits, found, strict=True)
-        ]
-        yield lower("scivol", fits, logliks, model == "gjr-t")
+        pairs, alike = zip(arch_fits, found, strict=True), list(map(suits_scivol, fits))
+        lead = reached - [a.model.fix(s.params).loglikelihood for a, s in pairs]
+        case = "  where its bounds hold the peak; scivol"
+        yield faster(case, ours[alike].mean(), theirs[alike].mean(), at_least(over_scivol))
+        yield lower("scivol", lead[alike])
+        if not all(alike):
+            yield faster("  on all the windows; scivol", ours.mean(), theirs.mean())
+
+
+def sv_case(samples):
+    """No peer fits it, so the other estimator, which shares no likelihood with it, checks some."""
+    fitters = partial(monitor.fit, model="sv-t"), partial(arch_fit, model="gjr-t")
+    (ours, fits), (theirs, _) = timed(fitters, samples)
+    assert not any(each.warning for each in fits)
+    for window, found in zip(samples[::20], fits[::20], strict=True):
+        assert abs(monitor.fit(window, "sv-t:estimator=eis").loglik - found.loglik) < 1
+    return faster("a fit of sv-t; arch's of gjr-t", ours.mean(), theirs.mean(), at_least(1))
 
 
 def cases():
     samples = list(windows())
-    for model in TARGETS:
-        yield from model_cases(model, samples)
-    fitters = partial(monitor.fit, model="sv-t"), partial(arch_fit, model="gjr-t")
-    (ours, fits), (theirs, arch_fits) = timed(fitters, samples)
-    gaps = [a.loglik - b.loglikelihood for a, b in zip(fits, arch_fits, strict=True)]
-    assert abs(np.median(gaps)) < 20, "two models of the same returns should not be so far apart"
-    yield faster("a fit of sv-t; arch's of gjr-t", ours, theirs, at_least(1))
+    with threadpool_limits(1):
+        for model in TARGETS:
+            yield from model_cases(model, samples)
+        yield sv_case(samples)

@@ -35,11 +35,12 @@ def next_sigma(model, params):
 
 
 def follow(days=200):
-    """The seconds that `append` and `forecast` take for a return, and the sigmas that they give."""
+    """The seconds that `append` and `forecast` take for a return, and the 99% VaRs from them."""
     model = gjr_t(RETURNS[:WINDOW])
     params, sigmas = model.fit(disp="off").params.to_numpy(), []
     began = time.perf_counter()
     for value in RETURNS[WINDOW : WINDOW + days].tolist():
         model.append(100 * value)
         sigmas.append(next_sigma(model, params))
-    return (time.perf_counter() - began) / days, sigmas
+    seconds = (time.perf_counter() - began) / days
+    return seconds, -model.distribution.ppf(0.01, params[-1:]) * np.array(sigmas)
