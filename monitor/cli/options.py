@@ -69,7 +69,7 @@ RefitDelay = Annotated[
 ]
 
 Files = Annotated[
-    list[Path], Argument(metavar="FILE...", help="Price files, or - for standard input.")
+    list[Path], Argument(metavar="FILE", help="Price files, or - for standard input.")
 ]
 Returns = Annotated[Units | None, _option("--returns", "log|simple|difference", "Default: log.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]

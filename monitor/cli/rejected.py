@@ -17,9 +17,7 @@ _SHOWN = 50
 
 
 def rejected(
-    ids: Annotated[
-        list[str] | None, Argument(metavar="[ID]...", help="Only these entries.")
-    ] = None,
+    ids: Annotated[list[str] | None, Argument(metavar="ID", help="Only these entries.")] = None,
     symbol: Annotated[str | None, Option("--symbol", metavar="SYMBOL", help="Only its.")] = None,
     code: Annotated[str | None, Option("--code", metavar="CODE", help="Such as bad_price.")] = None,
     everything: Annotated[bool, Option("--all", help=f"Not only the last {_SHOWN}.")] = False,

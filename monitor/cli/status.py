@@ -37,9 +37,12 @@ def status(
             with progress_bar("waiting for the backlog") as report:
                 wait_for_desk(client, location.keys, report)
         found = read_status(client, location.keys)
+    watched = found.series
     if book is not None:
         if not (own := [each for each in found.books if each.book == book]):
             raise InputError(unknown("book", book, {each.book for each in found.books}))
+        held = {position.symbol for position in own[0].positions}
+        watched = [each for each in watched if each.symbol in held]
         found = replace(found, books=own, series=[])
     if as_json:
         print_json(found)
@@ -68,7 +71,7 @@ def status(
     for symbol in found.faults.keys() - {each.symbol for each in found.series}:
         log.warning("%s has a fault: %s", symbol, found.faults[symbol])
     today = datetime.now(UTC).date()
-    undated = (each for each in found.series if not each.for_date)
+    undated = (each for each in watched if not each.for_date)
     if old := sorted({s.symbol for s in undated if (today - s.asof).days >= OLD_DAYS}):
         listed = ", ".join(old[:10]) + (f" and {len(old) - 10:,} more" if len(old) > 10 else "")
         log.warning("no close for %d days or more: %s", OLD_DAYS, listed)

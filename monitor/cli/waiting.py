@@ -13,7 +13,9 @@ _PATIENCE = 15  # seconds with no daemon at work
 
 
 def _is_behind(state: DeskState) -> bool:
-    return bool(state.outdated()) or state.has_books_to_compute
+    due, heads = state.configuration.units, (state.heads | state.retired).values()
+    is_rebuilding = any(due(head.symbol) not in (None, head.units) for head in heads)
+    return is_rebuilding or bool(state.outdated()) or state.has_books_to_compute
 
 
 def wait_for_desk(redis: Client, keys: Keys, report: Callable[[float], None]) -> None:

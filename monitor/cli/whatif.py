@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 def whatif(
     trades: Annotated[
-        list[str], Argument(metavar="SYMBOL=+QUANTITY...", help="Such as SPX=+10 DAX=-5.")
+        list[str], Argument(metavar="SYMBOL=+QUANTITY", help="Such as SPX=+10 DAX=-5.")
     ],
     book: Annotated[str | None, Option(metavar="NAME", help="Default: the only one.")] = None,
     everything: Annotated[bool, Option("--all", help="Show every model and level.")] = False,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -11,9 +11,10 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor import __version__
+from monitor.desk.books.state import BookHead
 from monitor.desk.books.status import PositionFigures
 from monitor.desk.config import Units
-from monitor.desk.state import Head
+from monitor.desk.state import DeskState, Head
 from monitor.desk.status import OLD_DAYS
 from monitor.desk.wording import amount, money, percent, pvalue_text
 from monitor.scoring.basel import thresholds
@@ -43,6 +44,13 @@ class Frame:
         age = (self.moment.date() - head.asof).days
         is_old = head.upcoming.is_missing if head.upcoming else age >= OLD_DAYS
         return max(age, 1) if is_old and not (self.is_replay or head.retired) else 0
+
+    def stale_days_of_book(self, book: BookHead, state: DeskState) -> int:
+        """The same. Its members tell whether so long a pause is only a holiday."""
+        age = (self.moment.date() - (book.asof or date.max)).days
+        members = (state.heads[symbol] for symbol in book.counts if symbol in state.heads)
+        is_old = age >= OLD_DAYS and not book.retired and any(map(self.stale_days, members))
+        return age if is_old else 0
 
 
 def render(template: str, **context: object) -> str:

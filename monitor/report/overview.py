@@ -48,7 +48,7 @@ class Overview:
     sessions: list[Current]  # of the symbols that have used the most of their VaR
     running: int
     warning: float
-    books: list[tuple[Standing, BookFigures]]  # by the official model
+    books: list[tuple[Standing, BookFigures, int]]  # by the official model; and its stale days
 
 
 def overview(state: DeskState, frame: Frame, provisional: dict[str, Figures]) -> Overview:
@@ -59,9 +59,12 @@ def overview(state: DeskState, frame: Frame, provisional: dict[str, Figures]) ->
     rows.sort(key=lambda row: row.urgency, reverse=True)
     counts = Counter[str](row.head.official.zone or "none" for row in rows)
     counts["breached"] = sum(row.breached for row in rows)
-    books = [(head.official, book_figures(head, state)[0]) for head in state.shown_books()]
-    counts.update(book.zone or "none" for _, book in books)
-    counts["breached"] += sum(book.exception for _, book in books)
+    books = [
+        (head.official, book_figures(head, state)[0], frame.stale_days_of_book(head, state))
+        for head in state.shown_books()
+    ]
+    counts.update(book.zone or "none" for _, book, _ in books)
+    counts["breached"] += sum(book.exception for _, book, _ in books)
     counts["stale"] = sum(row.is_stale for row in rows)
     counts["old"] = sum(bool(row.stale_days) for row in rows)
     counts["suspect"] = sum("suspect" in row.warnings for row in rows)

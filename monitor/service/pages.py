@@ -67,6 +67,7 @@ class Pages:
             warnings=warnings(head, state),
             warning=state.configuration.intraday.warning,
             is_retired=head.retired,
+            stale_days=frame.stale_days_of_book(head, state),
         )
 
     def charts(self, request: Request) -> Response:

@@ -123,12 +123,18 @@ def address(url: str) -> str:
 
 
 def plain_url(url: str, key: str) -> str:
-    """For a cluster, that of the master which holds `key` now: other programs take no list."""
-    if "+cluster" not in url.partition(":")[0]:
+    """That of the master which holds `key` now: other programs take no list of servers."""
+    if "+" not in url.partition(":")[0]:
         return url
     with connect(url, key) as server:
-        host, port = server.connection_pool.master()
-    return _at(url, f"[{host}]:{port}" if ":" in host else f"{host}:{port}", urlsplit(url).path)
+        parts, pool = urlsplit(url), server.connection_pool
+        if isinstance(server, SlotClient):
+            (host, port), path = pool.master(), parts.path
+        else:
+            (host, port), path = pool.get_master_address(), re.sub("^/[^/]*", "", parts.path)
+    options = "&".join(each for each in parts.query.split("&") if not each.startswith("sentinel_"))
+    place = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    return _at(parts._replace(query=options).geturl(), place, path)
 
 
 def _at(url: str, host: str, path: str) -> str:

@@ -13,6 +13,7 @@ from monitor.store.archive import RedisArchive
 from monitor.store.backup import pieces
 from monitor.store.keys import Keys
 from monitor.store.restore import restore
+from monitor.store.snapshot import read_state
 from tests.books.desk import END, closes, desk, loaded, official, position, said, terms
 from tests.rig import ID, Rig, close, contents, event, tick
 
@@ -40,6 +41,14 @@ def test_it_closes_when_the_last_price_is_in_whichever_that_is(rig, prices):
     assert (str(book.asof), book.waiting_for, book.exception) == (NEXT, None, True)
     assert (float(breach["var"]), breach["book"], "symbol" in breach) == (var, "B", False)
     assert (rig.output("forecasts")[-1]["book"], rig.output("forecasts")[-1]["asof"]) == ("B", NEXT)
+
+
+def test_a_breach_still_shows_after_a_catch_up_of_over_250_days(redis, prices):
+    rig = desk(redis, positions={"US": 1}).feed(closes(prices[["US"]]))
+    alerted = [each["date"] for each in said(rig, "breach")]
+    assert alerted[0] < f"{official(rig).index[-250]:%F}"
+    shown = read_state(redis, rig.keys).breaches.values()
+    assert sorted(str(each.day) for each in shown if each.is_book) == alerted
 
 
 def test_a_market_on_holiday_is_not_waited_for(redis, prices):

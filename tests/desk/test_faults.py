@@ -4,14 +4,16 @@ import pandas as pd
 import pytest
 
 import monitor
+from monitor.cli import waiting
 from monitor.desk import desk
+from monitor.desk.config import Configuration, Instrument
 from monitor.desk.past import ArchiveError
 from monitor.files.ledger_table import ledger_table
 from monitor.models.rolling import RollingModel
 from monitor.store.archive import RedisArchive
 from monitor.store.writes import DeposedError
 from tests import market
-from tests.rig import QUICK_MODELS, Rig, close, event, history, live
+from tests.rig import QUICK_MODELS, TODAY, Rig, close, event, history, live
 
 PRICES = market.prices()["2005-01":"2005-06"].rename("X")
 
@@ -115,6 +117,16 @@ def test_other_returns_need_a_rebuild_which_saves_the_old_ledger(redis):
     assert (rig.state.saved, rig.head().pnl) == (1, pytest.approx(PRICES.diff().iloc[-1]))
     assert rig.official().loc["2005-06-01", "pnl"] > 1000
     assert "export --saved 1" in rig.output("alerts", "configuration")[-1]["message"]
+
+
+def test_wait_does_not_return_between_a_new_revision_and_its_rebuild(redis, monkeypatch):
+    rig = Rig(redis).feed(live(PRICES))
+    simple = Configuration(rig.configuration.settings, {"X": Instrument("simple")})
+    work = rig.desk.configure(simple, TODAY, ("X",))
+    rig.commit(next(work))
+    monkeypatch.setattr(waiting, "_PATIENCE", 0)
+    waiting.wait_for_desk(redis, rig.keys, lambda _: rig.commit(next(work)))
+    assert rig.head().units == "simple"
 
 
 def test_a_rebuild_that_cannot_work_changes_nothing(redis):

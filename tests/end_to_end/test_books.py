@@ -73,6 +73,8 @@ def test_a_book_shows_everywhere(daemons, server_url, redis, keys, tmp_path, bro
         status, html = get(f"{daemon.http}/book?book=%3Cb%3E%26%3D{choice}")
         assert (status, "Over its limit" in html) == (200, not choice)
         assert ("Only the official" in html) == bool(choice)
+        assert "Stale prices" in html
+    assert "days or more: sp500\n" in daemon.call("status", "--book", name).stderr
     send(redis, keys.prices, [position("nasdaq", "2008-10-15", -40, name)])
     book = daemon.status()["books"][0]
     assert (book, before["limit_utilisation"] > 1) == (tried, True)

@@ -129,6 +129,9 @@ def test_it_follows_a_sentinels_failover(daemons, tmp_path):
         send(new, KEYS.prices, live(PRICES[100:]))
         despite_outage(lambda: not read_pulse(new, KEYS).backlog)
         assert_nothing_lost_or_doubled(daemon, new)
+        plain = varmon("url", "--redis", f"{url}/2?sentinel_password=s3cret-word").stdout
+        port = new.info()["tcp_port"]
+        assert plain == f"redis://:s3cret-word@127.0.0.1:{port}/2\n"
 
 
 def test_every_command_works_over_tls_as_the_user_that_the_docs_give(daemons, tmp_path):

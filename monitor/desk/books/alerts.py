@@ -23,8 +23,8 @@ def zone_change(was: BookHead, head: BookHead) -> list[Alert]:
     if previous is None or official.zone in (None, previous):
         return []
     message = (
-        f"went from {previous} to {official.zone}, with {official.exceptions} exceptions in "
-        f"{official.tally.days} days ({official.model})"
+        f"went from {previous} to {official.zone} on {head.asof}: {official.exceptions} exceptions "
+        f"at {percent(official.level)} in the last {official.tally.days} days ({official.model})"
     )
     return [_alert("zone", head, head.asof, message, previous=previous)]
 

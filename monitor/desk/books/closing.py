@@ -140,7 +140,10 @@ class Closing:
         )
         journal.store_book(head, rows)
         self.head = head
+        oldest = track.days[-DAYS] if len(track.days) >= DAYS else 0
         for breach in journal.breaches_of(head.name, is_book=True):
+            if breach.day.toordinal() < oldest:  # as in a long catch-up; it still shows for a day
+                continue
             journal.drop_breach(breach.key)
             if breach.day in losses:
                 journal.keep_breach(replace(breach, pnl=losses[breach.day][0]))
