@@ -34,11 +34,16 @@ def charges(var: Array, counts: Counts) -> Array:
 
     Until there are 60, the mean is of those that exist. A day with no VaR has NaN.
     """
-    if not len(var):
-        return var
-    known, window = (np.nan_to_num(var), ~np.isnan(var)), np.ones(AVERAGED)
-    sums, days = (np.convolve(each, window)[: len(var)] for each in known)
+    sums, days = map(_running_sums, (np.nan_to_num(var), np.where(np.isnan(var), 0.0, 1.0)))
     return np.asarray(TEN_DAYS * np.maximum(var, multipliers(counts) * sums / np.maximum(days, 1)))
+
+
+def _running_sums(values: Array) -> Array:
+    """In a fixed order: that of `np.convolve`, and so its last bit, depends on the processor."""
+    sums = values.copy()
+    for lag in range(1, min(AVERAGED, len(values))):
+        sums[lag:] += values[:-lag]
+    return sums
 
 
 def basel(level: float, counts: Counts, capital: Array) -> Basel:
