@@ -1,5 +1,6 @@
 """The `varmon` command: its subcommands, and how errors become exit statuses."""
 
+import atexit
 import gc
 import logging
 import os
@@ -82,6 +83,7 @@ def _options(
 
 def main() -> None:
     gc.set_threshold(_COLLECTED_AFTER)
+    atexit.register(gc.freeze)  # a last collection would take a seventh of the time of `status`
     try:
         try:
             app(prog_name="varmon")
