@@ -1,31 +1,57 @@
-"""One position's prices, quantities and exposures, on the days of its book."""
+"""One position's prices, quantities and exposures, on the days of its book.
 
+A book has thousands of these at each close, so they keep only what is small or slow to find again.
+"""
+
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.desk.actions import Kind
-from monitor.desk.books.state import INVERSE, Undated
+from monitor.desk.books.state import EVER, INVERSE, Undated
 from monitor.desk.closes import Closes, Days
 from monitor.desk.config import Units
 from monitor.models.kernel import Array
 from monitor.scoring.exceptions import Mask
 
 
+class Steps(NamedTuple):
+    days: list[int]  # of a position's changes
+    quantities: list[float]  # in the symbol's first shares: none, and then that after each change
+
+    def on(self, day: int) -> float:
+        return self.quantities[bisect_right(self.days, day)]
+
+    def over(self, days: Days) -> Array:
+        starts = days.searchsorted(self.days).tolist()
+        lengths = [stop - start for start, stop in pairwise([0, *starts, len(days)])]
+        return np.array(self.quantities).repeat(lengths)
+
+    def span(self, after: int) -> tuple[int, int]:
+        """The first day of what is still held after that day, and the day that ends the last."""
+        stretches = zip(pairwise([*self.days, EVER]), self.quantities[1:], strict=True)
+        held = [stretch for stretch, quantity in stretches if quantity]
+        first = next((start for start, end in held if end > after), EVER)
+        return first, held[-1][1] if held else 0
+
+
 class Holding(NamedTuple):
     dated: Mapping[int, float]  # in the shares of its day
     undated: tuple[Undated, ...]
 
-    def steps(self, closes: Closes) -> tuple[Days, Array]:
-        """The days of its changes, and the quantities in the symbol's first shares."""
-        days = np.array(list(self.dated), np.int64)
-        first_shares = np.array(list(self.dated.values())) / factors(closes, "split", days)
+    def steps(self, closes: Closes) -> Steps:
         found = {each.day: each.quantity / each.splits for each in self.undated}
-        found |= zip(days.tolist(), first_shares.tolist(), strict=True)
-        return np.array(sorted(found), np.int64), np.array([found[day] for day in sorted(found)])
+        if self.dated:
+            splits = factors(closes, "split", np.array(list(self.dated))).tolist()
+            found |= {day: self.dated[day] / by for day, by in zip(self.dated, splits, strict=True)}
+        days = sorted(found)
+        return Steps(days, [0.0, *(found[day] for day in days)])
 
 
 def factors(closes: Closes, kind: Kind, days: Days) -> Array:
@@ -47,36 +73,32 @@ class Quoted:
     days: Days
 
     @cached_property
-    def rows(self) -> Days:
-        """The book's row of each of its closes."""
-        return np.searchsorted(self.days, self.closes.days)
-
-    @cached_property
     def trades(self) -> Mask:
-        found = np.zeros(len(self.days), np.bool_)
-        found[self.rows] = True
+        found = np.ones(len(self.days), np.bool_)
+        if len(self.closes) < len(self.days):
+            found[:] = False
+            found[self.days.searchsorted(self.closes.days)] = True
         return found
 
     @cached_property
-    def places(self) -> Days:
+    def places(self) -> NDArray[np.int32]:
         """On each of the book's days, its latest close. -1 before the first."""
-        return np.cumsum(self.trades) - 1
+        return np.asarray(self.trades.cumsum(dtype=np.int32) - 1)
 
     def carried(self, values: Array) -> Array:
         """One for each close. NaN before the first."""
-        return np.append(values, np.nan)[self.places]
+        return values if len(values) == len(self.days) else np.append(values, np.nan)[self.places]
 
-    @cached_property
     def returns(self) -> Array:
         """Simple ones, or differences in the units of its last close."""
-        prices, found = self.closes.prices, np.zeros(len(self.days))
+        prices, own = self.closes.prices, np.zeros(len(self.closes))
         is_difference = self.units == "difference"
         if self.closes.actions:
-            found[self.rows[1:]] = self.closes.returns("difference" if is_difference else "simple")
+            own[1:] = self.closes.returns("difference" if is_difference else "simple")
         else:
-            found[self.rows[1:]] = (
-                np.diff(prices) if is_difference else prices[1:] / prices[:-1] - 1
-            )
+            own[1:] = np.diff(prices) if is_difference else prices[1:] / prices[:-1] - 1
+        found = np.zeros(len(self.days))
+        found[self.trades] = own
         return found
 
 
@@ -92,19 +114,14 @@ class Leg:
     live_from: int
 
     @cached_property
-    def steps(self) -> tuple[Days, Array]:
+    def steps(self) -> Steps:
         return self.holding.steps(self.own.closes)
-
-    @cached_property
-    def first_shares(self) -> Array:
-        days, quantities = self.steps
-        return np.append(0.0, quantities)[np.searchsorted(days, self.own.days, "right")]
 
     @cached_property
     def rates(self) -> Array:
         """The book's currency for one of its own. NaN where that is not known."""
         if not self.rate:
-            return np.full(len(self.own.days), 1.0 if self.fx == "" else np.nan)
+            return np.broadcast_to(1.0 if self.fx == "" else np.nan, len(self.own.days))
         prices = self.rate.closes.prices
         prices = np.where(prices > 0, prices, np.nan)
         return self.rate.carried(1 / prices if (self.fx or "").startswith(INVERSE) else prices)
@@ -120,35 +137,36 @@ class Leg:
     @cached_property
     def moves(self) -> Mask:
         """The days on which it has a return."""
-        return np.asarray(self.trades & np.append(False, self.is_priced)[:-1])
+        found = np.zeros(len(self.own.days), np.bool_)
+        found[1:] = self.trades[1:] & self.is_priced[:-1]
+        return found
 
-    def returns(self) -> Array:
-        """In the book's currency. Under differences it has no principal for the rate to move."""
-        found = self.own.returns
+    def converted(self, returns: Array) -> Array:
+        """Into the book's currency. Under differences it has no principal for the rate to move."""
         if self.rate:
-            change = np.append(0, self.rates[1:] / self.rates[:-1] - 1)[: len(found)]
-            found = found + found * change + (0 if self.own.units == "difference" else change)
-        return np.where(self.moves, found, 0)
+            change = np.append(0, self.rates[1:] / self.rates[:-1] - 1)[: len(returns)]
+            returns = returns + returns * change + (0 if self.own.units == "difference" else change)
+        return np.where(self.moves, returns, 0)
 
-    def exposures(self) -> Array:
+    def exposures(self, first_shares: Array) -> Array:
         closes, sizes = self.own.closes, self.own.closes.prices
         if self.own.units == "difference":
             sizes = np.repeat(factors(closes, "split", closes.days[-1:]), len(closes))
         if closes.actions:
             sizes = sizes * self._adjustments()
-        found = self.first_shares * self.multiplier * self.own.carried(sizes) * self.rates
+        found = first_shares * self.multiplier * self.own.carried(sizes) * self.rates
         return np.where(self.is_priced, found, 0)
 
     def quantity(self, row: int) -> float:
         """In the shares that its price is of."""
         place = self.own.places[row]
         day = self.own.closes.days[place] if place >= 0 else self.own.days[row]
-        return float(self.first_shares[row] * factors(self.own.closes, "split", day))
+        return float(self.steps.on(self.own.days[row]) * factors(self.own.closes, "split", day))
 
     def quantity_on(self, row: int) -> float:
         """In the shares of that day, which are others if a split's close is missing."""
         splits = factors(self.own.closes, "split", self.own.days[row])
-        return float(self.first_shares[row] * splits)
+        return float(self.steps.on(self.own.days[row]) * splits)
 
     def _adjustments(self) -> Array:
         """A rescale adjusts earlier prices, except those that forecasts were issued on."""

@@ -1,5 +1,6 @@
 """A book's whole history, from its positions and its members' closes: P&L, and scenarios."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from datetime import date
 from functools import cached_property, lru_cache
@@ -70,14 +71,17 @@ class Panel:
 
         shape = len(self.legs), len(self.days)
         self.returns, self._exposures = np.empty(shape), np.empty(shape)
-        self.held, self._moves = np.empty(shape, np.bool_), np.empty(shape, np.bool_)
-        is_changed, is_traded, is_priced = np.zeros((3, len(self.days)), np.bool_)
+        self.held, self._moves, self._is_priced, self._leaps = np.empty((4, *shape), np.bool_)
+        is_changed, is_traded = np.zeros((2, len(self.days)), np.bool_)
         for place, leg in enumerate(self.legs):
-            self.returns[place], self._exposures[place] = leg.returns(), leg.exposures()
-            self.held[place], self._moves[place] = (held := leg.first_shares != 0), leg.moves
-            is_changed[1:] |= leg.first_shares[1:] != leg.first_shares[:-1]
-            is_traded |= held & leg.trades
-            is_priced |= held & leg.is_priced
+            returns, shares = leg.own.returns(), leg.steps.over(self.days)
+            self.returns[place] = leg.converted(returns)
+            self._exposures[place], self.held[place] = leg.exposures(shares), shares != 0
+            self._moves[place], self._is_priced[place] = leg.moves, leg.is_priced
+            self._leaps[place] = leg.own.units != "difference" and _is_leap(1 + returns)
+            is_changed[1:] |= shares[1:] != shares[:-1]
+            is_traded |= self.held[place] & leg.trades
+        is_priced = (self.held & self._is_priced).any(axis=0)
         self._changes = np.flatnonzero(is_changed)
         self.closes = np.flatnonzero((is_traded | is_changed) & (is_priced.cumsum() > 0))
         self.close_days = self.days[self.closes]
@@ -89,15 +93,13 @@ class Panel:
         return np.array([revalued(self.returns, self._at(t - 1), t, t + 1)[0] for t in rows])
 
     def flags(self, rows: Rows) -> NDArray[np.uint8]:
-        found = np.zeros(len(rows), np.uint8)
-        for place, leg in enumerate(self.legs):
-            held, growth = self.held[place, rows - 1], 1 + leg.own.returns[rows]
-            is_leap = ((growth >= LEAP) | (growth <= 1 / LEAP)) & (leg.own.units != "difference")
-            found |= held * (
-                np.uint8(Flag.CARRIED) * self._is_late(leg, rows)
-                | np.uint8(Flag.INCOMPLETE) * self._is_short(place, rows - 1)
-                | np.uint8(Flag.SUSPECT) * is_leap
-            )
+        held, found = self.held[:, rows - 1], np.zeros(len(rows), np.uint8)
+        for flag, applies in (
+            (Flag.CARRIED, self._is_late(rows)),
+            (Flag.INCOMPLETE, self._is_short(rows - 1)),
+            (Flag.SUSPECT, self._leaps[:, rows]),
+        ):
+            found[(held & applies).any(axis=0)] |= np.uint8(flag)
         return found
 
     def problem(self, place: int, row: int) -> str:
@@ -108,7 +110,7 @@ class Panel:
         if not leg.is_priced[row]:
             cause = f"{leg.fx} has no price" if leg.fx else "the book names none"
             return f"no FX rate for {leg.currency}, as {cause}"
-        if self._is_short(place, np.array([row]))[0]:
+        if row < self._whole_from[place]:
             return f"only {np.count_nonzero(self._moves[place, : row + 1])} returns of history"
         for symbol in _symbols(leg):
             quoted = self.quoted[symbol]
@@ -126,14 +128,11 @@ class Panel:
         """For each symbol, from which day after this row's it is needed, and until which."""
         found: dict[str, tuple[int, int]] = {}
         today = int(self.days[row]) if row >= 0 else 0
-        sale_days = np.append(self.days, EVER)
+        sale_days = [*self.days.tolist(), EVER]
         for leg in self.legs:
-            days, quantities = leg.steps
-            ends = np.append(days[1:], EVER)[quantities != 0]
-            starts = days[quantities != 0][ends > today]
-            first, last = int(starts[0]) if len(starts) else EVER, int(ends.max(initial=0))
+            first, last = leg.steps.span(today)
             # A position is sold at the first of the book's closes from its date on.
-            last = int(sale_days[np.searchsorted(self.days, last)])
+            last = sale_days[bisect_left(sale_days, last)]
             for symbol in _symbols(leg):
                 known = found.get(symbol, (first, last))
                 found[symbol] = min(first, known[0]), max(last, known[1])
@@ -168,24 +167,34 @@ class Panel:
         return np.flatnonzero(self._moves[self.held[:, start]].any(axis=0))
 
     @cached_property
-    def _first_move(self) -> int:
-        return int(self._moves.any(axis=0).argmax())
+    def _whole_from(self) -> Rows:
+        """The row from which each position has history enough. Only a late starter can lack it."""
+        found = np.zeros(len(self.legs), np.intp)
+        if not len(self.days):
+            return found
+        latest = self._moves.any(axis=0).argmax() + _LATE_START
+        for place in np.flatnonzero(self._is_priced.argmax(axis=1) > latest):
+            found[place] = self._moves[place].cumsum().searchsorted(self._enough)
+        return found
 
-    def _is_short(self, place: int, rows: Rows) -> Mask:
-        leg, known = self.legs[place], np.cumsum(self._moves[place])[rows]
-        if leg.is_priced[rows].all() and (known >= self._enough).all():
-            return np.zeros(len(rows), np.bool_)
-        is_late = leg.is_priced.argmax() > self._first_move + _LATE_START
-        return np.asarray(~leg.is_priced[rows] | (is_late & (known < self._enough)))
+    def _is_short(self, rows: Rows) -> Mask:
+        """By position and row, as is `_is_late`."""
+        return np.asarray(~self._is_priced[:, rows] | (rows < self._whole_from[:, None]))
 
-    def _is_late(self, leg: Leg, rows: Rows) -> Mask:
-        missing = np.any([self._missing(symbol, rows) for symbol in _symbols(leg)], axis=0)
-        return np.asarray(missing & leg.is_priced[rows])
+    def _is_late(self, rows: Rows) -> Mask:
+        found = np.zeros((len(self.legs), len(rows)), np.bool_)
+        missing = {symbol: self._missing(symbol, rows) for symbol in self.quoted}
+        for place, leg in enumerate(self.legs):
+            for symbol in _symbols(leg):
+                found[place] |= missing[symbol]
+        return np.asarray(found & self._is_priced[:, rows])
 
     def _missing(self, symbol: str, rows: Rows) -> Mask:
         """With no calendar, a few days that a symbol has passed over are taken for holidays."""
         quoted, name = self.quoted[symbol], self._configuration.calendar_of(symbol)
-        found = ~quoted.trades[rows] & (quoted.places[rows] >= 0)
+        if not (found := ~quoted.trades[rows]).any():
+            return found
+        found &= quoted.places[rows] >= 0
         if not name and found.any():
             is_long = self.days[rows] - quoted.closes.days[quoted.places[rows]] > _LONGEST_HOLIDAY
             return np.asarray(found & (is_long | (quoted.places[rows] == len(quoted.closes) - 1)))
@@ -199,6 +208,10 @@ def _returns_needed(settings: ModelSettings) -> int:
     spec = parse_model(settings.models[0], settings.refit_every)
     windows = [each.window for each in (spec.members if isinstance(spec, EnsembleSpec) else [spec])]
     return max(DAYS, *windows) if spec.warm_up >= DAYS else DAYS
+
+
+def _is_leap(growth: Array) -> Mask:
+    return (growth >= LEAP) | (growth <= 1 / LEAP)
 
 
 def _symbols(leg: Leg) -> list[str]:

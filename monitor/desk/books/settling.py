@@ -41,7 +41,8 @@ def read_panel(
     wanted = symbols_of({**dated, **was.undated}, book, configuration)
     heads = [head for symbol in sorted(wanted) if (head := state.head(symbol))]
     for head, closes in zip(heads, archive.closes_of([h.symbol for h in heads]), strict=True):
-        if len(closes := closes[closes.days <= head.asof.toordinal()]) != head.count + 1:
+        closes = closes[: closes.days.searchsorted(head.asof.toordinal(), "right")]
+        if len(closes) != head.count + 1:
             raise ArchiveError(f"stored closes of {head.symbol} are missing")
         members[head.symbol] = Member(closes, head.units)
     held = holdings(book, dated, members, was, changed)

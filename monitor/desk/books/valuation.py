@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from monitor.desk.books.legs import factors
 from monitor.desk.books.panel import Panel
 from monitor.desk.books.records import records
-from monitor.desk.books.state import BookHead, Line, Stress
+from monitor.desk.books.state import EVER, BookHead, Line, Stress
 from monitor.desk.config import ModelSettings
 from monitor.desk.ledger import PIT, VAR, Ledger, blank_cells
 from monitor.desk.series import FAULTS, cells_of, standings_of
@@ -132,25 +132,26 @@ class Valuation:
     def _lines(self, row: int) -> tuple[float, tuple[Line, ...]]:
         panel, lines = self.panel, []
         if row < 0:
-            last = ((place, leg.steps[1][-1:]) for place, leg in enumerate(panel.legs))
-            return 0, tuple(self._unopened(place) for place, held in last if held.any())
+            held = (place for place, leg in enumerate(panel.legs) if leg.steps.on(EVER))
+            return 0, tuple(map(self._unopened, held))
         book = panel.scenarios(row)
         sigma, betas, sigmas = attribution(book)
         for place in np.flatnonzero(panel.held[:, row]).tolist():
             leg, price, value = panel.legs[place], None, None
+            quantity = leg.quantity(row)
             if (close := leg.own.places[row]) >= 0:
                 price, rate = float(leg.own.closes.prices[close]), float(leg.rates[row])
-                value = leg.quantity(row) * leg.multiplier * price * (rate if rate == rate else 1)
+                value = quantity * leg.multiplier * price * (rate if rate == rate else 1)
             risk = float(book.exposures[place]), float(betas[place]), float(sigmas[place])
             about = leg.currency, leg.fx or "", panel.problem(place, row)
-            lines.append(Line(leg.symbol, leg.quantity(row), price, value, *risk, *about))
+            lines.append(Line(leg.symbol, quantity, price, value, *risk, *about))
         return sigma, tuple(lines)
 
     def _unopened(self, place: int) -> Line:
         """A position as it was last stated, in a book that has had no close."""
-        leg, (days, quantities) = self.panel.legs[place], self.panel.legs[place].steps
-        closes = leg.own.closes
-        quantity = float(quantities[-1] * factors(closes, "split", days)[-1])
+        leg = self.panel.legs[place]
+        closes, (days, quantities) = leg.own.closes, leg.steps
+        quantity = float(quantities[-1] * factors(closes, "split", np.array(days))[-1])
         price = float(closes.prices[-1]) if len(closes) else None
         value = None if price is None else quantity * leg.multiplier * price
         problem = self.panel.problem(place, len(self.panel.days) - 1) or "no close since its date"
