@@ -25,21 +25,29 @@ def updates(model, known):
 
 def update_cases():
     first, rows = RETURNS[:WINDOW], []
-    long = np.concatenate((np.resize(RETURNS, 49_000), first))
     updates(NEVER, first)
     for _ in range(RUNS):
         (ours, found), (theirs, expected) = updates(NEVER, first), peer.follow(UPDATES)
         np.testing.assert_allclose(found, expected, rtol=2e-3)
-        later, same = updates(NEVER, long)
-        assert same == found
-        rows.append((ours, theirs, later, updates("gjr-t", first)[0]))
-    ours, theirs, later, refitted = map(statistics.median, zip(*rows, strict=True))
+        rows.append((ours, theirs, updates("gjr-t", first)[0]))
+    ours, theirs, refitted = map(statistics.median, zip(*rows, strict=True))
     for case, seconds, target in (
         ("update and var, gjr-t; arch's append and forecast", ours, at_least(100)),
         ("  with a refit every 20 returns; arch with none", refitted, None),
     ):
         yield faster(case, seconds, theirs, target)
-    yield slower("  after 50,000 returns; after 1,000", later, ours, at_most(NOISE))
+
+
+def ageing_case():
+    """Each run lasts a few milliseconds, so it takes many to tell the two apart."""
+    first, rows = RETURNS[:WINDOW], []
+    long = np.concatenate((np.resize(RETURNS, 49_000), first))
+    for _ in range(5 * RUNS):
+        (later, found), (sooner, expected) = updates(NEVER, long), updates(NEVER, first)
+        assert found == expected
+        rows.append((later, sooner))
+    later, sooner = map(statistics.median, zip(*rows, strict=True))
+    return slower("  after 50,000 returns; after 1,000", later, sooner, at_most(NOISE))
 
 
 def arch_loop(days):
@@ -71,4 +79,5 @@ def backtest_case():
 
 def cases():
     yield from update_cases()
+    yield ageing_case()
     yield backtest_case()
