@@ -19,17 +19,17 @@ def timed(command, expected=""):
     return time.perf_counter() - began
 
 
-def beside_pandas(case, command, expected, target):
+def beside_pandas(case, command, expected):
     rows = [(timed(command, expected), timed(PEER)) for _ in range(RUNS)]
     ours, theirs = map(statistics.median, zip(*rows, strict=True))
-    return slower(f"{case}; import pandas", ours, theirs, target)
+    return slower(f"{case}; import pandas", ours, theirs, at_most(1))
 
 
 def cases():
-    yield beside_pandas("varmon --help", (*VARMON, "--help"), "backtest", at_most(1))
-    for symbols, target in ((20, at_most(1)), (500, at_most(1)), (5000, None)):
+    yield beside_pandas("varmon --help", (*VARMON, "--help"), "backtest")
+    for symbols in (20, 500, 5000):
         with rigged() as rig:
             rig.fill(symbols, [261])
             with rig.running():
                 status = (*VARMON, "status", *rig.place)
-                yield beside_pandas(f"varmon status, {symbols:,} symbols", status, "S0", target)
+                yield beside_pandas(f"varmon status, {symbols:,} symbols", status, "S0")
