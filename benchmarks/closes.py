@@ -13,15 +13,22 @@ SPREAD = range(1001, 1101)  # every day then has its share of every model's refi
 
 
 def measured(models, symbols, counts):
-    """The seconds that a close takes, arch's beside it, and the daemon's bytes."""
+    """The seconds that a close takes, arch's beside it, and the daemon's bytes.
+
+    Fits outlast their day's commit. So the days follow each other at once, each bearing the last
+    one's fits, and arch is timed while no daemon runs.
+    """
     with rigged(*models) as rig:
         rig.fill(symbols, counts)
+        theirs = [peer.follow()[0] for _ in range(DAYS)]
         with rig.running():
             rig.close_day()  # which reads each symbol's window, and so warms it
             rig.close_day()
-            rows = [(rig.close_day() / symbols, peer.follow()[0]) for _ in range(DAYS)]
+            ours = [rig.close_day() / symbols for _ in range(DAYS)]
             check(rig)
-            return *map(statistics.median, zip(*rows, strict=True)), rig.memory()
+            memory = rig.memory()
+        theirs += [peer.follow()[0] for _ in range(DAYS)]
+    return statistics.median(ours), statistics.median(theirs), memory
 
 
 def check(rig):
