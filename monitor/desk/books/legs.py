@@ -1,6 +1,6 @@
 """One position's prices, quantities and exposures, on the days of its book.
 
-A book has thousands of these at each close, so they keep only what is small or slow to find again.
+A book makes thousands of these at each close, so they keep no arrays of floats that they can spare.
 """
 
 from bisect import bisect_right
@@ -34,7 +34,13 @@ class Steps(NamedTuple):
         return np.array(self.quantities).repeat(lengths)
 
     def span(self, after: int) -> tuple[int, int]:
-        """The first day of what is still held after that day, and the day that ends the last."""
+        """When it is held, from the stretch that runs past that day to the end of the last one.
+
+        >>> Steps([10, 20, 30, 40], [0, 5, 0, 7, 0]).span(25)
+        (30, 40)
+        >>> Steps([10], [0, 0]).span(25) == (EVER, 0)
+        True
+        """
         stretches = zip(pairwise([*self.days, EVER]), self.quantities[1:], strict=True)
         held = [stretch for stretch, quantity in stretches if quantity]
         first = next((start for start, end in held if end > after), EVER)
@@ -66,7 +72,7 @@ def factors(closes: Closes, kind: Kind, days: Days) -> Array:
 
 @dataclass(frozen=True)
 class Quoted:
-    """A symbol on a book's days. Between its own closes, it is carried forward."""
+    """A symbol on a book's days, which include all its own. Between those it is carried forward."""
 
     closes: Closes
     units: Units
@@ -74,10 +80,10 @@ class Quoted:
 
     @cached_property
     def trades(self) -> Mask:
-        found = np.ones(len(self.days), np.bool_)
-        if len(self.closes) < len(self.days):
-            found[:] = False
-            found[self.days.searchsorted(self.closes.days)] = True
+        if len(self.closes) == len(self.days):
+            return np.ones(len(self.days), np.bool_)
+        found = np.zeros(len(self.days), np.bool_)
+        found[self.days.searchsorted(self.closes.days)] = True
         return found
 
     @cached_property
@@ -86,7 +92,7 @@ class Quoted:
         return np.asarray(self.trades.cumsum(dtype=np.int32) - 1)
 
     def carried(self, values: Array) -> Array:
-        """One for each close. NaN before the first."""
+        """From one for each close, with NaN before the first. It may give `values` itself."""
         return values if len(values) == len(self.days) else np.append(values, np.nan)[self.places]
 
     def returns(self) -> Array:

@@ -95,7 +95,7 @@ class Panel:
     def flags(self, rows: Rows) -> NDArray[np.uint8]:
         held, found = self.held[:, rows - 1], np.zeros(len(rows), np.uint8)
         for flag, applies in (
-            (Flag.CARRIED, self._is_late(rows)),
+            (Flag.CARRIED, self._is_carried(rows)),
             (Flag.INCOMPLETE, self._is_short(rows - 1)),
             (Flag.SUSPECT, self._leaps[:, rows]),
         ):
@@ -178,10 +178,11 @@ class Panel:
         return found
 
     def _is_short(self, rows: Rows) -> Mask:
-        """By position and row, as is `_is_late`."""
+        """By position and row: it lacks a price, a rate or history."""
         return np.asarray(~self._is_priced[:, rows] | (rows < self._whole_from[:, None]))
 
-    def _is_late(self, rows: Rows) -> Mask:
+    def _is_carried(self, rows: Rows) -> Mask:
+        """By position and row: its close, or its rate's, is missing."""
         found = np.zeros((len(self.legs), len(rows)), np.bool_)
         missing = {symbol: self._missing(symbol, rows) for symbol in self.quoted}
         for place, leg in enumerate(self.legs):
