@@ -29,9 +29,7 @@ class Steps(NamedTuple):
         return self.quantities[bisect_right(self.days, day)]
 
     def over(self, days: Days) -> Array:
-        starts = days.searchsorted(self.days).tolist()
-        lengths = [stop - start for start, stop in pairwise([0, *starts, len(days)])]
-        return np.array(self.quantities).repeat(lengths)
+        return np.array(self.quantities)[np.searchsorted(self.days, days, "right")]
 
     def span(self, after: int) -> tuple[int, int]:
         """When it is held, from the stretch that runs past that day to the end of the last one.
@@ -167,11 +165,14 @@ class Leg:
         """In the shares that its price is of."""
         place = self.own.places[row]
         day = self.own.closes.days[place] if place >= 0 else self.own.days[row]
-        return float(self.steps.on(self.own.days[row]) * factors(self.own.closes, "split", day))
+        return self._quantity(row, day)
 
     def quantity_on(self, row: int) -> float:
         """In the shares of that day, which are others if a split's close is missing."""
-        splits = factors(self.own.closes, "split", self.own.days[row])
+        return self._quantity(row, self.own.days[row])
+
+    def _quantity(self, row: int, shares_of: Days) -> float:
+        splits = factors(self.own.closes, "split", shares_of)
         return float(self.steps.on(self.own.days[row]) * splits)
 
     def _adjustments(self) -> Array:
