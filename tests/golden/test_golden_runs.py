@@ -1,0 +1,46 @@
+"""Today's code gives the ledgers, forecasts and alerts that a release gave for the same entries."""
+
+import gzip
+import json
+import math
+
+import pytest
+
+from tests.golden.mixes import Mix
+from tests.golden.recording import RUNS, path_of, record
+
+
+def differences(recorded, results):
+    """Yield a description of each recorded value that today's results do not match."""
+    for output, old_records in recorded.items():
+        new_records = results[output]
+        for index, (old, new) in enumerate(zip(old_records, new_records, strict=False)):
+            tolerance = 1e-6 if str(old.get("model")).startswith("sv") else 1e-9
+            for field, value in old.items():
+                if not _agree(value, new.get(field), tolerance):
+                    yield f"{output}, record {index}, {field}: {value!r} is now {new.get(field)!r}"
+        if len(old_records) != len(new_records):
+            yield f"{output}: {len(old_records)} records are now {len(new_records)}"
+
+
+def _agree(old, new, tolerance):
+    """A stream's fields are text, so a value is compared as a number wherever it is one."""
+    try:
+        return math.isclose(float(old), float(new), rel_tol=tolerance, abs_tol=1e-12)
+    except (TypeError, ValueError):
+        return old == new
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_recorded_run_gives_the_same_results(redis, tmp_path, name):
+    recorded = json.loads(gzip.decompress(path_of(name).read_bytes()))
+    results = record(redis, Mix(*RUNS[name]), tmp_path)
+    assert list(differences(recorded, results))[:10] == []
+
+
+def test_the_comparison_notices_a_change_in_the_eighth_digit_and_a_lost_record():
+    recorded = {"alerts": [{"var": "1234.5678"}, {"var": "1"}]}
+    assert list(differences(recorded, {"alerts": [{"var": "1234.5679"}]})) == [
+        "alerts, record 0, var: '1234.5678' is now '1234.5679'",
+        "alerts: 2 records are now 1",
+    ]
