@@ -13,10 +13,10 @@ import numpy as np
 from rich.progress import track
 
 from benchmarks.reference import daily_returns
-from monitor.cli.terminal import console
+from monitor.cli.output.terminal import console
 from monitor.desk.config import ModelSettings
-from monitor.desk.ledger import VAR
-from monitor.desk.series import Series
+from monitor.desk.instruments.models import Series
+from monitor.ledger.rows import VAR
 from monitor.scoring.clustering import conditional_coverage
 from monitor.scoring.losses import pinball
 from monitor.scoring.sample import Sample

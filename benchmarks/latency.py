@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.closes import QUIET, SPREAD, SYMBOLS
 from benchmarks.harness import at_most, slower
 from benchmarks.rig import KEYS, fetch, rigged
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 
 ROUNDS, CLOSES = 20, 150
 PAUSE = 0.002  # between two, so that each meets a reader that is waiting for it

@@ -15,8 +15,8 @@ import msgspec
 from benchmarks.peer import PRICES
 from monitor.desk.events import Close, Loaded
 from monitor.store import streams
-from monitor.store.connection import connect
-from monitor.store.embedded import EmbeddedServer
+from monitor.store.connection.client import connect
+from monitor.store.connection.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_head, read_pulse
 

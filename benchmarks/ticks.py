@@ -12,7 +12,7 @@ from benchmarks.closes import QUIET
 from benchmarks.harness import at_least, at_most, faster, larger
 from benchmarks.peer import PRICES
 from benchmarks.rig import KEYS, rigged
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 from monitor.store.snapshot import read_state
 
 SYMBOLS, TICKS, RUNS = 500, 100_000, 5

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from monitor.errors import FitError, InputError, ServiceError
 
 if TYPE_CHECKING:
-    from monitor.files.prices import read_prices
+    from monitor.files.prices.reading import read_prices
+    from monitor.models.estimation.single_fit import Fit, fit
     from monitor.models.forecaster import Forecaster
-    from monitor.models.single_fit import Fit, fit
     from monitor.research.backtesting import backtest
     from monitor.research.evaluation import evaluate
     from monitor.research.result import Backtest
@@ -34,12 +34,12 @@ __all__ = [
 # Imported on first use: numba and pandas would add a second to every command.
 _HOMES = {
     "Backtest": "monitor.research.result",
-    "Fit": "monitor.models.single_fit",
+    "Fit": "monitor.models.estimation.single_fit",
     "Forecaster": "monitor.models.forecaster",
     "backtest": "monitor.research.backtesting",
     "evaluate": "monitor.research.evaluation",
-    "fit": "monitor.models.single_fit",
-    "read_prices": "monitor.files.prices",
+    "fit": "monitor.models.estimation.single_fit",
+    "read_prices": "monitor.files.prices.reading",
 }
 
 

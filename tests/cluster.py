@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, contextmanager
 
-from monitor.store.connection import client
+from monitor.store.connection.client import client
 from tests.processes import despite_outage, free_port, redis_server, until
 
 _SLOTS = 16384

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
-from monitor.store.connection import connect
-from monitor.store.embedded import EmbeddedServer
+from monitor.store.connection.client import connect
+from monitor.store.connection.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 from tests.processes import Daemons, program, redis_server
 

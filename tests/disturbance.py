@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_pulse
 from tests import market

@@ -21,7 +21,7 @@ import redis
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.errors import ServiceError
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 
 PROJECT = Path(__file__).parents[1]
 VARMON = (sys.executable, "-m", "monitor")

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from monitor import __version__
-from monitor.cli import (
+from monitor.cli.commands import (
     backtest,
     backup,
     compile_,
@@ -30,7 +30,7 @@ from monitor.cli import (
     url,
     whatif,
 )
-from monitor.cli.terminal import configure_logging
+from monitor.cli.output.terminal import configure_logging
 from monitor.errors import InputError, ServiceError
 
 _COLLECTED_AFTER = 50_000  # new objects, so that a batch is gone before the collector looks at it

@@ -14,7 +14,7 @@ from monitor.files.config_file import ConfigFile
 from monitor.store.keys import Keys
 
 if TYPE_CHECKING:
-    from monitor.store.connection import Client
+    from monitor.store.connection.client import Client
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ class Location:
     def url(self) -> str:
         if isinstance(self.store, str):
             return self.store
-        from monitor.store.embedded import stored_url
+        from monitor.store.connection.embedded import stored_url
 
         if not (url := stored_url(self.store)):
             raise self._not_running()
@@ -54,7 +54,7 @@ class Location:
     def connected(self) -> Iterator["Client"]:
         from redis import RedisError
 
-        from monitor.store.connection import explained
+        from monitor.store.connection.client import explained
 
         with self._connect() as redis:
             try:
@@ -65,7 +65,7 @@ class Location:
     @contextmanager
     def served(self) -> Iterator["Client"]:
         """The same, with the embedded server started for the while if it is not running."""
-        from monitor.store.embedded import EmbeddedServer
+        from monitor.store.connection.embedded import EmbeddedServer
 
         with ExitStack() as stack:
             if isinstance(self.store, Path):
@@ -74,7 +74,7 @@ class Location:
             yield stack.enter_context(self.connected())
 
     def _connect(self) -> "Client":
-        from monitor.store.connection import connect
+        from monitor.store.connection.client import connect
 
         if isinstance(self.store, str):
             return connect(self.store, self.keys.meta, _MOVING_SECONDS)

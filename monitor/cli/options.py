@@ -6,8 +6,9 @@ from typing import Annotated
 from msgspec.structs import replace
 from typer import Argument, Option
 
-from monitor.desk.config import ModelSettings, Units
+from monitor.desk.config import ModelSettings
 from monitor.files.config_file import ConfigFile
+from monitor.market.returns import Units
 
 DEFAULT_FILE = Path("varmon.toml")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from monitor.desk.state import DeskState
 from monitor.errors import ServiceError
-from monitor.store.connection import Client
+from monitor.store.connection.client import Client
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_pulse, read_state
 

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 from msgspec.structs import asdict
 
-from monitor.desk.actions import Action
 from monitor.desk.changes import Alert, Details
-from monitor.desk.config import Book, Configuration, Units
+from monitor.desk.config import Book, Configuration
 from monitor.desk.events import Close, Void
-from monitor.desk.sessions import Session, Warned
-from monitor.desk.standing import Standing
+from monitor.desk.intraday.sessions import Session, Warned
 from monitor.desk.state import Head, Revision
 from monitor.desk.wording import amount, moment, percent
+from monitor.ledger.forecasts import Standing
+from monitor.market.actions import Action
+from monitor.market.returns import Units
 
 
 def breach(head: Head, day: date, pnl: float, var: float) -> Alert:

@@ -7,15 +7,16 @@ from typing import Literal
 
 from msgspec import Struct
 
-from monitor.desk.actions import Actions
 from monitor.desk.books.state import BookHead, Mark
 from monitor.desk.books.status import BookFigures
-from monitor.desk.closes import Closes
-from monitor.desk.config import ModelSettings, Units
+from monitor.desk.config import ModelSettings
 from monitor.desk.events import Close, Entry
-from monitor.desk.ledger import Cells, Ledger
-from monitor.desk.sessions import Ticking, Warned
+from monitor.desk.intraday.sessions import Ticking, Warned
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
+from monitor.ledger.rows import Cells, Ledger
+from monitor.market.actions import Actions
+from monitor.market.closes import Closes
+from monitor.market.returns import Units
 
 Details = dict[str, str | float | None]
 Kind = Literal[

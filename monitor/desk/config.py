@@ -1,16 +1,16 @@
 """The configuration that results depend on. It is stored with the desk, by revision."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta, Struct
 
 from monitor.errors import InputError
+from monitor.ledger.forecasts import Tracks
+from monitor.market.returns import Units
 from monitor.models.conventions import check_schedule, checked_level
 
-Units = Literal["log", "simple", "difference"]
 Currency = Annotated[str, Meta(pattern=r"^[A-Za-z0-9]{0,12}\Z")]
-Tracks = tuple[tuple[str, float], ...]  # a track is one model at one level
 
 _MOST = {"model": 100, "level": 20}
 

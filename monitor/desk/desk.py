@@ -11,19 +11,20 @@ from functools import partial
 from msgspec.structs import replace
 
 from monitor.desk import alerts, events
+from monitor.desk.archive import Archive, ArchiveError
 from monitor.desk.books.entries import check_books, enter, rebuild_book, reconfigure
 from monitor.desk.books.keeper import Books
 from monitor.desk.changes import Changes, Rejection
-from monitor.desk.config import Configuration, Units
+from monitor.desk.config import Configuration
 from monitor.desk.events import Close, Entry, Event, Tick
-from monitor.desk.instruments import Instruments
-from monitor.desk.intraday import Intraday
+from monitor.desk.instruments.models import FAULTS
+from monitor.desk.instruments.rebuilding import rebuild, to_rebuild
+from monitor.desk.instruments.updates import Instruments
+from monitor.desk.intraday.ticks import Intraday
 from monitor.desk.journal import Journal
-from monitor.desk.past import Archive, ArchiveError
-from monitor.desk.rebuilding import rebuild, to_rebuild
-from monitor.desk.series import FAULTS
 from monitor.desk.state import BREACH_SECONDS, DeskState, Revision
 from monitor.desk.validity import MOST_SYMBOLS, UnusableError, check_sign
+from monitor.market.returns import Units
 
 log = logging.getLogger(__name__)
 

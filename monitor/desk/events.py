@@ -7,8 +7,6 @@ from typing import cast, get_args
 
 from msgspec import Struct
 
-from monitor.desk.actions import Action, Kind
-from monitor.desk.config import Units
 from monitor.desk.validity import (
     DAYS_AHEAD,
     LARGEST_ENTRY,
@@ -25,6 +23,8 @@ from monitor.desk.validity import (
     quoted,
 )
 from monitor.errors import unknown
+from monitor.market.actions import Action, Kind
+from monitor.market.returns import Units
 
 FIELDS = (
     "type",

@@ -7,9 +7,9 @@ from monitor.desk import alerts
 from monitor.desk.books.state import BookHead, Mark
 from monitor.desk.books.status import book_figures
 from monitor.desk.changes import Alert, BookForecast, Changes, Day, Entered, Extension, Forecast
-from monitor.desk.ledger import Ledger
-from monitor.desk.sessions import Ticking
+from monitor.desk.intraday.sessions import Ticking
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
+from monitor.ledger.rows import Ledger
 
 
 class Journal:

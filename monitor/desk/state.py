@@ -6,13 +6,13 @@ from datetime import date
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from monitor.desk.actions import Actions
 from monitor.desk.books.state import BookHead, Mark
-from monitor.desk.config import Configuration, ModelSettings, Units
-from monitor.desk.moves import day_return, move_across
-from monitor.desk.screening import Screen, Suspect
-from monitor.desk.sessions import Session, Ticking, Upcoming
-from monitor.desk.standing import Standing, Watch, watch_of
+from monitor.desk.config import Configuration, ModelSettings
+from monitor.desk.intraday.sessions import Session, Ticking, Upcoming
+from monitor.ledger.forecasts import Standing, Watch, watch_of
+from monitor.market.actions import Actions
+from monitor.market.returns import Units, day_return, move_across
+from monitor.market.screening import Screen, Suspect
 from monitor.models.checkpoint import Checkpoint
 from monitor.scoring.basel import DAYS
 

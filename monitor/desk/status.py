@@ -7,9 +7,9 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from monitor.desk.books.status import BookFigures, book_figures
-from monitor.desk.config import Units
 from monitor.desk.state import DeskState, Head
 from monitor.desk.wording import moment
+from monitor.market.returns import Units
 from monitor.scoring.basel import Zone
 
 OLD_DAYS = 5  # of a last close with no calendar; as in the alert rule, over a long weekend

@@ -5,8 +5,8 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Literal, cast, get_args
 
-from monitor.desk.config import Units
 from monitor.errors import InputError, unknown
+from monitor.market.returns import Units
 
 Code = Literal[
     "missing_field",

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from monitor.desk.config import Units
+from monitor.market.returns import Units
 
 
 def listed(names: Sequence[str], joint: str = ", ") -> str:

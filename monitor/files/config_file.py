@@ -121,7 +121,7 @@ class ConfigFile:
 
     def configuration(self, settings: ModelSettings) -> Configuration:
         """Checking a calendar imports it, too."""
-        from monitor.desk.calendars import calendar_named
+        from monitor.market.calendars import calendar_named
 
         names = {
             ("instruments", s, "calendar"): each.calendar for s, each in self.instruments.items()

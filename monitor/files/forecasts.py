@@ -8,8 +8,8 @@ from monitor.desk.validity import quoted
 from monitor.errors import InputError, unknown
 from monitor.files.hints import Hints
 from monitor.files.tables.dates import EPOCH
+from monitor.files.tables.formats.source import stem
 from monitor.files.tables.layout import Layout
-from monitor.files.tables.source import stem
 from monitor.files.tables.table import opened
 from monitor.files.tables.words import Role, plain, role_of, without_units
 

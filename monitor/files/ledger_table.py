@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from monitor.desk.closes import Days
-from monitor.desk.ledger import Flag, Ledger, Track
+from monitor.arrays import Days
 from monitor.files.formulas import as_text
 from monitor.files.tables.dates import EPOCH
+from monitor.ledger.rows import Flag, Ledger, Track
 from monitor.scoring import capital
 from monitor.scoring.basel import ZONES, thresholds
 from monitor.scoring.exceptions import rolling_count

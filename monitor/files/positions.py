@@ -9,7 +9,7 @@ from monitor.desk.config import Held
 from monitor.desk.validity import checked_size, parse_symbol, quoted
 from monitor.errors import InputError
 from monitor.files.hints import Hints
-from monitor.files.tables.grid import LineError, Wanted
+from monitor.files.tables.formats.grid import LineError, Wanted
 from monitor.files.tables.table import Table, labels_of, opened
 from monitor.files.tables.words import Role, plain, role_of, without_units
 

@@ -9,11 +9,12 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from monitor.arrays import Array
 from monitor.models.checkpoint import Checkpoint
-from monitor.models.fits import Fits
+from monitor.models.estimation.shared_fits import Fits
 from monitor.models.forecast import Forecast
-from monitor.models.history import History
-from monitor.models.kernel import Array, brief
+from monitor.models.numerics.kernel import brief
+from monitor.models.recent_returns import History
 from monitor.models.rolling import RollingModel
 from monitor.models.spec import EnsembleSpec, Spec
 from monitor.models.tails.base import tail_probabilities

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 
 
 class Forecast(Struct, frozen=True, gc=False):

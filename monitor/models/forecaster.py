@@ -10,10 +10,10 @@ from monitor.errors import InputError
 from monitor.models.checkpoint import Checkpoint
 from monitor.models.conventions import check_schedule, checked_level
 from monitor.models.ensemble import running
-from monitor.models.fits import Fits
+from monitor.models.estimation.shared_fits import Fits
 from monitor.models.forecast import Forecast
-from monitor.models.history import History, checked_returns
 from monitor.models.names import members_of, parse_single_series
+from monitor.models.recent_returns import History, checked_returns
 
 _FORMAT = 1
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,14 +9,14 @@ from concurrent.futures import Future
 
 from msgspec.structs import replace
 
+from monitor.arrays import Array
 from monitor.errors import FitError
 from monitor.models.checkpoint import Checkpoint
-from monitor.models.fits import Fits
+from monitor.models.estimation.shared_fits import Fits
+from monitor.models.estimation.single_fit import Fit
+from monitor.models.fitted_model import Regime
 from monitor.models.forecast import Forecast
-from monitor.models.history import History
-from monitor.models.kernel import Array
-from monitor.models.regime import Regime
-from monitor.models.single_fit import Fit
+from monitor.models.recent_returns import History
 from monitor.models.spec import Spec
 
 _FITS_AHEAD = 32

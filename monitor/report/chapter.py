@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from monitor.desk.books.status import BookFigures, book_figures
-from monitor.desk.config import Units
 from monitor.files.ledger_table import ledger_table
+from monitor.market.returns import Units
 from monitor.report import charts, distributions
 from monitor.report.instrument import Loss, losses_in
 from monitor.research.scores import Part, Score, Scored, Subject, caveats

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from monitor.desk.config import Units
+from monitor.market.returns import Units
 from monitor.scoring.basel import thresholds
 from monitor.scoring.capital import multipliers
 

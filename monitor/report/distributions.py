@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.report.charts import BLUE, GREY, GRID, LOOK, Figure, blank
 from monitor.scoring.density import normal_scores
 from monitor.scoring.sample import Sample

@@ -13,10 +13,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from monitor import __version__
 from monitor.desk.books.state import BookHead
 from monitor.desk.books.status import PositionFigures
-from monitor.desk.config import Units
 from monitor.desk.state import DeskState, Head
 from monitor.desk.status import OLD_DAYS
 from monitor.desk.wording import amount, money, percent, pvalue_text
+from monitor.market.returns import Units
 from monitor.scoring.basel import thresholds
 
 STATIC = Path(__file__).parent / "static"

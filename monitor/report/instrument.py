@@ -8,11 +8,11 @@ from datetime import date
 
 import pandas as pd
 
-from monitor.desk.provisional import Figures
-from monitor.desk.standing import Standing
+from monitor.desk.intraday.provisional import Figures
 from monitor.desk.state import DeskState, Head
 from monitor.desk.status import Current, current, warnings
 from monitor.desk.wording import percent
+from monitor.ledger.forecasts import Standing
 from monitor.models.names import members_of
 from monitor.report.html import Frame
 

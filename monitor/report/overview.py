@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from monitor.desk.books.status import BookFigures, book_figures
 from monitor.desk.config import ModelSettings
-from monitor.desk.provisional import Figures
-from monitor.desk.standing import Standing
+from monitor.desk.intraday.provisional import Figures
 from monitor.desk.state import DeskState, Head
 from monitor.desk.status import Current, current, warnings
+from monitor.ledger.forecasts import Standing
 from monitor.report.html import Frame
 
 _SESSIONS = 12

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from monitor.desk.config import Configuration, ModelSettings
-from monitor.desk.ledger import VAR
 from monitor.errors import InputError
 from monitor.files.config_file import ConfigFile
+from monitor.ledger.rows import VAR
 from monitor.research.planning import plan
 from monitor.research.result import Backtest
 from monitor.research.scores import score
+from monitor.research.scoring_options import Dates, Terms
 from monitor.research.tasks import Finding, Scorer, Task
-from monitor.research.terms import Dates, Terms
 from monitor.research.threads import cores, on_threads
 
 if TYPE_CHECKING:

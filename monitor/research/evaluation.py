@@ -7,18 +7,18 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from monitor.desk.ledger import Ledger, blank_cells
+from monitor.arrays import Array
 from monitor.desk.validity import LARGEST_PRICE, parse_period, parse_symbol, quoted
 from monitor.desk.wording import percent
 from monitor.errors import InputError, unknown
 from monitor.files.forecasts import NAMES, NUMBERS
-from monitor.files.frames import ordinals
+from monitor.files.prices.frames import ordinals
+from monitor.ledger.rows import Ledger, blank_cells
 from monitor.models.conventions import checked_level
-from monitor.models.kernel import Array
 from monitor.research.plausibility import doubts, mistakes, which_days
 from monitor.research.result import Backtest
 from monitor.research.scores import Subject
-from monitor.research.terms import Dates, Terms
+from monitor.research.scoring_options import Dates, Terms
 
 LEVEL = 0.99
 _FIGURES = ["var", "es", "sigma", "pit"]  # in the order of a ledger's cells

@@ -5,10 +5,10 @@ from datetime import date
 
 from msgspec import Struct
 
-from monitor.models.kernel import Array
-from monitor.models.single_fit import Estimation, check_length, standardised, tail_of
+from monitor.arrays import Array
+from monitor.models.estimation.single_fit import Estimation, check_length, standardised, tail_of
+from monitor.models.estimation.standard_errors import standard_errors
 from monitor.models.spec import EnsembleSpec, Spec
-from monitor.models.uncertainty import standard_errors
 from monitor.scoring.diagnostics import Description, describe, residual_tests, return_tests
 from monitor.scoring.outcome import Outcome
 

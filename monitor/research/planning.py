@@ -11,7 +11,7 @@ from monitor.desk.books.panel import Member, symbols_of
 from monitor.desk.config import Configuration, Instrument
 from monitor.desk.validity import parse_period, parse_units
 from monitor.errors import InputError, unknown
-from monitor.files.frames import closes_by_symbol, screened, usable
+from monitor.files.prices.frames import closes_by_symbol, screened, usable
 from monitor.models.names import parse_single_series
 from monitor.research.tasks import BookTask, SeriesTask, Task
 

@@ -6,9 +6,8 @@ from datetime import date
 import numpy as np
 from scipy.special import ndtri
 
-from monitor.desk.ledger import Track
-from monitor.models.kernel import Array
-from monitor.scoring.exceptions import Mask
+from monitor.arrays import Array, Mask
+from monitor.ledger.rows import Track
 
 _OTHER_UNITS = 30  # times too large or too small. Percent against fractions is 100
 _ODD = 5  # no working model is this far off, but a VaR for a month is

@@ -7,7 +7,7 @@ import pandas as pd
 
 from monitor.files.ledger_table import ledger_table
 from monitor.research.scores import Part, Record, Score, Subject, score
-from monitor.research.terms import Terms
+from monitor.research.scoring_options import Terms
 
 _PLAIN = [name for name in Record.__struct_fields__ if name not in ("basel", "tests")]
 

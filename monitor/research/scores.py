@@ -9,12 +9,13 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import asdict
 
+from monitor.arrays import Days
 from monitor.desk.books.state import BookHead
-from monitor.desk.closes import Days
-from monitor.desk.config import Tracks, Units
-from monitor.desk.ledger import Flag, Ledger
 from monitor.desk.wording import percent
-from monitor.research.terms import Period, Terms
+from monitor.ledger.forecasts import Tracks
+from monitor.ledger.rows import Flag, Ledger
+from monitor.market.returns import Units
+from monitor.research.scoring_options import Period, Terms
 from monitor.scoring import capital
 from monitor.scoring.basel import DAYS, Zone, zone
 from monitor.scoring.battery import CORE, TESTS, Verdict, run_tests, verdict

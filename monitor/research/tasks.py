@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from monitor.desk.books.panel import Member
 from monitor.desk.config import Configuration, ModelSettings
-from monitor.desk.ledger import Ledger
-from monitor.desk.series import Series
+from monitor.desk.instruments.models import Series
+from monitor.ledger.rows import Ledger
 from monitor.research.books import book_subject
 from monitor.research.scores import Score, Subject
 

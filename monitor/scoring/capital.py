@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.scoring.basel import LEVEL as LEVEL
 from monitor.scoring.basel import MULTIPLIERS, TEN_DAYS, ZONES, Zone, thresholds
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import sparse, stats
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.scoring import exact
 from monitor.scoring.outcome import Outcome, require
 from monitor.scoring.sample import Sample

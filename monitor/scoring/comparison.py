@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from msgspec import Struct
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.scoring.losses import LOSSES, mean_losses, pinball
 from monitor.scoring.outcome import Outcome
 from monitor.scoring.sample import Sample

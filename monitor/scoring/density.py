@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.optimize.elementwise import find_root
 from scipy.special import log_ndtr, ndtri
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.scoring.outcome import Outcome, require
 from monitor.scoring.sample import Sample
 from monitor.scoring.simulation import Places, random_exceptions, share_at_least, simulate, totals

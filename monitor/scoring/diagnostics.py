@@ -8,7 +8,7 @@ from threading import Lock
 import numpy as np
 from msgspec import Struct
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.models.tails.base import moments
 from monitor.scoring.outcome import Outcome
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import stats
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.scoring.exact import coverage_ratio
 from monitor.scoring.outcome import Outcome, require
 from monitor.scoring.sample import Sample

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import entr, gammaln, rel_entr
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 
 Counts = Any  # a whole number, or an array of them for many outcomes at once
 

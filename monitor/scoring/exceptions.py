@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array, Mask
 from monitor.scoring.basel import DAYS, Tally
-
-Mask = NDArray[np.bool_]
 
 
 def exceptions(pnl: Array, var: Array) -> Mask:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.scoring.outcome import UndefinedError, require
 from monitor.scoring.sample import Sample
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.arrays import Array, Mask
 from monitor.models.conventions import tail_chance
-from monitor.models.kernel import Array
 from monitor.scoring.exact import Pattern
-from monitor.scoring.exceptions import Mask, exceptions
+from monitor.scoring.exceptions import exceptions
 from monitor.scoring.outcome import require
 
 

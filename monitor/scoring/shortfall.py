@@ -14,7 +14,7 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.scoring.outcome import Outcome, require
 from monitor.scoring.sample import Sample
 from monitor.scoring.simulation import Places, random_exceptions, share_at_least, simulate, totals

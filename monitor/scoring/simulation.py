@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 
 SEED = 0
 MOST_DRAWS, FEWEST_DRAWS = 999, 199

@@ -10,13 +10,13 @@ from redis import RedisError
 
 from monitor.service.clock import Clock
 from monitor.service.daemon import Daemon, Orders
-from monitor.service.listener import is_loopback, url_of
+from monitor.service.http.listener import is_loopback, url_of
+from monitor.service.http.server import WebSettings, serving
 from monitor.service.relay import relaying
 from monitor.service.scheduler import periodic_jobs
-from monitor.service.web import WebSettings, serving
-from monitor.store.connection import address, connect
-from monitor.store.durability import risks
-from monitor.store.embedded import EmbeddedServer
+from monitor.store.connection.client import address, connect
+from monitor.store.connection.durability import risks
+from monitor.store.connection.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 from monitor.store.lease import Lease
 from monitor.store.snapshot import read_pulse

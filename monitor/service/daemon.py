@@ -17,18 +17,18 @@ from monitor.desk.changes import Changes
 from monitor.desk.config import Configuration, Retention
 from monitor.desk.desk import Desk
 from monitor.desk.feeds import Feed
-from monitor.desk.provisional import Provisional
-from monitor.desk.rebuilding import to_rebuild
+from monitor.desk.instruments.rebuilding import to_rebuild
+from monitor.desk.intraday.provisional import Provisional
 from monitor.desk.state import DeskState
 from monitor.errors import ServiceError
 from monitor.service.desk_log import DeskLog
-from monitor.service.health import Health, TimedFits
+from monitor.service.metrics.health import Health, TimedFits
 from monitor.service.warm_up import announcing_compilation, warm_up
 from monitor.store import reading, streams
 from monitor.store.archive import RedisArchive
 from monitor.store.commit import writes_of
-from monitor.store.connection import Client, explained
-from monitor.store.embedded import EmbeddedServer
+from monitor.store.connection.client import Client, explained
+from monitor.store.connection.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 from monitor.store.lease import LEASE_SECONDS, Lease
 from monitor.store.snapshot import read_pulse, read_state

@@ -14,7 +14,7 @@ from monitor.desk import alerts
 from monitor.desk.feeds import Feed
 from monitor.service.daemon import Daemon
 from monitor.store import reading, streams
-from monitor.store.connection import beside, client, explained
+from monitor.store.connection.client import beside, client, explained
 from monitor.store.snapshot import FeedCursor, read_pulse
 from monitor.store.writes import DeposedError, Writes
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from monitor.desk.books.panel import Member
 from monitor.desk.books.terms import held
-from monitor.desk.closes import Closes
 from monitor.desk.config import Book, Configuration, ModelSettings
-from monitor.desk.series import Series
+from monitor.desk.instruments.models import Series
+from monitor.market.closes import Closes
 from monitor.models import catalogue
-from monitor.models.kernel import on_first_compilation
+from monitor.models.numerics.kernel import on_first_compilation
 from monitor.research.books import book_subject
 
 log = logging.getLogger(__name__)

@@ -9,14 +9,14 @@ import msgspec
 import numpy as np
 from redis import ResponseError
 
-from monitor.desk.actions import Actions
+from monitor.desk.archive import ArchiveError
 from monitor.desk.books.state import BookHead
-from monitor.desk.closes import Closes
-from monitor.desk.ledger import Ledger
-from monitor.desk.past import ArchiveError
 from monitor.errors import ServiceError
+from monitor.ledger.rows import Ledger
+from monitor.market.actions import Actions
+from monitor.market.closes import Closes
 from monitor.scoring.basel import DAYS
-from monitor.store.connection import Client, together
+from monitor.store.connection.client import Client, together
 from monitor.store.keys import Keys
 from monitor.store.packing import CLOSE, unpack_closes, unpack_rows
 from monitor.store.snapshot import read_head

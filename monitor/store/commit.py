@@ -5,9 +5,9 @@ from datetime import date
 import msgspec
 
 from monitor.desk.changes import Changes, Day, Extension
-from monitor.desk.closes import Closes
 from monitor.desk.config import Retention
-from monitor.desk.ledger import Ledger
+from monitor.ledger.rows import Ledger
+from monitor.market.closes import Closes
 from monitor.store import packing, streams
 from monitor.store.keys import Keys
 from monitor.store.rejected import rejection_fields

@@ -11,7 +11,7 @@ have the cursor, since not every commit moves it. The count shows that it is beh
 import secrets
 import time
 
-from monitor.store.connection import Client
+from monitor.store.connection.client import Client
 from monitor.store.keys import Keys
 from monitor.store.writes import Writes
 

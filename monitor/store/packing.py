@@ -11,11 +11,12 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
+from monitor.arrays import Mask
 from monitor.desk.changes import Day
-from monitor.desk.closes import Closes
-from monitor.desk.config import ModelSettings, Tracks
-from monitor.desk.ledger import FIGURES, SIGMA, VAR, Ledger, blank_cells
-from monitor.scoring.exceptions import Mask
+from monitor.desk.config import ModelSettings
+from monitor.ledger.forecasts import Tracks
+from monitor.ledger.rows import FIGURES, SIGMA, VAR, Ledger, blank_cells
+from monitor.market.closes import Closes
 
 CLOSE = np.dtype([("day", "<i4"), ("price", "<f8")])
 

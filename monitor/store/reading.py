@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from monitor.desk.events import Entry
-from monitor.store.connection import Client
+from monitor.store.connection.client import Client
 
 BATCH = 500
 _FLOOD = 8000  # of small entries, such as ticks, whose sessions are written once a batch

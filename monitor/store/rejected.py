@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from monitor.desk.changes import Rejection
 from monitor.errors import InputError
-from monitor.store.connection import Client
+from monitor.store.connection.client import Client
 from monitor.store.keys import Keys
 
 _OWN = (b"id", b"reason", b"code", b"cut")

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from monitor.desk.books.state import BookHead, Mark
-from monitor.desk.config import Units
-from monitor.desk.sessions import Ticking
+from monitor.desk.intraday.sessions import Ticking
 from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
 from monitor.desk.status import Status, status
 from monitor.errors import ServiceError
-from monitor.store.connection import Client, together
+from monitor.market.returns import Units
+from monitor.store.connection.client import Client, together
 from monitor.store.keys import Keys
 from monitor.store.reading import Extent
 
 if TYPE_CHECKING:
-    from monitor.desk.provisional import Provisional
+    from monitor.desk.intraday.provisional import Provisional
 
 FORMAT = 2  # of everything that a desk stores
 
@@ -121,7 +121,7 @@ def read_status(
     pulse, state = read_pulse(redis, keys), read_state(redis, keys, symbol)
     ahead = {}
     if any(map(state.running, state.ticking)):
-        from monitor.desk.provisional import Provisional
+        from monitor.desk.intraday.provisional import Provisional
         from monitor.store.archive import RedisArchive
 
         ahead = (provisional or Provisional(RedisArchive(redis, keys))).of(state)

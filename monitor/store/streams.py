@@ -9,7 +9,7 @@ from monitor import __version__
 from monitor.desk.changes import Alert, BookForecast, Forecast
 from monitor.desk.events import Close, Loaded, Tick
 from monitor.desk.status import figures
-from monitor.store.connection import Client
+from monitor.store.connection.client import Client
 from monitor.store.keys import Keys
 
 Field = str | bytes

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from msgspec import Raw, msgpack
 
-from monitor.store.connection import Client
+from monitor.store.connection.client import Client
 from monitor.store.keys import Keys, KeyType
 
 MOST_ARGUMENTS = 2000  # of one command; Lua's `unpack` fails at 8,000 values

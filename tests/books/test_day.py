@@ -10,9 +10,9 @@ import monitor
 from monitor.desk.books.trial import after_trades
 from monitor.desk.config import Instrument
 from monitor.store.archive import RedisArchive
-from monitor.store.backup import pieces
+from monitor.store.backup.copying import pieces
+from monitor.store.backup.restore import restore
 from monitor.store.keys import Keys
-from monitor.store.restore import restore
 from monitor.store.snapshot import read_state
 from tests.books.desk import END, closes, desk, loaded, official, position, said, terms
 from tests.rig import ID, Rig, close, contents, event, tick

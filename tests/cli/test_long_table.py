@@ -4,7 +4,7 @@ import pytest
 from rich.console import Console
 from rich.table import Table
 
-from monitor.cli.tables import marks_cell, table_of, zone_cell
+from monitor.cli.output.tables import marks_cell, table_of, zone_cell
 
 
 def drawn(table, width):

@@ -10,7 +10,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 from tests import market
 from tests.processes import PROJECT, answers, free_port, get, program, until, varmon
 

@@ -6,8 +6,8 @@ import pytest
 import monitor
 from monitor.cli import waiting
 from monitor.desk import desk
+from monitor.desk.archive import ArchiveError
 from monitor.desk.config import Configuration, Instrument
-from monitor.desk.past import ArchiveError
 from monitor.files.ledger_table import ledger_table
 from monitor.models.rolling import RollingModel
 from monitor.store.archive import RedisArchive

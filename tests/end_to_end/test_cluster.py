@@ -10,8 +10,8 @@ from redis import RedisError
 
 import monitor
 from monitor.errors import InputError, ServiceError
-from monitor.store.connection import client, connect, explained
-from monitor.store.durability import risks
+from monitor.store.connection.client import client, connect, explained
+from monitor.store.connection.durability import risks
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_pulse
 from monitor.store.writes import Writes

@@ -9,7 +9,7 @@ import subprocess
 import pandas as pd
 import pytest
 
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_pulse
 from tests import market

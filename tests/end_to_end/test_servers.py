@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.store.connection import client, connect
-from monitor.store.durability import risks
+from monitor.store.connection.client import client, connect
+from monitor.store.connection.durability import risks
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_pulse
 from tests import market

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import monitor
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 from monitor.store.keys import Keys
 from tests import market
 from tests.processes import get, read_ledger, until, varmon

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from monitor import InputError
 from monitor.files.hints import Hints
-from monitor.files.prices import read_file
+from monitor.files.prices.reading import read_file
 from tests.files.test_formats import FILES
 
 FORMATS = [

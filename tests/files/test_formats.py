@@ -13,7 +13,7 @@ import pytest
 import xlwt
 
 from monitor import InputError
-from monitor.files.tables import regular, source, workbook
+from monitor.files.tables.formats import regular, source, workbook
 
 A, B = "2024-03-01", "2024-03-04"
 PLAIN = f"date,close\n{A},10.5\n{B},11\n"

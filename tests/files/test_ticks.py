@@ -5,7 +5,7 @@ import pytest
 
 from monitor.errors import InputError
 from monitor.files.hints import Hints
-from monitor.files.ticks import read_live
+from monitor.files.prices.ticks import read_live
 
 NEW_YORK, TOKYO = ZoneInfo("America/New_York"), ZoneInfo("Asia/Tokyo")
 TIMES = pd.date_range("2024-03-21 09:30", periods=4, freq="90min", tz=NEW_YORK)

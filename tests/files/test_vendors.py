@@ -3,7 +3,7 @@
 import json
 
 from monitor.files.hints import Hints
-from monitor.files.prices import read_file
+from monitor.files.prices.reading import read_file
 
 
 def test_each_vendors_file_gives_what_is_expected_of_it(reference):

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from monitor.desk.config import ModelSettings
 from monitor.files.config_file import ConfigFile
-from monitor.store.connection import connect
-from monitor.store.embedded import EmbeddedServer
+from monitor.store.connection.client import connect
+from monitor.store.connection.embedded import EmbeddedServer
 from tests.golden.mixes import Mix
 from tests.rig import Rig
 

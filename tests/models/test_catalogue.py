@@ -8,8 +8,8 @@ import pytest
 from monitor import Forecaster
 from monitor.models.catalogue import FILTERS, PRESETS, TAILS
 from monitor.models.ensemble import running
-from monitor.models.history import History
 from monitor.models.names import parse_model
+from monitor.models.recent_returns import History
 from tests import market
 
 LEVELS = (0.9, 0.975, 0.99, 0.999)

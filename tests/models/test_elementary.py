@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from monitor.models import elementary
+from monitor.models.numerics import elementary
 
 RANDOM = np.random.default_rng(0)
 EDGES = [0.0, -0.0, 1.0, -1.0, np.inf, -np.inf, np.nan, -np.nan, 5e-324, -5e-324, 2.0**-1022]

@@ -6,7 +6,7 @@ from scipy import stats
 
 import monitor
 from monitor.desk.config import ModelSettings
-from monitor.desk.series import Series
+from monitor.desk.instruments.models import Series
 from tests import market
 
 PRICES = market.prices()["2005":"2009"]

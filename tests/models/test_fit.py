@@ -5,11 +5,11 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 
 import monitor
-from monitor.models import likelihood
+from monitor.models.estimation import likelihood
+from monitor.models.estimation.likelihood import Sample
+from monitor.models.estimation.single_fit import fit_window
 from monitor.models.filters.eis import common_numbers, eis_loglik
-from monitor.models.likelihood import Sample
 from monitor.models.names import parse_model
-from monitor.models.single_fit import fit_window
 from tests import market
 
 WINDOW = market.returns()[1500:2500]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import monitor
-from monitor.models.fits import Fits
-from monitor.models.history import History
+from monitor.models.estimation.shared_fits import Fits
 from monitor.models.names import parse_model
+from monitor.models.recent_returns import History
 from monitor.models.rolling import RollingModel
 from tests import market
 

@@ -6,7 +6,7 @@ import pytest
 
 import monitor
 from monitor.research.scores import score
-from monitor.research.terms import Terms
+from monitor.research.scoring_options import Terms
 from tests import market
 
 PRICES = market.prices()["2005":"2009"]

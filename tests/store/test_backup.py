@@ -5,10 +5,10 @@ import gzip
 import pytest
 
 from monitor import InputError
-from monitor.store.backup import pieces
-from monitor.store.backup_file import read_backup, write_backup
-from monitor.store.connection import connect
-from monitor.store.restore import restore
+from monitor.store.backup.copying import pieces
+from monitor.store.backup.file import read_backup, write_backup
+from monitor.store.backup.restore import restore
+from monitor.store.connection.client import connect
 from monitor.store.snapshot import FORMAT, read_pulse
 from monitor.store.streams import trim
 from tests import market

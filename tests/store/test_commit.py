@@ -5,7 +5,7 @@ from redis import ResponseError
 
 from monitor.errors import ServiceError
 from monitor.store import streams
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 from monitor.store.lease import Lease
 from monitor.store.snapshot import FORMAT, read_pulse
 from monitor.store.writes import DeposedError

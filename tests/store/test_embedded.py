@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 import pytest
 
 from monitor.errors import ServiceError
-from monitor.store.connection import connect
-from monitor.store.embedded import EmbeddedServer
+from monitor.store.connection.client import connect
+from monitor.store.connection.embedded import EmbeddedServer
 from tests.processes import answers, program
 
 

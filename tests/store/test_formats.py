@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from monitor.desk.config import ModelSettings
-from monitor.store.backup_file import read_backup
-from monitor.store.restore import restore
+from monitor.store.backup.file import read_backup
+from monitor.store.backup.restore import restore
 from monitor.store.snapshot import FORMAT, read_status
 from tests.processes import read_ledger, varmon
 from tests.rig import Rig, close, history, live

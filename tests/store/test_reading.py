@@ -7,9 +7,9 @@ import pytest
 from monitor.desk.config import Retention
 from monitor.service.desk_log import DeskLog
 from monitor.store import reading, streams
-from monitor.store.backup import pieces
+from monitor.store.backup.copying import pieces
 from monitor.store.commit import writes_of
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 from monitor.store.snapshot import read_pulse
 from tests import market
 from tests.rig import ID, Rig, live, send

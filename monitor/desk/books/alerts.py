@@ -5,7 +5,7 @@ from datetime import date
 from monitor.desk.alerts import Remark, details_of
 from monitor.desk.books.state import BookHead, BookSession
 from monitor.desk.changes import Alert, Kind
-from monitor.desk.sessions import Warned
+from monitor.desk.intraday.sessions import Warned
 from monitor.desk.wording import listed, moment, money, percent
 
 

@@ -8,16 +8,16 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.desk.alerts import Remark
+from monitor.desk.archive import Archive, ArchiveError
 from monitor.desk.books import alerts
 from monitor.desk.books.state import EVER, BookHead, Mark
 from monitor.desk.books.valuation import Valuation
+from monitor.desk.instruments.models import standing_cells
 from monitor.desk.journal import Journal
-from monitor.desk.ledger import Ledger
-from monitor.desk.past import Archive, ArchiveError
-from monitor.desk.reconciling import Standings, reconciled
-from monitor.desk.series import standing_cells
-from monitor.desk.standing import watch_of
 from monitor.desk.state import Breach
+from monitor.ledger.forecasts import watch_of
+from monitor.ledger.merging import Standings, reconciled
+from monitor.ledger.rows import Ledger
 from monitor.scoring.basel import DAYS
 
 _RECENT = 2 * DAYS  # rows, which hold 250 scored days unless half of them had no forecast

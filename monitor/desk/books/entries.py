@@ -4,13 +4,13 @@ from datetime import date
 
 from msgspec.structs import replace
 
+from monitor.desk.archive import Archive
 from monitor.desk.books import alerts
 from monitor.desk.books.keeper import Books
 from monitor.desk.books.state import EVER, MOST_BOOKS, MOST_POSITIONS, BookHead, Mark
 from monitor.desk.config import Book, Configuration
 from monitor.desk.events import AboutBook, Note, Pnl, Position, Retire
 from monitor.desk.journal import Journal
-from monitor.desk.past import Archive
 from monitor.desk.state import DeskState
 from monitor.desk.validity import UnusableError, joined_notes
 from monitor.errors import InputError

@@ -10,14 +10,14 @@ from datetime import UTC, date, datetime
 
 from msgspec.structs import replace
 
+from monitor.desk.archive import Archive, ArchiveError
 from monitor.desk.books import alerts, schedule
 from monitor.desk.books.running import Running
 from monitor.desk.books.settling import Entered, settle
 from monitor.desk.books.state import EVER, BookSession, Mark
 from monitor.desk.changes import Changes
+from monitor.desk.instruments.models import FAULTS
 from monitor.desk.journal import Journal
-from monitor.desk.past import Archive, ArchiveError
-from monitor.desk.series import FAULTS
 from monitor.models.books.forecasting import BookModels
 
 log = logging.getLogger(__name__)

@@ -13,12 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.desk.actions import Kind
+from monitor.arrays import Array, Days, Mask
 from monitor.desk.books.state import EVER, INVERSE, Undated
-from monitor.desk.closes import Closes, Days
-from monitor.desk.config import Units
-from monitor.models.kernel import Array
-from monitor.scoring.exceptions import Mask
+from monitor.market.actions import Kind
+from monitor.market.closes import Closes
+from monitor.market.returns import Units
 
 
 class Steps(NamedTuple):

@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.desk import calendars
+from monitor.arrays import Array, Mask
 from monitor.desk.books.legs import Holding, Leg, Quoted
 from monitor.desk.books.state import EVER, INVERSE
-from monitor.desk.closes import Closes
-from monitor.desk.config import Book, Configuration, Instrument, ModelSettings, Units
-from monitor.desk.ledger import Flag
-from monitor.desk.screening import LEAP
+from monitor.desk.config import Book, Configuration, Instrument, ModelSettings
+from monitor.ledger.rows import Flag
+from monitor.market import calendars
+from monitor.market.closes import Closes
+from monitor.market.returns import Units
+from monitor.market.screening import LEAP
 from monitor.models.books.scenarios import Rows, Scenarios, revalued
-from monitor.models.kernel import Array
 from monitor.models.names import parse_model
 from monitor.models.spec import EnsembleSpec
 from monitor.scoring.basel import DAYS
-from monitor.scoring.exceptions import Mask
 
 _LONGEST_HOLIDAY = 11  # days from one close to the next
 _LATE_START = 20  # days behind the book's first, beyond which a short history is the position's own

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.desk.books.state import Record, Stress
-from monitor.desk.config import Tracks
-from monitor.desk.ledger import Ledger
-from monitor.models.kernel import Array
+from monitor.ledger.forecasts import Tracks
+from monitor.ledger.rows import Ledger
 from monitor.scoring import capital
 from monitor.scoring.basel import DAYS, Tally
 from monitor.scoring.exceptions import tally

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from monitor.desk.books import alerts
 from monitor.desk.books.state import INVERSE, BookHead, BookSession
 from monitor.desk.changes import Alert
-from monitor.desk.sessions import ALERTS
+from monitor.desk.intraday.sessions import ALERTS
 from monitor.desk.state import DeskState
 
 

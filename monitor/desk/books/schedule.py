@@ -3,8 +3,8 @@
 from msgspec.structs import replace
 
 from monitor.desk.books.state import BookHead, Mark
-from monitor.desk.calendars import calendar_named
 from monitor.desk.state import DeskState
+from monitor.market.calendars import calendar_named
 
 
 def is_in(state: DeskState, symbol: str, day: int) -> bool:

@@ -6,6 +6,7 @@ from datetime import date
 
 from msgspec.structs import replace
 
+from monitor.desk.archive import Archive, ArchiveError
 from monitor.desk.books import alerts, schedule
 from monitor.desk.books.closing import Closing
 from monitor.desk.books.holdings import Dated, dated_positions, holdings
@@ -15,7 +16,6 @@ from monitor.desk.books.valuation import Valuation
 from monitor.desk.changes import Changes
 from monitor.desk.config import Book
 from monitor.desk.journal import Journal
-from monitor.desk.past import Archive, ArchiveError
 from monitor.desk.state import DeskState
 from monitor.models.books.forecasting import BookModels
 

@@ -5,8 +5,8 @@ from datetime import date
 from msgspec import Struct
 
 from monitor.desk.config import Book, ModelSettings
-from monitor.desk.sessions import QUIET
-from monitor.desk.standing import Standing, Watch
+from monitor.desk.intraday.sessions import QUIET
+from monitor.ledger.forecasts import Standing, Watch
 
 MOST_BOOKS, MOST_POSITIONS = 1000, 10_000
 INVERSE = "1/"  # before an FX symbol that prices the book's currency in the position's

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from msgspec import Struct
 
 from monitor.desk.books.state import BookHead, Line, Mark, Record
-from monitor.desk.standing import Standing
 from monitor.desk.wording import listed, moment, money
+from monitor.ledger.forecasts import Standing
 from monitor.scoring import basel
 
 if TYPE_CHECKING:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
+from monitor.desk.archive import Archive
 from monitor.desk.books.settling import read_panel
 from monitor.desk.books.state import BookHead
 from monitor.desk.books.valuation import Valuation
-from monitor.desk.past import Archive
 from monitor.desk.state import DeskState
 from monitor.errors import InputError, unknown
 from monitor.models.books.forecasting import BookModels

@@ -9,21 +9,20 @@ from functools import lru_cache
 import numpy as np
 from msgspec.structs import replace
 
+from monitor.arrays import Array, Mask
 from monitor.desk.books.legs import factors
 from monitor.desk.books.panel import Panel
 from monitor.desk.books.records import records
 from monitor.desk.books.state import EVER, BookHead, Line, Stress
 from monitor.desk.config import ModelSettings
-from monitor.desk.ledger import PIT, VAR, Ledger, blank_cells
-from monitor.desk.series import FAULTS, cells_of, standings_of
+from monitor.desk.instruments.models import FAULTS, cells_of, standings_of
+from monitor.ledger.rows import PIT, VAR, Ledger, blank_cells
 from monitor.models.books.attribution import attribution
 from monitor.models.books.forecasting import BookModels
 from monitor.models.books.prediction import Prediction
 from monitor.models.books.scenarios import Rows
 from monitor.models.books.stress import YEAR, worst_year
-from monitor.models.kernel import Array
 from monitor.models.names import parse_model
-from monitor.scoring.exceptions import Mask
 
 log = logging.getLogger(__name__)
 

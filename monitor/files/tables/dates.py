@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from monitor.desk.closes import Days
+from monitor.arrays import Array, Days
 from monitor.desk.validity import FIRST_DATE, parse_date, quoted
 from monitor.files.tables import day_text
 from monitor.files.tables.day_text import DMY, ISO, MDY, NAMED, NAMED_YMD, STATED, YMD, Readings
-from monitor.files.tables.grid import Column, Indices, LineError, coded
-from monitor.models.kernel import Array
+from monitor.files.tables.formats.grid import Column, Indices, LineError, coded
 
 EPOCH = date(1970, 1, 1).toordinal()  # the day that NumPy and Unix count from
 

@@ -13,7 +13,7 @@ from monitor.errors import InputError, unknown
 from monitor.files.hints import Hints
 from monitor.files.tables.dates import looks_counted, looks_written
 from monitor.files.tables.day_text import is_time
-from monitor.files.tables.grid import Cell, Row
+from monitor.files.tables.formats.grid import Cell, Row
 from monitor.files.tables.numbers import is_missing, is_number
 from monitor.files.tables.words import Role, compound, plain, role_of
 

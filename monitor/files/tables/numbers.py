@@ -9,10 +9,10 @@ from math import nan
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.desk.validity import quoted
 from monitor.files.hints import Mark
-from monitor.files.tables.grid import Cell, Column, Grid, Indices, LineError, coded
-from monitor.models.kernel import Array
+from monitor.files.tables.formats.grid import Cell, Column, Grid, Indices, LineError, coded
 
 MISSING = frozenset(
     {"", ".", "..", "...", "-", "--", "\u2013", "\u2014", "na", "n/a", "n.a.", "nd", "n/d"}

@@ -8,11 +8,11 @@ import numpy as np
 
 from monitor.desk.validity import quoted
 from monitor.files.hints import Hints
-from monitor.files.tables.account import Account
 from monitor.files.tables.day_text import is_time
-from monitor.files.tables.grid import Body, Grid, Indices, LineError
+from monitor.files.tables.formats.grid import Body, Grid, Indices, LineError
 from monitor.files.tables.layout import Layout
 from monitor.files.tables.numbers import is_number
+from monitor.files.tables.reading_log import Account
 
 _STRAY_ROWS = 3  # more than this of a kind are a habit of the writer's
 _MISTYPED = re.compile(r"\W*\d(\D*\d){3}|[^\W\d]{1,4}\W*\d(\D*\d){4}|\w+\.? \d\d?\w*,? \d{4}$")

@@ -8,21 +8,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from monitor.desk.closes import Days
+from monitor.arrays import Array, Days
 from monitor.desk.validity import quoted
 from monitor.errors import InputError
 from monitor.files.formulas import from_text
 from monitor.files.hints import Hints
-from monitor.files.tables.account import Account
-from monitor.files.tables.clocks import read_clocks
 from monitor.files.tables.dates import Stamps, read_stamps, read_times
-from monitor.files.tables.grid import Body, Column, Grid, Indices, LineError, Wanted, coded
+from monitor.files.tables.formats.grid import Body, Column, Grid, Indices, LineError, Wanted, coded
+from monitor.files.tables.formats.source import STANDARD_INPUT, grids
 from monitor.files.tables.layout import Layout, dated_places, find_layout
 from monitor.files.tables.numbers import decimal_mark, is_missing, read_numbers
 from monitor.files.tables.odd_rows import Undated, check_widths
-from monitor.files.tables.source import STANDARD_INPUT, grids
+from monitor.files.tables.reading_log import Account
+from monitor.files.tables.times_of_day import read_clocks
 from monitor.files.tables.words import role_of
-from monitor.models.kernel import Array
 
 _Rows = slice | Indices
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.models.books.scenarios import Scenarios
-from monitor.models.kernel import Array
 
 _DECAY, _DAYS = 0.94, 500
 

@@ -13,18 +13,19 @@ from itertools import combinations, pairwise
 import numpy as np
 from scipy.optimize import minimize
 
+from monitor.arrays import Array
 from monitor.errors import FitError
 from monitor.models.books.prediction import Prediction, Riskless, Scaled
 from monitor.models.books.scenarios import Rows, Scenarios, revalued, root_mean_square
 from monitor.models.checkpoint import Parameters
+from monitor.models.estimation.likelihood import FLOOR, Sample
+from monitor.models.estimation.single_fit import fit_window
 from monitor.models.filters.ewma import Ewma
 from monitor.models.filters.ma import MovingAverage
-from monitor.models.kernel import Array, kernel
-from monitor.models.likelihood import FLOOR, Sample
-from monitor.models.single_fit import fit_window
+from monitor.models.numerics.kernel import kernel
 from monitor.models.spec import Spec
 from monitor.models.tails.base import Outlook, Window
-from monitor.models.tails.past import Past
+from monitor.models.tails.sorted_residuals import Past
 
 _FEWEST = 100  # returns for a position's own fit. With fewer, or if it fails, EWMA stands in
 _ALL_PAIRS, _MOST_PAIRS = 15, 200  # positions up to which every pair counts; else, neighbours

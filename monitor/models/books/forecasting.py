@@ -9,18 +9,18 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+from monitor.arrays import Array
 from monitor.errors import FitError
 from monitor.models.books import dcc
 from monitor.models.books.prediction import Combined, Prediction, Riskless, Scaled
 from monitor.models.books.scenarios import Scenarios, root_mean_square
 from monitor.models.checkpoint import Checkpoint
 from monitor.models.ensemble import joint_note
-from monitor.models.fits import fit_key
-from monitor.models.history import History
-from monitor.models.kernel import Array
-from monitor.models.regime import Regime
+from monitor.models.estimation.shared_fits import fit_key
+from monitor.models.estimation.single_fit import fit_window
+from monitor.models.fitted_model import Regime
+from monitor.models.recent_returns import History
 from monitor.models.rolling import after_fit, trouble
-from monitor.models.single_fit import fit_window
 from monitor.models.spec import EnsembleSpec, Spec
 
 _REMEMBERED = 256

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.models.kernel import Array, kernel
+from monitor.arrays import Array
+from monitor.models.numerics.kernel import kernel
 
 Rows = NDArray[np.intp]
 

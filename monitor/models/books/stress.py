@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from monitor.models.kernel import Array, kernel
+from monitor.arrays import Array
+from monitor.models.numerics.kernel import kernel
 
 YEAR = 250
 _RANK = 0.01 * (YEAR - 1)  # of the 99% quantile among a year's days, from 0, as `hs` puts it

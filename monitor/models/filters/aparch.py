@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.elementary import exp, log
+from monitor.models.error_distribution import Law, LawKernel
+from monitor.models.estimation.likelihood import Estimate, Region, Sample
+from monitor.models.estimation.optimiser import OBJECTIVE, Objective
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
-from monitor.models.instructions import fma
-from monitor.models.kernel import Array, brief, kernel
-from monitor.models.law import Law, LawKernel
-from monitor.models.likelihood import Estimate, Region, Sample
-from monitor.models.optimiser import OBJECTIVE, Objective
-from monitor.models.pointer import Pointer
+from monitor.models.numerics.elementary import exp, log
+from monitor.models.numerics.instructions import fma
+from monitor.models.numerics.kernel import brief, kernel
+from monitor.models.numerics.pointer import Pointer
 
 _REGION = Region((OMEGA, (0, 1), (-0.9997, 0.9997), (0, 1), (0.05, 4)), (((0, -1, 0, -1, 0), -1),))
 _SAFE_REGION = Region((*_REGION.bounds[:-1], (1, 4)), _REGION.constraints)

@@ -7,12 +7,13 @@ from typing import ClassVar
 import numpy as np
 from msgspec import Struct
 
+from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.elementary import log
-from monitor.models.kernel import Array, brief, kernel
-from monitor.models.law import Law, LawKernel
-from monitor.models.likelihood import Estimate, Sample
-from monitor.models.optimiser import total
+from monitor.models.error_distribution import Law, LawKernel
+from monitor.models.estimation.likelihood import Estimate, Sample
+from monitor.models.estimation.optimiser import total
+from monitor.models.numerics.elementary import log
+from monitor.models.numerics.kernel import brief, kernel
 
 _BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
 

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
+from monitor.models.error_distribution import Law, LawKernel
+from monitor.models.estimation.likelihood import Estimate, Region, Sample
+from monitor.models.estimation.optimiser import OBJECTIVE, Objective
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.recursive import Recursive, residuals_at
-from monitor.models.instructions import fma
-from monitor.models.kernel import Array, brief, inlined, kernel
-from monitor.models.law import Law, LawKernel
-from monitor.models.likelihood import Estimate, Region, Sample
-from monitor.models.optimiser import OBJECTIVE, Objective
-from monitor.models.pointer import Pointer
+from monitor.models.numerics.instructions import fma
+from monitor.models.numerics.kernel import brief, inlined, kernel
+from monitor.models.numerics.pointer import Pointer
 
 _MEAN_SIZE = math.sqrt(2 / math.pi)  # E|z| under the normal
 _RANGE = math.log(4e6)  # from the variance's floor to its ceiling: a shock enters an exponent here

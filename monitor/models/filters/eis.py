@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from monitor.models.kernel import Array, kernel
-from monitor.models.law import LawKernel
+from monitor.arrays import Array
+from monitor.models.error_distribution import LawKernel
+from monitor.models.numerics.kernel import kernel
 
 _PATHS = 100
 _MOST_ROUNDS = 40  # five or so do, unless a return is wild

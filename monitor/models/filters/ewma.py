@@ -5,12 +5,13 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
+from monitor.models.error_distribution import Law
 from monitor.models.filters.base import Path, backcast
 from monitor.models.filters.fixed import FixedFilter
-from monitor.models.instructions import fma
-from monitor.models.kernel import Array, brief
-from monitor.models.law import Law
+from monitor.models.numerics.instructions import fma
+from monitor.models.numerics.kernel import brief
 
 
 class Ewma(FixedFilter, frozen=True):

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
+from monitor.models.error_distribution import Law, LawKernel
+from monitor.models.estimation.likelihood import Estimate, Likelihood, Region, Sample
+from monitor.models.estimation.optimiser import OBJECTIVE
 from monitor.models.filters.base import Filter, conditional_loglik
-from monitor.models.kernel import Array, kernel
-from monitor.models.law import Law, LawKernel
-from monitor.models.likelihood import Estimate, Likelihood, Region, Sample
-from monitor.models.optimiser import OBJECTIVE
-from monitor.models.pointer import Pointer
+from monitor.models.numerics.kernel import kernel
+from monitor.models.numerics.pointer import Pointer
 
 
 class FixedFilter(Filter, frozen=True):

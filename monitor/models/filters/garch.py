@@ -5,17 +5,18 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from msgspec import Meta
 
+from monitor.arrays import Array
 from monitor.errors import InputError
 from monitor.models.checkpoint import Parameters
+from monitor.models.error_distribution import Law, LawKernel
+from monitor.models.estimation.likelihood import Region, Sample
+from monitor.models.estimation.optimiser import OBJECTIVE, Objective, dot
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.higher_order import HigherOrder
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
-from monitor.models.instructions import fma
-from monitor.models.kernel import Array, brief, inlined, kernel
-from monitor.models.law import Law, LawKernel
-from monitor.models.likelihood import Region, Sample
-from monitor.models.optimiser import OBJECTIVE, Objective, dot
-from monitor.models.pointer import Pointer
+from monitor.models.numerics.instructions import fma
+from monitor.models.numerics.kernel import brief, inlined, kernel
+from monitor.models.numerics.pointer import Pointer
 
 _FROM_SAMPLE = -1.0  # in place of a starting variance: the mean squared residual, as the mean moves
 

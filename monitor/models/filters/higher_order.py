@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
+from monitor.models.error_distribution import Law, LawKernel
+from monitor.models.estimation.likelihood import Estimate, Region, Sample
+from monitor.models.estimation.optimiser import OBJECTIVE, Objective
 from monitor.models.filters.base import Path, conditional_loglik
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
-from monitor.models.kernel import Array, kernel
-from monitor.models.law import Law, LawKernel
-from monitor.models.likelihood import Estimate, Region, Sample
-from monitor.models.optimiser import OBJECTIVE, Objective
-from monitor.models.pointer import Pointer
+from monitor.models.numerics.kernel import kernel
+from monitor.models.numerics.pointer import Pointer
 
 
 class HigherOrder(Recursive, frozen=True):

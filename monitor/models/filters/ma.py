@@ -4,11 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
+from monitor.models.error_distribution import Law
 from monitor.models.filters.base import Path
 from monitor.models.filters.fixed import FixedFilter
-from monitor.models.kernel import Array, kernel
-from monitor.models.law import Law
+from monitor.models.numerics.kernel import kernel
 
 
 class MovingAverage(FixedFilter, frozen=True):

@@ -5,12 +5,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
+from monitor.models.error_distribution import Law
+from monitor.models.estimation.likelihood import Estimate, Likelihood, Region, Sample
+from monitor.models.estimation.optimiser import Objective
 from monitor.models.filters.base import Filter, backcast, sum_of_logs
-from monitor.models.kernel import Array, brief, kernel
-from monitor.models.law import Law
-from monitor.models.likelihood import Estimate, Likelihood, Region, Sample
-from monitor.models.optimiser import Objective
+from monitor.models.numerics.kernel import brief, kernel
 
 OMEGA = (1e-8, 10.0)  # its bounds, on returns with a mean square of one
 INTEGRATED = "the fit landed on persistence 1 with omega near 0"

@@ -6,17 +6,18 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from monitor.arrays import Array
 from monitor.errors import FitError
 from monitor.models.checkpoint import Parameters
-from monitor.models.elementary import exp
+from monitor.models.error_distribution import Law, LawKernel
+from monitor.models.estimation.likelihood import Estimate, Likelihood, Region, Sample
+from monitor.models.estimation.optimiser import OBJECTIVE, dot, total
 from monitor.models.filters.base import Filter, Mixture, Path
 from monitor.models.filters.eis import common_numbers, eis_loglik
-from monitor.models.instructions import WIDTH, broadcast, fma, load, mirrored, store
-from monitor.models.kernel import Array, brief, inlined, kernel
-from monitor.models.law import Law, LawKernel
-from monitor.models.likelihood import Estimate, Likelihood, Region, Sample
-from monitor.models.optimiser import OBJECTIVE, dot, total
-from monitor.models.pointer import Pointer
+from monitor.models.numerics.elementary import exp
+from monitor.models.numerics.instructions import WIDTH, broadcast, fma, load, mirrored, store
+from monitor.models.numerics.kernel import brief, inlined, kernel
+from monitor.models.numerics.pointer import Pointer
 
 _POINTS, _HALF = 64, 32
 assert _HALF % WIDTH == 0, "`_predict` loads and stores whole vectors, unchecked"

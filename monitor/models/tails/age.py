@@ -6,7 +6,8 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from monitor.models.kernel import Array, kernel
+from monitor.arrays import Array
+from monitor.models.numerics.kernel import kernel
 from monitor.models.tails.base import Outlook, tail_probabilities
 from monitor.models.tails.semiparametric import Semiparametric
 

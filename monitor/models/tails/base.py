@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 from msgspec import Struct
 
+from monitor.arrays import Array
 from monitor.models.conventions import tail_chance
-from monitor.models.kernel import Array
-from monitor.models.law import Law
-from monitor.models.tails.past import Past
+from monitor.models.error_distribution import Law
+from monitor.models.tails.sorted_residuals import Past
 
 
 class Distribution:

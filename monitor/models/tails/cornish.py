@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from monitor.models.kernel import Array, kernel
+from monitor.arrays import Array
+from monitor.models.numerics.kernel import kernel
 from monitor.models.tails.base import Distribution, Window, moments
 from monitor.models.tails.semiparametric import Semiparametric
 

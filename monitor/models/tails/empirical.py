@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.models.kernel import Array, brief, reduction
+from monitor.arrays import Array
+from monitor.models.numerics.kernel import brief, reduction
 from monitor.models.tails.base import Outlook, tail_probabilities
 from monitor.models.tails.semiparametric import Semiparametric
 

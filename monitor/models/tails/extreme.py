@@ -5,11 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.models.kernel import Array, kernel
-from monitor.models.law import LawKernel
-from monitor.models.likelihood import Likelihood, Region
-from monitor.models.optimiser import OBJECTIVE
-from monitor.models.pointer import Pointer
+from monitor.arrays import Array
+from monitor.models.error_distribution import LawKernel
+from monitor.models.estimation.likelihood import Likelihood, Region
+from monitor.models.estimation.optimiser import OBJECTIVE
+from monitor.models.numerics.kernel import kernel
+from monitor.models.numerics.pointer import Pointer
 from monitor.models.tails.base import Distribution
 from monitor.models.tails.normal import NORMAL
 

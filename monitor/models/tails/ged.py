@@ -8,11 +8,12 @@ import math
 import numpy as np
 from scipy.special import gammainccinv
 
-from monitor.models.elementary import exp, log
-from monitor.models.kernel import Array, kernel
-from monitor.models.law import LOG_DENSITY, LOWER_TAIL, Law
-from monitor.models.pointer import Pointer
-from monitor.models.special import digamma, upper_gamma
+from monitor.arrays import Array
+from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.numerics.elementary import exp, log
+from monitor.models.numerics.kernel import kernel
+from monitor.models.numerics.pointer import Pointer
+from monitor.models.numerics.special import digamma, upper_gamma
 from monitor.models.tails.parametric import ParametricTail
 
 _LARGEST_EXPONENT = 300.0

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from monitor.models.kernel import Array
+from monitor.arrays import Array
 from monitor.models.tails.base import Distribution, Window
 from monitor.models.tails.empirical import risk_of_ordered
 from monitor.models.tails.normal import NORMAL

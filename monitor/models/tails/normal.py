@@ -7,12 +7,13 @@ from typing import Annotated
 from msgspec import Meta
 from scipy.special import ndtri
 
+from monitor.arrays import Array
 from monitor.errors import InputError
-from monitor.models.kernel import Array, brief, kernel
-from monitor.models.law import LOG_DENSITY, LOWER_TAIL, Law
-from monitor.models.likelihood import FLOOR
-from monitor.models.optimiser import dot
-from monitor.models.pointer import Pointer
+from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.estimation.likelihood import FLOOR
+from monitor.models.estimation.optimiser import dot
+from monitor.models.numerics.kernel import brief, kernel
+from monitor.models.numerics.pointer import Pointer
 from monitor.models.tails.base import Outlook
 from monitor.models.tails.parametric import ParametricTail
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from monitor.models.kernel import Array, brief
-from monitor.models.law import Law, LawKernel
+from monitor.arrays import Array
+from monitor.models.error_distribution import Law, LawKernel
+from monitor.models.numerics.kernel import brief
 from monitor.models.tails.base import Distribution, Outlook, Tail, Window, tail_probabilities
 
 _NEGLIGIBLE = 1e-13  # a mixture's lighter points are skipped

@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from monitor.arrays import Array
 from monitor.errors import InputError
 from monitor.models.conventions import tail_chance
-from monitor.models.kernel import Array
 from monitor.models.tails.base import Distribution, Window
 from monitor.models.tails.extreme import Spliced, fit_extremes, intensity
 from monitor.models.tails.semiparametric import Semiparametric

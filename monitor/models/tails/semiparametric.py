@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from monitor.models.law import Law
+from monitor.models.error_distribution import Law
 from monitor.models.tails.base import Tail
 from monitor.models.tails.normal import NORMAL
 from monitor.models.tails.student import STUDENT_T

@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from monitor.models.kernel import Array, kernel
-from monitor.models.law import LOG_DENSITY, LOWER_TAIL, Law
-from monitor.models.pointer import Pointer
+from monitor.arrays import Array
+from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.numerics.kernel import kernel
+from monitor.models.numerics.pointer import Pointer
 from monitor.models.tails.parametric import ParametricTail
 from monitor.models.tails.student import STUDENT_T, log_peak, log_peak_slope
 from monitor.models.tails.student import log_density as t_log_density

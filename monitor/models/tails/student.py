@@ -8,12 +8,13 @@ from functools import cache
 import numpy as np
 from scipy.special import stdtrit
 
+from monitor.arrays import Array
 from monitor.errors import InputError, unknown
-from monitor.models.elementary import log
-from monitor.models.kernel import Array, brief, kernel
-from monitor.models.law import LOG_DENSITY, LOWER_TAIL, Law
-from monitor.models.pointer import Pointer
-from monitor.models.special import beta_fraction, digamma
+from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.numerics.elementary import log
+from monitor.models.numerics.kernel import brief, kernel
+from monitor.models.numerics.pointer import Pointer
+from monitor.models.numerics.special import beta_fraction, digamma
 from monitor.models.tails.base import Distribution, Window, moments
 from monitor.models.tails.normal import NORMAL
 from monitor.models.tails.parametric import LawAt, ParametricTail

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from monitor.store.connection import connect
+from monitor.store.connection.client import connect
 from monitor.store.keys import Keys
 from monitor.store.snapshot import FORMAT
 from tests.books.desk import position

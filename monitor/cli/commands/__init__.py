@@ -1,0 +1,1 @@
+"""The `varmon` subcommands, with one file for each."""

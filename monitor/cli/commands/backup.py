@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from monitor.cli import options
+from monitor.cli.location import Location
+from monitor.cli.output.terminal import progress_bar
+from monitor.errors import InputError
+
+
+def backup(
+    file: Annotated[Path, Argument(metavar="FILE", help="A new file to write.")],
+    config: options.Config = None,
+    redis: options.Redis = None,
+    desk: options.Desk = None,
+    data_dir: options.DataDir = None,
+) -> None:
+    """Copy the whole desk, as of one moment, while it runs."""
+    from monitor.store.backup.copying import pieces
+    from monitor.store.backup.file import write_backup
+
+    location = Location.of(options.config_file(config), redis, desk, data_dir)
+    if file.exists():
+        raise InputError(f"{file} exists already, and a backup never overwrites; name a new file")
+    if not file.parent.is_dir():
+        raise InputError(f"{file}: name a file in a folder that exists")
+    location.url()  # fails if there has never been a server, rather than starting an empty one
+    with location.served() as client, progress_bar("copying") as report:
+        write_backup(file, pieces(client, location.keys, report))
+    print(f"the desk {location.keys.desk} is in {file}, of {file.stat().st_size:,} bytes")

@@ -1,0 +1,81 @@
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from socket import socket
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+from typer import Option
+
+from monitor.cli.output.terminal import configure_logging
+from monitor.cli.signals import stop_on_signal
+from monitor.desk.books.terms import held
+from monitor.desk.config import Book, Configuration, Instrument
+from monitor.errors import ServiceError
+from monitor.files.config_file import ConfigFile
+from monitor.service.http.listener import DEFAULT_ADDRESS, listen, url_of
+from monitor.store.keys import Keys
+
+log = logging.getLogger(__name__)
+
+_POSITIONS, _LIMIT = {"SP500": 10_000, "NASDAQ": -3_000, "WTI": 20_000}, 400_000
+
+
+def demo(
+    address: Annotated[
+        str | None,
+        Option("--listen", metavar="HOST:PORT", help="Default: 127.0.0.1:9977, or a free port."),
+    ] = None,
+    exit_: Annotated[
+        bool, Option("--exit", help="Replay at full speed, print the status and end.")
+    ] = False,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Take the models and levels from this file.")
+    ] = None,
+) -> None:
+    """Watch the 2008 crisis replayed on real prices, with no set-up."""
+    # No option here reads a VARMON_* variable or ./varmon.toml: they could lead to a real desk.
+    stop = stop_on_signal()
+    configure_logging(logging.WARNING)
+    log.setLevel(logging.INFO)
+    settings = (ConfigFile.read(config) if config else ConfigFile()).model_settings()
+
+    from monitor.cli.demo.replay import Replay
+    from monitor.service.assembly import assembled
+    from monitor.service.daemon import Orders
+    from monitor.service.http.server import WebSettings
+
+    indices = dict.fromkeys(("SP500", "NASDAQ"), Instrument(calendar="XNYS"))
+    book = Book("USD", positions=held(_POSITIONS), limit=_LIMIT)
+    orders = Orders(Configuration(settings, indices, books={"long-short": book}))
+    web = WebSettings(is_replay=True)
+    with (
+        _listen(address) as listener,
+        TemporaryDirectory(prefix="varmon-demo-") as folder,
+        assembled(Path(folder), Keys("demo"), orders, listener, web) as daemon,
+        ThreadPoolExecutor(1, "daemon") as thread,
+    ):
+        running = thread.submit(daemon.run, stop)
+        running.add_done_callback(lambda _: stop.set())
+        try:
+            log.info(
+                "a long-short book and its three markets; the status page is at %s/",
+                url_of(listener),
+            )
+            Replay(daemon, stop).play(paced=not exit_)
+            if not exit_ and not stop.is_set():
+                log.info("\nStill serving %s/, until Ctrl-C deletes it all. Try:", url_of(listener))
+                log.info('  varmon status --all --desk demo --redis "$(cat %s/url)"', folder)
+                stop.wait()
+        finally:
+            stop.set()
+        running.result()
+
+
+def _listen(address: str | None) -> socket:
+    try:
+        return listen(address or DEFAULT_ADDRESS)
+    except ServiceError:
+        if address:
+            raise
+        return listen("127.0.0.1:0")

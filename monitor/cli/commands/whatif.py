@@ -1,0 +1,64 @@
+import logging
+import sys
+from typing import Annotated
+
+from typer import Argument, Option
+
+from monitor.cli import options
+from monitor.cli.location import Location
+from monitor.cli.output.book_tables import trade_tables
+from monitor.cli.output.terminal import console, print_json
+from monitor.desk.books.status import book_figures
+from monitor.desk.validity import checked_size, parse_number, parse_symbol, quoted
+from monitor.errors import InputError, unknown
+
+log = logging.getLogger(__name__)
+
+
+def whatif(
+    trades: Annotated[
+        list[str], Argument(metavar="SYMBOL=+QUANTITY", help="Such as SPX=+10 DAX=-5.")
+    ],
+    book: Annotated[str | None, Option(metavar="NAME", help="Default: the only one.")] = None,
+    everything: Annotated[bool, Option("--all", help="Show every model and level.")] = False,
+    as_json: options.Json = False,
+    config: options.Config = None,
+    redis: options.Redis = None,
+    desk: options.Desk = None,
+    data_dir: options.DataDir = None,
+) -> None:
+    """Show what trades would do to a book's VaR and its limit. Nothing is stored."""
+    changes: dict[str, float] = {}
+    for symbol, quantity in map(_trade, trades):
+        changes[symbol] = changes.get(symbol, 0) + quantity
+
+    from monitor.desk.books.trial import after_trades
+    from monitor.service.warm_up import announcing_compilation
+    from monitor.store.archive import RedisArchive
+    from monitor.store.snapshot import read_pulse, read_state
+
+    location = Location.of(options.config_file(config), redis, desk, data_dir)
+    with location.connected() as client, announcing_compilation():
+        if backlog := read_pulse(client, location.keys).backlog:
+            log.warning("entries still to be read, and so not in these figures: %d", backlog)
+        state = read_state(client, location.keys)
+        heads = {head.name: head for head in state.shown_books()}
+        if not heads:
+            raise InputError(f"the desk {location.keys.desk} has no book")
+        if book is None and len(heads) > 1:
+            raise InputError(f"name a book with --book: {', '.join(heads)}")
+        if not (head := heads.get(book or next(iter(heads)))):
+            raise InputError(unknown("book", book or "", heads))
+        tried = after_trades(state, RedisArchive(client, location.keys), head, changes)
+    before, after = book_figures(head, state), book_figures(tried, state)
+    if as_json:
+        print_json({"book": head.name, "trades": changes, "before": before, "after": after})
+    else:
+        console(sys.stdout).print(trade_tables(before, after, changes, everything))
+
+
+def _trade(text: str) -> tuple[str, float]:
+    symbol, _, quantity = text.rpartition("=")
+    if not symbol or quantity[:1] not in ("+", "-"):
+        raise InputError(f"write the trade {quoted(text)} with its sign, as SPX=+10 or SPX=-10")
+    return parse_symbol(symbol), checked_size(parse_number(quantity, "quantity"), "quantity")

@@ -1,0 +1,1 @@
+"""The feed of prices that `varmon demo` replays."""

@@ -1,0 +1,1 @@
+"""The tables, JSON and logs that the commands print."""

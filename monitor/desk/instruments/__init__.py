@@ -1,0 +1,1 @@
+"""What closes, corrections and corporate actions do to a single instrument."""

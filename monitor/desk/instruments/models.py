@@ -1,0 +1,167 @@
+"""All the models of one instrument, advancing together. The daemon and backtests both use this."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from itertools import chain
+
+import numpy as np
+
+from monitor.arrays import Array
+from monitor.desk.config import ModelSettings
+from monitor.desk.state import Head
+from monitor.ledger.forecasts import Standing, Tracks
+from monitor.ledger.rows import FIGURES, PIT, Cells, blank_cells
+from monitor.models.checkpoint import Checkpoint
+from monitor.models.ensemble import running
+from monitor.models.estimation.shared_fits import Fits
+from monitor.models.forecast import Forecast
+from monitor.models.names import parse_model
+from monitor.models.recent_returns import History
+from monitor.scoring.basel import Tally
+
+log = logging.getLogger(__name__)
+
+# What a defect in a computation raises. A lack of memory or of Redis is not among them: it says
+# nothing about the data, and must not leave a mark on the results.
+FAULTS = (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError)
+
+
+class Series:
+    """A model that has a fault gives no more forecasts, and the others carry on."""
+
+    def __init__(self, settings: ModelSettings, pool: Executor | None = None) -> None:
+        self.tracks = settings.tracks
+        self._levels = settings.levels
+        self._fits = Fits(pool)
+        self._models = [
+            running(parse_model(name, settings.refit_every), settings.refit_delay, self._fits)
+            for name in settings.models
+        ]
+        self._faults: dict[int, str] = {}  # by the model's place
+        self._history = History()
+        self._standing = [cells_of(Forecast.blank(self._levels)) for _ in self._models]
+        self.memory = max(model.spec.memory for model in self._models)  # what `restore` needs
+
+    @property
+    def checkpoints(self) -> tuple[Checkpoint, ...]:
+        return tuple(
+            Checkpoint(fault=self._faults[place]) if place in self._faults else model.checkpoint
+            for place, model in enumerate(self._models)
+        )
+
+    @property
+    def notes(self) -> dict[str, str]:
+        return {
+            model.spec.name: f"fault: {self._faults[place]}"
+            if place in self._faults
+            else model.note
+            for place, model in enumerate(self._models)
+        }
+
+    def restore(self, head: Head, recent: Array) -> None:
+        """Continue from `head`. Its forecasts are taken as they were issued, not computed anew."""
+        self._history = History(recent, head.count)
+        cells = standing_cells(head.standings).reshape(len(self._models), -1, len(FIGURES))
+        self._standing = cells.tolist()
+        for place, checkpoint in enumerate(head.checkpoints):
+            if checkpoint.fault:
+                self._faults[place] = checkpoint.fault
+                continue
+            try:
+                self._models[place].restore(checkpoint, self._history)
+            except FAULTS as error:
+                self._stop(place, error)
+
+    def close(self, value: float) -> Cells:
+        """Score, then learn, one return. Gives its row of the ledger."""
+        history, row = self._history.extended(np.array([value])), []
+        for place in range(len(self._models)):
+            row += self._run(place, history, 1)[0]
+        self._end_at(history)
+        return row
+
+    def advance(self, returns: Array) -> Array:
+        """The same for many. Gives a row of the ledger's cells for each."""
+        history = self._history.extended(returns)
+        rows = [self._run(place, history, len(returns)) for place in range(len(self._models))]
+        self._end_at(history)
+        return np.hstack([np.reshape(own, (-1, len(self._levels), len(FIGURES))) for own in rows])
+
+    def replay(self, returns: Array, firsts: Sequence[int]) -> Array:
+        """Start on a whole series, scoring each model only from its own first return on.
+
+        Gives the cells from the earliest of those. What comes before costs about one fit.
+        """
+        history, earliest = History.whole(returns), min(firsts)
+        cells = blank_cells(len(returns) - earliest, len(self._models), len(self._levels))
+        for place, (model, first) in enumerate(zip(self._models, firsts, strict=True)):
+            try:
+                model.seek(returns[:first])
+                self._standing[place] = cells_of(model.forecast(self._levels))
+            except FAULTS as error:
+                self._stop(place, error)
+            if rows := self._run(place, history, len(returns) - first):
+                cells[first - earliest :, place] = rows
+        self._end_at(history)
+        return cells.reshape(len(cells), len(self.tracks), len(FIGURES))
+
+    def standings(self, tallies: Sequence[Tally]) -> tuple[Standing, ...]:
+        """The forecasts for the next close, each with its track's tally."""
+        return standings_of(self.tracks, chain(*self._standing), tallies, self.notes)
+
+    def _run(self, place: int, history: History, days: int) -> list[Cells]:
+        """One model's cells for the new returns: each row holds the forecast issued before it."""
+        model, levels, rows = self._models[place], self._levels, [self._standing[place]]
+        if place not in self._faults:
+            try:
+                for day, value in enumerate(model.walk(history)):
+                    if day:
+                        rows.append(cells_of(model.forecast(levels)))
+                    pit = model.probability(value, levels)
+                    for cells in rows[day]:
+                        cells[PIT] = pit
+                if days:
+                    rows.append(cells_of(model.forecast(levels)))
+            except FAULTS as error:
+                self._stop(place, error)
+        while len(rows) <= days:
+            rows.append(cells_of(Forecast.blank(levels)))
+        self._standing[place] = rows.pop()
+        return rows
+
+    def _end_at(self, history: History) -> None:
+        self._fits.forget()
+        self._history = history.trimmed(self.memory)
+
+    def _stop(self, place: int, error: Exception) -> None:
+        log.error("a fault in the model %s", self._models[place].spec.name, exc_info=error)
+        self._faults[place] = repr(error)[:200]
+
+
+def standings_of(
+    tracks: Tracks, cells: Iterable[list[float]], tallies: Sequence[Tally], notes: Mapping[str, str]
+) -> tuple[Standing, ...]:
+    """`notes` are by model."""
+    standings = []
+    for (model, level), (var, es, sigma, _), tally in zip(tracks, cells, tallies, strict=True):
+        if math.isnan(var + es + sigma):
+            standings.append(Standing(model, level, None, None, None, tally, notes[model]))
+        else:
+            standings.append(Standing(model, level, var, es, sigma, tally, notes[model]))
+    return tuple(standings)
+
+
+def standing_cells(standings: Sequence[Standing]) -> Array:
+    """A head's forecasts as a row of the ledger whose return is still to come."""
+    return np.array([(s.var, s.es, s.sigma, None) for s in standings], np.float64)
+
+
+def cells_of(forecast: Forecast) -> Cells:
+    sigma, cells = forecast.sigma, []
+    for var, es in forecast.risk.T.tolist():
+        if math.isinf(var) or math.isinf(es) or math.isinf(sigma):
+            raise OverflowError("a forecast is infinite")
+        cells.append([var, es, sigma, math.nan])
+    return cells

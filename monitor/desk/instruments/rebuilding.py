@@ -1,0 +1,87 @@
+"""Starting an instrument's ledger again from its closes: in other units, or after damage."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+from msgspec.structs import replace
+
+from monitor.desk import alerts
+from monitor.desk.archive import Archive, ArchiveError, Stored
+from monitor.desk.changes import Changes
+from monitor.desk.config import Configuration
+from monitor.desk.instruments.updates import Instruments
+from monitor.desk.journal import Journal
+from monitor.desk.state import DeskState
+from monitor.errors import InputError, unknown
+from monitor.market.closes import Closes
+from monitor.market.returns import Units
+
+
+def to_rebuild(
+    state: DeskState, archive: Archive, configuration: Configuration, allowed: tuple[str, ...]
+) -> dict[str, Units]:
+    """Those of the `allowed` symbols that need it, and their new units.
+
+    One that does not is left alone, so a flag that stays on a command line does no harm.
+    """
+    known, found = state.symbols(), {}
+    for symbol in allowed:
+        if symbol not in known and symbol not in state.books:
+            raise InputError(f"--rebuild: {unknown('symbol', symbol, known)}")
+    for symbol in sorted(known & {*configuration.instruments, *allowed}):
+        stored = state.units(symbol)
+        units = configuration.units(symbol) or stored or "log"
+        if symbol in allowed and not (stored or configuration.units(symbol)):
+            raise InputError(f"the returns of {symbol} are lost; state them in varmon.toml")
+        if stored not in (None, units) and symbol not in allowed:
+            raise InputError(
+                f"{symbol} is stored with {stored} returns, and its ledger is in those units. To "
+                f'save that ledger and start one with returns = "{units}", add --rebuild {symbol}'
+            )
+        if symbol in allowed and (units != stored or symbol in state.faults):
+            found[symbol] = units
+            if units != "difference" and (_salvaged(state, archive, symbol).prices <= 0).any():
+                raise InputError(f"{symbol} has closes at or below zero, and so no {units} returns")
+    return found
+
+
+def rebuild(
+    journal: Journal,
+    instruments: Instruments,
+    archive: Archive,
+    symbol: str,
+    units: Units,
+    today: date,
+) -> Iterator[Changes]:
+    """The old closes and ledger are set aside in the commit that writes the new."""
+    state = journal.state
+    closes, is_retired = _salvaged(state, archive, symbol), symbol in state.retired
+    state.saved += 1
+    journal.changes.saved[state.saved] = symbol, False
+    if state.staged.pop(symbol, None):
+        journal.changes.settled.append(symbol)
+    journal.clear_fault(symbol)
+    journal.remove(symbol)
+    journal.forget_ticks(symbol)
+    instruments.forget(symbol)
+    journal.alert(alerts.rebuild(symbol, units, len(closes), state.saved, today))
+    if len(closes):
+        stored = Stored(symbol, units, None, closes[:0], archive.notes(symbol))
+        head = replace(instruments.restate(stored, closes, live=False).head, retired=is_retired)
+        journal.store(head)
+        journal.publish(head)
+    yield from journal.flush()
+
+
+def _salvaged(state: DeskState, archive: Archive, symbol: str) -> Closes:
+    """The stored closes if they are all there, and any history that waits."""
+    head, closes = state.head(symbol), Closes.of([], [])
+    with suppress(ArchiveError):
+        closes = archive.closes(symbol)
+    if (head and len(closes) != head.count + 1) or (np.diff(closes.days) <= 0).any():
+        closes = closes[:0]
+    with suppress(ArchiveError):
+        closes = closes.merged(archive.staged(symbol))
+    return closes

@@ -1,0 +1,1 @@
+"""What ticks and the clock do while an instrument's session is open."""

@@ -1,0 +1,1 @@
+"""Market data: closes, corporate actions, calendars, and the risk factors made from them."""

@@ -1,0 +1,1 @@
+"""Fitting a model's parameters to a window of returns by maximum likelihood."""

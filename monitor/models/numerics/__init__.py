@@ -1,0 +1,1 @@
+"""Compiled numerical code: everything that touches the insides of numba or LLVM."""

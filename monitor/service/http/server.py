@@ -1,0 +1,128 @@
+"""The read-only HTTP server, in a thread of its own."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from threading import Thread
+
+import uvicorn
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+from redis import RedisError
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.requests import Request
+from starlette.responses import FileResponse, PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from monitor.errors import InputError, ServiceError
+from monitor.report.html import STATIC, plotly_script
+from monitor.service.daemon import Daemon
+from monitor.service.http.access import Access, Guard
+from monitor.service.http.api import Api, json_reply
+from monitor.service.http.pages import Pages
+from monitor.service.metrics.exposition import CHALLENGER_SYMBOLS, exposition
+from monitor.service.metrics.recent_losses import LossCache
+from monitor.service.relay import Relay
+from monitor.store.archive import RedisArchive
+
+_HEADERS = [
+    # Plotly styles its charts inline. Nothing else is inline, and nothing comes from elsewhere.
+    ("Content-Security-Policy", "default-src 'self'; style-src 'self' 'unsafe-inline'"),
+    ("X-Content-Type-Options", "nosniff"),
+    ("Cache-Control", "no-cache"),
+]
+
+
+@dataclass(frozen=True)
+class WebSettings:
+    access: Access = field(default_factory=Access)
+    challenger_symbols: int | None = None
+    is_replay: bool = False  # the prices are old on purpose, so the page does not call them stale
+
+    def __post_init__(self) -> None:
+        if (self.challenger_symbols or 0) < 0:
+            raise InputError(f"challenger_symbols is 0 or more, not {self.challenger_symbols}")
+
+
+def application(daemon: Daemon, relays: list[Relay], settings: WebSettings) -> Starlette:
+    api, pages = Api(daemon), Pages(daemon, relays, settings.is_replay)
+    losses = LossCache(RedisArchive(daemon.redis, daemon.keys))
+
+    def metrics(_: Request) -> Response:
+        limit = settings.challenger_symbols
+        text = exposition(daemon, relays, CHALLENGER_SYMBOLS if limit is None else limit, losses)
+        return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+    async def healthy(_: Request) -> Response:
+        return PlainTextResponse("healthy\n")
+
+    async def ready(_: Request) -> Response:
+        if reason := daemon.unready:
+            return PlainTextResponse(f"{reason}\n", 503)
+        return PlainTextResponse(f"ready: {'leading' if daemon.committed else 'standing by'}\n")
+
+    def problem(request: Request, error: Exception) -> Response:
+        match error:
+            case HTTPException():
+                code, message = error.status_code, error.detail
+            case InputError():
+                code, message = 400, str(error)
+            case ServiceError():
+                code, message = 503, str(error)
+            case _:
+                code, message = 503, f"Redis failed: {error}"
+        if request.url.path.startswith("/api/"):
+            return json_reply({"error": message}, code)
+        return pages.problem(message, code)
+
+    return Starlette(
+        routes=[
+            Route("/", pages.overview),
+            Route("/instrument", pages.instrument),
+            Route("/book", pages.book),
+            Route("/charts", pages.charts),
+            Route("/metrics", metrics),
+            Route("/api/v1/status", api.status),
+            Route("/api/v1/ledger", api.ledger),
+            Route("/api/v1/recent", api.recent),
+            Route("/-/healthy", healthy),
+            Route("/-/ready", ready),
+            Route("/static/plotly.js", lambda _: FileResponse(plotly_script())),
+            Mount("/static", StaticFiles(directory=STATIC)),
+        ],
+        middleware=[
+            Middleware(Guard, settings.access),
+            Middleware(GZipMiddleware, compresslevel=1),
+        ],
+        exception_handlers=dict.fromkeys(
+            (HTTPException, InputError, RedisError, ServiceError), problem
+        ),
+    )
+
+
+@contextmanager
+def serving(
+    daemon: Daemon, relays: list[Relay], listener: socket.socket, settings: WebSettings
+) -> Iterator[None]:
+    config = uvicorn.Config(
+        application(daemon, relays, settings),
+        lifespan="off",
+        ws="none",
+        headers=_HEADERS,
+        server_header=False,
+        log_config=None,
+        log_level="error",
+        timeout_graceful_shutdown=2,
+    )
+    server = uvicorn.Server(config)
+    thread = Thread(target=server.run, args=([listener],), name="http", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join(5)

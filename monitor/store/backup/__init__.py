@@ -1,0 +1,1 @@
+"""Copying a desk to a file, and restoring it from one."""

@@ -1,0 +1,1 @@
+"""Reaching a Redis server: plain, Sentinel, Cluster, or the embedded one."""
