@@ -15,11 +15,11 @@ from rich.progress import track
 from benchmarks.reference import daily_returns
 from monitor.cli.output.terminal import console
 from monitor.desk.config import ModelSettings
-from monitor.desk.instruments.models import Series
+from monitor.desk.instruments.models import InstrumentModels
 from monitor.ledger.rows import VAR
 from monitor.scoring.clustering import conditional_coverage
 from monitor.scoring.losses import pinball
-from monitor.scoring.sample import Sample
+from monitor.scoring.sample import BacktestSample
 
 LEVELS = (0.99, 0.975, 0.95)
 WARM_UP = 250
@@ -33,10 +33,10 @@ MODELS = (
 
 def measure(models, returns):
     """By model and level: the exceptions, the days, whether coverage passes, and the loss."""
-    var = Series(ModelSettings(models, LEVELS)).advance(returns)[WARM_UP:, :, VAR]
+    var = InstrumentModels(ModelSettings(models, LEVELS)).advance(returns)[WARM_UP:, :, VAR]
     pnl, rows = returns[WARM_UP:], []
     for forecast, level in zip(var.T, LEVELS * len(models), strict=True):
-        sample = Sample.of_var(level, pnl, forecast)
+        sample = BacktestSample.of_var(level, pnl, forecast)
         passes = conditional_coverage(sample).pvalue >= 0.05
         rows.append((sample.count, len(pnl), passes, pinball(sample).mean()))
     return np.reshape(rows, (len(models), len(LEVELS), 4))

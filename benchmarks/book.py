@@ -50,6 +50,6 @@ def cases():
         rig.hold(close.symbol for close in days[0])
         with rig.running():
             both = [with_book(rig, day) for day in days[-DAYS - 1 :]]
-        assert all(each.var for each in read_state(rig.redis, KEYS).books["B"].standings)
+        assert all(each.var for each in read_state(rig.redis, KEYS).books["B"].forecasts)
     ours, theirs = statistics.median(both[1:]), statistics.median(alone[1:])
     yield slower("a day of 1,000 symbols and their book; without it", ours, theirs, at_most(2))

@@ -33,7 +33,7 @@ def measured(models, symbols, counts):
 
 def check(rig):
     for symbol in list(rig.counts)[-3:]:
-        for standing in rig.head(symbol).standings:
+        for standing in rig.instrument(symbol).forecasts:
             alone = monitor.Forecaster(standing.model)
             alone.update(peer.RETURNS[: rig.counts[symbol]])
             assert abs(standing.var / alone.var(standing.level) - 1) < 1e-6

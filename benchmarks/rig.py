@@ -18,7 +18,7 @@ from monitor.store import streams
 from monitor.store.connection.client import connect
 from monitor.store.connection.embedded import EmbeddedServer
 from monitor.store.keys import Keys
-from monitor.store.snapshot import read_head, read_pulse
+from monitor.store.snapshot import read_health, read_instrument
 
 KEYS = Keys("main")
 VARMON = (sys.executable, "-m", "monitor")
@@ -90,8 +90,8 @@ class Rig:
         return time.perf_counter() - began
 
     def wait(self):
-        until(lambda: self._said() and not read_pulse(self.redis, KEYS).backlog, 0.015)
-        assert not read_pulse(self.redis, KEYS).progress.rejected
+        until(lambda: self._said() and not read_health(self.redis, KEYS).backlog, 0.015)
+        assert not read_health(self.redis, KEYS).progress.rejected
 
     def load(self, symbol, first, last):
         self.counts[symbol] = last
@@ -104,8 +104,8 @@ class Rig:
     def close_day(self):
         return self.send([self.next_close(symbol) for symbol in self.counts])
 
-    def head(self, symbol):
-        return read_head(self.redis, KEYS, symbol)
+    def instrument(self, symbol):
+        return read_instrument(self.redis, KEYS, symbol)
 
     def fill(self, symbols, counts):
         """With symbols that have these counts of returns in turn.
@@ -118,16 +118,16 @@ class Rig:
             for place, count in enumerate(counts):
                 self.send([self.next_close("seed") for _ in range(self.counts["seed"], count)])
                 self.copy("seed", names[place :: len(counts)])
-        self.redis.hdel(KEYS.heads, "seed")
+        self.redis.hdel(KEYS.instruments, "seed")
         self.redis.delete(*KEYS.of_symbol("seed"))
         self.counts = {name: self.counts[name] for name in names}
 
     def copy(self, symbol, names):
         """What is stored of it. The next daemon to start will see the copies."""
-        head, writes = self.head(symbol), self.redis.pipeline(False)
+        head, writes = self.instrument(symbol), self.redis.pipeline(False)
         for name in names:
             copy = msgspec.structs.replace(head, symbol=name)
-            writes.hset(KEYS.heads, name, msgspec.msgpack.encode(copy))
+            writes.hset(KEYS.instruments, name, msgspec.msgpack.encode(copy))
             writes.copy(KEYS.closes(symbol), KEYS.closes(name))
             writes.copy(KEYS.ledger(symbol), KEYS.ledger(name))
             self.counts[name] = head.count

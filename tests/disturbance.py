@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.store.connection.client import connect
 from monitor.store.keys import Keys
-from monitor.store.snapshot import read_pulse
+from monitor.store.snapshot import read_health
 from tests import market
 from tests.processes import Daemons, redis_server, until
 from tests.rig import close, event, history, live, stream_entries
@@ -77,11 +77,11 @@ def run(folder, sent, flags, seed=0, faults=0):
             if kind:
                 time.sleep(draw.uniform(0, 0.03))
                 done.faults[kind] += 1
-                done.midway += read_pulse(redis, KEYS).backlog > 0
+                done.midway += read_health(redis, KEYS).backlog > 0
                 _strike(kind, pair, server, start, done.takeovers)
                 redis.connection_pool.disconnect()
 
-        until(lambda: read_pulse(redis, KEYS).progress.consumed >= len(sent), 1800)
+        until(lambda: read_health(redis, KEYS).progress.consumed >= len(sent), 1800)
         done.results = _results(redis, pair[0])
     return done
 
@@ -114,5 +114,5 @@ def _results(redis, daemon):
     for name in ("forecasts", "alerts", "rejected"):
         output = (each | {"id": ""} for each in stream_entries(redis, getattr(KEYS, name)))
         found[name] = sorted(output, key=lambda each: each["symbol"] == "WTI")
-    pulse = read_pulse(redis, KEYS)
+    pulse = read_health(redis, KEYS)
     return found | {"counts": [pulse.progress.events, pulse.progress.rejected, pulse.lost]}

@@ -3,12 +3,12 @@
 import uuid
 from datetime import date
 
-from monitor.desk.config import Configuration, Instrument, ModelSettings
+from monitor.desk.config import Configuration, InstrumentConfig, ModelSettings
 from monitor.desk.desk import Desk
 from monitor.files.ledger_table import ledger_table
 from monitor.store import reading
 from monitor.store.archive import RedisArchive
-from monitor.store.commit import writes_of
+from monitor.store.commit import encode_changes
 from monitor.store.keys import Keys
 from monitor.store.lease import Lease
 from monitor.store.snapshot import read_state, read_status
@@ -57,7 +57,9 @@ class Rig:
     def configure(
         self, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None, rebuilds=(), **more
     ):
-        instruments = {symbol: Instrument(units) for symbol, units in (returns or {}).items()}
+        instruments = {
+            symbol: InstrumentConfig(return_type) for symbol, return_type in (returns or {}).items()
+        }
         instruments |= more.pop("instruments", {})
         self.configuration = Configuration(ModelSettings(models, levels), instruments, **more)
         self.restart(rebuilds)
@@ -69,7 +71,7 @@ class Rig:
             self.commit(changes)
 
     def commit(self, changes):
-        self.lease.commit(writes_of(self.keys, changes))
+        self.lease.commit(encode_changes(self.keys, changes))
 
     def add(self, entries):
         send(self.redis, self.keys.prices, entries)
@@ -94,14 +96,14 @@ class Rig:
     def state(self):
         return read_state(self.redis, self.keys)
 
-    def head(self, symbol="X"):
-        return self.state.head(symbol)
+    def instrument(self, symbol="X"):
+        return self.state.instrument(symbol)
 
     def ledger(self, symbol="X"):
         return ledger_table(symbol, RedisArchive(self.redis, self.keys).ledger(symbol))
 
     def official(self, symbol="X"):
-        model, level = self.configuration.settings.tracks[0]
+        model, level = self.configuration.settings.forecast_keys[0]
         ledger = self.ledger(symbol)
         return ledger[(ledger["model"] == model) & (ledger["level"] == level)].set_index("date")
 
@@ -112,7 +114,7 @@ class Rig:
         return ledger_table(name, RedisArchive(self.redis, self.keys).book_ledger(name))
 
     def tomorrow(self, symbol="X"):
-        return [(each.var, each.es, each.sigma) for each in self.head(symbol).standings]
+        return [(each.var, each.es, each.sigma) for each in self.instrument(symbol).forecasts]
 
     def output(self, stream, kind=None):
         return [

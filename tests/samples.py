@@ -3,18 +3,18 @@
 import numpy as np
 from scipy import stats
 
-from monitor.scoring.sample import Sample
+from monitor.scoring.sample import BacktestSample
 
 
 def normal_forecasts(pnl, sigma, level):
     sigma, z = np.broadcast_to(sigma, len(pnl)), stats.norm.ppf(level)
     es = sigma * stats.norm.pdf(z) / (1 - level)
-    return Sample(level, np.asarray(pnl), sigma * z, es, sigma, stats.norm.cdf(pnl / sigma))
+    return BacktestSample(level, np.asarray(pnl), sigma * z, es, sigma, stats.norm.cdf(pnl / sigma))
 
 
 def marked(marks, level):
     """An exception where `marks` is true."""
-    return Sample.of_var(level, -2.0 * np.array(marks), np.ones(len(marks)))
+    return BacktestSample.of_var(level, -2.0 * np.array(marks), np.ones(len(marks)))
 
 
 def exceptions_on(days, length, level):

@@ -16,26 +16,26 @@ import pandas as pd
 from monitor.desk.archive import Archive, ArchiveError
 from monitor.desk.events import Close, Loaded, Tick
 from monitor.desk.state import DeskState
-from monitor.desk.wording import moment
+from monitor.desk.wording import format_time
 from monitor.errors import InputError
 from monitor.files.hints import Hints
-from monitor.files.prices.frames import closes_by_symbol, screened, usable
-from monitor.files.prices.reading import PriceFile, joined, read_file
+from monitor.files.prices.frames import closes_by_symbol, drop_unusable_closes, screen_closes
+from monitor.files.prices.reading import PriceFile, join_price_files, read_file
 from monitor.files.prices.ticks import TickFile, read_live
 from monitor.market.calendars import calendar_named, zone_named
 from monitor.market.closes import Closes
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 from monitor.models.names import parse_model
 
 log = logging.getLogger(__name__)
 
-Stated = Mapping[str, Units | None]  # the kinds of returns that the user has named
+Stated = Mapping[str, ReturnType | None]  # the kinds of returns that the user has named
 
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
 @dataclass(frozen=True)
-class Consignment:
+class LoadBatch:
     series: dict[str, Closes]
     ticks: pd.DataFrame
     is_live: bool
@@ -43,7 +43,7 @@ class Consignment:
     @classmethod
     def read(
         cls, paths: list[Path], hints: Hints, is_live: bool, timezone: str | None
-    ) -> "Consignment":
+    ) -> "LoadBatch":
         if timezone is not None and not is_live:
             raise InputError("--timezone is for ticks, which only --live sends")
         zone, files = None if timezone is None else zone_named(timezone), []
@@ -53,7 +53,7 @@ class Consignment:
         daily = [each for each in files if isinstance(each, PriceFile)]
         ticks = [each.ticks for each in files if isinstance(each, TickFile)]
         every = pd.concat(ticks) if ticks else pd.DataFrame(columns=["symbol", "time", "price"])
-        series = closes_by_symbol(joined(daily, hints.keep)) if daily else {}
+        series = closes_by_symbol(join_price_files(daily, hints.keep)) if daily else {}
         return cls(series, every.sort_values("time", kind="stable"), is_live)
 
     @property
@@ -65,10 +65,14 @@ class Consignment:
 
     def check(self, state: DeskState, stated: Stated, archive: Archive) -> None:
         """Say now what the desk will."""
-        units = {symbol: _units(symbol, state, stated[symbol]) for symbol in self.symbols}
+        return_type = {symbol: _units(symbol, state, stated[symbol]) for symbol in self.symbols}
         configuration = state.configuration
         for symbol, closes in self.series.items():
-            screened(symbol, usable(symbol, closes, units[symbol]), units[symbol])
+            screen_closes(
+                symbol,
+                drop_unusable_closes(symbol, closes, return_type[symbol]),
+                return_type[symbol],
+            )
         self._warn_of_changes(state, archive)
         for symbol, closes in self.series.items():
             name = configuration.calendar_of(symbol)
@@ -81,7 +85,9 @@ class Consignment:
         counts, outside = {symbol: len(closes) for symbol, closes in self.series.items()}, 0
         for symbol, own in ((str(name), rows) for name, rows in self.ticks.groupby("symbol")):
             days = (own["time"] // 86400).to_numpy(np.int64) + _EPOCH
-            usable(symbol, Closes.of(days.tolist(), own["price"].tolist()), units[symbol])
+            drop_unusable_closes(
+                symbol, Closes.of(days.tolist(), own["price"].tolist()), return_type[symbol]
+            )
             spans = list(
                 map(calendar_named(configuration.calendar_of(symbol)).span_at, own["time"])
             )
@@ -91,7 +97,7 @@ class Consignment:
             log.warning("ticks outside their sessions, which the desk ignores: %s", f"{outside:,}")
         model = configuration.settings.models[0]
         needed = parse_model(model, None).warm_up + 1
-        if short := [s for s, n in counts.items() if n < needed and not state.head(s)]:
+        if short := [s for s, n in counts.items() if n < needed and not state.instrument(s)]:
             which = short[0] + (f" and {len(short) - 1:,} more" if short[1:] else "")
             message = "too short a history for a forecast: %s; %s needs %d closes"
             log.warning(message, which, model, needed)
@@ -101,7 +107,7 @@ class Consignment:
         changed: list[tuple[Any, ...]] = []
         for symbol, closes in self.series.items():
             with suppress(ArchiveError):
-                if (head := state.head(symbol)) and closes.days[0] <= head.asof.toordinal():
+                if (head := state.instrument(symbol)) and closes.days[0] <= head.asof.toordinal():
                     old = archive.closes(symbol)
                     _, ours, theirs = np.intersect1d(closes.days, old.days, return_indices=True)
                     differs = closes.prices[ours] != old.prices[theirs]
@@ -125,7 +131,7 @@ class Consignment:
                 f"as {'live closes' if self.is_live else 'history'}"
             )
         if len(ticks := self.ticks):
-            span = " to ".join(map(moment, ticks["time"].iloc[[0, -1]]))
+            span = " to ".join(map(format_time, ticks["time"].iloc[[0, -1]]))
             yield f"{len(ticks):,} ticks of {_named(list(ticks['symbol'].unique()))}, {span}"
 
 
@@ -142,14 +148,15 @@ def close_events(series: dict[str, Closes], stated: Stated, live: bool) -> Itera
         yield Loaded()
 
 
-def _units(symbol: str, state: DeskState, stated: Units | None) -> Units:
-    units = state.units(symbol) or stated or "log"
-    if stated not in (None, units):
+def _units(symbol: str, state: DeskState, stated: ReturnType | None) -> ReturnType:
+    return_type = state.return_type(symbol) or stated or "log"
+    if stated not in (None, return_type):
         raise InputError(
-            f"{symbol} has {units} returns on this desk, not {stated}; to change them, set them "
+            f"{symbol} has {return_type} returns on this desk, not {stated}; to change them, set "
+            "them "
             f"in varmon.toml and restart with `varmon run --rebuild {symbol}`"
         )
-    return units
+    return return_type
 
 
 def _named(symbols: list[str]) -> str:

@@ -54,13 +54,13 @@ class Location:
     def connected(self) -> Iterator["Client"]:
         from redis import RedisError
 
-        from monitor.store.connection.client import explained
+        from monitor.store.connection.client import explain_error
 
         with self._connect() as redis:
             try:
                 yield redis
             except RedisError as error:
-                raise ServiceError(f"Redis failed: {explained(error)}") from None
+                raise ServiceError(f"Redis failed: {explain_error(error)}") from None
 
     @contextmanager
     def served(self) -> Iterator["Client"]:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from monitor.desk.config import ModelSettings
 from monitor.files.config_file import ConfigFile
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 
 DEFAULT_FILE = Path("varmon.toml")
 
@@ -72,7 +72,9 @@ RefitDelay = Annotated[
 Files = Annotated[
     list[Path], Argument(metavar="FILE", help="Price files, or - for standard input.")
 ]
-Returns = Annotated[Units | None, _option("--returns", "log|simple|difference", "Default: log.")]
+Returns = Annotated[
+    ReturnType | None, _option("--returns", "log|simple|difference", "Default: log.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 Start = Annotated[str | None, _option("--from", "DATE", "First day scored.")]

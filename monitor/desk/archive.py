@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from monitor.desk.state import Head
+from monitor.desk.state import InstrumentState
 from monitor.errors import ServiceError
 from monitor.ledger.rows import Ledger
 from monitor.market.closes import Closes
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 
 
 class ArchiveError(ServiceError):
@@ -39,27 +39,31 @@ class Archive(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class Stored:
+class StoredInstrument:
     """An instrument as it stands."""
 
     symbol: str
-    units: Units
-    head: Head | None
+    return_type: ReturnType
+    head: InstrumentState | None
     closes: Closes
     notes: Mapping[int, str]
     ledger_since: Callable[[int], Ledger] = lambda first: Ledger.joined([])
 
 
-def read_stored(archive: Archive, symbol: str, units: Units, head: Head | None) -> Stored:
+def read_stored(
+    archive: Archive, symbol: str, return_type: ReturnType, head: InstrumentState | None
+) -> StoredInstrument:
     if head:
         closes, notes = read_closes(archive, head), archive.notes(symbol)
-        return Stored(symbol, units, head, closes, notes, lambda i: archive.ledger(symbol, i))
+        return StoredInstrument(
+            symbol, return_type, head, closes, notes, lambda i: archive.ledger(symbol, i)
+        )
     if len(closes := archive.closes(symbol)) or archive.rows(symbol):
         raise ArchiveError(f"{symbol} has stored closes or rows, but its latest state is missing")
-    return Stored(symbol, units, None, closes, archive.notes(symbol))
+    return StoredInstrument(symbol, return_type, None, closes, archive.notes(symbol))
 
 
-def read_closes(archive: Archive, head: Head, first: int = 0) -> Closes:
+def read_closes(archive: Archive, head: InstrumentState, first: int = 0) -> Closes:
     closes = archive.closes(head.symbol, first)
     if len(closes) != head.count + 1 - first or closes.days[-1] != head.asof.toordinal():
         raise ArchiveError(f"stored closes of {head.symbol} are missing")

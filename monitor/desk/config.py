@@ -6,8 +6,8 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from monitor.errors import InputError
-from monitor.ledger.forecasts import Tracks
-from monitor.market.returns import Units
+from monitor.ledger.forecasts import ForecastKeys
+from monitor.market.returns import ReturnType
 from monitor.models.conventions import check_schedule, checked_level
 
 Currency = Annotated[str, Meta(pattern=r"^[A-Za-z0-9]{0,12}\Z")]
@@ -24,7 +24,7 @@ class ModelSettings(Struct, frozen=True):
     refit_delay: int = 1
 
     @property
-    def tracks(self) -> Tracks:
+    def forecast_keys(self) -> ForecastKeys:
         return tuple((model, level) for model in self.models for level in self.levels)
 
     def check(self) -> None:
@@ -62,8 +62,8 @@ class ModelSettings(Struct, frozen=True):
         )
 
 
-class Instrument(Struct, frozen=True):
-    returns: Units | None = None
+class InstrumentConfig(Struct, frozen=True):
+    returns: ReturnType | None = None
     calendar: str | None = None
     currency: Currency | None = None  # by default, that of whichever book holds it
     multiplier: Annotated[float, Meta(gt=0, le=1e18)] | None = None
@@ -75,7 +75,7 @@ class Held(Struct, frozen=True, array_like=True):
     day: date | None = None  # from that close on. With none, all along, in today's shares
 
 
-class Book(Struct, frozen=True):
+class BookConfig(Struct, frozen=True):
     currency: Currency = ""
     fx: dict[str, str] = {}  # by currency, the symbol that prices one of it in the book's
     positions: tuple[Held, ...] = ()
@@ -92,19 +92,19 @@ class IntradaySettings(Struct, frozen=True):
 
 class Configuration(Struct, frozen=True):
     settings: ModelSettings = ModelSettings()
-    instruments: dict[str, Instrument] = {}
+    instruments: dict[str, InstrumentConfig] = {}
     calendar: str | None = None  # of instruments that have none of their own
     intraday: IntradaySettings = IntradaySettings()
-    books: dict[str, Book] = {}
+    books: dict[str, BookConfig] = {}
 
     def calendar_of(self, symbol: str) -> str:
         """Empty if it has none."""
         own = self.instruments[symbol].calendar if symbol in self.instruments else None
         return "" if (name := own or self.calendar) in (None, "none") else str(name)
 
-    def units(self, symbol: str) -> Units | None:
+    def return_type(self, symbol: str) -> ReturnType | None:
         """The symbol's kind of returns, if the configuration states it."""
-        return self.instruments.get(symbol, Instrument()).returns
+        return self.instruments.get(symbol, InstrumentConfig()).returns
 
 
 class Retention(Struct, frozen=True):

@@ -18,13 +18,13 @@ from monitor.desk.changes import Changes, Rejection
 from monitor.desk.config import Configuration
 from monitor.desk.events import Close, Entry, Event, Tick
 from monitor.desk.instruments.models import FAULTS
-from monitor.desk.instruments.rebuilding import rebuild, to_rebuild
+from monitor.desk.instruments.rebuilding import plan_rebuilds, rebuild
 from monitor.desk.instruments.updates import Instruments
 from monitor.desk.intraday.ticks import Intraday
 from monitor.desk.journal import Journal
 from monitor.desk.state import BREACH_SECONDS, DeskState, Revision
-from monitor.desk.validity import MOST_SYMBOLS, UnusableError, check_sign
-from monitor.market.returns import Units
+from monitor.desk.validity import MAX_SYMBOLS, RejectionError, check_sign
+from monitor.market.returns import ReturnType
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ class Desk:
     ) -> Iterator[Changes]:
         """Adopt `configuration`, and bring each instrument up to it. This comes before `apply`."""
         state, journal, before = self._state, self._journal, self._state.revision
-        needed = to_rebuild(state, self._archive, configuration, rebuilds)
+        needed = plan_rebuilds(state, self._archive, configuration, rebuilds)
         check_books(state, configuration)
         if not before or before.configuration != configuration:
             revision = Revision(before.number + 1 if before else 1, configuration)
@@ -61,13 +61,15 @@ class Desk:
                 journal.alert(alerts.configuration(before.configuration, revision, today))
             reconfigure(journal, self._books, before.configuration if before else Configuration())
             yield from journal.flush()
-        for symbol, units in needed.items():
-            yield from rebuild(journal, self._instruments, self._archive, symbol, units, today)
+        for symbol, return_type in needed.items():
+            yield from rebuild(
+                journal, self._instruments, self._archive, symbol, return_type, today
+            )
         for name in rebuilds:
             rebuild_book(journal, self._books, name, today)
         update = self._instruments.update
-        yield from self._for_each(state.outdated(), lambda s: update(state.heads[s]), today)
-        yield from self._for_each(sorted(state.ticking), self._intraday.recalendar, today)
+        yield from self._for_each(state.outdated(), lambda s: update(state.instruments[s]), today)
+        yield from self._for_each(sorted(state.intraday), self._intraday.recalendar, today)
         yield from self._review_books(Entry(state.progress.cursor, ()).time)
         yield from journal.flush()
 
@@ -84,7 +86,7 @@ class Desk:
             try:
                 kind = yield from self._handle(events.parse(entry), entry)
                 journal.advance(state.progress.after_event(entry.id, kind))
-            except UnusableError as error:
+            except RejectionError as error:
                 journal.changes.rejections.append(Rejection(entry, error.code, str(error)))
                 journal.advance(state.progress.after_rejection(entry.id, error.code))
             if state.books:
@@ -118,16 +120,18 @@ class Desk:
                 yield from self._for_each(sorted(self._state.staged), intraday.settle, entry.day)
             case events.Clock():
                 catch_up = partial(intraday.catch_up, now=now)
-                yield from self._for_each(self._state.due(now), catch_up, entry.day)
+                yield from self._for_each(self._state.due_symbols(now), catch_up, entry.day)
                 self._books.strike(now)
             case Close(history=True):
-                units = self._state.staged[event.symbol] = self._units(event)
-                self._journal.changes.staged.setdefault(event.symbol, (units, []))[1].append(event)
+                return_type = self._state.staged[event.symbol] = self._units(event)
+                self._journal.changes.staged.setdefault(event.symbol, (return_type, []))[1].append(
+                    event
+                )
             case Tick():
-                units = self._units(event)
+                return_type = self._units(event)
                 if not (span := intraday.span_of(event)):
                     return events.OUTSIDE
-                work = intraday.take(event, span, units, now)
+                work = intraday.take(event, span, return_type, now)
                 yield from self._contained(event.symbol, work, entry.day)
                 if self._books.has(event.symbol):
                     yield from self._review_books(now)  # it may have ended the day before
@@ -138,14 +142,14 @@ class Desk:
 
     def _work(self, event: events.AboutSymbol, now: float) -> Iterator[Changes]:
         instruments, symbol = self._instruments, event.symbol
-        units = self._units(event) if isinstance(event, Close) else "log"
+        return_type = self._units(event) if isinstance(event, Close) else "log"
         # An action among a new symbol's history is only stored, so the history is computed once.
-        is_early = isinstance(event, events.Adjustment) and not self._state.head(symbol)
+        is_early = isinstance(event, events.Adjustment) and not self._state.instrument(symbol)
         if symbol in self._state.staged and not is_early:
             yield from self._intraday.settle(symbol)
         match event:
             case Close():
-                yield from self._intraday.close_officially(event, units, now)
+                yield from self._intraday.close_officially(event, return_type, now)
             case events.Adjustment():
                 yield from instruments.adjust(event, now)
             case events.Void():
@@ -164,19 +168,19 @@ class Desk:
     ) -> Iterator[Changes]:
         """What a fault keeps from being done stays waiting."""
         for symbol in symbols:
-            with suppress(UnusableError):
+            with suppress(RejectionError):
                 yield from self._contained(symbol, work(symbol), day)
             if len(self._journal.changes.forecasts) >= _MOST_FORECASTS:
                 yield from self._journal.flush()
 
     def _contained(self, symbol: str, work: Iterator[Changes], day: date) -> Iterator[Changes]:
         """A fault in the work marks its symbol and refuses its entry. The next one tries again."""
-        before = self._state.head(symbol)
+        before = self._state.instrument(symbol)
         try:
             yield from work
             self._intraday.review(symbol)
             self._books.follow(symbol)
-        except UnusableError:
+        except RejectionError:
             raise
         except (ArchiveError, *FAULTS) as error:
             fault = str(error) if isinstance(error, ArchiveError) else repr(error)
@@ -185,19 +189,19 @@ class Desk:
             self._instruments.forget(symbol)
             self._intraday.leave(symbol)
             self._journal.set_fault(symbol, fault, day)
-            raise UnusableError("symbol_fault", f"{symbol} has a fault: {fault}") from None
-        if self._state.head(symbol) is not before:
+            raise RejectionError("symbol_fault", f"{symbol} has a fault: {fault}") from None
+        if self._state.instrument(symbol) is not before:
             self._journal.clear_fault(symbol)
 
-    def _units(self, close: Close | Tick) -> Units:
+    def _units(self, close: Close | Tick) -> ReturnType:
         state, symbol = self._state, close.symbol
-        is_known = state.head(symbol) or symbol in state.staged or symbol in state.ticking
-        if not is_known and state.is_full(MOST_SYMBOLS):
-            message = f"the desk has its limit of {MOST_SYMBOLS:,} symbols; retire some"
-            raise UnusableError("too_many_symbols", message)
-        units = state.units(symbol) or close.returns or "log"
-        if close.returns not in (None, units):
-            message = f"{symbol} has {units} returns on this desk, not {close.returns}"
-            raise UnusableError("other_returns", message)
-        check_sign(close.price, units)
-        return units
+        is_known = state.instrument(symbol) or symbol in state.staged or symbol in state.intraday
+        if not is_known and state.is_full(MAX_SYMBOLS):
+            message = f"the desk has its limit of {MAX_SYMBOLS:,} symbols; retire some"
+            raise RejectionError("too_many_symbols", message)
+        return_type = state.return_type(symbol) or close.returns or "log"
+        if close.returns not in (None, return_type):
+            message = f"{symbol} has {return_type} returns on this desk, not {close.returns}"
+            raise RejectionError("other_returns", message)
+        check_sign(close.price, return_type)
+        return return_type

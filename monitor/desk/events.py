@@ -12,7 +12,7 @@ from monitor.desk.validity import (
     LARGEST_ENTRY,
     LARGEST_PRICE,
     LARGEST_RATIO,
-    UnusableError,
+    RejectionError,
     checked_size,
     parse_date,
     parse_note,
@@ -23,8 +23,8 @@ from monitor.desk.validity import (
     quoted,
 )
 from monitor.errors import unknown
-from monitor.market.actions import Action, Kind
-from monitor.market.returns import Units
+from monitor.market.actions import Action, ActionKind
+from monitor.market.returns import ReturnType
 
 FIELDS = (
     "type",
@@ -96,14 +96,14 @@ class Close(Struct, frozen=True):
     date: date
     price: float
     history: bool = False
-    returns: Units | None = None
+    returns: ReturnType | None = None
 
 
 class Tick(Struct, frozen=True):
     symbol: str
     time: float
     price: float
-    returns: Units | None = None
+    returns: ReturnType | None = None
 
 
 class Clock(Struct, frozen=True):
@@ -157,6 +157,19 @@ class AboutBook(Struct, frozen=True):
 AboutSymbol = Close | Tick | Adjustment | Void | Note | Retire
 Event = AboutSymbol | AboutBook | Loaded | Clock
 
+# These names are stored and are metric labels, so they must not follow the names of the classes.
+_COUNTED_AS = {
+    Close: "close",
+    Tick: "tick",
+    Clock: "clock",
+    Loaded: "loaded",
+    Void: "void",
+    Note: "note",
+    Retire: "retire",
+    Position: "position",
+    Pnl: "pnl",
+}
+
 
 def parse(entry: Entry) -> Event:
     """Raises UnusableError. Fields that varmon does not know are ignored."""
@@ -185,19 +198,19 @@ def parse(entry: Entry) -> Event:
         case "retire":
             return Retire(fields.symbol())
     if kind == UNREADABLE:
-        raise UnusableError("unreadable", f"a feed's entry: {quoted(fields['text'], 200)}")
-    raise UnusableError("unknown_type", unknown("type", quoted(kind)[1:-1], TYPES))
+        raise RejectionError("unreadable", f"a feed's entry: {quoted(fields['text'], 200)}")
+    raise RejectionError("unknown_type", unknown("type", quoted(kind)[1:-1], TYPES))
 
 
 def type_of(event: Event) -> str:
-    """As the desk counts it."""
+    """Return the name under which the event is counted, in the stored counts and the metrics."""
     if isinstance(event, AboutBook):
-        return type(event.event).__name__.lower()
+        return _COUNTED_AS[type(event.event)]
     if isinstance(event, Adjustment):
         return event.action.kind
     if isinstance(event, Close) and event.history:
         return "history"
-    return type(event).__name__.lower()
+    return _COUNTED_AS[type(event)]
 
 
 class _Fields:
@@ -206,7 +219,7 @@ class _Fields:
     def __init__(self, entry: Entry) -> None:
         if entry.size > LARGEST_ENTRY:
             message = f"the entry has {entry.size:,} bytes, and the limit is {LARGEST_ENTRY:,}"
-            raise UnusableError("too_large", message)
+            raise RejectionError("too_large", message)
         self._entry = entry
         try:
             texts = map(bytes.decode, entry.flat)
@@ -220,7 +233,7 @@ class _Fields:
     def __getitem__(self, name: str) -> str:
         if not (value := self.get(name)):
             state = "missing" if value is None else "empty"
-            raise UnusableError("missing_field", f"the field {name} is {state}")
+            raise RejectionError("missing_field", f"the field {name} is {state}")
         return value
 
     def symbol(self) -> str:
@@ -230,19 +243,19 @@ class _Fields:
         day = parse_date(self["date"])
         if (day - self._entry.day).days > days:
             message = f"the date {day} is more than {words} after the time in the entry's id"
-            raise UnusableError("future_date", message)
+            raise RejectionError("future_date", message)
         return day
 
     def is_history(self) -> bool:
         if (history := self.get("history", "0")) not in ("0", "1", "false", "true"):
-            raise UnusableError("bad_field", f"history is 0 or 1, not {quoted(history)}")
+            raise RejectionError("bad_field", f"history is 0 or 1, not {quoted(history)}")
         return history in ("1", "true")
 
-    def returns(self) -> Units | None:
-        if (returns := self.get("returns")) is not None and returns not in get_args(Units):
+    def returns(self) -> ReturnType | None:
+        if (returns := self.get("returns")) is not None and returns not in get_args(ReturnType):
             message = f"returns is log, simple or difference, not {quoted(returns)}"
-            raise UnusableError("bad_field", message)
-        return cast("Units | None", returns)
+            raise RejectionError("bad_field", message)
+        return cast("ReturnType | None", returns)
 
 
 def _check_fields(entry: Entry) -> None:
@@ -253,15 +266,15 @@ def _check_fields(entry: Entry) -> None:
             name, _ = raw_name.decode(), raw_value.decode()
         except UnicodeDecodeError:
             shown = quoted(raw_name.decode(errors="backslashreplace"))
-            raise UnusableError("not_utf8", f"the field {shown} is not UTF-8") from None
+            raise RejectionError("not_utf8", f"the field {shown} is not UTF-8") from None
         if name in seen and name in FIELDS:
-            raise UnusableError("repeated_field", f"the field {name} is given twice")
+            raise RejectionError("repeated_field", f"the field {name} is given twice")
         seen.add(name)
 
 
 def _about_book(kind: str, book: str, fields: _Fields) -> Position | Pnl | Note | Retire:
     if kind in ("note", "retire") and fields.get("symbol"):
-        raise UnusableError("bad_field", f"a {kind} has a symbol or a book, and not both")
+        raise RejectionError("bad_field", f"a {kind} has a symbol or a book, and not both")
     if kind == "retire":
         return Retire(book)
     day = fields.date_within(DAYS_AHEAD, "a week")
@@ -280,20 +293,20 @@ def _about_book(kind: str, book: str, fields: _Fields) -> Position | Pnl | Note 
 def _tick(fields: _Fields, entry: Entry) -> Tick:
     symbol, time = fields.symbol(), parse_time(text := fields["time"])
     if fields.is_history():
-        raise UnusableError("bad_field", "history is made of closes, and this entry is a tick")
+        raise RejectionError("bad_field", "history is made of closes, and this entry is a tick")
     if time < 0:
-        raise UnusableError("bad_time", f"the time {quoted(text)} is before 1970")
+        raise RejectionError("bad_time", f"the time {quoted(text)} is before 1970")
     if time > min(entry.time + 86400 * DAYS_AHEAD, _LAST_TICK):
         message = f"the time {quoted(text)} is more than a week after the time in the entry's id"
-        raise UnusableError("future_date", message)
+        raise RejectionError("future_date", message)
     return Tick(symbol, time, parse_price(fields["price"]), fields.returns())
 
 
-def _action(kind: Kind, fields: _Fields) -> Action:
+def _action(kind: ActionKind, fields: _Fields) -> Action:
     name, least, most = ("ratio", 1 / LARGEST_RATIO, LARGEST_RATIO)
     if kind == "dividend":
         name, least, most = ("amount", 0, LARGEST_PRICE)
     value = parse_number(fields[name], name)
     if not least <= value <= most:
-        raise UnusableError("bad_field", f"the {name} {value:g} is not from {least:g} to {most:g}")
+        raise RejectionError("bad_field", f"the {name} {value:g} is not from {least:g} to {most:g}")
     return Action(fields.date_within(_ANNOUNCED, "a year").toordinal(), kind, value)

@@ -4,11 +4,19 @@ from collections.abc import Container, Iterator
 from datetime import date
 
 from monitor.desk import alerts
-from monitor.desk.books.state import BookHead, Mark
+from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.books.status import book_figures
-from monitor.desk.changes import Alert, BookForecast, Changes, Day, Entered, Extension, Forecast
-from monitor.desk.intraday.sessions import Ticking
-from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
+from monitor.desk.changes import (
+    Alert,
+    BookForecast,
+    Changes,
+    Entered,
+    Extension,
+    InstrumentForecast,
+    LiveClose,
+)
+from monitor.desk.intraday.sessions import IntradayState
+from monitor.desk.state import Breach, DeskState, InstrumentState, Progress, Revision
 from monitor.ledger.rows import Ledger
 
 
@@ -38,9 +46,9 @@ class Journal:
     def advance(self, progress: Progress) -> None:
         self.state.progress = self.changes.progress = progress
 
-    def store(self, head: Head, extension: Extension | Day | None = None) -> None:
+    def store(self, head: InstrumentState, extension: Extension | LiveClose | None = None) -> None:
         self.state.put(head.symbol, head)
-        self.changes.heads[head.symbol] = head
+        self.changes.instruments[head.symbol] = head
         if extension:
             self.changes.extensions.setdefault(head.symbol, []).append(extension)
         if head.retired:
@@ -48,39 +56,39 @@ class Journal:
 
     def remove(self, symbol: str) -> None:
         self.state.put(symbol, None)
-        self.changes.heads[symbol] = None
+        self.changes.instruments[symbol] = None
         self.changes.extensions.setdefault(symbol, []).append(Extension.clearing())
         self.drop_breaches(symbol)
 
-    def tick(self, symbol: str, ticking: Ticking) -> None:
-        self.state.ticking[symbol] = self.changes.ticking[symbol] = ticking
+    def tick(self, symbol: str, ticking: IntradayState) -> None:
+        self.state.intraday[symbol] = self.changes.intraday[symbol] = ticking
 
     def forget_ticks(self, symbol: str, days: Container[int] | None = None) -> None:
         """Those of these days, or all."""
-        if was := self.state.ticking.get(symbol):
-            left = Ticking(was.units) if days is None else was.without(days)
+        if was := self.state.intraday.get(symbol):
+            left = IntradayState(was.return_type) if days is None else was.without(days)
             if not (left.sessions or left.closed):
-                del self.state.ticking[symbol]
-                self.changes.ticking[symbol] = None
+                del self.state.intraday[symbol]
+                self.changes.intraday[symbol] = None
             elif left != was:
                 self.tick(symbol, left)
 
-    def publish(self, head: Head) -> None:
+    def publish(self, head: InstrumentState) -> None:
         if head.official.var is not None and not head.retired:
-            self.changes.forecasts.append(Forecast(head, self.revision.number))
+            self.changes.forecasts.append(InstrumentForecast(head, self.revision.number))
 
-    def store_book(self, head: BookHead, rows: tuple[int | None, Ledger] | None = None) -> None:
+    def store_book(self, head: BookState, rows: tuple[int | None, Ledger] | None = None) -> None:
         self.state.books[head.name] = self.changes.books[head.name] = head
         if rows:
             self.changes.book_rows.append((head.name, *rows))
 
-    def mark(self, book: str, mark: Mark) -> None:
-        self.state.marks[book] = self.changes.marks[book] = mark
+    def mark(self, book: str, mark: PendingUpdate) -> None:
+        self.state.pending_updates[book] = self.changes.pending_updates[book] = mark
 
     def enter(self, what: Entered, book: str, field: str, value: str) -> None:
         self.changes.entered.setdefault((what, book), {})[field] = value
 
-    def publish_book(self, head: BookHead) -> None:
+    def publish_book(self, head: BookState) -> None:
         if head.official.var is not None:
             figures = book_figures(head, self.state, is_brief=True)
             self.changes.forecasts.append(BookForecast(figures, self.revision.number))
@@ -89,7 +97,9 @@ class Journal:
         retired = self.state.retired
         self.changes.alerts += (a for a in raised if a.is_book or a.symbol not in retired)
 
-    def raise_breach(self, head: Head, day: date, pnl: float, var: float, now: float) -> None:
+    def raise_breach(
+        self, head: InstrumentState, day: date, pnl: float, var: float, now: float
+    ) -> None:
         if not head.retired:
             self.alert(alerts.breach(head, day, pnl, var))
             self.keep_breach(Breach(head.symbol, day, pnl, var, now))

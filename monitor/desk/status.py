@@ -1,4 +1,4 @@
-"""The latest figures as plain data: for `status`, the HTTP API and the `forecasts` stream."""
+"""The latest figures as plain data: for `desk_status`, the HTTP API and the `forecasts` stream."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -7,15 +7,15 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from monitor.desk.books.status import BookFigures, book_figures
-from monitor.desk.state import DeskState, Head
-from monitor.desk.wording import moment
-from monitor.market.returns import Units
+from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.wording import format_time
+from monitor.market.returns import ReturnType
 from monitor.scoring.basel import Zone
 
 OLD_DAYS = 5  # of a last close with no calendar; as in the alert rule, over a long weekend
 
 
-class Figures(Struct, frozen=True):
+class InstrumentFigures(Struct, frozen=True):
     """One instrument, model and level. A figure that does not exist is None."""
 
     symbol: str
@@ -31,14 +31,14 @@ class Figures(Struct, frozen=True):
     zone: Zone | None
     exception: bool  # whether the latest close was one
     pnl: float | None
-    returns: Units
+    returns: ReturnType
     note: str
     flags: str  # of the instrument: any of "suspect", "stale", "calendar" and "fault"
     warning: str  # what they are about
     for_date: date | None  # the session that the forecast is for, where a calendar tells
 
 
-class Current(Figures, frozen=True):
+class InstrumentStatus(InstrumentFigures, frozen=True):
     """With the session so far, if ticks have come for one."""
 
     session: date | None = None
@@ -61,13 +61,13 @@ class Status(Struct, frozen=True):
     faults: dict[str, str]  # by symbol
     retired: list[str]
     staged: list[str]  # symbols whose history waits for `type loaded`
-    series: list[Current]
+    series: list[InstrumentStatus]
     books: list[BookFigures]
 
 
-def warnings(head: Head, fault: str = "") -> dict[str, str]:
+def instrument_warnings(head: InstrumentState, fault: str = "") -> dict[str, str]:
     """What is amiss with an instrument, by the flag's name."""
-    due = head.upcoming
+    due = head.next_session
     is_off_calendar = due and (due.is_missing or due.is_guessed)
     if not (fault or head.suspects or head.screen.is_stale or is_off_calendar):
         return {}
@@ -86,12 +86,13 @@ def warnings(head: Head, fault: str = "") -> dict[str, str]:
     return {flag: words for flag, words in said.items() if words}
 
 
-def figures(head: Head, fault: str = "") -> list[Figures]:
-    amiss, official = warnings(head, fault), head.official.model
+def instrument_figures(head: InstrumentState, fault: str = "") -> list[InstrumentFigures]:
+    amiss, official = instrument_warnings(head, fault), head.official.model
     flags, warning = " ".join(amiss), "; ".join(amiss.values())
-    for_date = head.upcoming.day if head.upcoming else None
+    for_date = head.next_session.day if head.next_session else None
     return [
-        Figures(  # by position, which is several times quicker, since every close makes them
+        # by position, which is several times quicker, since every close makes them
+        InstrumentFigures(
             head.symbol,
             head.asof,
             each.model,
@@ -105,29 +106,29 @@ def figures(head: Head, fault: str = "") -> list[Figures]:
             each.zone,
             each.tally.ends_in_exception,
             head.pnl,
-            head.units,
+            head.return_type,
             each.note,
             flags,
             warning,
             for_date,
         )
-        for each in head.standings
+        for each in head.forecasts
     ]
 
 
-def current(
+def instrument_status(
     state: DeskState, symbol: str, provisional: Mapping[float, float | None]
-) -> list[Current]:
-    head, session = state.heads[symbol], state.running(symbol)
-    every = figures(head, state.faults.get(symbol, ""))
+) -> list[InstrumentStatus]:
+    head, session = state.instruments[symbol], state.open_session(symbol)
+    every = instrument_figures(head, state.faults.get(symbol, ""))
     if not session:
-        return [Current(**asdict(each)) for each in every]
+        return [InstrumentStatus(**asdict(each)) for each in every]
     pnl, worst = (head.pnl_at(session.day, price) for price in (session.price, session.low))
     return [
-        Current(
+        InstrumentStatus(
             **asdict(each),
             session=session.day,
-            tick_time=moment(session.time),
+            tick_time=format_time(session.time),
             tick_price=session.price,
             intraday_pnl=pnl,
             utilisation=(0 - pnl) / each.var if each.var and each.var > 0 else None,
@@ -138,7 +139,7 @@ def current(
     ]
 
 
-def status(
+def desk_status(
     desk: str,
     state: DeskState,
     backlog: int,
@@ -160,8 +161,8 @@ def status(
         staged=sorted(state.staged),
         series=[
             each
-            for symbol in sorted(state.heads)
-            for each in current(state, symbol, provisional.get(symbol, {}))
+            for symbol in sorted(state.instruments)
+            for each in instrument_status(state, symbol, provisional.get(symbol, {}))
         ],
-        books=[each for head in state.shown_books() for each in book_figures(head, state)],
+        books=[each for head in state.active_books() for each in book_figures(head, state)],
     )

@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import Literal, cast, get_args
 
 from monitor.errors import InputError, unknown
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 
-Code = Literal[
+RejectionCode = Literal[
     "missing_field",
     "repeated_field",
     "bad_field",
@@ -34,7 +34,7 @@ LONGEST_SYMBOL = 128
 LONGEST_NOTE = 2000
 LONGEST_NUMBER = 400
 LARGEST_ENTRY = 65_536  # bytes
-MOST_SYMBOLS = 50_000
+MAX_SYMBOLS = 50_000
 DAYS_AHEAD = 7  # that a close may be dated
 LARGEST_RATIO = 1e12
 FIRST_DATE = date(1600, 1, 1)
@@ -45,10 +45,10 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 
 
-class UnusableError(InputError):
+class RejectionError(InputError):
     """`code` is fit for a metric's label. The message says the rest."""
 
-    def __init__(self, code: Code, message: str) -> None:
+    def __init__(self, code: RejectionCode, message: str) -> None:
         super().__init__(message)
         self.code = code
 
@@ -63,26 +63,26 @@ def parse_symbol(text: str) -> str:
     symbol = text.strip()
     if not 0 < len(symbol) <= LONGEST_SYMBOL or not _is_printable(symbol):
         rule = f"must be 1 to {LONGEST_SYMBOL} printable characters"
-        raise UnusableError("bad_symbol", f"the symbol {quoted(text)} {rule}")
+        raise RejectionError("bad_symbol", f"the symbol {quoted(text)} {rule}")
     return symbol
 
 
 def parse_note(text: str) -> str:
     """As one line."""
     if len(text) > LONGEST_NOTE:
-        raise UnusableError("too_large", f"a note is limited to {LONGEST_NOTE:,} characters")
+        raise RejectionError("too_large", f"a note is limited to {LONGEST_NOTE:,} characters")
     if not _is_printable(line := " ".join(text.split())):
-        raise UnusableError("bad_field", f"the text {quoted(text)} has control characters")
+        raise RejectionError("bad_field", f"the text {quoted(text)} has control characters")
     return line
 
 
-def joined_notes(earlier: str | None, text: str) -> str:
+def join_notes(earlier: str | None, text: str) -> str:
     """A day's notes add up, and one that is sent again is there once."""
     if earlier and f"\n{text}\n" in f"\n{earlier}\n":
         return earlier
     if len(text := f"{earlier}\n{text}" if earlier else text) > LONGEST_NOTE:
         message = f"a day's notes are limited to {LONGEST_NOTE:,} characters"
-        raise UnusableError("too_large", message)
+        raise RejectionError("too_large", message)
     return text
 
 
@@ -90,7 +90,7 @@ def checked_size(value: float, name: str) -> float:
     """Of a quantity, or of an amount of money."""
     if value and not 1 / LARGEST_PRICE <= abs(value) <= LARGEST_PRICE:
         rule = f"is not 0, or of a size from {1 / LARGEST_PRICE:g} to {LARGEST_PRICE:g}"
-        raise UnusableError("bad_field", f"the {name} {value:g} {rule}")
+        raise RejectionError("bad_field", f"the {name} {value:g} {rule}")
     return float(value)
 
 
@@ -106,7 +106,7 @@ def parse_date(text: str) -> date:
     except ValueError:
         day = None
     if not day:
-        raise UnusableError("bad_date", f"{quoted(text)} is not a date written as YYYY-MM-DD")
+        raise RejectionError("bad_date", f"{quoted(text)} is not a date written as YYYY-MM-DD")
     return checked_date(day)
 
 
@@ -118,20 +118,20 @@ def parse_time(text: str) -> float:
                 return count if count < 1e11 else count / 1000
         elif (moment := datetime.fromisoformat(text)).tzinfo is None:
             rule = "has no offset; end it with Z, or with one such as -05:00"
-            raise UnusableError("bad_time", f"the time {quoted(text)} {rule}")
+            raise RejectionError("bad_time", f"the time {quoted(text)} {rule}")
         else:
             return moment.timestamp()
-    except UnusableError:
+    except RejectionError:
         raise
     except ValueError:
         pass
     rule = "is not ISO 8601 with an offset, or Unix seconds or milliseconds"
-    raise UnusableError("bad_time", f"the time {quoted(text)} {rule}")
+    raise RejectionError("bad_time", f"the time {quoted(text)} {rule}")
 
 
 def checked_date(day: date) -> date:
     if day < FIRST_DATE:
-        raise UnusableError("bad_date", f"the date {day} is before {FIRST_DATE.year}")
+        raise RejectionError("bad_date", f"the date {day} is before {FIRST_DATE.year}")
     return day
 
 
@@ -146,16 +146,16 @@ def parse_period(start: date | str | None, end: date | str | None) -> tuple[int,
     return first, last
 
 
-def parse_units(name: object) -> Units:
-    if name not in get_args(Units):
-        raise InputError(unknown("kind of returns", str(name), get_args(Units)))
-    return cast(Units, name)
+def parse_return_type(name: object) -> ReturnType:
+    if name not in get_args(ReturnType):
+        raise InputError(unknown("kind of returns", str(name), get_args(ReturnType)))
+    return cast(ReturnType, name)
 
 
-def parse_number(text: str, name: str, code: Code = "bad_field") -> float:
+def parse_number(text: str, name: str, code: RejectionCode = "bad_field") -> float:
     """Stricter than `float`, which would take "nan", "inf" and "1_0"."""
     if len(text) > LONGEST_NUMBER or not _NUMBER.fullmatch(text):
-        raise UnusableError(code, f"the {name} {quoted(text)} is not a number such as 1234.5")
+        raise RejectionError(code, f"the {name} {quoted(text)} is not a number such as 1234.5")
     return float(text)
 
 
@@ -166,14 +166,14 @@ def parse_price(text: str) -> float:
 def checked_price(price: float) -> float:
     if price and not 1 / LARGEST_PRICE <= abs(price) <= LARGEST_PRICE:
         rule = f"its size must be from {1 / LARGEST_PRICE:g} to {LARGEST_PRICE:g}"
-        raise UnusableError("bad_price", f"the price {price:g} is out of range: {rule}")
+        raise RejectionError("bad_price", f"the price {price:g} is out of range: {rule}")
     return price
 
 
-def check_sign(price: float, units: Units) -> None:
-    if price <= 0 and units != "difference":
-        raise UnusableError(
+def check_sign(price: float, return_type: ReturnType) -> None:
+    if price <= 0 and return_type != "difference":
+        raise RejectionError(
             "not_positive",
-            f"the price {price:g} has no {units} return; an instrument that can be zero or "
+            f"the price {price:g} has no {return_type} return; an instrument that can be zero or "
             'negative needs returns = "difference"',
         )

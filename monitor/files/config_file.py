@@ -13,20 +13,20 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from monitor.desk.books.state import MOST_BOOKS
-from monitor.desk.books.terms import checked_book, held
+from monitor.desk.books.state import MAX_BOOKS
+from monitor.desk.books.terms import checked_book, undated_positions
 from monitor.desk.config import (
-    Book,
+    BookConfig,
     Configuration,
-    Instrument,
+    InstrumentConfig,
     IntradaySettings,
     ModelSettings,
     Retention,
 )
 from monitor.desk.feeds import Feed
-from monitor.desk.validity import parse_symbol, parse_units
+from monitor.desk.validity import parse_return_type, parse_symbol
 from monitor.errors import InputError, unknown
-from monitor.files.hints import Hints, Mark
+from monitor.files.hints import DecimalMark, Hints
 from monitor.files.text import read_text
 
 Table = TypeVar("Table", bound=Struct)
@@ -55,12 +55,12 @@ class Values(Struct, frozen=True):
     books: dict[str, dict[str, Any]] = {}
 
 
-class BookTable(Book, frozen=True):
+class BookTable(BookConfig, frozen=True):
     """As the file has it."""
 
     positions: dict[str, float] | str = {}  # type: ignore[assignment]
     date_format: str | None = None  # these two are for a file of positions
-    decimal: Mark | None = None
+    decimal: DecimalMark | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class ConfigFile:
     path: Path = Path("varmon.toml")
     text: str = ""
     values: Values = field(default_factory=Values)
-    instruments: dict[str, Instrument] = field(default_factory=dict)
+    instruments: dict[str, InstrumentConfig] = field(default_factory=dict)
     feeds: tuple[Feed, ...] = ()
     retention: Retention = field(default_factory=Retention)
     intraday: IntradaySettings = field(default_factory=IntradaySettings)
@@ -84,7 +84,7 @@ class ConfigFile:
         for symbol, table in values.instruments.items():
             with file._blaming("instruments", symbol):
                 name = parse_symbol(symbol)
-            instruments[name] = file._table(table, Instrument, "instruments", symbol)
+            instruments[name] = file._table(table, InstrumentConfig, "instruments", symbol)
         feeds: dict[str, Feed] = {}
         for count, table in enumerate(values.feeds, 1):
             place = ("feeds",) * count  # so that its line is looked for under its own heading
@@ -133,22 +133,22 @@ class ConfigFile:
         books = dict(map(self._book, self.values.books))
         return Configuration(settings, self.instruments, self.values.calendar, self.intraday, books)
 
-    def _book(self, name: str) -> tuple[str, Book]:
+    def _book(self, name: str) -> tuple[str, BookConfig]:
         from monitor.files.positions import read_positions
 
         table = msgspec.convert(self.values.books[name], BookTable)
         with self._blaming("books", name, "positions"):
             if not isinstance(given := table.positions, str):
-                positions = held(given)
+                positions = undated_positions(given)
             elif path := self.resolve(given):
                 hints = Hints(date_format=table.date_format, decimal=table.decimal)
                 positions = read_positions(path, hints)
             else:
                 raise InputError("name a file, or give a table of quantities")
-        book = Book(*(getattr(table, key) for key in Book.__struct_fields__))
+        book = BookConfig(*(getattr(table, key) for key in BookConfig.__struct_fields__))
         with self._blaming("books", name):
-            if len(self.values.books) > MOST_BOOKS:
-                raise InputError(f"a desk is limited to {MOST_BOOKS:,} books")
+            if len(self.values.books) > MAX_BOOKS:
+                raise InputError(f"a desk is limited to {MAX_BOOKS:,} books")
             return parse_symbol(name), checked_book(
                 msgspec.structs.replace(book, positions=positions)
             )
@@ -160,7 +160,7 @@ class ConfigFile:
                 if key not in types:
                     raise InputError(unknown("key", key, types))
                 if key == "returns":
-                    parse_units(value)
+                    parse_return_type(value)
                 try:
                     msgspec.convert(value, types[key])
                 except msgspec.ValidationError as error:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from monitor.errors import InputError
 
-Mark = Literal[".", ","]
+DecimalMark = Literal[".", ","]
 Keep = Literal["first", "last"]
 
 
@@ -14,7 +14,7 @@ class Hints:
     symbol: str | None = None
     column: str | None = None
     date_format: str | None = None
-    decimal: Mark | None = None
+    decimal: DecimalMark | None = None
     keep: Keep | None = None
     sheet: str | None = None
     encoding: str | None = None

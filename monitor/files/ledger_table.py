@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from monitor.arrays import Days
 from monitor.files.formulas import as_text
 from monitor.files.tables.dates import EPOCH
-from monitor.ledger.rows import Flag, Ledger, Track
+from monitor.ledger.rows import Flag, Ledger, ScoredDays
 from monitor.scoring import capital
 from monitor.scoring.basel import ZONES, thresholds
 from monitor.scoring.exceptions import rolling_count
@@ -35,8 +35,8 @@ def ledger_table(
     notes gets a last column for them.
     """
     parts = [
-        _track_table(symbol, *track, ledger.track(*track))
-        for track in sorted(ledger.tracks)
+        _track_table(symbol, *track, ledger.scored_days(*track))
+        for track in sorted(ledger.forecast_keys)
         if model in (None, track[0]) and level in (None, track[1])
     ]
     if not parts:
@@ -62,7 +62,7 @@ def write_csv(
         shown.to_csv(out, header=False, index=False, lineterminator="\n", date_format="%Y-%m-%d")
 
 
-def _track_table(symbol: str, model: str, level: float, track: Track) -> pd.DataFrame:
+def _track_table(symbol: str, model: str, level: float, track: ScoredDays) -> pd.DataFrame:
     counts = track.counts
     zones = np.array(ZONES)[np.searchsorted(thresholds(level), counts, side="right")]
     marks = zip(track.issued.tolist(), track.flags.tolist(), strict=True)
@@ -78,7 +78,7 @@ def _track_table(symbol: str, model: str, level: float, track: Track) -> pd.Data
     return pd.DataFrame(columns)
 
 
-def _book_values(track: Track, level: float) -> tuple[Any, ...]:
+def _book_values(track: ScoredDays, level: float) -> tuple[Any, ...]:
     nothing, marks = np.full(len(track.days), np.nan), track.actual_exceptions
     actual: tuple[Any, ...] = (nothing,) * 3
     if marks is not None:

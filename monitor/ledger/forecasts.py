@@ -4,12 +4,12 @@ from datetime import date
 
 from msgspec import Struct
 
-from monitor.scoring.basel import Tally, Zone, zone
+from monitor.scoring.basel import ExceptionCount, Zone, zone
 
-Tracks = tuple[tuple[str, float], ...]  # a track is one model at one level
+ForecastKeys = tuple[tuple[str, float], ...]  # a track is one model at one level
 
 
-class Standing(Struct, frozen=True, array_like=True, gc=False):
+class CurrentForecast(Struct, frozen=True, array_like=True, gc=False):
     """One model at one level: its forecast for the next close, and its record so far."""
 
     model: str
@@ -17,7 +17,7 @@ class Standing(Struct, frozen=True, array_like=True, gc=False):
     var: float | None
     es: float | None
     sigma: float | None
-    tally: Tally
+    tally: ExceptionCount
     note: str  # why there is no forecast, or what is amiss with it
 
     @property
@@ -28,17 +28,19 @@ class Standing(Struct, frozen=True, array_like=True, gc=False):
     def zone(self) -> Zone | None:
         return None if (count := self.exceptions) is None else zone(count, self.level)
 
-    def scored(self, pnl: float) -> Tally:
+    def scored(self, pnl: float) -> ExceptionCount:
         """The tally once this forecast has met its day's P&L."""
         return self.tally if self.var is None else self.tally.after(-pnl > self.var)
 
 
-class Watch(Struct, frozen=True, array_like=True):
+class AlertedZone(Struct, frozen=True, array_like=True):
     """The official standing as live closes left it. History never moves it, so alerts go by it."""
 
-    standing: Standing
+    standing: CurrentForecast
     since: date  # the live close from which it has been in this zone
 
 
-def watch_of(was: Watch | None, official: Standing, asof: date) -> Watch:
-    return Watch(official, was.since if was and was.standing.zone == official.zone else asof)
+def alerted_zone_after(
+    was: AlertedZone | None, official: CurrentForecast, asof: date
+) -> AlertedZone:
+    return AlertedZone(official, was.since if was and was.standing.zone == official.zone else asof)

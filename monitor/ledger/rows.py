@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Array, Days, Mask
-from monitor.ledger.forecasts import Tracks
-from monitor.market.screening import Screen
+from monitor.ledger.forecasts import ForecastKeys
+from monitor.market.screening import ScreeningState
 from monitor.scoring import capital
 from monitor.scoring.exceptions import exceptions, rolling_count
-from monitor.scoring.sample import Sample
+from monitor.scoring.sample import BacktestSample
 
 VAR, ES, SIGMA, PIT = FIGURES = range(4)  # the last axis of a ledger's cells
 Cells = list[list[float]]  # one day's, by track and figure
@@ -30,16 +30,16 @@ class Flag(IntFlag):
     INCOMPLETE = 32
 
 
-def day_flags(screen: Screen, is_gap: bool) -> int:
+def day_flags(screen: ScreeningState, is_gap: bool) -> int:
     return Flag.SUSPECT * bool(screen.leap) + Flag.STALE * screen.is_stale + Flag.GAP * is_gap
 
 
-def flags_of(screens: Sequence[Screen], gaps: Mask) -> NDArray[np.uint8]:
+def flags_of(screens: Sequence[ScreeningState], gaps: Mask) -> NDArray[np.uint8]:
     return np.array([day_flags(*day) for day in zip(screens, gaps.tolist(), strict=True)], "u1")
 
 
 @dataclass(frozen=True, slots=True)
-class Track:
+class ScoredDays:
     """The scored days of one model at one level."""
 
     days: Days
@@ -84,8 +84,8 @@ class Track:
             for i in np.flatnonzero(exceptions(worst, self.var))
         }
 
-    def sample(self, level: float) -> Sample:
-        return Sample(level, self.pnl, self.var, self.es, self.sigma, self.pit)
+    def sample(self, level: float) -> BacktestSample:
+        return BacktestSample(level, self.pnl, self.var, self.es, self.sigma, self.pit)
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +95,7 @@ class Ledger:
     days: Days
     pnl: Array
     flags: NDArray[np.uint8]
-    tracks: Tracks
+    forecast_keys: ForecastKeys
     cells: Array  # by day, track and figure; NaN where there was no forecast
     issued: Mask  # by day and track; the other forecasts are backfilled, and may be computed again
     notes: Mapping[int, str] = field(default_factory=dict)  # by day
@@ -107,28 +107,28 @@ class Ledger:
         cls,
         days: Days,
         pnl: Array,
-        tracks: Tracks,
+        forecast_keys: ForecastKeys,
         cells: Array,
         issued: bool,
         flags: NDArray[np.uint8] | None = None,
     ) -> "Ledger":
         published = ~np.isnan(cells[..., VAR]) & issued
         flags = np.zeros(len(days), np.uint8) if flags is None else flags
-        return cls(days, pnl, flags, tracks, cells, published)
+        return cls(days, pnl, flags, forecast_keys, cells, published)
 
     @classmethod
     def joined(cls, parts: Sequence["Ledger"]) -> "Ledger":
         """Consecutive parts as one, with every track that any of them has."""
         if not parts:
             return cls.of(np.empty(0, np.int64), np.empty(0), (), blank_cells(0, 0), issued=False)
-        tracks = union(part.tracks for part in parts)
-        parts = [part.widened(tracks) for part in parts]
+        forecast_keys = union(part.forecast_keys for part in parts)
+        parts = [part.widened(forecast_keys) for part in parts]
         stressed = [part.stressed for part in parts if part.stressed is not None]
         return cls(
             np.concatenate([part.days for part in parts]),
             np.concatenate([part.pnl for part in parts]),
             np.concatenate([part.flags for part in parts]),
-            tracks,
+            forecast_keys,
             np.concatenate([part.cells for part in parts]),
             np.concatenate([part.issued for part in parts]),
             stressed=np.concatenate(stressed) if stressed else None,
@@ -140,7 +140,7 @@ class Ledger:
     def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Ledger":
         """Some of the rows."""
         days, pnl, flags = self.days[rows], self.pnl[rows], self.flags[rows]
-        figures = self.tracks, self.cells[rows], self.issued[rows]
+        figures = self.forecast_keys, self.cells[rows], self.issued[rows]
         stressed = None if self.stressed is None else self.stressed[rows]
         return Ledger(days, pnl, flags, *figures, self.notes, stressed, self.actual)
 
@@ -151,22 +151,22 @@ class Ledger:
         found = self.pnl[self.days == day.toordinal()]
         return found.item() if len(found) else None
 
-    def led_by(self, tracks: Tracks) -> "Ledger":
+    def led_by(self, forecast_keys: ForecastKeys) -> "Ledger":
         """With these tracks first, whether or not it has rows of them."""
-        return self.widened(union((tracks, self.tracks)))
+        return self.widened(union((forecast_keys, self.forecast_keys)))
 
-    def widened(self, tracks: Tracks) -> "Ledger":
-        """The same rows under `tracks`, which include this ledger's own."""
-        if tracks == self.tracks:
+    def widened(self, forecast_keys: ForecastKeys) -> "Ledger":
+        """The same rows under `forecast_keys`, which include this ledger's own."""
+        if forecast_keys == self.forecast_keys:
             return self
-        cells = blank_cells(len(self), len(tracks))
+        cells = blank_cells(len(self), len(forecast_keys))
         issued = np.zeros(cells.shape[:2], np.bool_)
-        places = [tracks.index(track) for track in self.tracks]
+        places = [forecast_keys.index(track) for track in self.forecast_keys]
         cells[:, places], issued[:, places] = self.cells, self.issued
-        return replace(self, tracks=tracks, cells=cells, issued=issued)
+        return replace(self, forecast_keys=forecast_keys, cells=cells, issued=issued)
 
-    def track(self, model: str, level: float) -> Track:
-        place = self.tracks.index((model, level))
+    def scored_days(self, model: str, level: float) -> ScoredDays:
+        place = self.forecast_keys.index((model, level))
         scored = ~np.isnan(self.cells[:, place, VAR])
         var, es, sigma, pit = self.cells[scored, place].T
         days, issued, flags = self.days[scored], self.issued[scored, place], self.flags[scored]
@@ -178,12 +178,12 @@ class Ledger:
             is_expected = issued | (days > min(self.actual, default=np.inf))
             lacks = np.isnan(actual) & is_expected & (days < self.days.max(initial=0))
         figures = self.pnl[scored], var, es, sigma, pit
-        return Track(days, *figures, issued, flags, stressed, actual, lacks)
+        return ScoredDays(days, *figures, issued, flags, stressed, actual, lacks)
 
 
 def blank_cells(*shape: int) -> Array:
     return np.full((*shape, len(FIGURES)), np.nan)
 
 
-def union(groups: Iterable[Tracks]) -> Tracks:
-    return tuple(dict.fromkeys(track for tracks in groups for track in tracks))
+def union(groups: Iterable[ForecastKeys]) -> ForecastKeys:
+    return tuple(dict.fromkeys(track for forecast_keys in groups for track in forecast_keys))

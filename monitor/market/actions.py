@@ -5,12 +5,12 @@ from typing import Literal
 
 from msgspec import Struct
 
-Kind = Literal["split", "rescale", "dividend"]
+ActionKind = Literal["split", "rescale", "dividend"]
 
 
 class Action(Struct, frozen=True, array_like=True):
     day: int  # the first at the new price, as an ordinal
-    kind: Kind
+    kind: ActionKind
     value: float  # the ratio, or the dividend's amount
 
     @property
@@ -21,21 +21,21 @@ class Action(Struct, frozen=True, array_like=True):
 Actions = tuple[Action, ...]  # by day, with a day's dividend last: it is paid on the new shares
 
 
-def same_as(actions: Actions, new: Action) -> Action | None:
+def matching_action(actions: Actions, new: Action) -> Action | None:
     return next((each for each in actions if (each.day, each.kind) == (new.day, new.kind)), None)
 
 
 def with_action(actions: Actions, new: Action) -> Actions:
     """It replaces any of its kind on its day. A ratio of 1, or an amount of 0, takes one back."""
-    old = same_as(actions, new)
+    old = matching_action(actions, new)
     kept = (each for each in (*actions, new) if each is not old and not each.is_idle)
     return tuple(sorted(kept, key=lambda each: (each.day, each.kind == "dividend", each.kind)))
 
 
-def holding(actions: Iterable[Action]) -> tuple[float, float]:
+def shares_and_cash(actions: Iterable[Action]) -> tuple[float, float]:
     """The shares and the cash that one share becomes.
 
-    >>> holding([Action(1, "split", 2), Action(1, "dividend", 0.25)])
+    >>> shares_and_cash([Action(1, "split", 2), Action(1, "dividend", 0.25)])
     (2.0, 0.5)
     """
     shares, cash = 1.0, 0.0

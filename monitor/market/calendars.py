@@ -20,7 +20,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _CLOSE_TIME = re.compile(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d) +(\S+)")
 
 
-class Span(NamedTuple):
+class SessionHours(NamedTuple):
     day: int
     opens: float
     closes: float
@@ -35,11 +35,13 @@ class Calendar:
     closes: timedelta
     weekdays: str = "1111100"
 
-    def span(self, day: int) -> Span | None:
+    def span(self, day: int) -> SessionHours | None:
         midnight = datetime.fromordinal(day).replace(tzinfo=self.zone)
         if self.weekdays[midnight.weekday()] == "0":
             return None
-        return Span(day, (midnight + self.opens).timestamp(), (midnight + self.closes).timestamp())
+        return SessionHours(
+            day, (midnight + self.opens).timestamp(), (midnight + self.closes).timestamp()
+        )
 
     def knows(self, day: int) -> bool:
         return True
@@ -47,13 +49,13 @@ class Calendar:
     def has_session(self, day: int) -> bool:
         return self._has_begun(day) and bool(self.span(day))
 
-    def span_at(self, moment: float) -> Span | None:
+    def span_at(self, moment: float) -> SessionHours | None:
         """A moment at which one session ends and another starts is in the one that it ends."""
         day = _EPOCH + int(moment // 86400)
         spans = filter(None, map(self.span, (day - 1, day, day + 1)))
         return next((each for each in spans if each.opens <= moment <= each.closes), None)
 
-    def span_after(self, day: int) -> Span:
+    def span_after(self, day: int) -> SessionHours:
         return next(filter(None, map(self.span, count(day + 1))))
 
     def gaps(self, days: Days) -> Mask:
@@ -78,7 +80,7 @@ class Exchange(Calendar):
 
     kind: Any = None  # its class in exchange-calendars
 
-    def span(self, day: int) -> Span | None:
+    def span(self, day: int) -> SessionHours | None:
         if not self.knows(day):
             return super().span(day)
         return self._decade(date.fromordinal(day).year // 10).get(day)
@@ -98,13 +100,13 @@ class Exchange(Calendar):
         return max(first.toordinal(), _EPOCH), last.toordinal()
 
     @cache  # noqa: B019
-    def _decade(self, number: int) -> dict[int, Span]:
+    def _decade(self, number: int) -> dict[int, SessionHours]:
         """Its dates are given, since by default a calendar ends a year from today."""
         first = max(date(10 * number, 1, 1).toordinal(), self._known[0])
         last = min(date(10 * number + 9, 12, 31).toordinal(), self._known[1])
         schedule = self.kind(str(date.fromordinal(first)), str(date.fromordinal(last))).schedule
         spans = (
-            Span(day.toordinal(), opens.timestamp(), closes.timestamp())
+            SessionHours(day.toordinal(), opens.timestamp(), closes.timestamp())
             for day, opens, closes in schedule[["open", "close"]].itertuples()
         )
         return {each.day: each for each in spans}

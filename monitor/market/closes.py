@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Array, Days
 from monitor.market.actions import Actions
-from monitor.market.returns import Move, Units, day_return, move_across
-from monitor.market.screening import Screen, Suspect
+from monitor.market.returns import Move, ReturnType, day_return, move_across
+from monitor.market.screening import ScreeningState, SuspectClose
 
 
 class Screened(NamedTuple):
-    screens: list[Screen]  # after each return
-    suspects: list[Suspect]
+    screens: list[ScreeningState]  # after each return
+    suspects: list[SuspectClose]
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,29 +64,29 @@ class Closes:
                 moves[place] = move_across(moves[place].before, moves[place].worth, tuple(due))
         return moves
 
-    def pnl(self, units: Units) -> Array:
+    def pnl(self, return_type: ReturnType) -> Array:
         """Of one share of each close before, which is what that close's forecast was for.
 
         Computed singly: NumPy's logarithm may round by the length of the array, and a return must
         be the same to the last bit whether it comes live or among thousands.
         """
-        return np.array([day_return(move, units) for move in self.moves()], np.float64)
+        return np.array([day_return(move, return_type) for move in self.moves()], np.float64)
 
-    def scales(self, units: Units) -> Array:
+    def scales(self, return_type: ReturnType) -> Array:
         """Each P&L's units, in those of the last close. Only differences have any."""
-        if units != "difference" or not self.actions:
+        if return_type != "difference" or not self.actions:
             return np.ones(max(len(self) - 1, 0))
         return np.cumprod([move.shares for move in reversed(self.moves())], dtype=np.float64)[::-1]
 
-    def returns(self, units: Units) -> Array:
+    def returns(self, return_type: ReturnType) -> Array:
         """What the models learn from."""
-        return self.pnl(units) / self.scales(units)
+        return self.pnl(return_type) / self.scales(return_type)
 
-    def screened(self, units: Units) -> Screened:
-        found, screen = Screened([], []), Screen()
+    def screened(self, return_type: ReturnType) -> Screened:
+        found, screen = Screened([], []), ScreeningState()
         for count, move in enumerate(self.moves(), 1):
-            found.screens.append(screen := screen.after(move, units))
+            found.screens.append(screen := screen.after(move, return_type))
             if screen.leap and not screen.is_return:
                 day = date.fromordinal(self.days[count])
-                found.suspects.append(Suspect(day, count, move.before, move.worth))
+                found.suspects.append(SuspectClose(day, count, move.before, move.worth))
         return found

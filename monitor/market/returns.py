@@ -3,9 +3,9 @@
 import math
 from typing import Literal, NamedTuple
 
-from monitor.market.actions import Actions, holding
+from monitor.market.actions import Actions, shares_and_cash
 
-Units = Literal["log", "simple", "difference"]
+ReturnType = Literal["log", "simple", "difference"]
 
 
 class Move(NamedTuple):
@@ -17,12 +17,12 @@ class Move(NamedTuple):
 def move_across(before: float, after: float, actions: Actions) -> Move:
     if not actions:
         return Move(before, after)
-    shares, cash = holding(actions)
+    shares, cash = shares_and_cash(actions)
     return Move(before, shares * after + cash, shares)
 
 
-def day_return(move: Move, units: Units) -> float:
-    match units:
+def day_return(move: Move, return_type: ReturnType) -> float:
+    match return_type:
         case "log":
             return math.log(move.worth / move.before)
         case "simple":
@@ -31,10 +31,10 @@ def day_return(move: Move, units: Units) -> float:
             return move.worth - move.before
 
 
-def price_after(before: float, pnl: float, actions: Actions, units: Units) -> float:
+def price_after(before: float, pnl: float, actions: Actions, return_type: ReturnType) -> float:
     """The price at which the return would be `pnl`."""
-    shares, cash = holding(actions)
-    match units:
+    shares, cash = shares_and_cash(actions)
+    match return_type:
         case "log":
             return (before * math.exp(pnl) - cash) / shares
         case "simple":

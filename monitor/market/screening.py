@@ -8,9 +8,9 @@ from datetime import date
 
 from msgspec import Struct
 
-from monitor.market.returns import Move, Units
+from monitor.market.returns import Move, ReturnType
 
-LEAP = 1.8  # a factor that a two-for-one split passes even on a good day
+LEAP_FACTOR = 1.8  # a factor that a two-for-one split passes even on a good day
 DAYS = 60
 
 _UNUSUAL = 10  # times the largest recent difference; a yield can double and hardly move
@@ -20,7 +20,7 @@ _RUN = 10  # unchanged closes running, which is longer than any market's holiday
 _STALE_FROM, _STALE_UNTIL = 20, 15  # unchanged closes in DAYS; two bounds, so that it cannot flap
 
 
-class Screen(Struct, frozen=True, array_like=True):
+class ScreeningState(Struct, frozen=True, array_like=True):
     """What the recent closes say about the next."""
 
     unchanged: int = 0  # a bit for each of the last DAYS closes, with the latest lowest
@@ -30,20 +30,20 @@ class Screen(Struct, frozen=True, array_like=True):
     peak: float = 0.0  # the largest recent difference, fading
     seen: int = 0
 
-    def after(self, move: Move, units: Units) -> "Screen":
+    def after(self, move: Move, return_type: ReturnType) -> "ScreeningState":
         size = abs(move.worth - move.before)
         unchanged = (self.unchanged << 1 | (size == 0)) % (1 << DAYS)
         is_stale = unchanged.bit_count() >= (_STALE_UNTIL if self.is_stale else _STALE_FROM)
         is_stale = is_stale or (unchanged + 1) % (1 << _RUN) == 0
         factor = move.worth / move.before if move.before else 1.0
-        is_leap = not 1 / LEAP < factor < LEAP
-        if units == "difference":
+        is_leap = not 1 / LEAP_FACTOR < factor < LEAP_FACTOR
+        if return_type == "difference":
             is_leap = is_leap and self.seen == _SEASONED and size > _UNUSUAL * self.peak > 0
-        return Screen(
+        return ScreeningState(
             unchanged,
             is_stale,
             (factor or math.ulp(0)) if is_leap else 0.0,
-            is_leap and not self.is_return and 1 / LEAP < factor * self.leap < LEAP,
+            is_leap and not self.is_return and 1 / LEAP_FACTOR < factor * self.leap < LEAP_FACTOR,
             max(size, _FADING * self.peak) / move.shares,
             min(self.seen + 1, _SEASONED),
         )
@@ -55,7 +55,7 @@ class Screen(Struct, frozen=True, array_like=True):
         return f"the price was unchanged on {self.unchanged.bit_count()} of the last {DAYS} closes"
 
 
-class Suspect(Struct, frozen=True, array_like=True):
+class SuspectClose(Struct, frozen=True, array_like=True):
     day: date
     count: int  # of the instrument's returns, up to and with this one
     before: float
@@ -74,7 +74,7 @@ class Suspect(Struct, frozen=True, array_like=True):
 
     def __str__(self) -> str:
         """
-        >>> str(Suspect(date(2024, 3, 1), 1, 609.6, 5.854)).partition(", ")[2]
+        >>> str(SuspectClose(date(2024, 3, 1), 1, 609.6, 5.854)).partition(", ")[2]
         'which looks like a change of units by a factor of 100 (a rescale with ratio 100)'
         """
         said = f"on {self.day} the price went from {self.before:.8g} to {self.after:.8g}"

@@ -11,10 +11,10 @@ from scipy.special import ndtri
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Checkpoint
-from monitor.models.estimation.shared_fits import Fits
+from monitor.models.estimation.shared_fits import SharedFits
 from monitor.models.forecast import Forecast
 from monitor.models.numerics.kernel import brief
-from monitor.models.recent_returns import History
+from monitor.models.recent_returns import RecentReturns
 from monitor.models.rolling import RollingModel
 from monitor.models.spec import EnsembleSpec, Spec
 from monitor.models.tails.base import tail_probabilities
@@ -30,7 +30,7 @@ _GRID = (
 class Ensemble:
     """It has a forecast when every member has one. Its methods are those of `RollingModel`."""
 
-    def __init__(self, spec: EnsembleSpec, delay: int, fits: Fits | None = None) -> None:
+    def __init__(self, spec: EnsembleSpec, delay: int, fits: SharedFits | None = None) -> None:
         self.spec = spec
         self._members = [RollingModel(member, delay, fits) for member in spec.members]
         self._latest: tuple[tuple[int, tuple[float, ...]], Forecast] | None = None
@@ -46,7 +46,7 @@ class Ensemble:
     def note(self) -> str:
         return joint_note(self.spec, [member.note for member in self._members])
 
-    def restore(self, checkpoint: Checkpoint, history: History) -> None:
+    def restore(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
         for member, own in zip(self._members, checkpoint.members, strict=True):
             member.restore(own, history)
 
@@ -54,11 +54,11 @@ class Ensemble:
         for member in self._members:
             member.seek(returns)
 
-    def walk(self, history: History) -> Iterator[float]:
+    def walk(self, history: RecentReturns) -> Iterator[float]:
         for values in zip(*[member.walk(history) for member in self._members], strict=True):
             yield values[0]
 
-    def learn(self, history: History) -> None:
+    def learn(self, history: RecentReturns) -> None:
         for member in self._members:
             member.learn(history)
 
@@ -75,11 +75,14 @@ class Ensemble:
         """Remembered, since the next return is scored on the same."""
         key = self._members[0].count, grid
         if not self._latest or self._latest[0] != key:
-            self._latest = key, combined(self.spec, [each.forecast(grid) for each in self._members])
+            self._latest = (
+                key,
+                combine_forecasts(self.spec, [each.forecast(grid) for each in self._members]),
+            )
         return self._latest[1]
 
 
-def combined(spec: EnsembleSpec, forecasts: Sequence[Forecast]) -> Forecast:
+def combine_forecasts(spec: EnsembleSpec, forecasts: Sequence[Forecast]) -> Forecast:
     sigmas, risks = [each.sigma for each in forecasts], [each.risk for each in forecasts]
     if spec.combine == "median":
         return Forecast(float(np.median(sigmas)), np.median(risks, axis=0))
@@ -99,7 +102,7 @@ def joint_note(spec: EnsembleSpec, notes: list[str]) -> str:
 Model = RollingModel | Ensemble
 
 
-def running(spec: Spec | EnsembleSpec, delay: int, fits: Fits | None = None) -> Model:
+def build_model(spec: Spec | EnsembleSpec, delay: int, fits: SharedFits | None = None) -> Model:
     """A model that has seen no return yet."""
     return (
         RollingModel(spec, delay, fits) if isinstance(spec, Spec) else Ensemble(spec, delay, fits)

@@ -17,7 +17,7 @@ LawKernel = Callable[[Array, Array, Array], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class ErrorDistribution:
     """`shape` is in whichever coordinates suit the optimiser; `describe` gives the usual ones."""
 
     log_density: LawKernel

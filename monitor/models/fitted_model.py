@@ -8,18 +8,20 @@ import numpy as np
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
 from monitor.models.filters.base import Path
-from monitor.models.recent_returns import History, staleness
+from monitor.models.recent_returns import RecentReturns, staleness
 from monitor.models.spec import Spec
-from monitor.models.tails.base import Outlook, Window
-from monitor.models.tails.sorted_residuals import Past
+from monitor.models.tails.base import NextDayState, ResidualWindow
+from monitor.models.tails.sorted_residuals import SortedResiduals
 
 _AT_FLOOR = "the price has hardly moved of late, so sigma is at its floor"
 
 
-class Regime:
+class FittedModel:
     """Starts by filtering the window that ends at `count`, so nothing older has any say."""
 
-    def __init__(self, spec: Spec, parameters: Parameters, history: History, count: int) -> None:
+    def __init__(
+        self, spec: Spec, parameters: Parameters, history: RecentReturns, count: int
+    ) -> None:
         self._spec = spec
         self._law = spec.tail.law
         self._parameters = parameters
@@ -33,16 +35,16 @@ class Regime:
         if spec.lookback > spec.window:
             _, longer = self._demean(history.window(count, spec.lookback))
         shape = np.array(parameters.shape)
-        past = Past(z, spec.window - spec.mean.lags) if spec.tail.reads_past else None
-        distribution = spec.tail.calibrate(Window(z, longer, shape))
-        self.outlook = Outlook(distribution, shape, past, spec.filter.standardises)
+        past = SortedResiduals(z, spec.window - spec.mean.lags) if spec.tail.reads_past else None
+        distribution = spec.tail.calibrate(ResidualWindow(z, longer, shape))
+        self.outlook = NextDayState(distribution, shape, past, spec.filter.standardises)
         self._look_at(path, means, len(residuals))
 
     @property
     def note(self) -> str:
         return self._note or self._staleness or self.outlook.distribution.note
 
-    def walk(self, history: History, count: int) -> Iterator[float]:
+    def walk(self, history: RecentReturns, count: int) -> Iterator[float]:
         """Yield each return up to `count`, and then learn it."""
         lags, outlook = self._spec.mean.lags, self.outlook
         means, residuals = self._demean(returns := history.between(self._count - lags, count))
@@ -54,7 +56,7 @@ class Regime:
             self._look_at(path, means, day)
         self._count = count
 
-    def learn(self, history: History, count: int) -> None:
+    def learn(self, history: RecentReturns, count: int) -> None:
         for _ in self.walk(history, count):
             pass
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from monitor.errors import InputError
 from monitor.models.checkpoint import Checkpoint
 from monitor.models.conventions import check_schedule, checked_level
-from monitor.models.ensemble import running
-from monitor.models.estimation.shared_fits import Fits
+from monitor.models.ensemble import build_model
+from monitor.models.estimation.shared_fits import SharedFits
 from monitor.models.forecast import Forecast
 from monitor.models.names import members_of, parse_single_series
-from monitor.models.recent_returns import History, checked_returns
+from monitor.models.recent_returns import RecentReturns, checked_returns
 
 _FORMAT = 1
 
@@ -47,9 +47,9 @@ class Forecaster:
     ) -> None:
         check_schedule(refit_every, refit_delay)
         self._schedule = (refit_every, refit_delay)
-        self._fits = Fits()
-        self._model = running(parse_single_series(model, refit_every), refit_delay, self._fits)
-        self._history = History()
+        self._fits = SharedFits()
+        self._model = build_model(parse_single_series(model, refit_every), refit_delay, self._fits)
+        self._history = RecentReturns()
         self._memory = self._model.spec.memory
 
     def update(self, returns: ArrayLike) -> None:
@@ -111,7 +111,7 @@ class Forecaster:
         if saved.format > _FORMAT:
             raise InputError(f"this state has format {saved.format}; it needs a newer varmon")
         live = cls(saved.model, refit_every=saved.refit_every, refit_delay=saved.refit_delay)
-        live._history = History(np.array(saved.recent, dtype=np.float64), saved.count)
+        live._history = RecentReturns(np.array(saved.recent, dtype=np.float64), saved.count)
         live._model.restore(saved.checkpoint, live._history)
         return live
 

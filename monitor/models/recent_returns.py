@@ -11,14 +11,14 @@ LARGEST_RETURN = 1e50  # its fourth power is still a finite number
 _STALE = 0.15  # holidays and tick sizes leave liquid instruments well under this share
 
 
-class History(Struct, frozen=True, gc=False):
+class RecentReturns(Struct, frozen=True, gc=False):
     """The last `len(recent)` of `count` returns."""
 
     recent: Array = field(default_factory=lambda: np.empty(0))
     count: int = 0
 
     @classmethod
-    def whole(cls, returns: Array) -> "History":
+    def whole(cls, returns: Array) -> "RecentReturns":
         return cls(returns, len(returns))
 
     def between(self, start: int, stop: int) -> Array:
@@ -31,13 +31,13 @@ class History(Struct, frozen=True, gc=False):
         """The `length` returns before `stop`, or as many as the series had by then."""
         return self.between(max(stop - length, 0), stop)
 
-    def extended(self, returns: Array) -> "History":
-        return History(np.concatenate((self.recent, returns)), self.count + len(returns))
+    def extended(self, returns: Array) -> "RecentReturns":
+        return RecentReturns(np.concatenate((self.recent, returns)), self.count + len(returns))
 
-    def trimmed(self, keep: int) -> "History":
+    def trimmed(self, keep: int) -> "RecentReturns":
         """Copied if many go, so that a long run of returns is not kept alive by its last few."""
         kept = self.recent[-keep:]
-        return History(kept if len(self.recent) <= keep + 1 else kept.copy(), self.count)
+        return RecentReturns(kept if len(self.recent) <= keep + 1 else kept.copy(), self.count)
 
 
 def staleness(returns: Array) -> str:

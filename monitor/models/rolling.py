@@ -12,11 +12,11 @@ from msgspec.structs import replace
 from monitor.arrays import Array
 from monitor.errors import FitError
 from monitor.models.checkpoint import Checkpoint
-from monitor.models.estimation.shared_fits import Fits
+from monitor.models.estimation.shared_fits import SharedFits
 from monitor.models.estimation.single_fit import Fit
-from monitor.models.fitted_model import Regime
+from monitor.models.fitted_model import FittedModel
 from monitor.models.forecast import Forecast
-from monitor.models.recent_returns import History
+from monitor.models.recent_returns import RecentReturns
 from monitor.models.spec import Spec
 
 _FITS_AHEAD = 32
@@ -29,17 +29,17 @@ class RollingModel:
     of it, so the pool changes when they are computed and never what they give.
     """
 
-    def __init__(self, spec: Spec, delay: int, fits: Fits | None = None) -> None:
+    def __init__(self, spec: Spec, delay: int, fits: SharedFits | None = None) -> None:
         self.spec = spec
         self.count = 0
         self.checkpoint = Checkpoint()
         self._delay = delay
-        self._source = fits or Fits()
-        self._regime: Regime | None = None
+        self._source = fits or SharedFits()
+        self._regime: FittedModel | None = None
         self._fits: dict[int, Future[Fit]] = {}
         self._next_fit = self._takeover = spec.warm_up  # the counts at which it is made, and used
 
-    def restore(self, checkpoint: Checkpoint, history: History) -> None:
+    def restore(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
         """Continue from a checkpoint that was taken at the end of `history`."""
         self.count = history.count
         self._enter(checkpoint, history)
@@ -47,7 +47,7 @@ class RollingModel:
 
     def seek(self, returns: Array) -> None:
         """Reach the state after a whole series' `returns`, skipping fits that left no trace."""
-        history = History.whole(returns)
+        history = RecentReturns.whole(returns)
         point = self.spec.fit_before(history.count - self._delay)
         while point > self.checkpoint.attempted_at:
             checkpoint = self._after_fit(Checkpoint(), point, history)
@@ -58,7 +58,7 @@ class RollingModel:
             point = self.spec.fit_before(point - 1)
         self.learn(history)
 
-    def walk(self, history: History) -> Iterator[float]:
+    def walk(self, history: RecentReturns) -> Iterator[float]:
         """Yield each new return at the end of `history`, to be scored, and then learn it."""
         self._fit_ahead(history)
         while self.count < history.count:
@@ -74,7 +74,7 @@ class RollingModel:
                 self._enter(self._after_fit(self.checkpoint, self._next_fit, history), history)
                 self._fit_ahead(history)
 
-    def learn(self, history: History) -> None:
+    def learn(self, history: RecentReturns) -> None:
         for _ in self.walk(history):
             pass
 
@@ -96,27 +96,27 @@ class RollingModel:
     def note(self) -> str:
         """Why there is no forecast, or what is amiss with it. Empty when all is well."""
         own = self._regime.note if self._regime else ""
-        return trouble(self.spec, self.count, self.checkpoint) or own
+        return fit_note(self.spec, self.count, self.checkpoint) or own
 
-    def _after_fit(self, before: Checkpoint, point: int, history: History) -> Checkpoint:
+    def _after_fit(self, before: Checkpoint, point: int, history: RecentReturns) -> Checkpoint:
         try:
             started = self._fits.pop(point, None) or self._source.start(self.spec, point, history)
-            return after_fit(before, point, started.result())
+            return checkpoint_after_fit(before, point, started.result())
         except FitError as error:
-            return after_fit(before, point, str(error))
+            return checkpoint_after_fit(before, point, str(error))
 
-    def _enter(self, checkpoint: Checkpoint, history: History) -> None:
+    def _enter(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
         """With no fit in use, the next one takes over at once."""
         self.checkpoint = checkpoint
         if checkpoint.parameters:
             start = checkpoint.attempted_at
-            self._regime = Regime(self.spec, checkpoint.parameters, history, start)
+            self._regime = FittedModel(self.spec, checkpoint.parameters, history, start)
             if start < self.count:
                 self._regime.learn(history, self.count)
         self._next_fit = self.spec.fit_after(checkpoint.attempted_at)
         self._takeover = self._next_fit + (self._delay if self._regime else 0)
 
-    def _fit_ahead(self, history: History) -> None:
+    def _fit_ahead(self, history: RecentReturns) -> None:
         if history.count < self._next_fit or not self._source.pool:
             return
         point = self.spec.fit_after(max(self._fits)) if self._fits else self._next_fit
@@ -125,7 +125,7 @@ class RollingModel:
             point = self.spec.fit_after(point)
 
 
-def after_fit(before: Checkpoint, point: int, fit: Fit | str) -> Checkpoint:
+def checkpoint_after_fit(before: Checkpoint, point: int, fit: Fit | str) -> Checkpoint:
     """Once the fit at `point`, or the reason why it failed, is dealt with. The last good stays."""
     failed = replace(before, attempted_at=point, failures=before.failures + 1)
     if isinstance(fit, str):
@@ -137,7 +137,7 @@ def after_fit(before: Checkpoint, point: int, fit: Fit | str) -> Checkpoint:
     return Checkpoint(fit.parameters, point, point, failed.failures, fit.warning, True)
 
 
-def trouble(spec: Spec, count: int, checkpoint: Checkpoint) -> str:
+def fit_note(spec: Spec, count: int, checkpoint: Checkpoint) -> str:
     """Why a model has no parameters after so many returns, or only old ones."""
     if count < spec.warm_up:
         return f"warming up: {count} of {spec.warm_up} returns"

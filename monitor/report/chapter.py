@@ -11,10 +11,10 @@ import pandas as pd
 
 from monitor.desk.books.status import BookFigures, book_figures
 from monitor.files.ledger_table import ledger_table
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 from monitor.report import charts, distributions
 from monitor.report.instrument import Loss, losses_in
-from monitor.research.scores import Part, Score, Scored, Subject, caveats
+from monitor.research.scores import ModelScorer, NamedPeriodScore, Score, Subject, caveats
 from monitor.scoring import capital
 
 _LARGEST = 10
@@ -24,7 +24,7 @@ _LARGEST = 10
 class Chapter:
     symbol: str
     level: float
-    units: Units
+    return_type: ReturnType
     scores: list[Score]
     largest: dict[str, list[Loss]]  # by model: those most times their VaR, and any with a note
     charts: str  # JSON, gzipped and in base 64
@@ -41,9 +41,9 @@ class Chapter:
         return caveats(self.scores)
 
     @property
-    def years(self) -> list[tuple[str, dict[str, Part]]]:
+    def years(self) -> list[tuple[str, dict[str, NamedPeriodScore]]]:
         """Each with its record by model."""
-        found: dict[str, dict[str, Part]] = {}
+        found: dict[str, dict[str, NamedPeriodScore]] = {}
         for each in self.scores:
             for year in each.years:
                 found.setdefault(year.name, {})[each.model] = year
@@ -52,11 +52,11 @@ class Chapter:
 
 def chapter(subject: Subject, scores: Sequence[Score], points: int) -> Chapter:
     """`scores` are of one level. A line in a chart has at most about so many `points`."""
-    level, units = scores[0].level, subject.units
+    level, return_type = scores[0].level, subject.return_type
     figures, largest, charges = [], {}, []
     for each in (each for each in scores if each.days):
         rows = ledger_table(subject.symbol, subject.ledger, each.model, level)
-        scored = Scored(subject, each.model, level)
+        scored = ModelScorer(subject, each.model, level)
         rows, sample = rows[-each.days :].assign(capital=scored.charges), scored.sample
         broken = rows.assign(times=rows["pnl"] / -rows["var"].abs())
         broken = broken.sort_values("times", ascending=False, kind="stable")
@@ -70,7 +70,7 @@ def chapter(subject: Subject, scores: Sequence[Score], points: int) -> Chapter:
         steps = _steps(rows, points)
         figures.append(
             {
-                "pnl": charts.pnl_against_var(rows[shown], units),
+                "pnl": charts.pnl_against_var(rows[shown], return_type),
                 "count": charts.count_against_zones(steps, level),
                 "qq": distributions.qq(sample),
                 "pit": distributions.pit_histogram(sample),
@@ -81,14 +81,16 @@ def chapter(subject: Subject, scores: Sequence[Score], points: int) -> Chapter:
             figures[-1]["multiplier"] = charts.multiplier(steps)
     shared = {}
     if level == capital.LEVEL and charges:
-        shared["capital"] = charts.by_model(pd.concat(charges), "capital", list(largest), units)
+        shared["capital"] = charts.by_model(
+            pd.concat(charges), "capital", list(largest), return_type
+        )
     packed = gzip.compress(msgspec.json.encode({"shared": shared, "models": figures}), 6, mtime=0)
     is_thinned = any(each.days > points for each in scores)
     encoded = base64.b64encode(packed).decode()
     standing = book_figures(subject.book) if subject.book else []
     book = next((each for each in standing if each.level == level), None)
     kind = is_thinned, subject.ledger.stressed is not None
-    return Chapter(subject.title, level, units, list(scores), largest, encoded, *kind, book)
+    return Chapter(subject.title, level, return_type, list(scores), largest, encoded, *kind, book)
 
 
 def _extremes(values: "pd.Series[float]", points: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 from monitor.scoring.basel import thresholds
 from monitor.scoring.capital import multipliers
 
@@ -25,7 +25,7 @@ LOOK: Figure = {
 }
 
 
-def pnl_against_var(rows: pd.DataFrame, units: Units) -> Figure:
+def pnl_against_var(rows: pd.DataFrame, return_type: ReturnType) -> Figure:
     """`rows` are one model's at one level. VaR and ES are drawn as the losses that they are."""
     broken = rows[rows["exception"] == 1]
     marker = {"symbol": "x", "size": 8, "color": _ZONES["red"]}
@@ -35,7 +35,7 @@ def pnl_against_var(rows: pd.DataFrame, units: Units) -> Figure:
         _line("VaR", rows, -rows["var"], color=BLUE, width=2),
         _line("exception", broken, broken["pnl"])
         | {"mode": "markers", "marker": marker, "cliponaxis": False},
-        yaxis=_amounts(units),
+        yaxis=_amounts(return_type),
     )
 
 
@@ -77,13 +77,15 @@ def multiplier(rows: pd.DataFrame) -> Figure:
     )
 
 
-def by_model(table: pd.DataFrame, column: str, models: Sequence[str], units: Units) -> Figure:
+def by_model(
+    table: pd.DataFrame, column: str, models: Sequence[str], return_type: ReturnType
+) -> Figure:
     lines = [
         _line(model, rows, rows[column], color=colour, width=2 if model == models[0] else 1.2)
         for model, colour in zip(models, cycle(COLOURS))
         for rows in [table[table["model"] == model]]
     ]
-    return _figure(*lines, yaxis=_amounts(units) | {"rangemode": "tozero"}, showlegend=True)
+    return _figure(*lines, yaxis=_amounts(return_type) | {"rangemode": "tozero"}, showlegend=True)
 
 
 def blank(words: str) -> Figure:
@@ -107,8 +109,8 @@ def _line(name: str, rows: pd.DataFrame, values: "pd.Series[float]", **line: obj
     }
 
 
-def _amounts(units: Units) -> Figure:
-    if units == "difference":
+def _amounts(return_type: ReturnType) -> Figure:
+    if return_type == "difference":
         return {"hoverformat": ".4~g"}
     return {"tickformat": ".2~%", "hoverformat": ".2%"}
 

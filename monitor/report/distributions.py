@@ -6,14 +6,14 @@ from scipy.special import ndtri
 from monitor.arrays import Array
 from monitor.report.charts import BLUE, GREY, GRID, LOOK, Figure, blank
 from monitor.scoring.density import normal_scores
-from monitor.scoring.sample import Sample
+from monitor.scoring.sample import BacktestSample
 
 _BINS = 20
 _EXTREMES = 40  # at each end of a QQ plot, which are all drawn
 _FEWEST_BEYOND = 3
 
 
-def qq(sample: Sample) -> Figure:
+def qq(sample: BacktestSample) -> Figure:
     """Without a pit, the forecast is taken to be the normal that has the day's VaR."""
     if np.isnan(sample.pit).all():
         scores, title = _in_vars(sample) * ndtri(sample.level), "P&L, if VaR were normal"
@@ -33,7 +33,7 @@ def qq(sample: Sample) -> Figure:
     )
 
 
-def pit_histogram(sample: Sample) -> Figure:
+def pit_histogram(sample: BacktestSample) -> Figure:
     """The lines hold 95% of a correct model's bars."""
     if np.isnan(sample.pit).all():
         return blank("Needs each day's pit.")
@@ -49,7 +49,7 @@ def pit_histogram(sample: Sample) -> Figure:
     )
 
 
-def mean_excess(sample: Sample) -> Figure:
+def mean_excess(sample: BacktestSample) -> Figure:
     """Losses are in units of their day's VaR. The cross is what ES claims at one VaR."""
     losses = np.sort(-_in_vars(sample))[::-1]
     most = min(max(len(losses) // 10, 3 * sample.count, 10), int((losses > 0).sum()) - 1)
@@ -65,7 +65,7 @@ def mean_excess(sample: Sample) -> Figure:
     return _figure(*traces, x="threshold, in VaRs", y="mean loss beyond it")
 
 
-def _in_vars(sample: Sample) -> Array:
+def _in_vars(sample: BacktestSample) -> Array:
     usable = sample[sample.var > 0]
     return usable.pnl / usable.var
 

@@ -11,19 +11,19 @@ from urllib.parse import quote, urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from monitor import __version__
-from monitor.desk.books.state import BookHead
+from monitor.desk.books.state import BookState
 from monitor.desk.books.status import PositionFigures
-from monitor.desk.state import DeskState, Head
+from monitor.desk.state import DeskState, InstrumentState
 from monitor.desk.status import OLD_DAYS
-from monitor.desk.wording import amount, money, percent, pvalue_text
-from monitor.market.returns import Units
+from monitor.desk.wording import format_amount, format_level, format_money, format_pvalue
+from monitor.market.returns import ReturnType
 from monitor.scoring.basel import thresholds
 
 STATIC = Path(__file__).parent / "static"
 
 
 @dataclass(frozen=True, slots=True)
-class Frame:
+class PageContext:
     """What every page says about the monitor itself."""
 
     desk: str
@@ -39,16 +39,18 @@ class Frame:
     def moment(self) -> datetime:
         return datetime.fromtimestamp(self.now, UTC)
 
-    def stale_days(self, head: Head) -> int:
+    def stale_days(self, head: InstrumentState) -> int:
         """The age of its last close, if that makes it stale, and otherwise 0."""
         age = (self.moment.date() - head.asof).days
-        is_old = head.upcoming.is_missing if head.upcoming else age >= OLD_DAYS
+        is_old = head.next_session.is_missing if head.next_session else age >= OLD_DAYS
         return max(age, 1) if is_old and not (self.is_replay or head.retired) else 0
 
-    def stale_days_of_book(self, book: BookHead, state: DeskState) -> int:
+    def stale_days_of_book(self, book: BookState, state: DeskState) -> int:
         """The same. Its members tell whether so long a pause is only a holiday."""
         age = (self.moment.date() - (book.asof or date.max)).days
-        members = (state.heads[symbol] for symbol in book.counts if symbol in state.heads)
+        members = (
+            state.instruments[symbol] for symbol in book.counts if symbol in state.instruments
+        )
         is_old = age >= OLD_DAYS and not book.retired and any(map(self.stale_days, members))
         return age if is_old else 0
 
@@ -70,7 +72,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"amount": _amount, "percent": percent, "pvalue": pvalue_text}
+    environment.filters |= {"amount": _amount, "percent": format_level, "pvalue": format_pvalue}
     environment.filters |= {
         "figure": _figure,
         "share": _share,
@@ -81,13 +83,13 @@ def _environment() -> Environment:
     return environment
 
 
-def _amount(value: float | None, units: Units) -> str:
-    shown = "\N{EN DASH}" if value is None else amount(value, units)
+def _amount(value: float | None, return_type: ReturnType) -> str:
+    shown = "\N{EN DASH}" if value is None else format_amount(value, return_type)
     return shown.replace("-", "\N{MINUS SIGN}")
 
 
 def _money(value: float | None) -> str:
-    return "\N{EN DASH}" if value is None else money(value).replace("-", "\N{MINUS SIGN}")
+    return "\N{EN DASH}" if value is None else format_money(value).replace("-", "\N{MINUS SIGN}")
 
 
 def _by_risk(positions: Iterable[PositionFigures]) -> list[PositionFigures]:

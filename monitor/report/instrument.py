@@ -8,13 +8,13 @@ from datetime import date
 
 import pandas as pd
 
-from monitor.desk.intraday.provisional import Figures
-from monitor.desk.state import DeskState, Head
-from monitor.desk.status import Current, current, warnings
-from monitor.desk.wording import percent
-from monitor.ledger.forecasts import Standing
+from monitor.desk.intraday.provisional import VarByLevel
+from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.status import InstrumentStatus, instrument_status, instrument_warnings
+from monitor.desk.wording import format_level
+from monitor.ledger.forecasts import CurrentForecast
 from monitor.models.names import members_of
-from monitor.report.html import Frame
+from monitor.report.html import PageContext
 
 PERIODS = {1: "1 year", 3: "3 years", 10: "10 years", 300: "all"}
 
@@ -23,7 +23,7 @@ PERIODS = {1: "1 year", 3: "3 years", 10: "10 years", 300: "all"}
 class Rival:
     """A model's standing, and its record over the period."""
 
-    standing: Standing
+    standing: CurrentForecast
     days: int
     exceptions: int
 
@@ -56,10 +56,10 @@ class Spell:
 
 
 @dataclass(frozen=True, slots=True)
-class Record:
+class ModelRecord:
     """One model's, over a period, for an instrument or a book."""
 
-    chosen: Standing
+    chosen: CurrentForecast
     years: int
     levels: dict[float, str]
     rivals: list[Rival]
@@ -71,11 +71,11 @@ class Record:
 
 
 @dataclass(frozen=True, slots=True)
-class Instrument:
-    head: Head
+class InstrumentView:
+    head: InstrumentState
     stale_days: int
     warnings: dict[str, str]
-    sessions: list[Current]  # the chosen model's, if one is running
+    sessions: list[InstrumentStatus]  # the chosen model's, if one is running
     warning: float
 
 
@@ -91,14 +91,14 @@ def losses_in(rows: pd.DataFrame) -> list[Loss]:
     ]
 
 
-def record(
-    standings: Sequence[Standing], chosen: Standing, years: int, table: pd.DataFrame
-) -> Record:
+def model_record(
+    forecasts: Sequence[CurrentForecast], chosen: CurrentForecast, years: int, table: pd.DataFrame
+) -> ModelRecord:
     """`table` is the ledger of every model, at the chosen level and over the period."""
     own = table[table["model"] == chosen.model]
     rivals = [
         Rival(standing, len(marks), int(marks.sum()))
-        for standing in standings
+        for standing in forecasts
         if standing.level == chosen.level
         for marks in [table.loc[table["model"] == standing.model, "exception"]]
     ]
@@ -114,18 +114,26 @@ def record(
         for _, run in own.groupby((own["zone"] != own["zone"].shift()).cumsum())
     ]
     digest = hashlib.sha256(table[["pnl", "var"]].to_numpy(float).tobytes()).hexdigest()[:16]
-    levels = {each.level: percent(each.level) for each in standings}
-    return Record(chosen, years, levels, rivals, losses[::-1], spells[::-1], digest)
+    levels = {each.level: format_level(each.level) for each in forecasts}
+    return ModelRecord(chosen, years, levels, rivals, losses[::-1], spells[::-1], digest)
 
 
-def instrument(
-    head: Head, chosen: Standing, frame: Frame, state: DeskState, provisional: Figures
-) -> Instrument:
-    today = current(state, head.symbol, provisional) if state.running(head.symbol) else []
-    return Instrument(
+def instrument_view(
+    head: InstrumentState,
+    chosen: CurrentForecast,
+    frame: PageContext,
+    state: DeskState,
+    provisional: VarByLevel,
+) -> InstrumentView:
+    today = (
+        instrument_status(state, head.symbol, provisional)
+        if state.open_session(head.symbol)
+        else []
+    )
+    return InstrumentView(
         head,
         frame.stale_days(head),
-        warnings(head, state.faults.get(head.symbol, "")),
+        instrument_warnings(head, state.faults.get(head.symbol, "")),
         [each for each in today if (each.model, each.level) == (chosen.model, chosen.level)],
         state.configuration.intraday.warning,
     )

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 from monitor.desk.books.status import BookFigures, book_figures
 from monitor.desk.config import ModelSettings
-from monitor.desk.intraday.provisional import Figures
-from monitor.desk.state import DeskState, Head
-from monitor.desk.status import Current, current, warnings
-from monitor.ledger.forecasts import Standing
-from monitor.report.html import Frame
+from monitor.desk.intraday.provisional import VarByLevel
+from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.status import InstrumentStatus, instrument_status, instrument_warnings
+from monitor.ledger.forecasts import CurrentForecast
+from monitor.report.html import PageContext
 
 _SESSIONS = 12
 
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    head: Head
+    head: InstrumentState
     stale_days: int
     warnings: dict[str, str]
 
@@ -45,23 +45,25 @@ class Overview:
     staged: int
     rejected: int
     faults: dict[str, str]
-    sessions: list[Current]  # of the symbols that have used the most of their VaR
+    sessions: list[InstrumentStatus]  # of the symbols that have used the most of their VaR
     running: int
     warning: float
-    books: list[tuple[Standing, BookFigures, int]]  # by the official model; and its stale days
+    books: list[
+        tuple[CurrentForecast, BookFigures, int]
+    ]  # by the official model; and its stale days
 
 
-def overview(state: DeskState, frame: Frame, provisional: dict[str, Figures]) -> Overview:
+def overview(state: DeskState, frame: PageContext, provisional: dict[str, VarByLevel]) -> Overview:
     rows = [
-        Row(head, frame.stale_days(head), warnings(head, state.faults.get(symbol, "")))
-        for symbol, head in sorted(state.heads.items())
+        Row(head, frame.stale_days(head), instrument_warnings(head, state.faults.get(symbol, "")))
+        for symbol, head in sorted(state.instruments.items())
     ]
     rows.sort(key=lambda row: row.urgency, reverse=True)
     counts = Counter[str](row.head.official.zone or "none" for row in rows)
     counts["breached"] = sum(row.breached for row in rows)
     books = [
         (head.official, book_figures(head, state)[0], frame.stale_days_of_book(head, state))
-        for head in state.shown_books()
+        for head in state.active_books()
     ]
     counts.update(book.zone or "none" for _, book, _ in books)
     counts["breached"] += sum(book.exception for _, book, _ in books)
@@ -77,7 +79,7 @@ def overview(state: DeskState, frame: Frame, provisional: dict[str, Figures]) ->
         len(state.staged),
         sum(state.progress.rejected.values()),
         state.faults,
-        [current(state, s, provisional.get(s, {}))[0] for s in running[:_SESSIONS]],
+        [instrument_status(state, s, provisional.get(s, {}))[0] for s in running[:_SESSIONS]],
         len(running),
         state.configuration.intraday.warning,
         books,

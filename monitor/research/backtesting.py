@@ -19,8 +19,8 @@ from monitor.ledger.rows import VAR
 from monitor.research.planning import plan
 from monitor.research.result import Backtest
 from monitor.research.scores import score
-from monitor.research.scoring_options import Dates, Terms
-from monitor.research.tasks import Finding, Scorer, Task
+from monitor.research.scoring_options import Dates, ScoringOptions
+from monitor.research.tasks import Scorer, Task, TaskResult
 from monitor.research.threads import cores, on_threads
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def backtest(
     stated = (
         ConfigFile.read(Path(config)).configuration(settings) if config else Configuration(settings)
     )
-    terms = Terms.of(periods, benchmark)
+    terms = ScoringOptions.of(periods, benchmark)
     terms.check(settings.models)
     tasks = plan(
         prices,
@@ -97,7 +97,7 @@ def run(
     jobs: int | None,
     dask: "str | Client | None",
     progress: Callable[[float], object],
-) -> list[Finding]:
+) -> list[TaskResult]:
     """In the order of the tasks, less the books that have no price."""
     if jobs is not None and not (isinstance(jobs, Integral) and jobs >= 1):
         raise InputError(f"--jobs {jobs}: give 1 or more threads, or leave it out to use each core")

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from monitor.desk.books.holdings import dated_positions, holdings
 from monitor.desk.books.panel import Member, Panel
-from monitor.desk.books.state import BookHead
+from monitor.desk.books.state import BookState
 from monitor.desk.books.valuation import Valuation
 from monitor.desk.config import Configuration
 from monitor.models.books.forecasting import BookModels
@@ -31,7 +31,7 @@ def book_subject(
     ledger = valuation.blank(panel.closes[1:][panel.close_days[1:] >= first_day])
     valuation.fill(ledger, ledger.issued, np.zeros(len(ledger), np.bool_), report)
     ledger.issued[:] = ~np.isnan(ledger.cells[..., 0])
-    base = BookHead(name, replace(book, positions=()), settings, count=len(ledger))
+    base = BookState(name, replace(book, positions=()), settings, count=len(ledger))
     head = valuation.head(base, int(panel.closes[-1]), ledger)
-    notes = {standing.model: standing.note for standing in head.standings}
+    notes = {standing.model: standing.note for standing in head.forecasts}
     return Subject(name, "difference", ledger, notes, book=head)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from monitor.errors import InputError, ServiceError
 from monitor.research import worker
 from monitor.research.completion import completed
-from monitor.research.tasks import Finding, Scorer, Task
+from monitor.research.tasks import Scorer, Task, TaskResult
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -68,15 +68,15 @@ def on_cluster(
     scorer: Scorer | None,
     client: "Client",
     progress: Callable[[float], object],
-) -> list[Finding | None]:
+) -> list[TaskResult | None]:
     """Any error, or Ctrl-C, takes the tasks that have not started off the cluster."""
-    remote, watch, processors = _remote(), _Watch(client), {worker.PROCESSOR}
-    found: list[Finding | None] = [None] * len(tasks)
+    remote, alerted_zone, processors = _remote(), _Watch(client), {worker.PROCESSOR}
+    found: list[TaskResult | None] = [None] * len(tasks)
     # Not through Dask's executor, which logs a traceback if it is fetching what is cancelled.
     futures = [client.submit(remote, pickle.dumps((task, scorer)), pure=False) for task in tasks]
     try:
-        for done, (place, future) in enumerate(completed(futures, watch.look), 1):
-            processor, answer = _reply(future, tasks[place], watch)
+        for done, (place, future) in enumerate(completed(futures, alerted_zone.look), 1):
+            processor, answer = _reply(future, tasks[place], alerted_zone)
             future.release()
             if processor not in processors:
                 processors.add(processor)
@@ -117,7 +117,7 @@ def _remote() -> Callable[[bytes], _Reply | str]:
     return backtest
 
 
-def _reply(future: "Future", task: Task, watch: "_Watch") -> _Reply:
+def _reply(future: "Future", task: Task, alerted_zone: "_Watch") -> _Reply:
     from distributed import KilledWorker
 
     try:
@@ -126,7 +126,7 @@ def _reply(future: "Future", task: Task, watch: "_Watch") -> _Reply:
             try:
                 reply = future.result(timeout=WORKER_SECONDS + 1)
             except TimeoutError:
-                watch.look()
+                alerted_zone.look()
     except KilledWorker:
         raise ServiceError(
             f"each Dask worker that ran {task.name} died; see their logs, and their memory limit"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from monitor.arrays import Array
 from monitor.desk.validity import LARGEST_PRICE, parse_period, parse_symbol, quoted
-from monitor.desk.wording import percent
+from monitor.desk.wording import format_level
 from monitor.errors import InputError, unknown
 from monitor.files.forecasts import NAMES, NUMBERS
 from monitor.files.prices.frames import ordinals
@@ -18,7 +18,7 @@ from monitor.models.conventions import checked_level
 from monitor.research.plausibility import doubts, mistakes, which_days
 from monitor.research.result import Backtest
 from monitor.research.scores import Subject
-from monitor.research.scoring_options import Dates, Terms
+from monitor.research.scoring_options import Dates, ScoringOptions
 
 LEVEL = 0.99
 _FIGURES = ["var", "es", "sigma", "pit"]  # in the order of a ledger's cells
@@ -45,7 +45,7 @@ def evaluate(
     `skip_missing` leaves out days that lack a P&L or a VaR, and `as_given` scores figures that
     seem to have the wrong sign or units; otherwise either is an error.
     """
-    terms, table = Terms.of(periods, benchmark), _table(forecasts, level)
+    terms, table = ScoringOptions.of(periods, benchmark), _table(forecasts, level)
     table = table[table["day"].between(*parse_period(start, end))]
     if table.empty:
         raise InputError("there is no day to score")
@@ -94,16 +94,16 @@ def _table(forecasts: pd.DataFrame, level: float | None) -> pd.DataFrame:
 
 
 def _subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool) -> Subject:
-    tracks = tuple(dict.fromkeys(zip(rows["model"], rows["level"].tolist(), strict=True)))
-    notes: dict[str, list[str]] = {model: [] for model, _ in tracks}
+    forecast_keys = tuple(dict.fromkeys(zip(rows["model"], rows["level"].tolist(), strict=True)))
+    notes: dict[str, list[str]] = {model: [] for model, _ in forecast_keys}
 
     def where(model: str, level: float) -> str:
-        return symbol if len(tracks) == 1 else f"{symbol}, {model} at {percent(level)}"
+        return symbol if len(forecast_keys) == 1 else f"{symbol}, {model} at {format_level(level)}"
 
     days = np.unique(rows["day"][rows["pnl"].notna()])
-    cells = blank_cells(len(days), len(tracks))
+    cells = blank_cells(len(days), len(forecast_keys))
     issued = np.zeros(cells.shape[:2], np.bool_)
-    for place, (model, level) in enumerate(tracks):
+    for place, (model, level) in enumerate(forecast_keys):
         own = rows[(rows["model"] == model) & (rows["level"] == level)]
         try:
             own, skipped = _complete(own, skip_missing)
@@ -114,11 +114,11 @@ def _subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool
         issued[np.searchsorted(days, own["day"]), place] = ~own["backfilled"]
 
     pnl, stressed = (_shared(symbol, rows, *each) for each in _SHARED.items())
-    ledger = replace(Ledger.of(days, pnl, tracks, cells, True), issued=issued)
+    ledger = replace(Ledger.of(days, pnl, forecast_keys, cells, True), issued=issued)
     if not np.isnan(stressed).all():
         ledger = replace(ledger, stressed=stressed)
-    for model, level in tracks:
-        track = ledger.track(model, level)
+    for model, level in forecast_keys:
+        track = ledger.scored_days(model, level)
         found = list(mistakes(track, level))
         if found and not as_given:
             raise InputError(f"{where(model, level)}: {found[0]}. If it is right, pass --as-given")

@@ -6,11 +6,16 @@ from datetime import date
 from msgspec import Struct
 
 from monitor.arrays import Array
-from monitor.models.estimation.single_fit import Estimation, check_length, standardised, tail_of
+from monitor.models.estimation.single_fit import (
+    Estimation,
+    check_length,
+    standardise_residuals,
+    tail_of,
+)
 from monitor.models.estimation.standard_errors import standard_errors
 from monitor.models.spec import EnsembleSpec, Spec
 from monitor.scoring.diagnostics import Description, describe, residual_tests, return_tests
-from monitor.scoring.outcome import Outcome
+from monitor.scoring.outcome import StatisticalResult
 
 
 class ModelFit(Struct, frozen=True, kw_only=True):
@@ -25,21 +30,21 @@ class ModelFit(Struct, frozen=True, kw_only=True):
     bic: float | None = None
     persistence: float | None = None
     half_life: float | None = None  # in days
-    residual_tests: dict[str, Outcome] = {}
+    residual_tests: dict[str, StatisticalResult] = {}
     warning: str = ""
     weight: float | None = None  # of a member
     members: "list[ModelFit]" = []
 
 
-class Sample(Struct, frozen=True):
+class ReturnSample(Struct, frozen=True):
     symbol: str
     start: date
     end: date
     returns: Description
-    return_tests: dict[str, Outcome]
+    return_tests: dict[str, StatisticalResult]
 
     @classmethod
-    def of(cls, symbol: str, start: date, end: date, returns: Array) -> "Sample":
+    def of(cls, symbol: str, start: date, end: date, returns: Array) -> "ReturnSample":
         return cls(symbol, start, end, describe(returns), return_tests(returns))
 
 
@@ -53,7 +58,7 @@ def fit_model(spec: Spec | EnsembleSpec, returns: Array, weight: float | None = 
     estimation = Estimation.of(spec, returns)
     fit, free = estimation.as_fit(spec), estimation.free_parameters
     tail = tail_of(spec, fit, returns)
-    z = standardised(spec, fit, returns)
+    z = standardise_residuals(spec, fit, returns)
     persistence = spec.filter.persistence(fit.parameters, z)
     decays = persistence is not None and 0 < persistence < 1 - 1e-9
     params = fit.params | tail.params

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from monitor.desk.books.holdings import dated_positions
 from monitor.desk.books.panel import Member, symbols_of
-from monitor.desk.config import Configuration, Instrument
-from monitor.desk.validity import parse_period, parse_units
+from monitor.desk.config import Configuration, InstrumentConfig
+from monitor.desk.validity import parse_period, parse_return_type
 from monitor.errors import InputError, unknown
-from monitor.files.prices.frames import closes_by_symbol, screened, usable
+from monitor.files.prices.frames import closes_by_symbol, drop_unusable_closes, screen_closes
 from monitor.models.names import parse_single_series
 from monitor.research.tasks import BookTask, SeriesTask, Task
 
@@ -30,11 +30,11 @@ def plan(
     """The arguments are those of `backtest`. The books come first."""
     given, instruments = closes_by_symbol(prices), dict(stated.instruments)
     for symbol in given:
-        own = instruments.get(symbol, Instrument())
-        units = returns if isinstance(returns, str) else (returns or {}).get(symbol)
+        own = instruments.get(symbol, InstrumentConfig())
+        return_type = returns if isinstance(returns, str) else (returns or {}).get(symbol)
         name = calendar if isinstance(calendar, str) else calendar.get(symbol)
-        units = parse_units(units or own.returns or "log")
-        instruments[symbol] = replace(own, returns=units, calendar=name or own.calendar)
+        return_type = parse_return_type(return_type or own.returns or "log")
+        instruments[symbol] = replace(own, returns=return_type, calendar=name or own.calendar)
     configuration, settings = replace(stated, instruments=instruments), stated.settings
     first_day, last_day = parse_period(start, end)
 
@@ -48,9 +48,11 @@ def plan(
 
     members, series = {}, []
     for symbol, closes in given.items():
-        units = configuration.units(symbol) or "log"
-        members[symbol] = Member(usable(symbol, closes[closes.days <= last_day], units), units)
-        flags = screened(symbol, *members[symbol], configuration.calendar_of(symbol))
+        return_type = configuration.return_type(symbol) or "log"
+        members[symbol] = Member(
+            drop_unusable_closes(symbol, closes[closes.days <= last_day], return_type), return_type
+        )
+        flags = screen_closes(symbol, *members[symbol], configuration.calendar_of(symbol))
         series.append(SeriesTask(symbol, members[symbol], flags, settings, first_day, short))
     return [
         *(_book_task(name, configuration, members, first_day) for name in books),

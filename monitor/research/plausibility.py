@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from monitor.arrays import Array, Mask
-from monitor.ledger.rows import Track
+from monitor.ledger.rows import ScoredDays
 
 _OTHER_UNITS = 30  # times too large or too small. Percent against fractions is 100
 _ODD = 5  # no working model is this far off, but a VaR for a month is
@@ -21,7 +21,7 @@ def which_days(days: np.ndarray, marked: Mask) -> str:
     return f"on {marked.sum():,} of {len(marked):,} days, the first {first}"
 
 
-def mistakes(track: Track, level: float) -> Iterator[str]:
+def mistakes(track: ScoredDays, level: float) -> Iterator[str]:
     """What is almost certainly wrong with the figures, and not with the model."""
     for name, values in (("VaR", track.var), ("ES", track.es)):
         if (negative := values < 0).any():
@@ -55,7 +55,7 @@ def mistakes(track: Track, level: float) -> Iterator[str]:
         yield f"ES seems to be in other units than VaR: it is over {_OTHER_UNITS} times as large"
 
 
-def doubts(track: Track, level: float) -> Iterator[str]:
+def doubts(track: ScoredDays, level: float) -> Iterator[str]:
     """What may be wrong with them."""
     if (gaps := np.diff(track.days) > _GAP).any():
         longest = int(np.diff(track.days).argmax())

@@ -6,16 +6,16 @@ from functools import cached_property
 import pandas as pd
 
 from monitor.files.ledger_table import ledger_table
-from monitor.research.scores import Part, Record, Score, Subject, score
-from monitor.research.scoring_options import Terms
+from monitor.research.scores import NamedPeriodScore, PeriodScore, Score, Subject, score
+from monitor.research.scoring_options import ScoringOptions
 
-_PLAIN = [name for name in Record.__struct_fields__ if name not in ("basel", "tests")]
+_PLAIN = [name for name in PeriodScore.__struct_fields__ if name not in ("basel", "tests")]
 
 
 @dataclass(frozen=True, repr=False)
 class Backtest:
     subjects: list[Subject]
-    terms: Terms
+    terms: ScoringOptions
     _known: list[Score] = field(default_factory=list)  # the scores, if a cluster computed them
 
     @cached_property
@@ -50,7 +50,7 @@ class Backtest:
         return repr(self.summary)
 
 
-def _parts(parts: list[tuple[Score, Part]]) -> pd.DataFrame:
+def _parts(parts: list[tuple[Score, NamedPeriodScore]]) -> pd.DataFrame:
     return pd.DataFrame(_about(of) | {"period": part.name} | _figures(part) for of, part in parts)
 
 
@@ -58,7 +58,7 @@ def _about(each: Score) -> dict[str, object]:
     return {"symbol": each.symbol, "model": each.model, "level": each.level}
 
 
-def _figures(record: Record) -> dict[str, object]:
+def _figures(record: PeriodScore) -> dict[str, object]:
     figures = {name: getattr(record, name) for name in _PLAIN}
     figures["mean_capital"] = record.basel and record.basel.mean_capital
     for name, test in record.tests.items():

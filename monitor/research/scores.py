@@ -10,18 +10,18 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from monitor.arrays import Days
-from monitor.desk.books.state import BookHead
-from monitor.desk.wording import percent
-from monitor.ledger.forecasts import Tracks
+from monitor.desk.books.state import BookState
+from monitor.desk.wording import format_level
+from monitor.ledger.forecasts import ForecastKeys
 from monitor.ledger.rows import Flag, Ledger
-from monitor.market.returns import Units
-from monitor.research.scoring_options import Period, Terms
+from monitor.market.returns import ReturnType
+from monitor.research.scoring_options import Period, ScoringOptions
 from monitor.scoring import capital
-from monitor.scoring.basel import DAYS, Zone, zone
+from monitor.scoring.basel import BACKTEST_DAYS, Zone, zone
 from monitor.scoring.battery import CORE, TESTS, Verdict, run_tests, verdict
 from monitor.scoring.comparison import Comparison, compare
 from monitor.scoring.losses import mean_losses, pinball
-from monitor.scoring.outcome import Outcome
+from monitor.scoring.outcome import StatisticalResult
 
 _DOUBTS = {
     "backfilled": "backfilled, and so never issued,",
@@ -37,17 +37,19 @@ class Subject:
     """One series under test."""
 
     symbol: str
-    units: Units  # "difference" also where they are not known, so that no figure shows as a percent
+    # "difference" also where they are not known, so that no figure shows as a percent
+    return_type: ReturnType
     ledger: Ledger
     notes: Mapping[str, str] = field(default_factory=dict)  # by model
     short: bool = False
     first_day: int = 0  # rows before it are not scored, and only feed the figures that roll
-    former: Tracks = ()  # which no longer run, and so must not cut the others' comparison short
-    book: BookHead | None = None  # if that is what it is, as it stands at the end
+    # which no longer run, and so must not cut the others' comparison short
+    former: ForecastKeys = ()
+    book: BookState | None = None  # if that is what it is, as it stands at the end
 
     @property
     def title(self) -> str:
-        currency = self.book and self.book.terms.currency
+        currency = self.book and self.book.config.currency
         return (
             f"book {self.symbol}{f' ({currency})' if currency else ''}"
             if self.book
@@ -55,7 +57,7 @@ class Subject:
         )
 
 
-class Record(Struct, frozen=True, kw_only=True):
+class PeriodScore(Struct, frozen=True, kw_only=True):
     """How one model did at one level, over some consecutive days."""
 
     start: date | None
@@ -70,16 +72,16 @@ class Record(Struct, frozen=True, kw_only=True):
     worst: int | None  # the highest 250-day count
     cost: float | None  # the mean capital on those of the days that all the models scored
     basel: capital.Basel | None
-    tests: dict[str, Outcome]
+    tests: dict[str, StatisticalResult]
 
 
-class Part(Record, frozen=True):
+class NamedPeriodScore(PeriodScore, frozen=True):
     """A year, or a named period. Its 250-day counts and its capital see the days before it."""
 
     name: str
 
 
-class Score(Record, frozen=True):
+class Score(PeriodScore, frozen=True):
     """Over all the scored days of a series."""
 
     symbol: str
@@ -92,15 +94,15 @@ class Score(Record, frozen=True):
     losses: dict[str, float | None]
     loss_reasons: dict[str, str]  # for those that are None
     comparison: Comparison | None
-    years: list[Part]
-    periods: list[Part]
+    years: list[NamedPeriodScore]
+    periods: list[NamedPeriodScore]
 
     @property
     def caveats(self) -> list[str]:
         """What a reader of the verdict has to know."""
         said = [self.note] if self.note else []
-        if 0 < self.days < DAYS:
-            said.append(f"under {DAYS} scored days, the tests seldom catch a wrong model")
+        if 0 < self.days < BACKTEST_DAYS:
+            said.append(f"under {BACKTEST_DAYS} scored days, the tests seldom catch a wrong model")
         for flag, words in _DOUBTS.items():
             if days := self.flags[flag]:
                 said.append(f"{words} on {days:,} of the days")
@@ -110,13 +112,15 @@ class Score(Record, frozen=True):
 
 
 def score(
-    subject: Subject, terms: Terms, thorough: bool = True, yearly: bool = True
+    subject: Subject, terms: ScoringOptions, thorough: bool = True, yearly: bool = True
 ) -> list[Score]:
     """One for each track of the ledger.
 
     Unless it is `thorough`, only the core tests are run, and models are not compared.
     """
-    everything = [Scored(subject, model, level) for model, level in subject.ledger.tracks]
+    everything = [
+        ModelScorer(subject, model, level) for model, level in subject.ledger.forecast_keys
+    ]
     shared, comparisons = {}, {}
     for level in {each.level for each in everything}:
         rivals = [
@@ -139,7 +143,7 @@ def score(
         losses, reasons = mean_losses(each.sample)
         note, days = subject.notes.get(each.model, ""), shared[each.level]
         if (each.model, each.level) in subject.former:
-            note, days = f"at {percent(each.level)}, it no longer runs on this desk", days[:0]
+            note, days = f"at {format_level(each.level)}, it no longer runs on this desk", days[:0]
         scores.append(
             Score(
                 symbol=subject.symbol,
@@ -169,11 +173,11 @@ def caveats(scores: Iterable[Score]) -> dict[str, str]:
     return {caveat: ", ".join(names) for caveat, names in models.items()}
 
 
-class Scored:
+class ModelScorer:
     """A track's scored days, with the figures that roll from day to day."""
 
     def __init__(self, subject: Subject, model: str, level: float) -> None:
-        track = subject.ledger.track(model, level)
+        track = subject.ledger.scored_days(model, level)
         counts, shown = track.counts, track.days >= subject.first_day
         self.model, self.level = model, level
         self.days, self.sample = track.days[shown], track.sample(level)[shown]
@@ -183,17 +187,17 @@ class Scored:
             for flag in Flag
         }
 
-    def part(self, period: Period, shared: Days) -> Part:
+    def part(self, period: Period, shared: Days) -> NamedPeriodScore:
         rows = slice(*np.searchsorted(self.days, (period.first, period.last + 1)))
-        return Part(name=period.name, **asdict(self.record(rows, CORE, shared)))
+        return NamedPeriodScore(name=period.name, **asdict(self.record(rows, CORE, shared)))
 
-    def record(self, rows: slice, tests: Iterable[str], shared: Days) -> Record:
+    def record(self, rows: slice, tests: Iterable[str], shared: Days) -> PeriodScore:
         """`shared` are the days that all the models scored."""
         sample, days, counts = self.sample[rows], self.days[rows], self.counts[rows]
         outcomes, charges = run_tests(sample, tests), self.charges[rows]
         alike, some = np.isin(days, shared) & ~np.isnan(charges), len(days) > 0
         is_comparable = self.level == capital.LEVEL and alike.any()
-        return Record(
+        return PeriodScore(
             start=date.fromordinal(days[0]) if some else None,
             end=date.fromordinal(days[-1]) if some else None,
             days=len(days),

@@ -27,12 +27,12 @@ class Period:
 
 
 @dataclass(frozen=True, slots=True)
-class Terms:
+class ScoringOptions:
     periods: tuple[Period, ...] = ()
     benchmark: str | None = None  # None for each series' first model
 
     @classmethod
-    def of(cls, periods: Mapping[str, Dates] | None, benchmark: str | None) -> "Terms":
+    def of(cls, periods: Mapping[str, Dates] | None, benchmark: str | None) -> "ScoringOptions":
         named = (Period.of(name, *dates) for name, dates in (periods or {}).items())
         return cls(tuple(named), benchmark)
 

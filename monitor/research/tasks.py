@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from monitor.desk.books.panel import Member
 from monitor.desk.config import Configuration, ModelSettings
-from monitor.desk.instruments.models import Series
+from monitor.desk.instruments.models import InstrumentModels
 from monitor.ledger.rows import Ledger
 from monitor.research.books import book_subject
 from monitor.research.scores import Score, Subject
@@ -35,19 +35,24 @@ class SeriesTask:
     short: bool
 
     def subject(self, pool: Executor | None, report: Progress) -> Subject:
-        closes, units = self.prices
-        days, returns = closes.days[1:], closes.returns(units)
+        closes, return_type = self.prices
+        days, returns = closes.days[1:], closes.returns(return_type)
         pnl = 0.0 - returns if self.short else returns  # never -0.0
         first = int(np.searchsorted(days, self.first_day))
-        series, stride = Series(self.settings, pool), _POOLED_STRIDE if pool else _STRIDE
+        series, stride = InstrumentModels(self.settings, pool), _POOLED_STRIDE if pool else _STRIDE
         cells = [series.replay(pnl[:first], [first] * len(self.settings.models))]
         for start in range(first, len(pnl), stride):
             cells.append(series.advance(pnl[start : start + stride]))
             report(min((start + stride - first) / (len(pnl) - first), 1))
         ledger = Ledger.of(
-            days[first:], pnl[first:], series.tracks, np.vstack(cells), True, self.flags[first:]
+            days[first:],
+            pnl[first:],
+            series.forecast_keys,
+            np.vstack(cells),
+            True,
+            self.flags[first:],
         )
-        return Subject(self.name, units, ledger, series.notes, self.short)
+        return Subject(self.name, return_type, ledger, series.notes, self.short)
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +70,7 @@ class BookTask:
 Task = SeriesTask | BookTask
 
 
-class Finding(NamedTuple):
+class TaskResult(NamedTuple):
     subject: Subject
     scores: list[Score]  # empty if none were asked for
 
@@ -75,7 +80,7 @@ def perform(
     scorer: Scorer | None,
     pool: Executor | None = None,
     report: Progress = lambda share: None,
-) -> Finding | None:
+) -> TaskResult | None:
     """None for a book that has no price. Scoring can cost as much as the models, so it is here."""
     subject = task.subject(pool, report)
-    return Finding(subject, scorer(subject) if scorer else []) if subject else None
+    return TaskResult(subject, scorer(subject) if scorer else []) if subject else None

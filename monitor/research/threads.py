@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from threading import Event
 
 from monitor.research.completion import completed
-from monitor.research.tasks import Finding, Scorer, Task, perform
+from monitor.research.tasks import Scorer, Task, TaskResult, perform
 
 
 def cores() -> int:
@@ -16,16 +16,16 @@ def cores() -> int:
 
 def on_threads(
     tasks: Sequence[Task], scorer: Scorer | None, jobs: int, progress: Callable[[float], object]
-) -> list[Finding | None]:
+) -> list[TaskResult | None]:
     """A thread takes a whole task. The last few, which would leave threads idle, spread their fits.
 
     `progress` is called from the caller's thread. Any error, or Ctrl-C, stops all the others.
     """
     shares, stop = [0.0] * len(tasks), Event()
-    found: list[Finding | None] = [None] * len(tasks)
+    found: list[TaskResult | None] = [None] * len(tasks)
     series, fits = ThreadPoolExecutor(jobs, "series"), ThreadPoolExecutor(jobs, "fit")
 
-    def work(place: int) -> Finding | None:
+    def work(place: int) -> TaskResult | None:
         def report(share: float) -> None:
             if stop.is_set():
                 raise CancelledError

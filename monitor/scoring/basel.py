@@ -9,13 +9,13 @@ from msgspec import Struct
 Zone = Literal["green", "yellow", "red"]
 
 ZONES: tuple[Zone, ...] = get_args(Zone)
-DAYS = 250
+BACKTEST_DAYS = 250
 
 LEVEL = 0.99  # the only one that the rules give multipliers for
 TEN_DAYS = sqrt(10)
 MULTIPLIERS = (3.0, 3.0, 3.0, 3.0, 3.0, 3.4, 3.5, 3.65, 3.75, 3.85, 4.0)  # by the 250-day count
 FRTB_MULTIPLIERS = (1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0)
-FRTB_MOST = {0.99: 12, 0.975: 30}  # exceptions with which a desk still passes
+FRTB_MAX_EXCEPTIONS = {0.99: 12, 0.975: 30}  # exceptions with which a desk still passes
 
 
 @lru_cache(maxsize=256)
@@ -29,8 +29,10 @@ def thresholds(level: float) -> tuple[int, int]:
     ((5, 10), (11, 17))
     """
     cumulative, counts = 0.0, []
-    for count in range(DAYS + 1):
-        cumulative += comb(DAYS, count) * (1 - level) ** count * level ** (DAYS - count)
+    for count in range(BACKTEST_DAYS + 1):
+        cumulative += (
+            comb(BACKTEST_DAYS, count) * (1 - level) ** count * level ** (BACKTEST_DAYS - count)
+        )
         counts.append(cumulative)
     yellow, red = (sum(reached < bound for reached in counts) for bound in (0.95, 0.9999))
     return max(yellow, 1), max(red, 1)
@@ -42,7 +44,7 @@ def zone(exceptions: int, level: float) -> Zone:
     return ZONES[(exceptions >= yellow) + (exceptions >= red)]
 
 
-class Tally(Struct, frozen=True, array_like=True, gc=False):
+class ExceptionCount(Struct, frozen=True, array_like=True, gc=False):
     """The rolling count of exceptions, kept one day at a time."""
 
     days: int = 0  # scored days in the window
@@ -56,6 +58,8 @@ class Tally(Struct, frozen=True, array_like=True, gc=False):
     def ends_in_exception(self) -> bool:
         return 0 in self.ages
 
-    def after(self, exception: bool) -> "Tally":
-        older = [age + 1 for age in self.ages if age < DAYS - 1]
-        return Tally(self.days + (self.days < DAYS), (*older, 0) if exception else tuple(older))
+    def after(self, exception: bool) -> "ExceptionCount":
+        older = [age + 1 for age in self.ages if age < BACKTEST_DAYS - 1]
+        return ExceptionCount(
+            self.days + (self.days < BACKTEST_DAYS), (*older, 0) if exception else tuple(older)
+        )

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from monitor.scoring import clustering, coverage, density, durations, shortfall
-from monitor.scoring.outcome import Outcome, UndefinedError, require
-from monitor.scoring.sample import Sample
+from monitor.scoring.outcome import StatisticalResult, UndefinedError, require
+from monitor.scoring.sample import BacktestSample
 
 SIGNIFICANCE = 0.05
 CORE = ("kupiec", "independence", "conditional_coverage")  # cheap enough to run on every year
@@ -25,7 +25,7 @@ Verdict = Literal[
 
 
 class Procedure(NamedTuple):
-    run: Callable[[Sample], Outcome]
+    run: Callable[[BacktestSample], StatisticalResult]
     title: str
     question: str
 
@@ -93,16 +93,16 @@ GROUPS = {
 TESTS = {key: test for group in GROUPS.values() for key, test in group.items()}
 
 
-def run_tests(sample: Sample, keys: Iterable[str] = TESTS) -> dict[str, Outcome]:
+def run_tests(sample: BacktestSample, keys: Iterable[str] = TESTS) -> dict[str, StatisticalResult]:
     """Each gives finite figures, or none and a reason."""
     return {key: _outcome(TESTS[key], sample) for key in keys}
 
 
-def rejects(outcome: Outcome) -> bool:
+def rejects(outcome: StatisticalResult) -> bool:
     return outcome.exact_pvalue is not None and outcome.exact_pvalue < SIGNIFICANCE
 
 
-def verdict(sample: Sample, tests: dict[str, Outcome]) -> Verdict | None:
+def verdict(sample: BacktestSample, tests: dict[str, StatisticalResult]) -> Verdict | None:
     """By the exact p-values of Kupiec and independence. None if there is no day.
 
     Independence also fails when exceptions avoid each other, which is not clustering.
@@ -118,7 +118,7 @@ def verdict(sample: Sample, tests: dict[str, Outcome]) -> Verdict | None:
     return "too few, clustered" if is_clustered else "too few exceptions"
 
 
-def _outcome(test: Procedure, sample: Sample) -> Outcome:
+def _outcome(test: Procedure, sample: BacktestSample) -> StatisticalResult:
     try:
         require(len(sample), "no day is scored")
         with np.errstate(all="ignore"):
@@ -128,7 +128,7 @@ def _outcome(test: Procedure, sample: Sample) -> Outcome:
             all(math.isfinite(each or 0) for each in figures), "its statistic has no bound here"
         )
     except UndefinedError as error:
-        return Outcome.lacking(str(error))
+        return StatisticalResult.lacking(str(error))
     except np.linalg.LinAlgError:
-        return Outcome.lacking("the figures are too small or too large to compute it")
+        return StatisticalResult.lacking("the figures are too small or too large to compute it")
     return found

@@ -8,43 +8,45 @@ from scipy import sparse, stats
 
 from monitor.arrays import Array
 from monitor.scoring import exact
-from monitor.scoring.outcome import Outcome, require
-from monitor.scoring.sample import Sample
+from monitor.scoring.outcome import StatisticalResult, require
+from monitor.scoring.sample import BacktestSample
 from monitor.scoring.simulation import random_exceptions, share_at_least, simulate
 
 LAGS = 4
 
 
-def independence(sample: Sample) -> Outcome:
+def independence(sample: BacktestSample) -> StatisticalResult:
     """Christoffersen's (1998) likelihood ratio against a first-order Markov chain."""
     from arch.univariate.backtest import christoffersen_independence
 
     require(len(sample) >= 2, "needs 2 or more scored days")
     found = christoffersen_independence(sample.pnl, sample.var)
-    return Outcome(found.stat, float(found.pval), exact.independence_pvalue(sample.pattern))
+    return StatisticalResult(
+        found.stat, float(found.pval), exact.independence_pvalue(sample.pattern)
+    )
 
 
-def conditional_coverage(sample: Sample) -> Outcome:
+def conditional_coverage(sample: BacktestSample) -> StatisticalResult:
     """The sum of Kupiec's ratio and that of independence."""
     from arch.univariate.backtest import christoffersen_conditional_coverage
 
     require(len(sample) >= 2, "needs 2 or more scored days")
     found = christoffersen_conditional_coverage(sample.pnl, sample.var, sample.chance)
     pvalue = exact.conditional_coverage_pvalue(sample.pattern, sample.chance)
-    return Outcome(found.stat, float(found.pval), pvalue)
+    return StatisticalResult(found.stat, float(found.pval), pvalue)
 
 
-def runs(sample: Sample) -> Outcome:
+def runs(sample: BacktestSample) -> StatisticalResult:
     """Wald and Wolfowitz's z for the number of runs, two-sided. Clusters make it negative."""
     from statsmodels.sandbox.stats.runs import runstest_1samp
 
     require(len(sample) >= 3, "needs 3 or more scored days")
     require(0 < sample.count < len(sample), "needs days with an exception and days without")
     z, pvalue = runstest_1samp(sample.marks, cutoff=0.5, correction=False)
-    return Outcome(float(z), float(pvalue), exact.runs_pvalue(sample.pattern))
+    return StatisticalResult(float(z), float(pvalue), exact.runs_pvalue(sample.pattern))
 
 
-def dq(sample: Sample) -> Outcome:
+def dq(sample: BacktestSample) -> StatisticalResult:
     """Engle and Manganelli's (2004) dynamic quantile test: `h'X (X'X)^-1 X'h / (p(1 - p))`.
 
     h is a day's exception, as 0 or 1, less its chance p. X holds a constant, that day's VaR, and
@@ -64,7 +66,9 @@ def dq(sample: Sample) -> Outcome:
     products = _products(sparse.csr_array(sample.marks[None].astype(np.float64)), known)
     seen, freedom = _explained(products, chance).item(), np.linalg.matrix_rank(products[0, 1:, 1:])
     simulated = simulate(drawn, days * chance * LAGS)
-    return Outcome(seen, float(stats.chi2.sf(seen, freedom)), share_at_least(seen, simulated))
+    return StatisticalResult(
+        seen, float(stats.chi2.sf(seen, freedom)), share_at_least(seen, simulated)
+    )
 
 
 def _products(marks: "sparse.csr_array[np.float64]", known: Array) -> Array:

@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from monitor.arrays import Array
 from monitor.scoring.losses import LOSSES, mean_losses, pinball
-from monitor.scoring.outcome import Outcome
-from monitor.scoring.sample import Sample
+from monitor.scoring.outcome import StatisticalResult
+from monitor.scoring.sample import BacktestSample
 from monitor.scoring.simulation import SEED
 
 CONFIDENCE_SET_SIZE = 0.1
@@ -31,11 +31,11 @@ class Comparison(Struct, frozen=True):
     losses: dict[str, float | None]
     ranks: dict[str, int | None]  # by each loss, from 1 for the best
     benchmark: str
-    diebold_mariano: Outcome  # of the pinball loss; below zero, this model's is the lower
+    diebold_mariano: StatisticalResult  # of the pinball loss; below zero, this model's is the lower
     confidence_set: Membership  # by the pinball loss
 
 
-def compare(samples: Mapping[str, Sample], benchmark: str) -> dict[str, Comparison]:
+def compare(samples: Mapping[str, BacktestSample], benchmark: str) -> dict[str, Comparison]:
     """`samples` are by model, and all of the same days and level."""
     means = {model: mean_losses(sample)[0] for model, sample in samples.items()}
     daily = {model: pinball(sample) for model, sample in samples.items()}
@@ -45,11 +45,11 @@ def compare(samples: Mapping[str, Sample], benchmark: str) -> dict[str, Comparis
         rivals = [mean for each in means.values() if (mean := each[loss]) is not None]
         return None if (own := means[model][loss]) is None else 1 + sum(m < own for m in rivals)
 
-    def against_benchmark(model: str) -> Outcome:
+    def against_benchmark(model: str) -> StatisticalResult:
         if model == benchmark:
-            return Outcome.lacking("this is the benchmark")
+            return StatisticalResult.lacking("this is the benchmark")
         if benchmark not in daily:
-            return Outcome.lacking("the benchmark has no scored day")
+            return StatisticalResult.lacking("the benchmark has no scored day")
         return diebold_mariano(daily[model], daily[benchmark])
 
     return {
@@ -65,18 +65,20 @@ def compare(samples: Mapping[str, Sample], benchmark: str) -> dict[str, Comparis
     }
 
 
-def diebold_mariano(losses: Array, benchmark: Array) -> Outcome:
+def diebold_mariano(losses: Array, benchmark: Array) -> StatisticalResult:
     """Two-sided, with Newey-West errors and Harvey, Leybourne and Newbold's correction."""
     from statsmodels.tsa.stattools import diebold_mariano_test
 
     if len(losses) < _FEWEST_DAYS:
-        return Outcome.lacking(_TOO_SHORT)
+        return StatisticalResult.lacking(_TOO_SHORT)
     if _move_together(losses, benchmark):
-        return Outcome.lacking("its loss differs from the benchmark's by the same on every day")
+        return StatisticalResult.lacking(
+            "its loss differs from the benchmark's by the same on every day"
+        )
     found = diebold_mariano_test(
         losses, losses, benchmark, criterion=lambda _, loss: loss, harvey_adj=True
     )
-    return Outcome(float(found.statistic), float(found.pvalue), None)
+    return StatisticalResult(float(found.statistic), float(found.pvalue), None)
 
 
 def confidence_set(losses: Mapping[str, Array]) -> dict[str, Membership]:

@@ -7,28 +7,28 @@ from scipy import stats
 
 from monitor.scoring import exact
 from monitor.scoring.basel import ZONES
-from monitor.scoring.outcome import Light, Outcome, require
-from monitor.scoring.sample import Sample
+from monitor.scoring.outcome import Light, StatisticalResult, require
+from monitor.scoring.sample import BacktestSample
 
 
-def kupiec(sample: Sample) -> Outcome:
+def kupiec(sample: BacktestSample) -> StatisticalResult:
     """Kupiec's (1995) likelihood ratio of the rate seen against the rate claimed."""
     from arch.univariate.backtest import kupiec_pof
 
     found = kupiec_pof(sample.pnl, sample.var, sample.chance)
     pvalue = exact.kupiec_pvalue(sample.count, len(sample), sample.chance)
-    return Outcome(found.stat, float(found.pval), pvalue)
+    return StatisticalResult(found.stat, float(found.pval), pvalue)
 
 
-def binomial(sample: Sample) -> Outcome:
+def binomial(sample: BacktestSample) -> StatisticalResult:
     """`z = (x - np) / sqrt(np(1 - p))` for x exceptions in n days, two-sided."""
     expected = len(sample) * sample.chance
     z = (sample.count - expected) / sqrt(expected * (1 - sample.chance))
     found = stats.binomtest(sample.count, len(sample), sample.chance)
-    return Outcome(z, float(2 * stats.norm.sf(abs(z))), float(found.pvalue))
+    return StatisticalResult(z, float(2 * stats.norm.sf(abs(z))), float(found.pvalue))
 
 
-def tuff(sample: Sample) -> Outcome:
+def tuff(sample: BacktestSample) -> StatisticalResult:
     """Time until the first failure: Kupiec's ratio for the days up to the first exception."""
     require(sample.count, "there is no exception")
     chance = sample.chance
@@ -43,10 +43,10 @@ def tuff(sample: Sample) -> Outcome:
     early = bisect_left(range(1, turn), True, key=lambda wait: ratio(wait) < bound)
     late = turn + bisect_left(range(turn, longest), True, key=lambda wait: ratio(wait) >= bound)
     pvalue = stats.geom.cdf(early, chance) + stats.geom.sf(late - 1, chance)
-    return Outcome(seen, float(stats.chi2.sf(seen, 1)), min(float(pvalue), 1.0))
+    return StatisticalResult(seen, float(stats.chi2.sf(seen, 1)), min(float(pvalue), 1.0))
 
 
-def traffic_light(sample: Sample) -> Outcome:
+def traffic_light(sample: BacktestSample) -> StatisticalResult:
     """Basel's rule over all the days. The p-value is the chance of so many exceptions or more."""
     from arch.univariate import backtest
 

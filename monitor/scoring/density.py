@@ -10,8 +10,8 @@ from scipy.optimize.elementwise import find_root
 from scipy.special import log_ndtr, ndtri
 
 from monitor.arrays import Array
-from monitor.scoring.outcome import Outcome, require
-from monitor.scoring.sample import Sample
+from monitor.scoring.outcome import StatisticalResult, require
+from monitor.scoring.sample import BacktestSample
 from monitor.scoring.simulation import Places, random_exceptions, share_at_least, simulate, totals
 
 _LARGE = 1000  # days, past which a formula that uses them all is closer than a simulation
@@ -26,15 +26,15 @@ def normal_scores(pit: Array) -> Array:
     return np.asarray(ndtri(np.clip(pit, 1e-10, 1 - 1e-10)))
 
 
-def ks(sample: Sample) -> Outcome:
+def ks(sample: BacktestSample) -> StatisticalResult:
     """Kolmogorov and Smirnov's largest distance from the uniform distribution function."""
     pit = sample.known_pit()
     found = stats.kstest(pit, "uniform", method="asymp")
     pvalue = stats.kstwo.sf(found.statistic, len(pit))
-    return Outcome(float(found.statistic), float(found.pvalue), float(pvalue))
+    return StatisticalResult(float(found.statistic), float(found.pvalue), float(pvalue))
 
 
-def kuiper(sample: Sample) -> Outcome:
+def kuiper(sample: BacktestSample) -> StatisticalResult:
     """Kuiper's sum of the largest distances above and below it, with Stephens's (1970) p-value."""
     pit = sample.known_pit()
     require(len(pit) >= 2, "needs 2 or more scored days")
@@ -43,10 +43,10 @@ def kuiper(sample: Sample) -> Outcome:
     terms = (np.arange(1, 101) * scaled) ** 2
     pvalue = 1.0 if scaled < 0.4 else float(2 * np.sum((4 * terms - 1) * np.exp(-2 * terms)))
     exact = pvalue if len(pit) > _LARGE else share_at_least(seen, _kuiper_null(len(pit)))
-    return Outcome(seen, pvalue, exact)
+    return StatisticalResult(seen, pvalue, exact)
 
 
-def berkowitz(sample: Sample) -> Outcome:
+def berkowitz(sample: BacktestSample) -> StatisticalResult:
     """Berkowitz's (2001) likelihood ratio of an AR(1) in the normal scores, given the first."""
     scores = normal_scores(sample.known_pit())
     require(len(scores) >= 10, "needs 10 or more scored days")
@@ -54,17 +54,17 @@ def berkowitz(sample: Sample) -> Outcome:
     seen = _autoregression_ratio(scores[None]).item()
     pvalue, days = float(stats.chi2.sf(seen, 3)), len(scores)
     exact = pvalue if days > _LARGE else share_at_least(seen, _autoregression_null(days))
-    return Outcome(seen, pvalue, exact)
+    return StatisticalResult(seen, pvalue, exact)
 
 
-def berkowitz_tail(sample: Sample) -> Outcome:
+def berkowitz_tail(sample: BacktestSample) -> StatisticalResult:
     """The same for a free mean and variance, with the scores inside the VaR censored."""
     scores, chance = normal_scores(sample.known_pit()), sample.chance
     depths = scores[scores < ndtri(chance)] - ndtri(chance)
     require(len(depths) < len(scores), "needs a day inside the VaR")
     seen = _censored_ratio(np.zeros(len(depths), np.int64), depths, 1, len(scores), chance).item()
     simulated = _censored_null(len(scores), chance)
-    return Outcome(seen, float(stats.chi2.sf(seen, 2)), share_at_least(seen, simulated))
+    return StatisticalResult(seen, float(stats.chi2.sf(seen, 2)), share_at_least(seen, simulated))
 
 
 def _kuiper_distance(pits: Array) -> Array:

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from monitor.arrays import Array
 from monitor.models.tails.base import moments
-from monitor.scoring.outcome import Outcome
+from monitor.scoring.outcome import StatisticalResult
 
 LAGS = 10
 
@@ -33,7 +33,7 @@ def describe(returns: Array) -> Description:
     return Description(mean, std, lowest, highest, skewness, excess + 3)
 
 
-def return_tests(returns: Array) -> dict[str, Outcome]:
+def return_tests(returns: Array) -> dict[str, StatisticalResult]:
     """The nulls are normality, a unit root, and stationarity."""
     from arch.unitroot import ADF, KPSS
     from scipy.stats import jarque_bera
@@ -49,7 +49,7 @@ def return_tests(returns: Array) -> dict[str, Outcome]:
     }
 
 
-def residual_tests(z: Array) -> dict[str, Outcome]:
+def residual_tests(z: Array) -> dict[str, StatisticalResult]:
     """The nulls are that neither `z` nor its square can be foreseen from its last ten values."""
     from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
@@ -60,7 +60,7 @@ def residual_tests(z: Array) -> dict[str, Outcome]:
     }
 
 
-def _outcome(test: Callable[[], tuple[float, ...]]) -> Outcome:
+def _outcome(test: Callable[[], tuple[float, ...]]) -> StatisticalResult:
     from arch.utility.exceptions import InfeasibleTestException
 
     with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
@@ -69,5 +69,5 @@ def _outcome(test: Callable[[], tuple[float, ...]]) -> Outcome:
         except (InfeasibleTestException, ValueError, ArithmeticError, np.linalg.LinAlgError):
             statistic = pvalue = math.nan
     if math.isfinite(statistic + pvalue):
-        return Outcome(statistic, pvalue, None)
-    return Outcome.lacking("the series is too short or too regular for this test")
+        return StatisticalResult(statistic, pvalue, None)
+    return StatisticalResult.lacking("the series is too short or too regular for this test")

@@ -11,22 +11,24 @@ from scipy import stats
 
 from monitor.arrays import Array
 from monitor.scoring.exact import coverage_ratio
-from monitor.scoring.outcome import Outcome, require
-from monitor.scoring.sample import Sample
+from monitor.scoring.outcome import StatisticalResult, require
+from monitor.scoring.sample import BacktestSample
 from monitor.scoring.simulation import Places, random_places, share_at_least, simulate
 
 _LARGEST_SHAPE = 10.0  # equal waits have no finite maximum
 
 
-def haas(sample: Sample) -> Outcome:
+def haas(sample: BacktestSample) -> StatisticalResult:
     """The independence part of Haas's (2001) test: the first failure's ratio, over every wait."""
     require(sample.count, "there is no exception")
     seen = _haas_ratio(sample.places[None], sample.chance).item()
     simulated = _null(len(sample), sample.count, sample.chance)[:, 0]
-    return Outcome(seen, float(stats.chi2.sf(seen, sample.count)), share_at_least(seen, simulated))
+    return StatisticalResult(
+        seen, float(stats.chi2.sf(seen, sample.count)), share_at_least(seen, simulated)
+    )
 
 
-def duration(sample: Sample) -> Outcome:
+def duration(sample: BacktestSample) -> StatisticalResult:
     """Christoffersen and Pelletier's (2004) likelihood ratio of Weibull against exponential waits.
 
     The waits before the first exception and after the last are censored. Waits are whole days,
@@ -37,7 +39,7 @@ def duration(sample: Sample) -> Outcome:
     seen = _weibull_ratio(sample.places[None], len(sample)).item()
     simulated = _null(len(sample), sample.count, sample.chance)[:, 1]
     nearer = min(share_at_least(seen, simulated), share_at_least(-seen, -simulated))
-    return Outcome(abs(seen), float(stats.chi2.sf(abs(seen), 1)), min(2 * nearer, 1.0))
+    return StatisticalResult(abs(seen), float(stats.chi2.sf(abs(seen), 1)), min(2 * nearer, 1.0))
 
 
 @lru_cache(maxsize=512)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Array, Mask
-from monitor.scoring.basel import DAYS, Tally
+from monitor.scoring.basel import BACKTEST_DAYS, ExceptionCount
 
 
 def exceptions(pnl: Array, var: Array) -> Mask:
@@ -15,11 +15,11 @@ def exceptions(pnl: Array, var: Array) -> Mask:
 def rolling_count(marks: Mask) -> NDArray[np.int64]:
     """For each scored day, the exceptions in the 250 scored days that end with it."""
     counts = np.cumsum(marks, dtype=np.int64)
-    counts[DAYS:] = counts[DAYS:] - counts[:-DAYS]
+    counts[BACKTEST_DAYS:] = counts[BACKTEST_DAYS:] - counts[:-BACKTEST_DAYS]
     return counts
 
 
-def tally(marks: Mask) -> Tally:
+def count_exceptions(marks: Mask) -> ExceptionCount:
     """The rolling count as it stands after the last of these scored days."""
-    window = marks[-DAYS:]
-    return Tally(len(window), tuple((len(window) - 1 - np.flatnonzero(window)).tolist()))
+    window = marks[-BACKTEST_DAYS:]
+    return ExceptionCount(len(window), tuple((len(window) - 1 - np.flatnonzero(window)).tolist()))

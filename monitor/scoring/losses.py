@@ -12,26 +12,26 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.scoring.outcome import UndefinedError, require
-from monitor.scoring.sample import Sample
+from monitor.scoring.sample import BacktestSample
 
 
-def pinball(sample: Sample) -> Array:
+def pinball(sample: BacktestSample) -> Array:
     """`(p - exception) (pnl + var)`, whose mean the true VaR minimises."""
     return (sample.chance - sample.marks) * (sample.pnl + sample.var)
 
 
-def lopez(sample: Sample) -> Array:
+def lopez(sample: BacktestSample) -> Array:
     """Lopez's (1999) `1 + (loss - var)^2` on an exception. It favours any VaR that is larger."""
     return sample.marks * (1 + (sample.pnl + sample.var) ** 2)
 
 
-def fissler_ziegel(sample: Sample) -> Array:
+def fissler_ziegel(sample: BacktestSample) -> Array:
     """The FZ0 of Patton, Ziegel and Chen (2019), which the true VaR and ES minimise together."""
     es, excess = sample.positive_es(), np.maximum(-sample.pnl - sample.var, 0)
     return np.asarray((excess / sample.chance + sample.var) / es + np.log(es) - 1)
 
 
-def _of_variance(loss: Callable[[Array, Array], Array]) -> Callable[[Sample], Array]:
+def _of_variance(loss: Callable[[Array, Array], Array]) -> Callable[[BacktestSample], Array]:
     return lambda sample: loss(sample.pnl**2, sample.positive_sigma() ** 2)
 
 
@@ -42,7 +42,7 @@ def _r2log(s: Array, h: Array) -> Array:
 
 
 class LossFunction(NamedTuple):
-    daily: Callable[[Sample], Array]
+    daily: Callable[[BacktestSample], Array]
     title: str
     meaning: str
 
@@ -66,7 +66,7 @@ LOSSES = {
 }
 
 
-def mean_losses(sample: Sample) -> tuple[dict[str, float | None], dict[str, str]]:
+def mean_losses(sample: BacktestSample) -> tuple[dict[str, float | None], dict[str, str]]:
     """Each loss's mean, and the reason for any that has none."""
     means: dict[str, float | None] = {}
     reasons = {}

@@ -5,7 +5,7 @@ from msgspec import Struct
 from monitor.scoring.basel import Zone
 
 
-class Outcome(Struct, frozen=True, omit_defaults=True):
+class StatisticalResult(Struct, frozen=True, omit_defaults=True):
     """A test's result, or no figures and the reason."""
 
     statistic: float | None
@@ -14,11 +14,11 @@ class Outcome(Struct, frozen=True, omit_defaults=True):
     reason: str = ""
 
     @staticmethod
-    def lacking(reason: str) -> "Outcome":
-        return Outcome(None, None, None, reason)
+    def lacking(reason: str) -> "StatisticalResult":
+        return StatisticalResult(None, None, None, reason)
 
 
-class Light(Outcome, frozen=True, kw_only=True):
+class Light(StatisticalResult, frozen=True, kw_only=True):
     """The traffic light's outcome."""
 
     zone: Zone

@@ -14,7 +14,7 @@ from monitor.scoring.outcome import require
 
 
 @dataclass(frozen=True)
-class Sample:
+class BacktestSample:
     """Consecutive scored days. Any figure but `pnl` and `var` is NaN where it is not known."""
 
     level: float
@@ -25,16 +25,16 @@ class Sample:
     pit: Array
 
     @classmethod
-    def of_var(cls, level: float, pnl: Array, var: Array) -> "Sample":
+    def of_var(cls, level: float, pnl: Array, var: Array) -> "BacktestSample":
         unknown = np.full(len(pnl), np.nan)
         return cls(level, pnl, var, unknown, unknown, unknown)
 
     def __len__(self) -> int:
         return len(self.pnl)
 
-    def __getitem__(self, rows: slice | Mask) -> "Sample":
+    def __getitem__(self, rows: slice | Mask) -> "BacktestSample":
         columns = (self.pnl, self.var, self.es, self.sigma, self.pit)
-        return Sample(self.level, *(column[rows] for column in columns))
+        return BacktestSample(self.level, *(column[rows] for column in columns))
 
     @property
     def chance(self) -> float:

@@ -15,15 +15,15 @@ from scipy.optimize import brentq
 from scipy.special import stdtrit
 
 from monitor.arrays import Array
-from monitor.scoring.outcome import Outcome, require
-from monitor.scoring.sample import Sample
+from monitor.scoring.outcome import StatisticalResult, require
+from monitor.scoring.sample import BacktestSample
 from monitor.scoring.simulation import Places, random_exceptions, share_at_least, simulate, totals
 
 _HEAVIEST, _LIGHTEST = 2.5, 1000.0  # degrees of freedom; the second is the normal in effect
 _EXCESSES = 4096
 
 
-def es_z1(sample: Sample) -> Outcome:
+def es_z1(sample: BacktestSample) -> StatisticalResult:
     """Acerbi and Szekely's (2014) `1 - mean(loss / ES)` over the exceptions."""
     es, places = sample.positive_es(), sample.places
     require(sample.count, "there is no exception")
@@ -32,10 +32,10 @@ def es_z1(sample: Sample) -> Outcome:
         lambda rng, draws: np.mean(_redrawn(sample, rng, draws) / es[places], axis=1), sample.count
     )
     pvalue = share_at_least(seen, simulated)
-    return Outcome(1 - seen, pvalue, pvalue)
+    return StatisticalResult(1 - seen, pvalue, pvalue)
 
 
-def es_z2(sample: Sample) -> Outcome:
+def es_z2(sample: BacktestSample) -> StatisticalResult:
     """Their `1 - sum(loss / ES) / (np)`, which also falls with the number of exceptions."""
     es, days, chance = sample.positive_es(), len(sample), sample.chance
 
@@ -46,10 +46,10 @@ def es_z2(sample: Sample) -> Outcome:
 
     seen = float(np.sum(-sample.pnl[sample.places] / es[sample.places]))
     pvalue = share_at_least(seen, simulate(drawn, days * chance))
-    return Outcome(1 - seen / (days * chance), pvalue, pvalue)
+    return StatisticalResult(1 - seen / (days * chance), pvalue, pvalue)
 
 
-def es_residuals(sample: Sample) -> Outcome:
+def es_residuals(sample: BacktestSample) -> StatisticalResult:
     """McNeil and Frey's (2000) t statistic of `(loss - ES) / sigma` over the exceptions.
 
     Where sigma is not given, ES stands in for it.
@@ -69,15 +69,19 @@ def es_residuals(sample: Sample) -> Outcome:
     simulated = simulate(
         lambda rng, draws: studentised((_redrawn(sample, rng, draws) - es) / scale), sample.count
     )
-    return Outcome(seen, float(stats.t.sf(seen, sample.count - 1)), share_at_least(seen, simulated))
+    return StatisticalResult(
+        seen, float(stats.t.sf(seen, sample.count - 1)), share_at_least(seen, simulated)
+    )
 
 
-def es_du_escanciano(sample: Sample) -> Outcome:
+def es_du_escanciano(sample: BacktestSample) -> StatisticalResult:
     """Du and Escanciano's (2017) two-sided z for the mean of `max(1 - pit / p, 0)`."""
     pit, chance = sample.known_pit(), sample.chance
     seen = _violation_score(np.maximum(1 - pit / chance, 0).sum(), len(pit), chance).item()
     simulated = np.abs(_violation_null(len(pit), chance))
-    return Outcome(seen, float(2 * stats.norm.sf(abs(seen))), share_at_least(abs(seen), simulated))
+    return StatisticalResult(
+        seen, float(2 * stats.norm.sf(abs(seen))), share_at_least(abs(seen), simulated)
+    )
 
 
 def _violation_score(total: Array, days: int, chance: float) -> Array:
@@ -93,12 +97,12 @@ def _violation_null(days: int, chance: float) -> Array:
     return simulate(drawn, days * chance)
 
 
-def _redrawn(sample: Sample, generator: Generator, draws: int) -> Array:
+def _redrawn(sample: BacktestSample, generator: Generator, draws: int) -> Array:
     """For each draw, other losses on the days that were exceptions."""
     return _losses(sample, generator, np.tile(sample.places, (draws, 1)))
 
 
-def _losses(sample: Sample, generator: Generator, places: Places) -> Array:
+def _losses(sample: BacktestSample, generator: Generator, places: Places) -> Array:
     """A loss beyond VaR on each of these days, as the forecasts would have it."""
     usual = float(np.median(sample.var / sample.es))
     excesses = generator.choice(_excesses(round(usual, 4), sample.chance), places.shape)

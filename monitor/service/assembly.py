@@ -9,26 +9,26 @@ from pathlib import Path
 from redis import RedisError
 
 from monitor.service.clock import Clock
-from monitor.service.daemon import Daemon, Orders
+from monitor.service.daemon import Daemon, DaemonOptions
 from monitor.service.http.listener import is_loopback, url_of
 from monitor.service.http.server import WebSettings, serving
 from monitor.service.relay import relaying
 from monitor.service.scheduler import periodic_jobs
 from monitor.store.connection.client import address, connect
-from monitor.store.connection.durability import risks
+from monitor.store.connection.durability import durability_risks
 from monitor.store.connection.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 from monitor.store.lease import Lease
-from monitor.store.snapshot import read_pulse
+from monitor.store.snapshot import read_health
 
 log = logging.getLogger(__name__)
 
 
 @contextmanager
-def assembled(
+def assemble_daemon(
     store: str | Path,
     keys: Keys,
-    orders: Orders,
+    orders: DaemonOptions,
     listener: socket.socket,
     web: WebSettings,
 ) -> Iterator[Daemon]:
@@ -46,8 +46,8 @@ def assembled(
         if is_fresh:
             Lease(redis, keys).revoke()
         with suppress(RedisError):  # the daemon's loop meets the same failure, and handles it
-            read_pulse(redis, keys)  # which refuses a newer format before anything is written
-            for risk in risks(redis):
+            read_health(redis, keys)  # which refuses a newer format before anything is written
+            for risk in durability_risks(redis):
                 log.warning("%s", risk)
         daemon = Daemon(redis, keys, orders, server)
         relays = stack.enter_context(relaying(orders.feeds, daemon))

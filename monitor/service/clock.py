@@ -23,6 +23,6 @@ class Clock:
             return
         # The last one may still be in the backlog.
         is_waiting = bool(self._daemon.backlog) and now < self._sent + 60
-        if not is_waiting and (state.due(now) or state.due_books(now)):
+        if not is_waiting and (state.due_symbols(now) or state.due_books(now)):
             self._daemon.redis.xadd(self._daemon.keys.prices, {"type": "clock"})
             self._sent = now

@@ -17,8 +17,8 @@ from monitor.desk.changes import Changes
 from monitor.desk.config import Configuration, Retention
 from monitor.desk.desk import Desk
 from monitor.desk.feeds import Feed
-from monitor.desk.instruments.rebuilding import to_rebuild
-from monitor.desk.intraday.provisional import Provisional
+from monitor.desk.instruments.rebuilding import plan_rebuilds
+from monitor.desk.intraday.provisional import ProvisionalVar
 from monitor.desk.state import DeskState
 from monitor.errors import ServiceError
 from monitor.service.desk_log import DeskLog
@@ -26,12 +26,12 @@ from monitor.service.metrics.health import Health, TimedFits
 from monitor.service.warm_up import announcing_compilation, warm_up
 from monitor.store import reading, streams
 from monitor.store.archive import RedisArchive
-from monitor.store.commit import writes_of
-from monitor.store.connection.client import Client, explained
+from monitor.store.commit import encode_changes
+from monitor.store.connection.client import Client, explain_error
 from monitor.store.connection.embedded import EmbeddedServer
 from monitor.store.keys import Keys
 from monitor.store.lease import LEASE_SECONDS, Lease
-from monitor.store.snapshot import read_pulse, read_state
+from monitor.store.snapshot import read_health, read_state
 from monitor.store.writes import DeposedError, Writes
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ _LAPSED = "Redis has not renewed this daemon's lease"
 
 
 @dataclass(frozen=True)
-class Orders:
+class DaemonOptions:
     """What a daemon is started with."""
 
     configuration: Configuration
@@ -56,14 +56,14 @@ class Daemon:
     """Other threads may read its properties, and run the periodic jobs."""
 
     def __init__(
-        self, redis: Client, keys: Keys, orders: Orders, server: EmbeddedServer | None
+        self, redis: Client, keys: Keys, orders: DaemonOptions, server: EmbeddedServer | None
     ) -> None:
         self.redis = redis
         self.keys = keys
         self.orders = orders
         self.lease = Lease(redis, keys)
         self.health = Health(keys.desk, orders.configuration.settings.models)
-        self.provisional = Provisional(RedisArchive(redis, keys))
+        self.provisional = ProvisionalVar(RedisArchive(redis, keys))
         self._server = server
         self._state: DeskState | None = None
         self._trouble = "starting"
@@ -118,7 +118,7 @@ class Daemon:
             self.lease.renew()
 
     def measure_backlog(self) -> None:
-        pulse = read_pulse(self.redis, self.keys)
+        pulse = read_health(self.redis, self.keys)
         self._entries_seen = pulse.progress.position + pulse.backlog
 
     def trim_input(self) -> None:
@@ -131,7 +131,9 @@ class Daemon:
         self._pause("waiting for another daemon's lease to run out", logging.INFO)
         orders, archive = self.orders, RedisArchive(self.redis, self.keys)
         state = read_state(self.redis, self.keys)
-        to_rebuild(state, archive, orders.configuration, orders.rebuilds)  # fail now, if it would
+        plan_rebuilds(
+            state, archive, orders.configuration, orders.rebuilds
+        )  # fail now, if it would
         check_books(state, orders.configuration)
         with announcing_compilation():
             warm_up(orders.configuration.settings)
@@ -167,14 +169,16 @@ class Daemon:
             if self._trouble:
                 self.lease.report("")
                 self._trouble = ""
-                log.info("leading the desk %s, with %d symbols", self.keys.desk, len(state.heads))
+                log.info(
+                    "leading the desk %s, with %d symbols", self.keys.desk, len(state.instruments)
+                )
 
     def _commit_all(self, work: Iterator[Changes], state: DeskState, stop: Event) -> DeskState:
         """In a backlog, Redis writes one commit while the desk works on the next."""
         lagging: Future[DeskState] | None = None
         try:
             for changes in work:
-                writes = writes_of(self.keys, changes, self.orders.retention)
+                writes = encode_changes(self.keys, changes, self.orders.retention)
                 if lagging:
                     state, lagging = lagging.result(), None
                 if changes.may_lag:
@@ -201,7 +205,7 @@ class Daemon:
 
     def _recover(self, error: Exception) -> None:
         self.health.reconnects.inc()
-        self._pause(f"Redis failed, retrying: {explained(error)}")
+        self._pause(f"Redis failed, retrying: {explain_error(error)}")
         # After a failover, the server's name may lead to another machine than these connections do.
         self.redis.connection_pool.disconnect(inuse_connections=False)
         with suppress(RedisError):

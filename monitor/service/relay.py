@@ -14,8 +14,8 @@ from monitor.desk import alerts
 from monitor.desk.feeds import Feed
 from monitor.service.daemon import Daemon
 from monitor.store import reading, streams
-from monitor.store.connection.client import beside, client, explained
-from monitor.store.snapshot import FeedCursor, read_pulse
+from monitor.store.connection.client import client, client_for_key, explain_error
+from monitor.store.snapshot import FeedCursor, read_health
 from monitor.store.writes import DeposedError, Writes
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class Relay:
         self.cursor: FeedCursor | None = None  # None until it is read from the desk
         self._daemon = daemon
         self._source = (
-            client(feed.redis, feed.key) if feed.redis else beside(daemon.redis, feed.key)
+            client(feed.redis, feed.key) if feed.redis else client_for_key(daemon.redis, feed.key)
         )
         self._token = ""
         self._count = reading.BATCH
@@ -59,12 +59,12 @@ class Relay:
                 stop.wait(_POLL_SECONDS)
             except (RedisError, TypeError) as error:  # the second is an unknown option in its URL
                 self._token = ""  # the commit may have happened or not
-                self._report(explained(error))
+                self._report(explain_error(error))
                 stop.wait(_RETRY_SECONDS)
 
     def _resume(self, token: str) -> None:
         daemon, self._has_more, self._token = self._daemon, True, token
-        self.cursor = read_pulse(daemon.redis, daemon.keys).feeds.get(self.feed.title)
+        self.cursor = read_health(daemon.redis, daemon.keys).feeds.get(self.feed.title)
         if not self.cursor or self.cursor.key != self.feed.key:
             extent, key = reading.read_extent(self._source, self.feed.key), self.feed.key
             if self.feed.start == "new":

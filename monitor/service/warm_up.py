@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 from monitor.desk.books.panel import Member
-from monitor.desk.books.terms import held
-from monitor.desk.config import Book, Configuration, ModelSettings
-from monitor.desk.instruments.models import Series
+from monitor.desk.books.terms import undated_positions
+from monitor.desk.config import BookConfig, Configuration, ModelSettings
+from monitor.desk.instruments.models import InstrumentModels
 from monitor.market.closes import Closes
 from monitor.models import catalogue
 from monitor.models.numerics.kernel import on_first_compilation
@@ -27,7 +27,7 @@ def announcing_compilation() -> AbstractContextManager[None]:
 @cache
 def warm_up(settings: ModelSettings) -> None:
     returns = np.random.default_rng(0).standard_t(5, catalogue.WARM_UP + 2)
-    Series(settings).advance(returns)
+    InstrumentModels(settings).advance(returns)
 
 
 @cache
@@ -37,5 +37,7 @@ def warm_up_books(settings: ModelSettings) -> None:
     members = {
         name: Member(Closes(days, own), "log") for name, own in zip("AB", walks, strict=True)
     }
-    configuration = Configuration(settings, books={"": Book(positions=held({"A": 1, "B": 1}))})
+    configuration = Configuration(
+        settings, books={"": BookConfig(positions=undated_positions({"A": 1, "B": 1}))}
+    )
     book_subject("", configuration, members, int(days[-1]), lambda share: None)

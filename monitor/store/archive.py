@@ -10,16 +10,16 @@ import numpy as np
 from redis import ResponseError
 
 from monitor.desk.archive import ArchiveError
-from monitor.desk.books.state import BookHead
+from monitor.desk.books.state import BookState
 from monitor.errors import ServiceError
 from monitor.ledger.rows import Ledger
 from monitor.market.actions import Actions
 from monitor.market.closes import Closes
-from monitor.scoring.basel import DAYS
-from monitor.store.connection.client import Client, together
+from monitor.scoring.basel import BACKTEST_DAYS
+from monitor.store.connection.client import Client, atomic_reads
 from monitor.store.keys import Keys
 from monitor.store.packing import CLOSE, unpack_closes, unpack_rows
-from monitor.store.snapshot import read_head
+from monitor.store.snapshot import read_instrument
 
 _ATTEMPTS = 5
 
@@ -33,7 +33,7 @@ class RedisArchive:
         return self.closes_of([symbol], first)[0]
 
     def closes_of(self, symbols: list[str], first: int = 0) -> list[Closes]:
-        reads, found = together(self.redis), []
+        reads, found = atomic_reads(self.redis), []
         for symbol in symbols:
             reads.getrange(self.keys.closes(symbol), first * CLOSE.itemsize, -1)
             reads.get(self.keys.actions(symbol))
@@ -47,26 +47,26 @@ class RedisArchive:
         return found
 
     def book_rows(self, name: str, first: int) -> Ledger:
-        reads = together(self.redis).lrange(self.keys.of_book("ledger", name), first, -1)
+        reads = atomic_reads(self.redis).lrange(self.keys.of_book("ledger", name), first, -1)
         with _intact("ledger", name):
             return unpack_rows(*reads.hgetall(self.keys.layouts).execute())
 
     def book_ledger(self, name: str) -> Ledger:
         """Whole, with its notes and any actual P&L."""
-        reads, key = together(self.redis).hget(self.keys.books, name), self.keys.of_book
+        reads, key = atomic_reads(self.redis).hget(self.keys.books, name), self.keys.of_book
         reads.lrange(key("ledger", name), 0, -1).hgetall(self.keys.layouts)
         reads.hgetall(key("notes", name)).hgetall(key("actual", name))
         with _intact("ledger", name):
             stored, rows, layouts, notes, amounts = reads.execute()
-            head = msgspec.msgpack.decode(stored, type=BookHead)
+            head = msgspec.msgpack.decode(stored, type=BookState)
             actual = {day: float(each) for day, each in _notes(amounts).items()}
             ledger = replace(unpack_rows(rows, layouts), notes=_notes(notes))
         if len(ledger) != head.count:
             raise ArchiveError(f"stored rows of the ledger of the book {name} are missing")
-        return replace(ledger, actual=actual if head.terms.actual_pnl else None)
+        return replace(ledger, actual=actual if head.config.actual_pnl else None)
 
     def book_entries(self, name: str) -> tuple[dict[str, dict[int, float]], dict[int, float]]:
-        reads = together(self.redis).hgetall(self.keys.of_book("positions", name))
+        reads = atomic_reads(self.redis).hgetall(self.keys.of_book("positions", name))
         positions: dict[str, dict[int, float]] = {}
         with _intact("positions", name):
             quantities, amounts = reads.hgetall(self.keys.of_book("actual", name)).execute()
@@ -87,7 +87,7 @@ class RedisArchive:
     def whole_ledger(self, symbol: str) -> Ledger:
         """For those who show it all, and must not pass a part off as the whole."""
         for _ in range(_ATTEMPTS):
-            head, ledger = read_head(self.redis, self.keys, symbol), self.ledger(symbol)
+            head, ledger = read_instrument(self.redis, self.keys, symbol), self.ledger(symbol)
             if head and len(ledger) >= head.count:
                 return ledger
         raise ArchiveError(f"stored rows of the ledger of {symbol} are missing")
@@ -120,14 +120,14 @@ class RedisArchive:
             if first >= stop:
                 return Ledger.joined([]), 0
             first = max(first, stop - most)
-            lead = min(first, DAYS)
+            lead = min(first, BACKTEST_DAYS)
             ledger = self.ledger(symbol, first - lead, stop - 1)
             if np.array_equal(ledger.days, days[first - lead : stop]):
                 return ledger, lead
         raise ServiceError(f"the ledger of {symbol} keeps changing, or does not match its closes")
 
     def _ledger(self, symbol: str, key: str, first: int, last: int) -> Ledger:
-        reads = together(self.redis).lrange(key, first, last).hgetall(self.keys.layouts)
+        reads = atomic_reads(self.redis).lrange(key, first, last).hgetall(self.keys.layouts)
         with _intact("ledger", symbol):
             rows, layouts, notes = reads.hgetall(self.keys.notes(symbol)).execute()
             return replace(unpack_rows(rows, layouts), notes=_notes(notes))

@@ -4,7 +4,7 @@ from datetime import date
 
 import msgspec
 
-from monitor.desk.changes import Changes, Day, Extension
+from monitor.desk.changes import Changes, Extension, LiveClose
 from monitor.desk.config import Retention
 from monitor.ledger.rows import Ledger
 from monitor.market.closes import Closes
@@ -17,7 +17,9 @@ from monitor.store.writes import MOST_ARGUMENTS, Writes
 _DEFAULT_RETENTION = Retention()
 
 
-def writes_of(keys: Keys, changes: Changes, retention: Retention = _DEFAULT_RETENTION) -> Writes:
+def encode_changes(
+    keys: Keys, changes: Changes, retention: Retention = _DEFAULT_RETENTION
+) -> Writes:
     expected = "" if changes.expected_cursor == "0-0" else changes.expected_cursor
     writes = Writes(keys)
     writes.guard(keys.meta, "cursor", expected)
@@ -30,11 +32,11 @@ def writes_of(keys: Keys, changes: Changes, retention: Retention = _DEFAULT_RETE
             writes.add("hash", "HDEL", keys.meta, "cursor")
     if changes.revision:
         writes.add("list", "RPUSH", keys.revisions, msgspec.json.encode(changes.revision))
-    writes.update(keys.heads, changes.heads, msgspec.msgpack.encode)
+    writes.update(keys.instruments, changes.instruments, msgspec.msgpack.encode)
     writes.update(keys.breaches, changes.breaches, msgspec.json.encode)
-    writes.update(keys.ticking, changes.ticking, msgspec.msgpack.encode)
+    writes.update(keys.intraday, changes.intraday, msgspec.msgpack.encode)
     writes.update(keys.books, changes.books, msgspec.msgpack.encode)
-    writes.update(keys.marks, changes.marks, msgspec.msgpack.encode)
+    writes.update(keys.pending_updates, changes.pending_updates, msgspec.msgpack.encode)
     for (part, name), values in changes.entered.items():
         writes.update(keys.of_book(part, name), values, str.encode)
     writes.update(keys.faults, changes.faults, str.encode)
@@ -59,9 +61,9 @@ def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
     for symbol in changes.settled:
         writes.add("hash", "HDEL", keys.staging, symbol)
         writes.add("any", "DEL", keys.staged(symbol))
-    for symbol, (units, events) in changes.staged.items():
+    for symbol, (return_type, events) in changes.staged.items():
         staged = Closes.of([e.date.toordinal() for e in events], [e.price for e in events])
-        writes.add("hash", "HSET", keys.staging, symbol, units)
+        writes.add("hash", "HSET", keys.staging, symbol, return_type)
         writes.add("string", "APPEND", keys.staged(symbol), packing.pack_closes(staged))
     for symbol, actions in changes.actions.items():
         writes.add("string", "SET", keys.actions(symbol), msgspec.json.encode(actions))
@@ -72,11 +74,11 @@ def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
     layouts = set()
     for symbol, extensions in changes.extensions.items():
         closes, rows = keys.closes(symbol), keys.ledger(symbol)
-        if isinstance(first := extensions[0], Day):
+        if isinstance(first := extensions[0], LiveClose):
             writes.expect("list", rows, first.follows)
             writes.expect("string", closes, (first.follows + 1) * packing.CLOSE.itemsize)
         for extension in extensions:
-            if isinstance(extension, Day):
+            if isinstance(extension, LiveClose):
                 close, row, layout = packing.pack_day(extension)
                 writes.add("string", "APPEND", closes, close)
                 writes.add("list", "RPUSH", rows, row)

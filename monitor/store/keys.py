@@ -29,9 +29,24 @@ class Keys:
 
     def of_desk(self, saved: int, books: Iterable[str] = ()) -> dict[str, KeyType]:
         """All but the lease and those of `of_symbol`. A backup copies what these two list."""
-        hashes = (self.meta, self.heads, self.breaches, self.layouts, self.staging, self.faults)
+        hashes = (
+            self.meta,
+            self.instruments,
+            self.breaches,
+            self.layouts,
+            self.staging,
+            self.faults,
+        )
         found: dict[str, KeyType] = dict.fromkeys(
-            (*hashes, self.ticking, self.books, self.marks, self.feeds, self.versions, self.saved),
+            (
+                *hashes,
+                self.intraday,
+                self.books,
+                self.pending_updates,
+                self.feeds,
+                self.versions,
+                self.saved,
+            ),
             "hash",
         )
         for key in (self.prices, self.forecasts, self.alerts, self.rejected):
@@ -92,7 +107,7 @@ class Keys:
         return self.named("revisions")
 
     @property
-    def heads(self) -> str:
+    def instruments(self) -> str:
         """A hash of each symbol's latest state."""
         return self.named("heads")
 
@@ -117,7 +132,7 @@ class Keys:
         return self.named("faults")
 
     @property
-    def ticking(self) -> str:
+    def intraday(self) -> str:
         """A hash of each symbol's open sessions."""
         return self.named("ticking")
 
@@ -127,7 +142,7 @@ class Keys:
         return self.named("books")
 
     @property
-    def marks(self) -> str:
+    def pending_updates(self) -> str:
         """A hash of what has happened to each book since."""
         return self.named("marks")
 

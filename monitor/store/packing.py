@@ -9,12 +9,12 @@ from itertools import groupby, pairwise
 
 import msgspec
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from monitor.arrays import Mask
-from monitor.desk.changes import Day
+from monitor.desk.changes import LiveClose
 from monitor.desk.config import ModelSettings
-from monitor.ledger.forecasts import Tracks
+from monitor.ledger.forecasts import ForecastKeys
 from monitor.ledger.rows import FIGURES, SIGMA, VAR, Ledger, blank_cells
 from monitor.market.closes import Closes
 
@@ -37,7 +37,7 @@ def unpack_closes(data: bytes) -> Closes:
 class Layout(Struct, frozen=True, omit_defaults=True):
     """What a row's figures are. Each row starts with the name of its layout."""
 
-    tracks: Tracks
+    forecast_keys: ForecastKeys = field(name="tracks")
     # Whether a track's sigma and pit are those of the track before it, and so are not stored.
     # That is usual between the levels of a model, and saves a quarter of the space.
     shared: tuple[bool, ...]
@@ -48,9 +48,10 @@ class Layout(Struct, frozen=True, omit_defaults=True):
         bits = ledger.cells[..., SIGMA:].view(np.int64)  # so that NaN equals NaN
         same = (bits[:, 1:] == bits[:, :-1]).all(axis=(0, 2)).tolist()
         alike = (
-            a[0] == b[0] and s for (a, b), s in zip(pairwise(ledger.tracks), same, strict=True)
+            a[0] == b[0] and s
+            for (a, b), s in zip(pairwise(ledger.forecast_keys), same, strict=True)
         )
-        return cls(ledger.tracks, (False, *alike), ledger.stressed is not None)
+        return cls(ledger.forecast_keys, (False, *alike), ledger.stressed is not None)
 
 
 @lru_cache(maxsize=64)
@@ -72,7 +73,7 @@ def pack_rows(ledger: Ledger, layout: Layout) -> list[bytes]:
     return [data[start : start + row.itemsize] for start in range(0, len(data), row.itemsize)]
 
 
-def pack_day(day: Day) -> tuple[bytes, bytes, Layout]:
+def pack_day(day: LiveClose) -> tuple[bytes, bytes, Layout]:
     """Its close and its row, as `pack_closes` and `pack_rows` would have them, and the layout."""
     layout, name, row = _form_of_day(day.settings)
     issued, figures = 0, []
@@ -88,23 +89,25 @@ def unpack_rows(packed: Sequence[bytes], descriptions: Mapping[bytes, bytes]) ->
     parts = []
     for name, run in groupby(packed, key=lambda row: row[:_NAME_BYTES]):
         layout = msgspec.json.decode(descriptions[name], type=Layout)
-        (row, stored), tracks = _form(layout), layout.tracks
+        (row, stored), forecast_keys = _form(layout), layout.forecast_keys
         rows = np.frombuffer(b"".join(run), row)
-        cells = blank_cells(len(rows), len(tracks))
+        cells = blank_cells(len(rows), len(forecast_keys))
         cells[:, stored] = rows["cells"]
         for place in np.flatnonzero(layout.shared):
             cells[:, place, SIGMA:] = cells[:, place - 1, SIGMA:]
-        issued = np.unpackbits(rows["issued"], axis=1, count=len(tracks)).astype(np.bool_)
+        issued = np.unpackbits(rows["issued"], axis=1, count=len(forecast_keys)).astype(np.bool_)
         days = rows["day"].astype(np.int64)
         stressed = rows["stressed"] if layout.is_book else None
-        parts.append(Ledger(days, rows["pnl"], rows["flags"], tracks, cells, issued, {}, stressed))
+        parts.append(
+            Ledger(days, rows["pnl"], rows["flags"], forecast_keys, cells, issued, {}, stressed)
+        )
     return Ledger.joined(parts)
 
 
 @lru_cache(maxsize=64)
 def _form_of_day(settings: ModelSettings) -> tuple[Layout, bytes, struct.Struct]:
-    shared = tuple(level != settings.levels[0] for _, level in settings.tracks)
-    row, stored = _form(layout := Layout(settings.tracks, shared))
+    shared = tuple(level != settings.levels[0] for _, level in settings.forecast_keys)
+    row, stored = _form(layout := Layout(settings.forecast_keys, shared))
     fields = f"<{_NAME_BYTES}sidB{row['issued'].itemsize}s{stored.sum()}d"
     return layout, described(layout)[0], struct.Struct(fields)
 
@@ -112,14 +115,14 @@ def _form_of_day(settings: ModelSettings) -> tuple[Layout, bytes, struct.Struct]
 @lru_cache(maxsize=64)
 def _form(layout: Layout) -> tuple[np.dtype[np.void], Mask]:
     """A row's fields, and which cells it stores, by track and figure."""
-    stored = np.ones((len(layout.tracks), len(FIGURES)), np.bool_)
+    stored = np.ones((len(layout.forecast_keys), len(FIGURES)), np.bool_)
     stored[list(layout.shared), SIGMA:] = False
     fields = [
         ("layout", f"S{_NAME_BYTES}"),
         ("day", "<i4"),
         ("pnl", "<f8"),
         ("flags", "u1"),
-        ("issued", "u1", ((len(layout.tracks) + 7) // 8,)),
+        ("issued", "u1", ((len(layout.forecast_keys) + 7) // 8,)),
         ("cells", "<f8", (int(stored.sum()),)),
         *[("stressed", "<f8")] * layout.is_book,
     ]

@@ -1,34 +1,34 @@
-"""Reading a desk's committed state. Free of NumPy, so that `status` starts fast."""
+"""Reading a desk's committed state. Free of NumPy, so that `desk_status` starts fast."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import msgspec
 
-from monitor.desk.books.state import BookHead, Mark
-from monitor.desk.intraday.sessions import Ticking
-from monitor.desk.state import Breach, DeskState, Head, Progress, Revision
-from monitor.desk.status import Status, status
+from monitor.desk.books.state import BookState, PendingUpdate
+from monitor.desk.intraday.sessions import IntradayState
+from monitor.desk.state import Breach, DeskState, InstrumentState, Progress, Revision
+from monitor.desk.status import Status, desk_status
 from monitor.errors import ServiceError
-from monitor.market.returns import Units
-from monitor.store.connection.client import Client, together
+from monitor.market.returns import ReturnType
+from monitor.store.connection.client import Client, atomic_reads
 from monitor.store.keys import Keys
 from monitor.store.reading import Extent
 
 if TYPE_CHECKING:
-    from monitor.desk.intraday.provisional import Provisional
+    from monitor.desk.intraday.provisional import ProvisionalVar
 
 FORMAT = 2  # of everything that a desk stores
 
-_HEADS = msgspec.msgpack.Decoder(Head)
-_BOOKS, _MARKS = msgspec.msgpack.Decoder(BookHead), msgspec.msgpack.Decoder(Mark)
-_TICKING = msgspec.msgpack.Decoder(Ticking)
+_HEADS = msgspec.msgpack.Decoder(InstrumentState)
+_BOOKS, _MARKS = msgspec.msgpack.Decoder(BookState), msgspec.msgpack.Decoder(PendingUpdate)
+_TICKING = msgspec.msgpack.Decoder(IntradayState)
 
 
 def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskState:
     """As of one moment. Given a `symbol`, it holds no other's head, and no book."""
-    reads = together(redis)
-    for key in (keys.heads, keys.ticking):
+    reads = atomic_reads(redis)
+    for key in (keys.instruments, keys.intraday):
         if symbol:
             reads.hget(key, symbol)
         else:
@@ -36,21 +36,23 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
     for key in (keys.meta, keys.staging, keys.breaches, keys.faults):
         reads.hgetall(key)
     reads.lindex(keys.revisions, -1).hlen(keys.saved)
-    *replies, books, marks = reads.hvals(keys.books).hgetall(keys.marks).execute()
+    *replies, books, marks = reads.hvals(keys.books).hgetall(keys.pending_updates).execute()
     heads, ticking, meta, staging, breaches, faults, revision, saved = replies
     state = DeskState(
         progress=_progress(meta, keys),
         revision=msgspec.json.decode(revision, type=Revision) if revision else None,
-        staged={s.decode(): msgspec.convert(u.decode(), Units) for s, u in staging.items()},
+        staged={s.decode(): msgspec.convert(u.decode(), ReturnType) for s, u in staging.items()},
         breaches={key.decode(): msgspec.json.decode(b, type=Breach) for key, b in breaches.items()},
         faults={name.decode(): fault.decode() for name, fault in faults.items()},
         saved=saved,
         books={} if symbol else {head.name: head for head in map(_BOOKS.decode, books)},
-        marks={} if symbol else {name.decode(): _MARKS.decode(m) for name, m in marks.items()},
+        pending_updates={}
+        if symbol
+        else {name.decode(): _MARKS.decode(m) for name, m in marks.items()},
     )
     if symbol:
         heads, ticking = ({symbol.encode(): each} if each else {} for each in (heads, ticking))
-    state.ticking = {name.decode(): _TICKING.decode(each) for name, each in ticking.items()}
+    state.intraday = {name.decode(): _TICKING.decode(each) for name, each in ticking.items()}
     for name, stored in heads.items():
         if head := _head(stored):
             state.put(head.symbol, head)
@@ -61,13 +63,13 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
     return state
 
 
-def read_head(redis: Client, keys: Keys, symbol: str) -> Head | None:
-    meta, stored = together(redis).hgetall(keys.meta).hget(keys.heads, symbol).execute()
+def read_instrument(redis: Client, keys: Keys, symbol: str) -> InstrumentState | None:
+    meta, stored = atomic_reads(redis).hgetall(keys.meta).hget(keys.instruments, symbol).execute()
     _progress(meta, keys)
     return _head(stored) if stored else None
 
 
-def _head(stored: bytes) -> Head | None:
+def _head(stored: bytes) -> InstrumentState | None:
     try:
         return _HEADS.decode(stored)
     except ValueError:
@@ -82,7 +84,7 @@ class FeedCursor(msgspec.Struct, frozen=True):
 
 
 @dataclass(frozen=True, slots=True)
-class Pulse:
+class DeskHealth:
     """How the desk is keeping up."""
 
     progress: Progress
@@ -97,8 +99,8 @@ class Pulse:
         return self.progress.lost + sum(each.lost for each in self.feeds.values())
 
 
-def read_pulse(redis: Client, keys: Keys) -> Pulse:
-    reads = together(redis).hgetall(keys.meta).hlen(keys.staging).exists(keys.leader)
+def read_health(redis: Client, keys: Keys) -> DeskHealth:
+    reads = atomic_reads(redis).hgetall(keys.meta).hlen(keys.staging).exists(keys.leader)
     *replies, stream = reads.hgetall(keys.feeds).xinfo_stream(keys.prices).execute(False)
     for reply in replies:
         if isinstance(reply, Exception):
@@ -109,23 +111,28 @@ def read_pulse(redis: Client, keys: Keys) -> Pulse:
         # Bounded by the length, in case someone else has trimmed or deleted the stream.
         backlog = min(max(extent.added - progress.position, 1), extent.length)
     cursors = {n.decode(): msgspec.json.decode(each, type=FeedCursor) for n, each in feeds.items()}
-    return Pulse(
+    return DeskHealth(
         progress, backlog, staged, bool(leader), meta.get(b"trouble", b"").decode(), cursors
     )
 
 
 def read_status(
-    redis: Client, keys: Keys, symbol: str | None = None, provisional: "Provisional | None" = None
+    redis: Client,
+    keys: Keys,
+    symbol: str | None = None,
+    provisional: "ProvisionalVar | None" = None,
 ) -> Status:
     """The backlog is read first, so the figures are at least as recent as it says."""
-    pulse, state = read_pulse(redis, keys), read_state(redis, keys, symbol)
+    pulse, state = read_health(redis, keys), read_state(redis, keys, symbol)
     ahead = {}
-    if any(map(state.running, state.ticking)):
-        from monitor.desk.intraday.provisional import Provisional
+    if any(map(state.open_session, state.intraday)):
+        from monitor.desk.intraday.provisional import ProvisionalVar
         from monitor.store.archive import RedisArchive
 
-        ahead = (provisional or Provisional(RedisArchive(redis, keys))).of(state)
-    return status(keys.desk, state, pulse.backlog, pulse.leader, pulse.trouble, pulse.lost, ahead)
+        ahead = (provisional or ProvisionalVar(RedisArchive(redis, keys))).of(state)
+    return desk_status(
+        keys.desk, state, pulse.backlog, pulse.leader, pulse.trouble, pulse.lost, ahead
+    )
 
 
 def _progress(meta: dict[bytes, bytes], keys: Keys) -> Progress:

@@ -6,9 +6,9 @@ from itertools import islice
 import msgspec
 
 from monitor import __version__
-from monitor.desk.changes import Alert, BookForecast, Forecast
+from monitor.desk.changes import Alert, BookForecast, InstrumentForecast
 from monitor.desk.events import Close, Loaded, Tick
-from monitor.desk.status import figures
+from monitor.desk.status import instrument_figures
 from monitor.store.connection.client import Client
 from monitor.store.keys import Keys
 
@@ -47,8 +47,12 @@ def newest(redis: Client, stream: str, count: int) -> list[dict[str, str]]:
     ]
 
 
-def forecast_fields(forecast: Forecast | BookForecast) -> list[Field]:
-    everything = figures(forecast.head) if isinstance(forecast, Forecast) else forecast.figures
+def forecast_fields(forecast: InstrumentForecast | BookForecast) -> list[Field]:
+    everything = (
+        instrument_figures(forecast.head)
+        if isinstance(forecast, InstrumentForecast)
+        else forecast.figures
+    )
     return [
         *_flat(msgspec.structs.asdict(everything[0])),
         *("models", msgspec.json.encode(everything)),

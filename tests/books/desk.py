@@ -1,15 +1,21 @@
 """A desk with the book B."""
 
-from monitor.desk.books.terms import held
-from monitor.desk.config import Book, Instrument
+from monitor.desk.books.terms import undated_positions
+from monitor.desk.config import BookConfig, InstrumentConfig
 from tests.rig import Rig, close
 
-INSTRUMENTS = {"EU": Instrument(currency="EUR"), "OIL": Instrument("difference", multiplier=10)}
+INSTRUMENTS = {
+    "EU": InstrumentConfig(currency="EUR"),
+    "OIL": InstrumentConfig("difference", multiplier=10),
+}
 POSITIONS = {"US": 100, "EU": -20, "OIL": 30}
 
 
 def terms(positions=POSITIONS, instruments=INSTRUMENTS, **more):
-    book = Book(**{"currency": "USD", "fx": {"EUR": "EURUSD"}} | more, positions=held(positions))
+    book = BookConfig(
+        **{"currency": "USD", "fx": {"EUR": "EURUSD"}} | more,
+        positions=undated_positions(positions),
+    )
     return {"instruments": instruments, "books": {"B": book}}
 
 
@@ -32,7 +38,7 @@ def position(symbol, day, quantity, book="B"):
 
 def official(rig):
     ledger = rig.book_ledger()
-    model, level = rig.configuration.settings.tracks[0]
+    model, level = rig.configuration.settings.forecast_keys[0]
     return ledger[(ledger["model"] == model) & (ledger["level"] == level)].set_index("date")
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import monitor
 from monitor.desk.books.trial import after_trades
-from monitor.desk.config import Instrument
+from monitor.desk.config import InstrumentConfig
 from monitor.store.archive import RedisArchive
-from monitor.store.backup.copying import pieces
+from monitor.store.backup.copying import backup_pieces
 from monitor.store.backup.restore import restore
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_state
@@ -52,7 +52,7 @@ def test_a_breach_still_shows_after_a_catch_up_of_over_250_days(redis, prices):
 
 
 def test_a_market_on_holiday_is_not_waited_for(redis, prices):
-    instruments = {"EU": Instrument(calendar="XETR")}
+    instruments = {"EU": InstrumentConfig(calendar="XETR")}
     rig = desk(redis, positions={"US": 1, "EU": 1}, instruments=instruments)
     rig.feed(loaded(prices["2008-03":"2008-04"]) + closes(prices["2008-05-01":"2008-05-01"]))
     assert (str(rig.book().asof), rig.book().flags) == ("2008-05-01", "")
@@ -143,7 +143,7 @@ def test_a_new_configuration_changes_nothing_that_was_issued(rig, prices):
     with pytest.raises(monitor.InputError, match="give it a new name"):
         rig.configure(**terms(currency="CHF"))
     rig.configure(("riskmetrics",))
-    assert (rig.state.shown_books(), len(official(rig))) == ([], len(before) + 1)
+    assert (rig.state.active_books(), len(official(rig))) == ([], len(before) + 1)
     rig.configure(("hs",))
     assert not rig.state.has_books_to_compute
 
@@ -231,7 +231,7 @@ def test_a_fault_is_contained(rig, prices):
     rig.redis.delete(rig.keys.of_book("ledger", "B"))
     rig.feed(closes(prices[NEXT:"2008-09-30"]))
     assert (kinds(rig).count("fault"), rig.book().flags) == (1, "fault")
-    assert (str(rig.head("US").asof), rig.state.due_books(4e9)) == ("2008-09-30", [])
+    assert (str(rig.instrument("US").asof), rig.state.due_books(4e9)) == ("2008-09-30", [])
     rig.restart(rebuilds=("B",))
     clean = desk(rig.redis).feed(loaded(prices["2008-06":"2008-09"]))
     assert (rig.book(), rig.state.saved) == (clean.book(), 1)
@@ -240,7 +240,9 @@ def test_a_fault_is_contained(rig, prices):
 def test_a_note_and_a_backup(rig):
     rig.feed([position("US", DAY, 5), {"type": "note", "book": "B", "date": DAY, "text": "sold"}])
     assert official(rig)["note"].iloc[-1] == "sold"
-    restore(rig.redis, copy := Keys(f"{rig.keys.desk}-2"), pieces(rig.redis, rig.keys, print))
+    restore(
+        rig.redis, copy := Keys(f"{rig.keys.desk}-2"), backup_pieces(rig.redis, rig.keys, print)
+    )
     assert contents(rig.redis, copy) == contents(rig.redis, rig.keys)
 
 

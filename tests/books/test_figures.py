@@ -94,7 +94,7 @@ def test_a_perfect_hedge_has_no_risk_and_no_exception(redis, prices, monkeypatch
     twins = pd.DataFrame({"A": prices["US"], "C": 3 * prices["US"]})
     models = ("ensemble", "riskmetrics", "sv-t", "dcc-t")
     rig = desk(redis, models, {"A": 3, "C": -1}).feed(loaded(twins[:-5]) + closes(twins[-5:]))
-    assert {(s.var, s.es, s.sigma, s.note) for s in rig.state.books["B"].standings} == {
+    assert {(s.var, s.es, s.sigma, s.note) for s in rig.state.books["B"].forecasts} == {
         (0, 0, 0, "")
     }
     assert not rig.book_ledger()[["pnl", "var", "exception"]].to_numpy().any()
@@ -147,7 +147,7 @@ def test_dcc_finds_the_dynamics_that_it_is_given():
 def test_each_of_dccs_tails_scales_the_one_volatility(redis, prices):
     models = ("dcc-normal", "dcc-mc:drift_window=0", "dcc-empirical", "dcc-t:dof=5,margin=gjr")
     rig = desk(redis, models).feed(loaded(prices[:270]))
-    normal, mc, empirical, t = rig.state.books["B"].standings[::2]
+    normal, mc, empirical, t = rig.state.books["B"].forecasts[::2]
     assert (normal.var / normal.sigma, t.var / t.sigma) == pytest.approx((Z, 2.606464))
     assert (mc.var, mc.sigma) == pytest.approx((normal.var, empirical.sigma), rel=5e-3)
     assert 2 < empirical.var / empirical.sigma < empirical.es / empirical.sigma < 4

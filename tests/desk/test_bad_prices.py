@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.desk.status import figures
+from monitor.desk.status import instrument_figures
 from tests import market
 from tests.rig import QUICK_MODELS, Rig, close, event, history, live
 
@@ -30,13 +30,13 @@ def through_a_desk(redis, prices, models=QUICK_MODELS):
 
 
 def flags(rig):
-    return figures(rig.head())[0].flags
+    return instrument_figures(rig.instrument())[0].flags
 
 
 @pytest.mark.parametrize("junk", [math.nan, math.inf])
 def test_a_price_that_is_no_number_leaves_one_return(redis, junk):
     rig = through_a_desk(redis, ending_in(100, junk, 101))
-    assert rig.head().pnl == pytest.approx(0.00995, abs=1e-6)
+    assert rig.instrument().pnl == pytest.approx(0.00995, abs=1e-6)
     assert [each["code"] for each in rig.output("rejected")] == ["bad_price"]
 
 
@@ -63,7 +63,7 @@ def test_a_spike_is_accepted_as_suspect_and_its_correction_heals_it(redis):
     clean = Rig(redis).feed(live(ending_in(492, 487.54, 504)))
     assert (rig.tomorrow(), flags(rig)) == (clean.tomorrow(), "")
     assert rig.official()["flags"][-2:].tolist() == ["corrected", "corrected"]
-    assert rig.head().official.tally == clean.head().official.tally
+    assert rig.instrument().official.tally == clean.instrument().official.tally
 
 
 def test_pence_to_pounds_is_one_alert_and_a_rescale_heals_it(redis):
@@ -74,7 +74,7 @@ def test_pence_to_pounds_is_one_alert_and_a_rescale_heals_it(redis):
     rig.feed([event("rescale", DAYS[2], ratio=100)])
     clean = Rig(redis).feed(live(ending_in(612.2, 609.6, 585.4, 587.2)))
     np.testing.assert_allclose(rig.tomorrow(), clean.tomorrow(), rtol=1e-6)
-    assert (flags(rig), rig.head().price) == ("", 5.872)
+    assert (flags(rig), rig.instrument().price) == ("", 5.872)
 
 
 def test_a_note_settles_the_doubt_and_leaves_the_figures(redis):
@@ -96,7 +96,7 @@ def test_a_real_crash_is_an_exception_and_is_learned(redis, reference, name, day
     assert (math.expm1(last["pnl"]), last["exception"]) == (pytest.approx(fall, abs=0.01), 1)
     assert rig.output("alerts", "breach")[-1]["date"] == day
     expected = math.sqrt(0.94 * last["sigma"] ** 2 + 0.06 * last["pnl"] ** 2)
-    assert rig.head().official.sigma == pytest.approx(expected)
+    assert rig.instrument().official.sigma == pytest.approx(expected)
 
 
 def test_sixty_equal_closes_are_stale_once_and_var_stays_sane(redis):
@@ -117,7 +117,7 @@ def test_a_price_in_coarse_steps_is_stale(redis):
 
 def test_a_price_that_never_moves_has_a_reason_and_no_forecast(redis):
     prices = pd.Series(100.0, pd.bdate_range("2000-01-03", periods=1000), name="X")
-    official = Rig(redis, ("gjr-t",)).feed(history(prices)).head().official
+    official = Rig(redis, ("gjr-t",)).feed(history(prices)).instrument().official
     assert (official.var, official.zone) == (None, None)
     with pytest.raises(monitor.InputError, match=official.note):
         monitor.backtest(prices, "gjr-t")
@@ -128,7 +128,7 @@ def test_wild_returns_into_egarch_are_bounded_and_flagged(redis):
     wild = ending_in(*100 * np.exp(np.cumsum([0, 4.6, -4.6, 0.01])))
     rig = through_a_desk(redis, wild, ("egarch-t:window=100", "riskmetrics"))
     assert np.isfinite(rig.tomorrow()).all()
-    assert (flags(rig), rig.head().faults) == ("suspect", {})
+    assert (flags(rig), rig.instrument().faults) == ("suspect", {})
 
 
 def test_a_yield_that_crosses_zero_is_not_suspect(redis, reference):
@@ -143,9 +143,9 @@ def test_a_note_explains_no_leap_that_comes_after_it(redis):
     day, last = prices.index[-1], prices.iloc[-1]
     rig = Rig(redis).feed([*live(prices), event("note", day, text="a quiet day")])
     rig.feed([close("X", day, 100 * last), close("X", prices.index[50], 1300)])
-    assert (len(rig.head().suspects), len(rig.output("alerts", "suspect"))) == (1, 1)
+    assert (len(rig.instrument().suspects), len(rig.output("alerts", "suspect"))) == (1, 1)
     rig.feed([event("note", day, text="real"), close("X", prices.index[50], 1301)])
-    assert rig.head().suspects == ()
+    assert rig.instrument().suspects == ()
 
 
 def test_a_symbol_that_is_voided_away_leaves_no_action_or_note(redis):
@@ -160,4 +160,4 @@ def test_a_symbol_that_is_voided_away_leaves_no_action_or_note(redis):
 def test_the_spaces_and_joiners_of_other_scripts_may_be_in_a_symbol(redis, symbol):
     entries = [close(symbol, "2024-03-01", 1), event("note", "2024-03-01", symbol, text=symbol)]
     rig = Rig(redis).feed(entries)
-    assert (list(rig.state.heads), rig.output("rejected")) == ([symbol], [])
+    assert (list(rig.state.instruments), rig.output("rejected")) == ([symbol], [])

@@ -77,7 +77,7 @@ def test_a_session_closes_when_its_grace_is_over(redis, calendar, asof, day, clo
     rig.restart()
     assert rig.wait(after(900))
     rig.ticks(**{after(901): 99.2})
-    assert (str(rig.head().asof), rig.head().price) == (day, 99)
+    assert (str(rig.instrument().asof), rig.instrument().price) == (day, 99)
     assert rig.figures.for_date == (following and date.fromisoformat(following))
     assert (rig.official()["flags"].iloc[-1], rig.output("alerts")) == ("", [])
 
@@ -85,13 +85,13 @@ def test_a_session_closes_when_its_grace_is_over(redis, calendar, asof, day, clo
 def test_half_past_eight_is_in_the_session_in_winter_and_after_it_in_summer(redis):
     rig = Timed(redis, "XNYS", "2022-03-10")
     rig.ticks(**{"2022-03-11T20:30Z": 99, "2022-03-14T19:00Z": 100, "2022-03-14T20:30Z": 50})
-    assert (rig.head().price, rig.figures.tick_price) == (99, 100)
+    assert (rig.instrument().price, rig.figures.tick_price) == (99, 100)
 
 
 def test_a_currencys_week_opens_on_sunday_evening(redis):
     rig = Timed(redis, FX, "2022-03-11")
     rig.ticks(**{"2022-03-12T12:00Z": 50, "2022-03-13T20:59Z": 50, "2022-03-13T21:01Z": 99})
-    assert (str(rig.figures.session), rig.state.ticking["X"].sessions[0].low) == ("2022-03-14", 99)
+    assert (str(rig.figures.session), rig.state.intraday["X"].sessions[0].low) == ("2022-03-14", 99)
 
 
 def test_a_holiday_is_neither_a_session_nor_stale_and_a_missed_session_is(redis):

@@ -19,8 +19,8 @@ SPLIT = event("split", DAY, ratio=2)
 FORECAST = ["var", "es", "sigma"]
 
 
-def assert_tomorrow_is_that_of(prices, rig, units="log"):
-    clean = Rig(rig.redis, returns={"X": units}).feed(history(prices))
+def assert_tomorrow_is_that_of(prices, rig, return_type="log"):
+    clean = Rig(rig.redis, returns={"X": return_type}).feed(history(prices))
     np.testing.assert_allclose(rig.tomorrow(), clean.tomorrow(), rtol=1e-6)
 
 
@@ -30,7 +30,10 @@ def test_a_split_before_or_after_its_close_once_or_twice(redis, order):
     rig = Rig(redis).feed([*live(lead), *map(steps.get, order.split())])
     last = rig.official().iloc[-1]
     assert (last["pnl"], last["exception"]) == (pytest.approx(0.00995, abs=1e-6), 0)
-    assert (rig.head().suspects, rig.head().official.tally.ends_in_exception) == ((), False)
+    assert (rig.instrument().suspects, rig.instrument().official.tally.ends_in_exception) == (
+        (),
+        False,
+    )
     assert f"{DAY.date()} X" not in rig.state.breaches
     assert len(rig.output("alerts", "correction")) == order.startswith("c")
 
@@ -109,7 +112,7 @@ def test_after_a_void_of_the_last_close_the_eves_forecast_stands_again(redis):
 def test_a_void_of_its_only_close_removes_a_misspelt_symbol(redis):
     rig = Rig(redis).feed([close("X", DAY, 5), event("void", DAY)])
     assert rig.state.symbols() == set()
-    assert rig.feed(live(PRICES[:3])).head().count == 2
+    assert rig.feed(live(PRICES[:3])).instrument().count == 2
 
 
 def test_notes_add_up_and_outlast_a_correction(redis):
@@ -123,16 +126,16 @@ def test_a_retired_symbol_is_silent_and_keeps_its_ledger_until_a_later_close(red
     rig = Rig(redis).feed(live(HALVED[:111]))
     ledger, said = rig.ledger(), len(rig.output("alerts"))
     state = rig.feed([event("retire")]).state
-    assert (state.heads, list(state.retired), state.breaches) == ({}, ["X"], {})
+    assert (state.instruments, list(state.retired), state.breaches) == ({}, ["X"], {})
     pd.testing.assert_frame_equal(rig.ledger(), ledger)
     rig.feed([SPLIT, close("X", PRICES.index[100], 1), *live(PRICES[100:101])])
-    assert (rig.state.heads, len(rig.output("alerts"))) == ({}, said)
+    assert (rig.state.instruments, len(rig.output("alerts"))) == ({}, said)
 
     rig.configure(levels=(0.99, 0.95))
     rig.feed(live(HALVED[111:]))
     clean = Rig(redis, levels=(0.99, 0.95)).feed(live(PRICES))
     np.testing.assert_allclose(rig.tomorrow(), clean.tomorrow(), rtol=1e-6)
-    assert list(rig.state.heads) == ["X"]
+    assert list(rig.state.instruments) == ["X"]
 
 
 STEPS = st.tuples(
@@ -173,7 +176,7 @@ def test_any_mix_of_events_ends_as_a_clean_feed_whatever_the_batches(redis, step
     rig, whole = Rig(redis).feed(entries, batch), Rig(redis).feed(entries)
     rows = rig.official()
     np.testing.assert_allclose(rows["pnl"], np.log(growth)[31:], atol=1e-14)
-    assert rig.head().official.exceptions == (-rows["pnl"] > rows["var"]).sum()
+    assert rig.instrument().official.exceptions == (-rows["pnl"] > rows["var"]).sum()
     assert_tomorrow_is_that_of(growth.fillna(1).cumprod(), rig)
     pd.testing.assert_frame_equal(rig.ledger(), whole.ledger(), check_exact=True)
     for stream in ("forecasts", "alerts"):

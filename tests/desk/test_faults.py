@@ -7,7 +7,7 @@ import monitor
 from monitor.cli import waiting
 from monitor.desk import desk
 from monitor.desk.archive import ArchiveError
-from monitor.desk.config import Configuration, Instrument
+from monitor.desk.config import Configuration, InstrumentConfig
 from monitor.files.ledger_table import ledger_table
 from monitor.models.rolling import RollingModel
 from monitor.store.archive import RedisArchive
@@ -35,7 +35,7 @@ def test_a_models_fault_is_reported_once_and_the_others_carry_on(redis, defect):
     rig.feed(live(PRICES[70:90])).restart()
     (alert,) = rig.output("alerts", "fault")
     assert (alert["model"], "ZeroDivisionError" in alert["message"]) == ("hs:window=40", True)
-    assert [each.var is None for each in rig.head().standings] == [False] * 4 + [True] * 2
+    assert [each.var is None for each in rig.instrument().forecasts] == [False] * 4 + [True] * 2
 
     defect(False)
     ledger = rig.feed(live(PRICES[90:])).ledger()
@@ -45,7 +45,7 @@ def test_a_models_fault_is_reported_once_and_the_others_carry_on(redis, defect):
     pd.testing.assert_frame_equal(
         ledger[columns], expected[~unforecast].reset_index(drop=True)[columns]
     )
-    assert rig.head().faults == {}
+    assert rig.instrument().faults == {}
 
 
 def test_a_backtest_names_a_models_fault(defect):
@@ -60,8 +60,8 @@ DAMAGE = {
     "closes cut": lambda redis, keys: redis.set(keys.closes("X"), b"odd"),
     "ledger gone": lambda redis, keys: redis.delete(keys.ledger("X")),
     "ledger taken": lambda redis, keys: redis.set(keys.ledger("X"), "someone else's"),
-    "head gone": lambda redis, keys: redis.hdel(keys.heads, "X"),
-    "head garbled": lambda redis, keys: redis.hset(keys.heads, "X", b"\xc1"),
+    "head gone": lambda redis, keys: redis.hdel(keys.instruments, "X"),
+    "head garbled": lambda redis, keys: redis.hset(keys.instruments, "X", b"\xc1"),
 }
 
 
@@ -71,7 +71,7 @@ def test_a_damaged_symbol_is_set_aside_until_it_is_rebuilt(redis, damage):
     DAMAGE[damage](redis, rig.keys)
     rig.restart()
     rig.feed(live(PRICES[100:]) + live(PRICES[100:], "Y"))
-    assert (list(rig.state.faults), rig.head("Y").count) == (["X"], len(PRICES) - 1)
+    assert (list(rig.state.faults), rig.instrument("Y").count) == (["X"], len(PRICES) - 1)
     assert [each["code"] for each in rig.output("rejected")] == ["symbol_fault"] * 25
 
     if "head" in damage:
@@ -95,7 +95,7 @@ def test_keys_that_vanish_under_a_running_desk_are_noticed_at_the_next_close(red
 def test_a_rebuild_leaves_a_retired_symbol_so(redis):
     rig = Rig(redis).feed([*live(PRICES), event("retire")])
     rig.configure(returns={"X": "simple"}, rebuilds=("X",))
-    assert (rig.state.heads, rig.head().units) == ({}, "simple")
+    assert (rig.state.instruments, rig.instrument().return_type) == ({}, "simple")
 
 
 def test_a_ledger_with_rows_missing_is_not_passed_off_as_whole(redis):
@@ -114,19 +114,19 @@ def test_other_returns_need_a_rebuild_which_saves_the_old_ledger(redis):
         rig.configure(returns={"X": "difference"}, rebuilds=("X",))
     symbol, saved = RedisArchive(redis, rig.keys).saved_ledger(rig.state.saved)
     pd.testing.assert_frame_equal(ledger_table(symbol, saved), old, check_exact=True)
-    assert (rig.state.saved, rig.head().pnl) == (1, pytest.approx(PRICES.diff().iloc[-1]))
+    assert (rig.state.saved, rig.instrument().pnl) == (1, pytest.approx(PRICES.diff().iloc[-1]))
     assert rig.official().loc["2005-06-01", "pnl"] > 1000
     assert "export --saved 1" in rig.output("alerts", "configuration")[-1]["message"]
 
 
 def test_wait_does_not_return_between_a_new_revision_and_its_rebuild(redis, monkeypatch):
     rig = Rig(redis).feed(live(PRICES))
-    simple = Configuration(rig.configuration.settings, {"X": Instrument("simple")})
+    simple = Configuration(rig.configuration.settings, {"X": InstrumentConfig("simple")})
     work = rig.desk.configure(simple, TODAY, ("X",))
     rig.commit(next(work))
     monkeypatch.setattr(waiting, "_PATIENCE", 0)
     waiting.wait_for_desk(redis, rig.keys, lambda _: rig.commit(next(work)))
-    assert rig.head().units == "simple"
+    assert rig.instrument().return_type == "simple"
 
 
 def test_a_rebuild_that_cannot_work_changes_nothing(redis):
@@ -134,12 +134,12 @@ def test_a_rebuild_that_cannot_work_changes_nothing(redis):
     for symbol, message in (("X", "closes at or below zero"), ("Z", "unknown symbol")):
         with pytest.raises(monitor.InputError, match=message):
             rig.configure(returns={"X": "log"}, rebuilds=(symbol,))
-    assert (rig.state.revision.number, rig.head().units) == (1, "difference")
+    assert (rig.state.revision.number, rig.instrument().return_type) == (1, "difference")
 
 
 def test_a_full_desk_refuses_a_new_symbol_until_one_is_retired(redis, monkeypatch):
-    monkeypatch.setattr(desk, "MOST_SYMBOLS", 2)
+    monkeypatch.setattr(desk, "MAX_SYMBOLS", 2)
     entries = [close(symbol, "2024-03-01", 1) for symbol in "XYZ"]
     rig = Rig(redis).feed([*entries, close("Y", "2024-03-04", 1), event("retire"), entries[-1]])
     assert [each["code"] for each in rig.output("rejected")] == ["too_many_symbols"]
-    assert sorted(rig.state.heads) == ["Y", "Z"]
+    assert sorted(rig.state.instruments) == ["Y", "Z"]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from monitor.desk import events
 from monitor.desk.events import Entry
 from monitor.desk.feeds import Feed
-from monitor.desk.validity import UnusableError
+from monitor.desk.validity import RejectionError
 
 NESTED = Feed("k", json="body", fields={"symbol": "ticker", "price": "quote.close"})
 CLOSE = {"symbol": "X", "date": "2024-03-01", "price": "1.10", "source": "k 1709337600000-0"}
@@ -58,7 +58,7 @@ def test_other_kinds_of_entry_are_passed_over():
     ids=range(8),
 )
 def test_what_cannot_be_read_goes_on_to_be_rejected_with_its_reason(body, reason):
-    with pytest.raises(UnusableError, match=reason):
+    with pytest.raises(RejectionError, match=reason):
         events.parse(entry(NESTED.translated(entry({"body": body}))))
 
 

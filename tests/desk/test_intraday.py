@@ -28,7 +28,7 @@ def rig(redis):
 
 def using(rig, share):
     """The price at which that share of the VaR is lost."""
-    return LAST * math.exp(-share * rig.head().official.var)
+    return LAST * math.exp(-share * rig.instrument().official.var)
 
 
 def kinds(rig):
@@ -40,12 +40,12 @@ def running(rig):
 
 
 def test_ticks_move_the_session_and_nothing_else(rig):
-    head, ledger, forecasts = rig.head(), rig.ledger(), rig.output("forecasts")
+    head, ledger, forecasts = rig.instrument(), rig.ledger(), rig.output("forecasts")
     rig.feed([tick(at("10:00"), using(rig, 1.5)), tick(at("11:00"), using(rig, -0.25))])
     now = running(rig)
     assert (now.utilisation, now.worst_utilisation) == pytest.approx((-0.25, 1.5))
     assert (str(now.session), now.tick_time) == ("2018-10-10", "2018-10-10T15:00:00Z")
-    assert (rig.head(), rig.output("forecasts")) == (head, forecasts)
+    assert (rig.instrument(), rig.output("forecasts")) == (head, forecasts)
     pd.testing.assert_frame_equal(rig.ledger(), ledger)
 
 
@@ -87,7 +87,7 @@ def test_a_split_that_is_known_is_no_loss(rig):
 def test_a_tick_is_placed_by_its_own_time(rig):
     prices = {"16:00": 2870, "12:00": 2875, "16:01": 1000, "09:29": 1000, "09:30": 2880}
     rig.feed([*(tick(at(clock), p) for clock, p in prices.items()), tick(at("09:30", 11), 2871)])
-    assert (rig.head().price, kinds(rig)) == (2870, [])
+    assert (rig.instrument().price, kinds(rig)) == (2870, [])
     assert rig.state.progress.events["outside_tick"] == 2
 
 
@@ -116,9 +116,9 @@ def test_a_quiet_correction_speaks_if_it_makes_a_breach(rig):
 
 def test_a_void_and_a_retirement_take_the_ticks_too(rig):
     rig.feed([tick(at("10:00"), 2870), event("void", "2018-10-10")])
-    assert (rig.state.ticking, rig.output("rejected")) == ({}, [])
+    assert (rig.state.intraday, rig.output("rejected")) == ({}, [])
     rig.feed([tick(at("10:00"), 2870), event("retire"), {"type": "clock"}])
-    assert (rig.state.ticking, rig.head().asof) == ({}, PAST.index[-1].date())
+    assert (rig.state.intraday, rig.instrument().asof) == ({}, PAST.index[-1].date())
 
 
 def test_a_new_symbol_needs_only_ticks(redis):
@@ -167,7 +167,7 @@ def test_batches_restarts_and_the_quick_path_change_nothing(redis, entries, batc
     def outcome(rig):
         ticking = {
             symbol: [(s.day, s.time, s.price, s.low_time, s.low, s.alerts) for s in each.sessions]
-            for symbol, each in rig.state.ticking.items()
+            for symbol, each in rig.state.intraday.items()
         }
         stored = contents(redis, rig.keys)
         said = rig.output("alerts"), rig.output("forecasts"), rig.state.progress.events
@@ -203,8 +203,11 @@ def test_a_day_that_is_sent_again_amid_live_ticks_is_not_corrected_at_each(rig):
 def test_a_stray_tick_undoes_no_void_or_retirement_and_rewrites_no_past(rig):
     rig.feed([tick(at("15:58"), 2870), tick(at("09:31", 11), 2871), event("void", "2018-10-10")])
     rig.feed([tick(at("12:00"), 2875), tick("2018-01-03T16:00Z", 5), tick(at("09:32", 11), 2871)])
-    assert (rig.head().count, rig.output("rejected")[0]["code"]) == (len(PAST) - 1, "bad_time")
-    assert rig.feed([event("retire"), tick(at("10:00", 11), 2000)]).state.ticking == {}
+    assert (rig.instrument().count, rig.output("rejected")[0]["code"]) == (
+        len(PAST) - 1,
+        "bad_time",
+    )
+    assert rig.feed([event("retire"), tick(at("10:00", 11), 2000)]).state.intraday == {}
 
 
 def test_a_new_calendar_or_a_rebuild_applies_to_the_running_session(redis):
@@ -212,4 +215,4 @@ def test_a_new_calendar_or_a_rebuild_applies_to_the_running_session(redis):
     rig.configure(calendar="XNYS", returns={"X": "difference"})
     assert running(rig.feed([tick(at("17:00"), 2000)])).tick_price == -1
     rig.configure(returns={"X": "log"}, rebuilds=("X",))
-    assert (rig.state.ticking, rig.state.faults) == ({}, {})
+    assert (rig.state.intraday, rig.state.faults) == ({}, {})

@@ -85,8 +85,8 @@ def test_negative_prices_count_only_under_differences(redis):
     (rejected,) = rig.output("rejected")
     assert (rejected["symbol"], rejected["price"]) == ("L", "-37.63")
     assert 'returns = "difference"' in rejected["reason"]
-    assert (rig.head("L").count, rig.head("D").count) == (1, 2)
-    assert rig.head("D").pnl == pytest.approx(47.64)
+    assert (rig.instrument("L").count, rig.instrument("D").count) == (1, 2)
+    assert rig.instrument("D").pnl == pytest.approx(47.64)
 
 
 def test_a_close_may_set_a_new_symbols_returns_but_not_change_them(redis):
@@ -97,7 +97,7 @@ def test_a_close_may_set_a_new_symbols_returns_but_not_change_them(redis):
             close("X", DAYS[2], 120, returns="log"),
         ]
     )
-    assert rig.head().pnl == pytest.approx(0.1)
+    assert rig.instrument().pnl == pytest.approx(0.1)
     assert [each["code"] for each in rig.output("rejected")] == ["other_returns"]
 
 
@@ -132,7 +132,7 @@ ENTRIES = [
 def results(rig):
     rejected = [each | {"id": ""} for each in rig.output("rejected")]
     ledgers = [rig.ledger(symbol).to_csv() for symbol in "AB"]
-    return ledgers, rig.output("forecasts"), rig.output("alerts"), rejected, rig.state.heads
+    return ledgers, rig.output("forecasts"), rig.output("alerts"), rejected, rig.state.instruments
 
 
 @pytest.fixture(scope="module")
@@ -174,11 +174,16 @@ def test_live_closes_give_the_backtests_ledger(redis):
 def test_the_zone_that_pages_moves_with_live_closes_alone(redis):
     prices = market.prices()["2006":"2008"]
     rig = Rig(redis, ("hs",)).feed(history(prices[:-2]) + live(prices[:1] + 0.01))
-    assert (rig.head().official.zone, rig.head().watch) == ("red", None)
+    assert (rig.instrument().official.zone, rig.instrument().alerted_zone) == ("red", None)
 
     rig = Rig(redis, ("hs",)).feed(live(prices[-3:-2]) + history(prices[:-3]))
-    assert (rig.head().official.zone, rig.head().watch.standing.zone) == ("red", None)
-    watch = rig.feed(live(prices[-2:-1])).head().watch
+    assert (rig.instrument().official.zone, rig.instrument().alerted_zone.standing.zone) == (
+        "red",
+        None,
+    )
+    watch = rig.feed(live(prices[-2:-1])).instrument().alerted_zone
     assert (watch.standing.zone, str(watch.since)) == ("red", "2008-12-30")
-    assert rig.feed(history(prices)).head().watch == watch
-    assert rig.feed([close("X", "2009-01-02", 931.8)]).head().watch.since == watch.since
+    assert rig.feed(history(prices)).instrument().alerted_zone == watch
+    assert (
+        rig.feed([close("X", "2009-01-02", 931.8)]).instrument().alerted_zone.since == watch.since
+    )

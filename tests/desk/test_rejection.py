@@ -41,7 +41,7 @@ GOOD = close("X", "2024-03-04", 5)
 )
 def test_an_unusable_entry_is_rejected_and_the_desk_goes_on(redis, fields, code, reason):
     rig = Rig(redis).feed([close("X", "2024-03-01", 100), fields, close("X", "2024-03-05", 101)])
-    assert (rig.head().count, rig.head().pnl) == (1, pytest.approx(math.log(1.01)))
+    assert (rig.instrument().count, rig.instrument().pnl) == (1, pytest.approx(math.log(1.01)))
     ((_, rejected),) = redis.xrange(rig.keys.rejected)
     entry_id, sent = redis.xrange(rig.keys.prices)[1]
     assert rejected.items() >= {b"id": entry_id, b"code": code.encode(), **sent}.items()
@@ -102,11 +102,11 @@ def test_any_bytes_are_used_or_rejected(redis, changes):
     st.lists(st.floats(-1e18, 1e18), min_size=1, max_size=8),
     st.sampled_from(["log", "simple", "difference"]),
 )
-def test_no_price_makes_a_figure_that_is_not_finite(redis, prices, units):
+def test_no_price_makes_a_figure_that_is_not_finite(redis, prices, return_type):
     names = ("gjr-t", "sv-ged", "fhs", "ma-cornish", "egarch-skewt", "aparch-mc", "tarch-age")
     models = tuple(f"{name}:window=20,refit=9" for name in names)
     models += ("ensemble:window=20,members=pot(fraction=0.5)+ewma-gev(block=5)",)
-    rig = Rig(redis, models, returns={"X": units})
+    rig = Rig(redis, models, returns={"X": return_type})
     days = (date(2020, 1, 1) + timedelta(n) for n in range(45))
     rig.feed([close("X", day, price) for day, price in zip(days, prices * 45, strict=False)])
     figures = rig.ledger()[["pnl", "var", "es", "sigma", "pit"]].to_numpy().ravel()

@@ -33,7 +33,7 @@ def test_history_fills_the_ledger_publishes_once_and_alerts_no_one(redis):
     assert set(rig.ledger()["flags"]) == {"backfilled"}
     assert [each["asof"] for each in rig.output("forecasts")] == ["2005-06-30"]
     assert (rig.output("alerts"), rig.state.breaches, rig.state.staged) == ([], {}, {})
-    assert rig.head().standings == Rig(redis).feed(live(PRICES)).head().standings
+    assert rig.instrument().forecasts == Rig(redis).feed(live(PRICES)).instrument().forecasts
 
 
 def test_loading_twice_changes_nothing(redis):
@@ -82,7 +82,7 @@ def test_a_correction_re_marks_the_days_and_keeps_what_was_issued(redis):
     np.testing.assert_allclose(rows["pnl"], np.log(PRICES).diff()[rows.index], atol=1e-14)
     np.testing.assert_allclose(rows["pit"], norm.cdf(rows["pnl"] / rows["sigma"]))
     assert rows.index[rows["flags"] == "corrected"].tolist() == [day, next_day]
-    assert rig.head().official.exceptions == rows["exceptions"].iloc[-1]
+    assert rig.instrument().official.exceptions == rows["exceptions"].iloc[-1]
     assert rig.tomorrow() == Rig(redis).feed(live(PRICES)).tomorrow()
     assert f"{day.date()} X" not in rig.state.breaches
     (alert,) = rig.output("alerts", "correction")
@@ -141,7 +141,7 @@ def test_after_any_amendments_tomorrow_is_a_clean_feeds(redis, amendments):
     rows = rig.official()
     pd.testing.assert_frame_equal(rows.loc[issued.index, FORECAST], issued, check_exact=True)
     np.testing.assert_allclose(rows["pnl"], np.log(prices).diff()[31:], atol=1e-14)
-    assert rig.head().official.exceptions == rows["exception"].sum()
+    assert rig.instrument().official.exceptions == rows["exception"].sum()
     assert rig.tomorrow() == Rig(redis).feed(history(prices)).tomorrow()
 
 

@@ -10,10 +10,10 @@ from redis import RedisError
 
 import monitor
 from monitor.errors import InputError, ServiceError
-from monitor.store.connection.client import client, connect, explained
-from monitor.store.connection.durability import risks
+from monitor.store.connection.client import client, connect, explain_error
+from monitor.store.connection.durability import durability_risks
 from monitor.store.keys import Keys
-from monitor.store.snapshot import read_pulse
+from monitor.store.snapshot import read_health
 from monitor.store.writes import Writes
 from tests import market
 from tests.cluster import Migration, redis_cluster
@@ -47,7 +47,7 @@ def cluster(tmp_path_factory):
 
 
 def wait_until_consumed(node, keys, count):
-    despite_outage(lambda: read_pulse(node.redis, keys).progress.consumed >= count)
+    despite_outage(lambda: read_health(node.redis, keys).progress.consumed >= count)
 
 
 def assert_nothing_lost_or_doubled(daemon, node, keys):
@@ -59,7 +59,7 @@ def assert_nothing_lost_or_doubled(daemon, node, keys):
     )
     issued = [each["asof"] for each in stream_entries(node.redis, keys.forecasts)]
     assert issued == PRICES.index[30:].strftime("%F").tolist()
-    pulse = read_pulse(node.redis, keys)
+    pulse = read_health(node.redis, keys)
     assert (pulse.progress.consumed, pulse.backlog, pulse.lost) == (len(PRICES), 0, 0)
     assert "s3cret" not in daemon.log + get(f"{daemon.http}/")[1]
 
@@ -78,7 +78,7 @@ def test_every_command_works_as_the_documented_user_with_a_feed_on_another_node(
     Migration(cluster, "varmon:vendor").finish()
     moved, *_ = cluster.nodes_of("varmon:vendor")
     send(moved.redis, "varmon:vendor", [close("X", PRICES.index[-1], "?")])
-    until(lambda: read_pulse(master.redis, Keys(desk)).progress.rejected)
+    until(lambda: read_health(master.redis, Keys(desk)).progress.rejected)
     daemon.call("rejected", "--all", "--resend", "--set", f"price={PRICES.iloc[-1]}")
 
     status = daemon.status()
@@ -110,7 +110,7 @@ def test_a_desk_waits_out_its_migration_and_goes_on_at_the_new_node(
         source.redis.xadd(keys.prices, fields)
         if sent == 25:
             migration = Migration(cluster, keys.meta)
-    migration.move(keys.prices, keys.heads, keys.ledger("X"))
+    migration.move(keys.prices, keys.instruments, keys.ledger("X"))
     target = migration.target
     target.redis.script_flush()
     for fields in live(PRICES[100:150]):  # as a feed's client does when it is answered ASK
@@ -162,10 +162,10 @@ def test_only_what_a_node_refused_is_sent_again(cluster, keys, caplog):
 def test_a_wrong_url_is_told_what_to_write_and_never_shown(cluster, keys, server_url):
     master, *_ = cluster.nodes_of(keys.meta)
     other = next(each for each in cluster.masters() if each is not master)
-    assert "redis+cluster://" in risks(connect(master.server.url, keys.meta))[0]
+    assert "redis+cluster://" in durability_risks(connect(master.server.url, keys.meta))[0]
     with pytest.raises(RedisError) as moved:
         client(other.server.url).get(keys.meta)
-    assert "redis+cluster://" in explained(moved.value)
+    assert "redis+cluster://" in explain_error(moved.value)
     for url, advice in (
         (other.server.url, "write its URL as redis+cluster://"),
         (cluster.url(user=":s3cret-wrong"), "invalid username-password pair"),
@@ -207,5 +207,5 @@ def test_it_speaks_tls_and_warns_of_a_node_with_no_replica(tmp_path, keys):
         with pytest.raises(ServiceError, match="certificate verify failed"):
             connect(url, keys.meta)
         redis = connect(f"{url}?ssl_ca_certs={certificate}", keys.meta)
-        assert read_pulse(redis, keys).backlog == 0
-        assert ["no replica" in each for each in risks(redis)] == [True]
+        assert read_health(redis, keys).backlog == 0
+        assert ["no replica" in each for each in durability_risks(redis)] == [True]

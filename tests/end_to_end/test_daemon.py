@@ -11,7 +11,7 @@ import pytest
 
 from monitor.store.connection.client import connect
 from monitor.store.keys import Keys
-from monitor.store.snapshot import read_pulse
+from monitor.store.snapshot import read_health
 from tests import market
 from tests.processes import answers, get, program, read_ledger, until, varmon
 from tests.rig import close, live, send, stream_entries
@@ -30,7 +30,7 @@ def client_of(daemon):
 
 
 def consumed(redis):
-    return read_pulse(redis, KEYS).progress.consumed
+    return read_health(redis, KEYS).progress.consumed
 
 
 @pytest.fixture(params=["arch", "reference"])

@@ -10,9 +10,9 @@ import pytest
 
 import monitor
 from monitor.store.connection.client import client, connect
-from monitor.store.connection.durability import risks
+from monitor.store.connection.durability import durability_risks
 from monitor.store.keys import Keys
-from monitor.store.snapshot import read_pulse
+from monitor.store.snapshot import read_health
 from tests import market
 from tests.processes import (
     despite_outage,
@@ -54,7 +54,7 @@ def test_it_waits_out_a_server_that_is_full_read_only_or_has_lost_its_scripts(da
         until(lambda reason=reason: re.search(reason, get(f"{daemon.http}/-/ready")[1]))
         assert re.search(reason, daemon.log)
         redis.execute_command(*cure.split())
-        until(lambda: not read_pulse(redis, KEYS).backlog)
+        until(lambda: not read_health(redis, KEYS).backlog)
     redis.script_flush()
     send(redis, KEYS.prices, live(PRICES[200:]))
     assert_nothing_lost_or_doubled(daemon, redis)
@@ -123,11 +123,11 @@ def test_it_follows_a_sentinels_failover(daemons, tmp_path):
 
         daemon = daemons.start(*MODEL, place=("--redis", f"{url}?sentinel_password=s3cret-word"))
         send(connect(old.url), KEYS.prices, live(PRICES[:100]))
-        despite_outage(lambda: read_pulse(new, KEYS).progress.consumed == 100)
+        despite_outage(lambda: read_health(new, KEYS).progress.consumed == 100)
         old.kill()
         despite_outage(lambda: new.info()["role"] == "master")
         send(new, KEYS.prices, live(PRICES[100:]))
-        despite_outage(lambda: not read_pulse(new, KEYS).backlog)
+        despite_outage(lambda: not read_health(new, KEYS).backlog)
         assert_nothing_lost_or_doubled(daemon, new)
         plain = varmon("url", "--redis", f"{url}/2?sentinel_password=s3cret-word").stdout
         port = new.info()["tcp_port"]
@@ -170,4 +170,4 @@ def test_every_command_works_over_tls_as_the_user_that_the_docs_give(daemons, tm
 def test_settings_that_could_lose_data_are_named(users_redis, command, warning):
     redis = connect(users_redis.url)
     redis.execute_command(*command.split())
-    assert [warning in each for each in risks(redis)] == [True] * bool(warning)
+    assert [warning in each for each in durability_risks(redis)] == [True] * bool(warning)

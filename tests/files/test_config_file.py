@@ -3,7 +3,7 @@ import re
 import pytest
 
 from monitor import InputError
-from monitor.desk.config import Instrument, ModelSettings
+from monitor.desk.config import InstrumentConfig, ModelSettings
 from monitor.files.config_file import ConfigFile
 
 
@@ -17,7 +17,7 @@ def test_models_levels_and_instruments(tmp_path):
     text = 'models = ["hs"]\nlevels = [0.95]\n[instruments."EUR/USD"]\nreturns = "simple"'
     assert read(tmp_path, text) == (
         ModelSettings(("hs",), (0.95,)),
-        {"EUR/USD": Instrument("simple")},
+        {"EUR/USD": InstrumentConfig("simple")},
     )
 
 

@@ -54,7 +54,7 @@ def record(redis, mix, folder):
     """Return what a mix gives, as lists of flat records under the name of each output."""
     rig = play(redis, mix.steps, folder)
     state = rig.state
-    ledgers = {symbol: rig.ledger(symbol) for symbol in sorted(state.heads)}
+    ledgers = {symbol: rig.ledger(symbol) for symbol in sorted(state.instruments)}
     ledgers |= {f"book {name}": rig.book_ledger(name) for name in sorted(state.books)}
     results = {f"ledger of {name}": _rows(table) for name, table in ledgers.items()}
     results["forecasts"] = [

@@ -7,9 +7,9 @@ import pytest
 
 from monitor import Forecaster
 from monitor.models.catalogue import FILTERS, PRESETS, TAILS
-from monitor.models.ensemble import running
+from monitor.models.ensemble import build_model
 from monitor.models.names import parse_model
-from monitor.models.recent_returns import History
+from monitor.models.recent_returns import RecentReturns
 from tests import market
 
 LEVELS = (0.9, 0.975, 0.99, 0.999)
@@ -38,7 +38,7 @@ pytestmark = pytest.mark.parametrize("name", MODELS)
 
 def run(name, returns, sizes=None):
     """A row per return: its pit, then the sigma, VaRs and ESs forecast after it."""
-    model, history, pits, issued = running(parse_model(name), 1), History(), [], []
+    model, history, pits, issued = build_model(parse_model(name), 1), RecentReturns(), [], []
     for part in np.split(returns, np.cumsum(sizes or [], dtype=int)):
         history = history.extended(part)
         for value in model.walk(history):
@@ -87,7 +87,7 @@ def test_saved_and_restored_state_continues_identically(name, day):
 
 @pytest.mark.parametrize("day", [250, 360, 499])
 def test_seeking_equals_going_day_by_day(name, day):
-    model = running(parse_model(name), 1)
+    model = build_model(parse_model(name), 1)
     model.seek(RETURNS[:day])
     var = model.forecast(LEVELS).var
     np.testing.assert_array_equal(var, batch(name)[day - 1, 2:6])

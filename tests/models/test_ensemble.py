@@ -6,7 +6,7 @@ from scipy import stats
 
 import monitor
 from monitor.desk.config import ModelSettings
-from monitor.desk.instruments.models import Series
+from monitor.desk.instruments.models import InstrumentModels
 from tests import market
 
 PRICES = market.prices()["2005":"2009"]
@@ -65,7 +65,7 @@ def test_models_that_need_the_same_fit_share_it():
             return super().submit(*arguments)
 
     with Counting(1) as pool:
-        Series(ModelSettings(("ensemble", "gjr-t", "garch-t")), pool).advance(
+        InstrumentModels(ModelSettings(("ensemble", "gjr-t", "garch-t")), pool).advance(
             market.returns()[:300]
         )
     assert pool.fits == 4 * len((250, 260, 280, 300))

@@ -6,7 +6,7 @@ from scipy.optimize import approx_fprime
 
 import monitor
 from monitor.models.estimation import likelihood
-from monitor.models.estimation.likelihood import Sample
+from monitor.models.estimation.likelihood import FitWindow
 from monitor.models.estimation.single_fit import fit_window
 from monitor.models.filters.eis import common_numbers, eis_loglik
 from monitor.models.names import parse_model
@@ -131,7 +131,7 @@ def test_fractions_and_percent_give_the_same_fit():
 )
 def test_gradients_match_finite_differences(model, point):
     spec, point = parse_model(model), np.array(point)
-    surface = spec.filter.likelihood(Sample.of(WINDOW, spec.mean), spec.tail.law)
+    surface = spec.filter.likelihood(FitWindow.of(WINDOW, spec.mean), spec.tail.law)
     numeric = approx_fprime(point, lambda x: surface.evaluate(x)[0], 1e-7)
     np.testing.assert_allclose(
         surface.evaluate(point)[1].sum(axis=1), numeric, rtol=1e-3, atol=1e-2
@@ -140,7 +140,7 @@ def test_gradients_match_finite_differences(model, point):
 
 def test_a_climb_gives_up_on_a_known_peak_and_goes_on_to_a_higher_one():
     spec, window = parse_model("garch-normal"), market.returns("wti")[3000:4000]
-    surface = spec.filter.likelihood(Sample.of(window, spec.mean), spec.tail.law)
+    surface = spec.filter.likelihood(FitWindow.of(window, spec.mean), spec.tail.law)
     first, to_the_same, to_another, _ = spec.filter.guesses()
     usual = surface.climb(first)
     assert surface.climb(to_the_same).loglik == pytest.approx(usual.loglik, abs=1e-6)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import monitor
-from monitor.models.estimation.shared_fits import Fits
+from monitor.models.estimation.shared_fits import SharedFits
 from monitor.models.names import parse_model
-from monitor.models.recent_returns import History
+from monitor.models.recent_returns import RecentReturns
 from monitor.models.rolling import RollingModel
 from tests import market
 
@@ -17,7 +17,7 @@ RETURNS = market.returns()
 
 def model_after(returns, name="garch-t", delay=1):
     model = RollingModel(parse_model(name), delay)
-    model.learn(History.whole(returns))
+    model.learn(RecentReturns.whole(returns))
     return model
 
 
@@ -52,9 +52,9 @@ def test_state_depends_on_the_recent_returns_alone():
 
 
 def test_a_pool_changes_no_result():
-    history, spec = History.whole(RETURNS[:2000]), parse_model("gjr-t:refit=7")
+    history, spec = RecentReturns.whole(RETURNS[:2000]), parse_model("gjr-t:refit=7")
     with ThreadPoolExecutor(4) as pool:
-        models = RollingModel(spec, 1, Fits(pool)), RollingModel(spec, 1)
+        models = RollingModel(spec, 1, SharedFits(pool)), RollingModel(spec, 1)
         pooled, alone = ([m.forecast((0.99,)).var for _ in m.walk(history)] for m in models)
     np.testing.assert_array_equal(pooled, alone)
 

@@ -55,10 +55,10 @@ def test_each_symbol_keeps_its_own_days_and_rows_are_ordered():
 
 
 @pytest.mark.parametrize(
-    ("units", "expected"), [("simple", PRICES.pct_change()), ("difference", PRICES.diff())]
+    ("return_type", "expected"), [("simple", PRICES.pct_change()), ("difference", PRICES.diff())]
 )
-def test_other_kinds_of_returns(units, expected):
-    ledger = monitor.backtest(PRICES, "riskmetrics", 0.99, returns=units).ledger
+def test_other_kinds_of_returns(return_type, expected):
+    ledger = monitor.backtest(PRICES, "riskmetrics", 0.99, returns=return_type).ledger
     np.testing.assert_allclose(ledger["pnl"], expected[31:], atol=1e-14)
 
 

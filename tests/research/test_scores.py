@@ -6,7 +6,7 @@ import pytest
 
 import monitor
 from monitor.research.scores import score
-from monitor.research.scoring_options import Terms
+from monitor.research.scoring_options import ScoringOptions
 from tests import market
 
 PRICES = market.prices()["2005":"2009"]
@@ -83,7 +83,7 @@ def test_costs_are_of_the_same_days_too(result):
 def test_a_model_that_no_longer_runs_is_left_out_of_the_comparison(result):
     (subject,) = result.subjects
     former = replace(subject, former=(("hs", 0.99),))
-    hs, _, early, _ = score(former, Terms())
+    hs, _, early, _ = score(former, ScoringOptions())
     assert (hs.comparison, hs.cost, early.comparison.days) == (None, None, early.days)
     assert "no longer runs" in hs.note
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from monitor.scoring.basel import Tally, thresholds, zone
-from monitor.scoring.exceptions import exceptions, rolling_count, tally
+from monitor.scoring.basel import ExceptionCount, thresholds, zone
+from monitor.scoring.exceptions import count_exceptions, exceptions, rolling_count
 
 
 def test_the_zones_at_99_percent_are_basels():
@@ -30,9 +30,9 @@ def test_a_loss_equal_to_the_var_is_no_exception():
 @given(st.sets(st.integers(0, 599), max_size=30), st.integers(1, 600))
 def test_every_way_of_counting_sees_the_last_250_days(days, length):
     marks = np.isin(np.arange(length), list(days))
-    running = Tally()
+    running = ExceptionCount()
     for day, mark in enumerate(marks):
         running = running.after(mark)
         assert running.exceptions == marks[max(day - 249, 0) : day + 1].sum()
-    assert running == tally(marks)
+    assert running == count_exceptions(marks)
     assert (running.days, running.exceptions) == (min(length, 250), rolling_count(marks)[-1])

@@ -6,7 +6,7 @@ from scipy import stats
 
 from monitor.scoring.comparison import compare, diebold_mariano
 from monitor.scoring.losses import mean_losses
-from monitor.scoring.sample import Sample
+from monitor.scoring.sample import BacktestSample
 from tests.samples import normal_forecasts
 
 PNL = np.random.default_rng(0).normal(size=2000)
@@ -14,7 +14,7 @@ PNL = np.random.default_rng(0).normal(size=2000)
 
 def test_each_loss_by_hand():
     """VaR 2, ES 4 and a variance of 4 at 90%, against P&Ls of 1, -5 and 0."""
-    sample = Sample(0.9, np.array([1.0, -5, 0]), *np.outer([2, 4, 2, np.nan], np.ones(3)))
+    sample = BacktestSample(0.9, np.array([1.0, -5, 0]), *np.outer([2, 4, 2, np.nan], np.ones(3)))
     expected = {
         "pinball": (0.1 * 3 + 0.9 * 3 + 0.1 * 2) / 3,
         "lopez": (1 + 9) / 3,

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 from monitor.scoring.battery import run_tests
-from monitor.scoring.sample import Sample
+from monitor.scoring.sample import BacktestSample
 from tests.samples import exceptions_on, marked, normal_forecasts
 
 _rng = np.random.default_rng(7)
@@ -189,7 +189,9 @@ def test_the_shortfall_tests_by_hand():
     """Three exceptions in 20 days at 90%: losses of 3, 4 and 8, against an ES of 4."""
     pnl, ones = np.array([-3.0, -4, -8] + [0] * 17), np.ones(20)
     pit = np.array([0.08, 0.05, 0.01] + [0.5] * 17)
-    found = run_tests(Sample(0.9, pnl, 2 * ones, 4 * ones, np.array([1.0, 1, 2] + [1] * 17), pit))
+    found = run_tests(
+        BacktestSample(0.9, pnl, 2 * ones, 4 * ones, np.array([1.0, 1, 2] + [1] * 17), pit)
+    )
     assert found["es_z1"].statistic == pytest.approx(1 - 15 / 12)
     assert found["es_z2"].statistic == pytest.approx(1 - 15 / 8)
     student = stats.ttest_1samp([-1, 0, 2], 0, alternative="greater")

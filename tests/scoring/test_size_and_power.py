@@ -9,7 +9,7 @@ from scipy import stats
 from monitor.scoring.battery import GROUPS, TESTS, rejects, run_tests
 from monitor.scoring.comparison import confidence_set, diebold_mariano
 from monitor.scoring.losses import pinball
-from monitor.scoring.sample import Sample
+from monitor.scoring.sample import BacktestSample
 from tests.samples import normal_forecasts
 
 DAYS = 500
@@ -28,7 +28,7 @@ def correct_at_99(rng):
 def correct_and_fat_tailed(rng):
     z, q = rng.standard_t(4, DAYS), stats.t.ppf(0.975, 4)
     es = stats.t.pdf(q, 4) * (4 + q**2) / (3 * 0.025)
-    return Sample(0.975, SIGMA * z, SIGMA * q, SIGMA * es, SIGMA, stats.t.cdf(z, 4))
+    return BacktestSample(0.975, SIGMA * z, SIGMA * q, SIGMA * es, SIGMA, stats.t.cdf(z, 4))
 
 
 def too_narrow(rng):

@@ -5,11 +5,11 @@ import gzip
 import pytest
 
 from monitor import InputError
-from monitor.store.backup.copying import pieces
+from monitor.store.backup.copying import backup_pieces
 from monitor.store.backup.file import read_backup, write_backup
 from monitor.store.backup.restore import restore
 from monitor.store.connection.client import connect
-from monitor.store.snapshot import FORMAT, read_pulse
+from monitor.store.snapshot import FORMAT, read_health
 from monitor.store.streams import trim
 from tests import market
 from tests.rig import Rig, close, contents, event, history, live
@@ -37,7 +37,7 @@ def rig(redis):
 @pytest.fixture(scope="module")
 def backup(rig, tmp_path_factory):
     path = tmp_path_factory.mktemp("backup") / "desk.backup"
-    write_backup(path, pieces(rig.redis, rig.keys, lambda share: None))
+    write_backup(path, backup_pieces(rig.redis, rig.keys, lambda share: None))
     return path
 
 
@@ -48,9 +48,9 @@ def test_every_key_moves_to_another_make_of_server_and_the_desk_goes_on(
     restore(other, keys, read_backup(backup))
     assert contents(other, keys) == contents(rig.redis, rig.keys)
     assert {other.ttl(key) for key in other.scan_iter()} == {-1}
-    assert read_pulse(other, keys).backlog == len(PRICES) - 100
+    assert read_health(other, keys).backlog == len(PRICES) - 100
     moved = Rig(other, returns={"DIFF": "difference"}, keys=keys).feed([])
-    assert (moved.head().count, moved.state.progress.lost) == (len(PRICES) - 1, 0)
+    assert (moved.instrument().count, moved.state.progress.lost) == (len(PRICES) - 1, 0)
 
 
 def test_what_is_committed_while_it_is_copied_is_in_the_copy(redis, keys):
@@ -61,7 +61,7 @@ def test_what_is_committed_while_it_is_copied_is_in_the_copy(redis, keys):
         for symbol in ("X", "DIFF", f"NEW{day}"):
             rig.feed([*live(PRICES[day : day + 1], symbol), close(symbol, "2008-09-02", day)])
 
-    restore(redis, keys, pieces(redis, rig.keys, meanwhile))
+    restore(redis, keys, backup_pieces(redis, rig.keys, meanwhile))
     assert next(steps) == 105
     assert contents(redis, keys) == contents(redis, rig.keys)
 
@@ -69,7 +69,7 @@ def test_what_is_committed_while_it_is_copied_is_in_the_copy(redis, keys):
 def test_a_damaged_key_is_left_out_and_named(redis, keys, caplog):
     rig = Rig(redis).feed([*live(PRICES[:5], "X"), *live(PRICES[:5], "Y")])
     redis.set(damaged := rig.keys.ledger("X"), "not a list")
-    restore(redis, keys, pieces(redis, rig.keys, lambda share: None))
+    restore(redis, keys, backup_pieces(redis, rig.keys, lambda share: None))
     assert f"{damaged} is damaged, and is left out" in caplog.text
     redis.delete(damaged)
     assert contents(redis, keys) == contents(redis, rig.keys)

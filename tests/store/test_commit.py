@@ -7,7 +7,7 @@ from monitor.errors import ServiceError
 from monitor.store import streams
 from monitor.store.connection.client import connect
 from monitor.store.lease import Lease
-from monitor.store.snapshot import FORMAT, read_pulse
+from monitor.store.snapshot import FORMAT, read_health
 from monitor.store.writes import DeposedError
 from tests import market
 from tests.rig import Rig, contents, history, live
@@ -39,7 +39,7 @@ def test_a_leader_that_was_replaced_can_neither_commit_nor_renew(redis):
         rig.commit(changes)
     assert (rig.lease.renew(), successor.renew()) == (False, True)
     rig.lease.release()
-    assert read_pulse(redis, rig.keys).leader
+    assert read_health(redis, rig.keys).leader
 
 
 def test_a_server_that_lost_a_commit_which_moved_no_cursor_takes_no_later_one(redis):
@@ -88,9 +88,9 @@ def test_trimming_spares_unread_input_and_the_backlog_stays_right(redis):
     rig.add(live(PRICES[30:]))
     streams.trim(redis, rig.keys)
     assert redis.xlen(rig.keys.prices) == 11
-    assert read_pulse(redis, rig.keys).backlog == 10
-    assert rig.feed([]).head().count == 39
-    assert read_pulse(redis, rig.keys).backlog == 0
+    assert read_health(redis, rig.keys).backlog == 10
+    assert rig.feed([]).instrument().count == 39
+    assert read_health(redis, rig.keys).backlog == 0
 
 
 def test_more_rows_than_lua_can_unpack_go_in_one_commit(redis):
@@ -104,7 +104,7 @@ def test_more_rows_than_lua_can_unpack_go_in_one_commit(redis):
 )
 def test_options_in_the_url_change_nothing(server_url, options):
     rig = Rig(connect(f"{server_url}?{options}")).feed([*live(PRICES), {b"\xff": b"\xff"}])
-    assert (rig.head().count, read_pulse(rig.redis, rig.keys).backlog) == (39, 0)
+    assert (rig.instrument().count, read_health(rig.redis, rig.keys).backlog) == (39, 0)
 
 
 def test_a_desk_in_a_newer_format_is_refused(redis):

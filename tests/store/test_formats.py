@@ -49,6 +49,10 @@ def test_it_goes_on_from_there(said, redis, keys):
     clean = Rig(redis, models).feed(history(PRICES[:270]))
     np.testing.assert_allclose(rig.tomorrow(), clean.tomorrow(), rtol=1e-3)
     rig.feed([close("X", PRICES.index[260], 99), {"type": "loaded"}])
-    assert (rig.state.faults, rig.head().faults, rig.head("STAGED").count) == ({}, {}, 34)
+    assert (rig.state.faults, rig.instrument().faults, rig.instrument("STAGED").count) == (
+        {},
+        {},
+        34,
+    )
     assert int(redis.hget(keys.meta, "format")) == FORMAT
-    assert not any(mark.fault for mark in rig.state.marks.values())
+    assert not any(mark.fault for mark in rig.state.pending_updates.values())

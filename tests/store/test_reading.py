@@ -7,10 +7,10 @@ import pytest
 from monitor.desk.config import Retention
 from monitor.service.desk_log import DeskLog
 from monitor.store import reading, streams
-from monitor.store.backup.copying import pieces
-from monitor.store.commit import writes_of
+from monitor.store.backup.copying import backup_pieces
+from monitor.store.commit import encode_changes
 from monitor.store.connection.client import connect
-from monitor.store.snapshot import read_pulse
+from monitor.store.snapshot import read_health
 from tests import market
 from tests.rig import ID, Rig, live, send
 
@@ -25,8 +25,8 @@ def test_entries_trimmed_unread_are_counted_and_alerted_on_once(redis, kept, los
     redis.xtrim(rig.keys.prices, kept, approximate=False)
     rig.feed([], batch).restart()
     rig.feed(live(PRICES[50:]), batch)
-    pulse = read_pulse(redis, rig.keys)
-    assert (pulse.lost, pulse.backlog, rig.head().count) == (lost, 0, 59 - lost)
+    pulse = read_health(redis, rig.keys)
+    assert (pulse.lost, pulse.backlog, rig.instrument().count) == (lost, 0, 59 - lost)
     assert [int(each["entries"]) for each in rig.output("alerts", "loss")] == [lost] * bool(lost)
 
 
@@ -43,7 +43,7 @@ def test_a_stream_that_is_deleted_is_a_loss_and_the_desk_reads_its_successor(red
     rig.feed(live(PRICES[30:40])).feed(live(PRICES[40:]))
     (alert,) = rig.output("alerts", "loss")
     assert "deleted or replaced" in alert["message"]
-    assert (rig.head().count, read_pulse(redis, rig.keys).backlog) == (59, 0)
+    assert (rig.instrument().count, read_health(redis, rig.keys).backlog) == (59, 0)
 
 
 def test_the_daemons_own_trimming_is_no_loss(redis):
@@ -65,7 +65,9 @@ def test_a_flood_of_bad_entries_fills_neither_redis_nor_the_log(redis, caplog):
     with caplog.at_level(logging.INFO):
         while unread := rig.read(100):
             for changes in rig.desk.apply(unread):
-                writes_of(rig.keys, changes, Retention(rejected=200)).commit(redis, rig.lease.token)
+                encode_changes(rig.keys, changes, Retention(rejected=200)).commit(
+                    redis, rig.lease.token
+                )
                 log.add(changes)
                 log.catch_up()
     assert 200 <= redis.xlen(rig.keys.rejected) <= 300
@@ -78,12 +80,12 @@ def test_a_successor_whose_ids_are_lower_is_read_and_not_trimmed(redis):
     rig.add(live(PRICES[30:]))
     streams.trim(redis, rig.keys)
     rig.feed([]).feed([])
-    assert (rig.head().count, read_pulse(redis, rig.keys).backlog) == (59, 0)
+    assert (rig.instrument().count, read_health(redis, rig.keys).backlog) == (59, 0)
 
 
 def test_a_full_server_can_still_be_read_and_backed_up(users_redis):
     rig = Rig(server := connect(users_redis.url)).feed(live(PRICES))
-    before = rig.state, list(pieces(server, rig.keys, print))
+    before = rig.state, list(backup_pieces(server, rig.keys, print))
     server.config_set("maxmemory", 1)
-    assert (rig.state, list(pieces(server, rig.keys, print))) == before
+    assert (rig.state, list(backup_pieces(server, rig.keys, print))) == before
     assert len(rig.official()) > 20

@@ -44,7 +44,7 @@ def backtest(
     from monitor.report.provenance import Provenance, command, file_facts, model_facts
     from monitor.research.backtesting import run
     from monitor.research.planning import plan
-    from monitor.research.scoring_options import Terms, parse_periods
+    from monitor.research.scoring_options import ScoringOptions, parse_periods
     from monitor.service.warm_up import announcing_compilation
 
     file = options.config_file(config)
@@ -69,7 +69,7 @@ def backtest(
     )
     sources = file_facts([*files, *file.sources] if is_configured else files) if report else {}
     configuration, output = file.configuration(settings), Output(as_json, by_year, report)
-    terms = Terms.of(parse_periods(periods or ()), benchmark)
+    terms = ScoringOptions.of(parse_periods(periods or ()), benchmark)
     terms.check(settings.models)
     with announcing_compilation(), progress_bar("backtesting") as progress:
         tasks = plan(

@@ -17,7 +17,7 @@ def backup(
     data_dir: options.DataDir = None,
 ) -> None:
     """Copy the whole desk, as of one moment, while it runs."""
-    from monitor.store.backup.copying import pieces
+    from monitor.store.backup.copying import backup_pieces
     from monitor.store.backup.file import write_backup
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
@@ -27,5 +27,5 @@ def backup(
         raise InputError(f"{file}: name a file in a folder that exists")
     location.url()  # fails if there has never been a server, rather than starting an empty one
     with location.served() as client, progress_bar("copying") as report:
-        write_backup(file, pieces(client, location.keys, report))
+        write_backup(file, backup_pieces(client, location.keys, report))
     print(f"the desk {location.keys.desk} is in {file}, of {file.stat().st_size:,} bytes")

@@ -9,8 +9,8 @@ from typer import Option
 
 from monitor.cli.output.terminal import configure_logging
 from monitor.cli.signals import stop_on_signal
-from monitor.desk.books.terms import held
-from monitor.desk.config import Book, Configuration, Instrument
+from monitor.desk.books.terms import undated_positions
+from monitor.desk.config import BookConfig, Configuration, InstrumentConfig
 from monitor.errors import ServiceError
 from monitor.files.config_file import ConfigFile
 from monitor.service.http.listener import DEFAULT_ADDRESS, listen, url_of
@@ -41,18 +41,18 @@ def demo(
     settings = (ConfigFile.read(config) if config else ConfigFile()).model_settings()
 
     from monitor.cli.demo.replay import Replay
-    from monitor.service.assembly import assembled
-    from monitor.service.daemon import Orders
+    from monitor.service.assembly import assemble_daemon
+    from monitor.service.daemon import DaemonOptions
     from monitor.service.http.server import WebSettings
 
-    indices = dict.fromkeys(("SP500", "NASDAQ"), Instrument(calendar="XNYS"))
-    book = Book("USD", positions=held(_POSITIONS), limit=_LIMIT)
-    orders = Orders(Configuration(settings, indices, books={"long-short": book}))
+    indices = dict.fromkeys(("SP500", "NASDAQ"), InstrumentConfig(calendar="XNYS"))
+    book = BookConfig("USD", positions=undated_positions(_POSITIONS), limit=_LIMIT)
+    orders = DaemonOptions(Configuration(settings, indices, books={"long-short": book}))
     web = WebSettings(is_replay=True)
     with (
         _listen(address) as listener,
         TemporaryDirectory(prefix="varmon-demo-") as folder,
-        assembled(Path(folder), Keys("demo"), orders, listener, web) as daemon,
+        assemble_daemon(Path(folder), Keys("demo"), orders, listener, web) as daemon,
         ThreadPoolExecutor(1, "daemon") as thread,
     ):
         running = thread.submit(daemon.run, stop)

@@ -8,7 +8,7 @@ from typer import Option
 from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.output.terminal import progress_bar
-from monitor.desk.wording import listed
+from monitor.desk.wording import format_list
 from monitor.errors import InputError, ServiceError, unknown
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def export(
     from monitor.desk.archive import ArchiveError
     from monitor.files.ledger_table import ledger_table, write_csv
     from monitor.store.archive import RedisArchive
-    from monitor.store.snapshot import read_pulse, read_state
+    from monitor.store.snapshot import read_health, read_state
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
     with location.connected() as client:
@@ -46,9 +46,9 @@ def export(
             is_book = ledger.stressed is not None
             write_csv([ledger_table(name, ledger)], sys.stdout, bool(ledger.notes), is_book)
             return
-        if backlog := read_pulse(client, location.keys).backlog:
+        if backlog := read_health(client, location.keys).backlog:
             log.warning("entries still to be read, and so not in this ledger: %d", backlog)
-        symbols = sorted({*state.heads, *state.retired, *state.faults})
+        symbols = sorted({*state.instruments, *state.retired, *state.faults})
         if symbol is not None and symbol not in symbols:
             raise InputError(unknown("symbol", symbol, symbols))
         if book is not None and (symbol or book not in state.books):
@@ -72,6 +72,6 @@ def export(
             return
         write_csv(tables(), sys.stdout, with_notes=archive.has_notes(wanted))
         if state.books and not symbol:
-            log.info("for a book's ledger, add --book: %s", listed(sorted(state.books)))
+            log.info("for a book's ledger, add --book: %s", format_list(sorted(state.books)))
     if damaged:
         raise ServiceError(f"symbols left out: {len(damaged)}, the first because {damaged[0]}")

@@ -28,10 +28,10 @@ def fit(
 ) -> None:
     """Fit one model to a price file, with standard errors and diagnostics."""
     from monitor.cli.output.fit_tables import fit_tables
-    from monitor.files.prices.frames import closes_by_symbol, screened, usable
+    from monitor.files.prices.frames import closes_by_symbol, drop_unusable_closes, screen_closes
     from monitor.files.prices.reading import read_files
     from monitor.models.names import parse_single_series
-    from monitor.research.fitting import Sample, fit_model
+    from monitor.research.fitting import ReturnSample, fit_model
     from monitor.service.warm_up import announcing_compilation
 
     spec, instruments = parse_single_series(model), options.config_file(config).instruments
@@ -40,16 +40,16 @@ def fit(
     if len(series) > 1:
         raise InputError(f"{file} holds {len(series)} series; pick one with --symbol")
     ((name, closes),) = series.items()
-    units = returns or Configuration(instruments=instruments).units(name) or "log"
-    closes = usable(name, closes[closes.days <= last_day], units)
-    screened(name, closes, units)
+    return_type = returns or Configuration(instruments=instruments).return_type(name) or "log"
+    closes = drop_unusable_closes(name, closes[closes.days <= last_day], return_type)
+    screen_closes(name, closes, return_type)
     wanted = closes.days[1:] >= first_day
-    days, values = closes.days[1:][wanted], closes.returns(units)[wanted]
+    days, values = closes.days[1:][wanted], closes.returns(return_type)[wanted]
 
     with announcing_compilation():
         fitted = fit_model(spec, values)
-    sample = Sample.of(name, date.fromordinal(days[0]), date.fromordinal(days[-1]), values)
+    sample = ReturnSample.of(name, date.fromordinal(days[0]), date.fromordinal(days[-1]), values)
     if as_json:
         print_json(msgspec.structs.asdict(fitted) | msgspec.structs.asdict(sample))
     else:
-        console(sys.stdout).print(fit_tables(sample, fitted, units))
+        console(sys.stdout).print(fit_tables(sample, fitted, return_type))

@@ -28,6 +28,6 @@ def inspect_(
         return
     for count, path in enumerate(files):
         found = inspection(
-            read_file(path, hints), lambda symbol: returns or configured.units(symbol)
+            read_file(path, hints), lambda symbol: returns or configured.return_type(symbol)
         )
         console(sys.stdout).print(*[""] * bool(count), found)

@@ -33,17 +33,17 @@ def load(
     data_dir: options.DataDir = None,
 ) -> None:
     """Send price files to the desk, as history unless --live."""
-    from monitor.cli.load_batch import Consignment
+    from monitor.cli.load_batch import LoadBatch
     from monitor.cli.waiting import wait_for_desk
     from monitor.store import streams
     from monitor.store.archive import RedisArchive
-    from monitor.store.snapshot import read_pulse, read_state
+    from monitor.store.snapshot import read_health, read_state
 
     file = options.config_file(config)
     location = Location.of(file, redis, desk, data_dir)
-    consignment = Consignment.read(files, hints, live, timezone)
+    consignment = LoadBatch.read(files, hints, live, timezone)
     configured = Configuration(instruments=file.instruments)
-    stated = {name: returns or configured.units(name) for name in consignment.symbols}
+    stated = {name: returns or configured.return_type(name) for name in consignment.symbols}
 
     with location.connected() as client:
         keys, state, sent = location.keys, read_state(client, location.keys), 0
@@ -57,7 +57,7 @@ def load(
         if wait:
             with progress_bar("computing") as report:
                 wait_for_desk(client, keys, report)
-        pulse = read_pulse(client, keys)
+        pulse = read_health(client, keys)
         if pulse.backlog and not pulse.leader:
             log.warning("no daemon leads the desk now; the entries wait for `varmon run`")
         before, after = (sum(each.progress.rejected.values()) for each in (state, pulse))

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.output.terminal import console, print_json
-from monitor.desk.validity import Code, quoted
+from monitor.desk.validity import RejectionCode, quoted
 from monitor.errors import InputError, unknown
 
 log = logging.getLogger(__name__)
@@ -33,17 +33,17 @@ def rejected(
 ) -> None:
     """List the entries that the desk refused and why, or send them again."""
     from monitor.store.rejected import read_rejected, resend
-    from monitor.store.snapshot import read_pulse
+    from monitor.store.snapshot import read_health
 
     if mends and not (again and all(each.find("=") > 0 for each in mends)):
         raise InputError("--set goes with --resend, as in --resend --set price=101.5")
     if again and not (ids or symbol or code or everything):
         raise InputError("say which to resend: their ids, --symbol, --code or --all")
-    if code not in (None, *get_args(Code)):
-        raise InputError(unknown("code", code or "", get_args(Code)))
+    if code not in (None, *get_args(RejectionCode)):
+        raise InputError(unknown("code", code or "", get_args(RejectionCode)))
     location = Location.of(options.config_file(config), redis, desk, data_dir)
     with location.connected() as client:
-        total = sum(read_pulse(client, location.keys).progress.rejected.values())
+        total = sum(read_health(client, location.keys).progress.rejected.values())
         kept = read_rejected(client, location.keys)
         for missing in sorted(set(ids or ()) - {each.id for each in kept}):
             raise InputError(

@@ -36,26 +36,28 @@ def report(
     from monitor.desk.books.trial import as_of
     from monitor.report.provenance import Provenance, command, model_facts
     from monitor.research.scores import Subject
-    from monitor.research.scoring_options import Terms, parse_periods
+    from monitor.research.scoring_options import ScoringOptions, parse_periods
     from monitor.store.archive import RedisArchive
-    from monitor.store.snapshot import read_pulse, read_state
+    from monitor.store.snapshot import read_health, read_state
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
     terms, (first_day, last_day) = (
-        Terms.of(parse_periods(periods or ()), benchmark),
+        ScoringOptions.of(parse_periods(periods or ()), benchmark),
         parse_period(start, end),
     )
     check_destinations({"--report": report})
     with location.connected() as client:
-        if backlog := read_pulse(client, location.keys).backlog:
+        if backlog := read_health(client, location.keys).backlog:
             log.warning("entries still to be read, and so not in this report: %d", backlog)
         state, archive = read_state(client, location.keys), RedisArchive(client, location.keys)
-        if not (state.revision and (known := state.heads | state.retired)):
+        if not (state.revision and (known := state.instruments | state.retired)):
             raise InputError(f"the desk {location.keys.desk} has no prices yet")
-        wanted = list(dict.fromkeys(symbols or ([] if books else sorted(state.heads or known))))
-        names = dict.fromkeys(books or ([] if symbols else [h.name for h in state.shown_books()]))
+        wanted = list(
+            dict.fromkeys(symbols or ([] if books else sorted(state.instruments or known)))
+        )
+        names = dict.fromkeys(books or ([] if symbols else [h.name for h in state.active_books()]))
         for name in names:
-            if not (name in state.books and state.books[name].standings):
+            if not (name in state.books and state.books[name].forecasts):
                 raise InputError(unknown("book", name, state.books))
         for symbol in wanted:
             if symbol not in known:
@@ -64,18 +66,24 @@ def report(
 
         def subjects() -> Iterator[Subject]:
             for book in map(state.books.__getitem__, names):
-                ledger = archive.book_ledger(book.name).until(last_day).led_by(settings.tracks)
-                notes = {standing.model: standing.note for standing in book.standings}
-                former = ledger.tracks[len(settings.tracks) :]
+                ledger = (
+                    archive.book_ledger(book.name).until(last_day).led_by(settings.forecast_keys)
+                )
+                notes = {standing.model: standing.note for standing in book.forecasts}
+                former = ledger.forecast_keys[len(settings.forecast_keys) :]
                 then = as_of(state, archive, book, last_day) if report else book
                 yield Subject(
                     book.name, "difference", ledger, notes, False, first_day, former, then
                 )
             for head in map(known.__getitem__, wanted):
-                ledger = archive.whole_ledger(head.symbol).until(last_day).led_by(settings.tracks)
-                notes = {standing.model: standing.note for standing in head.standings}
-                former = ledger.tracks[len(settings.tracks) :]
-                yield Subject(head.symbol, head.units, ledger, notes, False, first_day, former)
+                ledger = (
+                    archive.whole_ledger(head.symbol).until(last_day).led_by(settings.forecast_keys)
+                )
+                notes = {standing.model: standing.note for standing in head.forecasts}
+                former = ledger.forecast_keys[len(settings.forecast_keys) :]
+                yield Subject(
+                    head.symbol, head.return_type, ledger, notes, False, first_day, former
+                )
 
         line = command(
             "report",

@@ -17,12 +17,12 @@ def restore(
     """Put a backup into a desk that is empty."""
     from monitor.store.backup import restore as restoring
     from monitor.store.backup.file import read_backup
-    from monitor.store.snapshot import read_pulse, read_state
+    from monitor.store.snapshot import read_health, read_state
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
     with location.served() as client:
         restoring.restore(client, location.keys, read_backup(file))
-        state, pulse = read_state(client, location.keys), read_pulse(client, location.keys)
+        state, pulse = read_state(client, location.keys), read_health(client, location.keys)
     print(
         f"restored the desk {location.keys.desk}. Symbols: {len(state.symbols()):,}. "
         f"Entries still to be read: {pulse.backlog:,}."

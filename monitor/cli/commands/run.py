@@ -38,13 +38,13 @@ def run(
     location = Location.of(file, redis, desk, data_dir)
     settings = options.model_settings(file, models, levels, refit_every, refit_delay)
 
-    from monitor.service.assembly import assembled
-    from monitor.service.daemon import Orders
+    from monitor.service.assembly import assemble_daemon
+    from monitor.service.daemon import DaemonOptions
     from monitor.service.http.access import Access
     from monitor.service.http.server import WebSettings
 
     configuration, values = file.configuration(settings), file.values
-    orders = Orders(configuration, file.retention, file.feeds, tuple(rebuilds or ()))
+    orders = DaemonOptions(configuration, file.retention, file.feeds, tuple(rebuilds or ()))
     web = WebSettings(
         Access.read(
             token_file or file.resolve(values.http_token_file),
@@ -55,7 +55,7 @@ def run(
     )
     with (
         listen(address or values.listen or DEFAULT_ADDRESS) as listener,
-        assembled(location.store, location.keys, orders, listener, web) as daemon,
+        assemble_daemon(location.store, location.keys, orders, listener, web) as daemon,
     ):
         daemon.run(stop)
     logging.getLogger(__name__).info("stopped")

@@ -35,14 +35,14 @@ def whatif(
     from monitor.desk.books.trial import after_trades
     from monitor.service.warm_up import announcing_compilation
     from monitor.store.archive import RedisArchive
-    from monitor.store.snapshot import read_pulse, read_state
+    from monitor.store.snapshot import read_health, read_state
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
     with location.connected() as client, announcing_compilation():
-        if backlog := read_pulse(client, location.keys).backlog:
+        if backlog := read_health(client, location.keys).backlog:
             log.warning("entries still to be read, and so not in these figures: %d", backlog)
         state = read_state(client, location.keys)
-        heads = {head.name: head for head in state.shown_books()}
+        heads = {head.name: head for head in state.active_books()}
         if not heads:
             raise InputError(f"the desk {location.keys.desk} has no book")
         if book is None and len(heads) > 1:

@@ -18,7 +18,7 @@ from monitor.cli.output.terminal import console, progress_bar
 from monitor.desk.books.status import book_figures
 from monitor.desk.events import Close, Loaded, Tick
 from monitor.desk.state import DeskState
-from monitor.desk.status import current
+from monitor.desk.status import instrument_status
 from monitor.files.prices.frames import closes_by_symbol
 from monitor.service.daemon import Daemon
 from monitor.store import streams
@@ -66,7 +66,7 @@ class Replay:
         if self._stop.is_set() or not (state := self._daemon.committed):
             return
         out.print(Text(f"The ticks of {SESSION} are simulated, and not real prices.", "bold"))
-        for ticks in simulated_ticks(state.heads):
+        for ticks in simulated_ticks(state.instruments):
             self._send(ticks)
             self._print_alerts(out)
             pause()
@@ -98,8 +98,12 @@ class Replay:
     def _table(self) -> Group:
         state = self._daemon.committed or DeskState()
         ahead = self._daemon.provisional.of(state)
-        series = [each for s in sorted(state.heads) for each in current(state, s, ahead.get(s, {}))]
-        books = [each for head in state.shown_books() for each in book_figures(head, state)]
+        series = [
+            each
+            for s in sorted(state.instruments)
+            for each in instrument_status(state, s, ahead.get(s, {}))
+        ]
+        books = [each for head in state.active_books() for each in book_figures(head, state)]
         return Group(books_table(books, False), Text(), status_table(series, False))
 
 

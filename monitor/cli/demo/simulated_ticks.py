@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from monitor.desk.events import Tick
-from monitor.desk.state import Head
+from monitor.desk.state import InstrumentState
 from monitor.market.calendars import calendar_named
 from monitor.market.returns import price_after
 
@@ -17,7 +17,7 @@ _STEPS, _SECONDS = 66, 300  # which leave an hour to the close
 _NOISE = 0.025
 
 
-def simulated_ticks(heads: Mapping[str, Head]) -> Iterator[list[Tick]]:
+def simulated_ticks(heads: Mapping[str, InstrumentState]) -> Iterator[list[Tick]]:
     """A tick for each symbol at a time, along a Brownian bridge."""
     opens = calendar_named("XNYS").span_after(SESSION.toordinal() - 1).opens
     shares = np.arange(1, _STEPS + 1) / _STEPS
@@ -30,5 +30,5 @@ def simulated_ticks(heads: Mapping[str, Head]) -> Iterator[list[Tick]]:
         ]
 
 
-def _price(head: Head, used: float) -> float:
-    return round(price_after(head.price, -used * (head.official.var or 0), (), head.units), 2)
+def _price(head: InstrumentState, used: float) -> float:
+    return round(price_after(head.price, -used * (head.official.var or 0), (), head.return_type), 2)

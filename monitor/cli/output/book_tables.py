@@ -9,7 +9,7 @@ from rich.text import Text
 
 from monitor.cli.output.tables import NONE, marks_cell, table_of, used_cell, zone_cell
 from monitor.desk.books.status import BookFigures, PositionFigures
-from monitor.desk.wording import money, percent
+from monitor.desk.wording import format_level, format_money
 
 _LINES = 15
 
@@ -25,7 +25,7 @@ def books_table(books: Sequence[BookFigures], everything: bool) -> Group:
             about = (Text(_title(each)), str(each.asof or NONE), _money(each.pnl))
             table.add_row(
                 *(about if each is first else ("", "", "")),
-                *(f"{each.model} {percent(each.level)}", _money(each.var), _money(each.es)),
+                *(f"{each.model} {format_level(each.level)}", _money(each.var), _money(each.es)),
                 used_cell(each.limit_utilisation),
                 NONE if each.exceptions is None else f"{each.exceptions} in {each.days}",
                 zone_cell(each.zone),
@@ -55,13 +55,15 @@ def trade_tables(
         change = None if old.var is None or new.var is None else new.var - old.var
         sign = "+" * (change is not None and change > 0)
         var, es = map(_money, (old.var, new.var)), map(_money, (old.es, new.es))
-        table.add_row(old.model, percent(old.level), *var, sign + _money(change), *es)
+        table.add_row(old.model, format_level(old.level), *var, sign + _money(change), *es)
     old, new = before[0], after[0]
     parts: list[RenderableType] = [Text(f"{_title(new)}, as of {new.asof}", "bold"), table, Text()]
     if new.limit and new.limit_utilisation is not None:
         is_over = new.limit_utilisation > 1
         used = " to ".join(used_cell(each.limit_utilisation).plain for each in (old, new))
-        verdict = f"{'OVER' if is_over else 'Within'} the limit of {money(new.limit)}: from {used}"
+        verdict = (
+            f"{'OVER' if is_over else 'Within'} the limit of {format_money(new.limit)}: from {used}"
+        )
         parts += Text(verdict, "bold red" if is_over else "green"), Text()
     lines = sorted(new.positions, key=lambda each: each.symbol not in trades)
     parts.append(_positions(lines, sum(each.symbol in trades for each in lines)))
@@ -121,4 +123,4 @@ def _title(book: BookFigures) -> str:
 
 
 def _money(value: float | None) -> str:
-    return NONE if value is None else money(value)
+    return NONE if value is None else format_money(value)

@@ -7,10 +7,10 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.cli.output.tables import NONE, pvalue_cell, table_of
-from monitor.market.returns import Units
-from monitor.research.fitting import ModelFit, Sample
+from monitor.market.returns import ReturnType
+from monitor.research.fitting import ModelFit, ReturnSample
 from monitor.scoring.diagnostics import LAGS
-from monitor.scoring.outcome import Outcome
+from monitor.scoring.outcome import StatisticalResult
 
 # Each test's name, and what a small p-value says.
 _TESTS = {
@@ -23,9 +23,9 @@ _TESTS = {
 }
 
 
-def fit_tables(sample: Sample, fitted: ModelFit, units: Units) -> Group:
+def fit_tables(sample: ReturnSample, fitted: ModelFit, return_type: ReturnType) -> Group:
     about = sample.returns
-    kind = "differences" if units == "difference" else f"{units} returns"
+    kind = "differences" if return_type == "difference" else f"{return_type} returns"
     figures = (f"{name} {getattr(about, name):.4g}" for name in about.__struct_fields__)
     return Group(
         Text(f"{sample.symbol}: {kind} from {sample.start} to {sample.end}", "bold"),
@@ -55,7 +55,7 @@ def _model(fitted: ModelFit) -> Iterator[RenderableType]:
         yield Text(f"warning: {fitted.warning}", "bold")
 
 
-def _tests(subject: str, outcomes: dict[str, Outcome]) -> Table:
+def _tests(subject: str, outcomes: dict[str, StatisticalResult]) -> Table:
     table = table_of(f"<test of the {subject}", ">statistic", ">p", "<at 5%")
     for key, outcome in outcomes.items():
         name, meaning = _TESTS[key]

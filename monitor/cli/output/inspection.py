@@ -11,23 +11,23 @@ from monitor.cli.output.tables import table_of
 from monitor.files.prices.frames import ordinals
 from monitor.files.prices.reading import PriceFile
 from monitor.market.closes import Closes
-from monitor.market.returns import Units
-from monitor.market.screening import LEAP
+from monitor.market.returns import ReturnType
+from monitor.market.screening import LEAP_FACTOR
 from monitor.models.catalogue import WARM_UP
 
 _GAP = 7  # days from one close to the next, beyond which it is more than a holiday
 _LISTED = 10
 
 
-def inspection(file: PriceFile, units_of: Callable[[str], Units | None]) -> Group:
+def inspection(file: PriceFile, units_of: Callable[[str], ReturnType | None]) -> Group:
     account, days = file.account, ordinals(file.closes.index)
     symbols = table_of("<symbol", ">closes", "<first", ">", "<last", ">", ">gaps", ">suspect")
     found: dict[str, list[str]] = {"gaps": [], "suspect": [], "doubts": [*account.doubts]}
     for name, prices in zip(file.closes, file.closes.to_numpy().T, strict=True):
         symbol, given = str(name), ~np.isnan(prices)
         closes = Closes(days[given], prices[given])
-        units = units_of(symbol) or ("difference" if (closes.prices <= 0).any() else "log")
-        gaps, leaps = list(_gaps(closes)), _suspects(closes, units)
+        return_type = units_of(symbol) or ("difference" if (closes.prices <= 0).any() else "log")
+        gaps, leaps = list(_gaps(closes)), _suspects(closes, return_type)
         ends = (str(x) for at in (0, -1) for x in (_date(closes, at), f"{closes.prices[at]:.10g}"))
         symbols.add_row(symbol, f"{len(closes):,}", *ends, str(len(gaps)), str(len(leaps)))
         for title, said in zip(
@@ -53,15 +53,17 @@ def _gaps(closes: Closes) -> Iterator[str]:
         yield f"{steps[at]:,} days from {_date(closes, at)} to {_date(closes, at + 1)}"
 
 
-def _suspects(closes: Closes, units: Units) -> list[str]:
+def _suspects(closes: Closes, return_type: ReturnType) -> list[str]:
     before, after = closes.prices[:-1], closes.prices[1:]
-    if ((before < LEAP * after) & (after < LEAP * before)).all():  # spares the slow screening
+    if (
+        (before < LEAP_FACTOR * after) & (after < LEAP_FACTOR * before)
+    ).all():  # spares the slow screening
         return []
-    return list(map(str, closes.screened(units).suspects))
+    return list(map(str, closes.screened(return_type).suspects))
 
 
-def _doubts(closes: Closes, units: Units | None) -> Iterator[str]:
-    if units != "difference" and len(unsigned := np.flatnonzero(closes.prices <= 0)):
+def _doubts(closes: Closes, return_type: ReturnType | None) -> Iterator[str]:
+    if return_type != "difference" and len(unsigned := np.flatnonzero(closes.prices <= 0)):
         count, first = len(unsigned), _date(closes, unsigned[0])
         yield f"prices at or below zero need --returns difference: {count:,}, the first on {first}"
     if len(closes) <= WARM_UP:

@@ -6,9 +6,9 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from monitor.cli.output.tables import NONE, pvalue_cell
-from monitor.desk.wording import amount, percent
-from monitor.market.returns import Units
-from monitor.research.scores import Record, Score, Subject, caveats
+from monitor.desk.wording import format_amount, format_level
+from monitor.market.returns import ReturnType
+from monitor.research.scores import PeriodScore, Score, Subject, caveats
 
 WIDTH = 100
 KEY = (
@@ -19,7 +19,7 @@ KEY = (
 
 _HEADINGS = ("days", "exceptions", "rate", "Kupiec p", "indep. p", "worst", "capital")
 
-_Row = tuple[str, Record]
+_Row = tuple[str, PeriodScore]
 
 
 def score_tables(subject: Subject, scores: Sequence[Score], by_year: bool) -> Iterator[Text]:
@@ -27,7 +27,7 @@ def score_tables(subject: Subject, scores: Sequence[Score], by_year: bool) -> It
     position = " short" if subject.short else ""
     for level in dict.fromkeys(each.level for each in scores):
         own = [each for each in scores if each.level == level]
-        title = f"{subject.title}{position} at {percent(level)}"
+        title = f"{subject.title}{position} at {format_level(level)}"
         tables: list[tuple[str, str, list[_Row]]] = [("", "model", [(s.model, s) for s in own])]
         for place, period in enumerate(own[0].periods):
             tables.append((period.name, "model", [(s.model, s.periods[place]) for s in own]))
@@ -38,7 +38,7 @@ def score_tables(subject: Subject, scores: Sequence[Score], by_year: bool) -> It
             span = f"{min(days)} to {max(days)}" if days else "no scored day"
             yield Text(", ".join(filter(None, (title, part, span))), "bold")
             if days:
-                yield from _table(heading, rows, subject.units)
+                yield from _table(heading, rows, subject.return_type)
             yield Text()
     for caveat, models in (said := caveats(scores)).items():
         yield Text(f"{subject.symbol}, {models}: {caveat}")
@@ -46,9 +46,9 @@ def score_tables(subject: Subject, scores: Sequence[Score], by_year: bool) -> It
         yield Text()
 
 
-def _table(heading: str, rows: list[_Row], units: Units) -> Iterator[Text]:
+def _table(heading: str, rows: list[_Row], return_type: ReturnType) -> Iterator[Text]:
     """A name that is too long for its column has a line of its own, and so is never cut."""
-    cells = [[*map(Text, _HEADINGS), Text("verdict")], *(_cells(r, units) for _, r in rows)]
+    cells = [[*map(Text, _HEADINGS), Text("verdict")], *(_cells(r, return_type) for _, r in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     room = WIDTH - sum(width + 2 for width in widths)
     names = [heading, *(name for name, _ in rows)]
@@ -64,13 +64,13 @@ def _table(heading: str, rows: list[_Row], units: Units) -> Iterator[Text]:
             yield Text("\N{BOX DRAWINGS LIGHT HORIZONTAL}" * (WIDTH - room + first))
 
 
-def _cells(record: Record, units: Units) -> list[Text]:
+def _cells(record: PeriodScore, return_type: ReturnType) -> list[Text]:
     return [
         Text(f"{record.days:,}"),
         Text(f"{record.exceptions:,}"),
         Text(NONE if record.rate is None else f"{record.rate:.2%}"),
         *(pvalue_cell(record.tests[name].exact_pvalue) for name in ("kupiec", "independence")),
         Text(NONE if record.worst is None else str(record.worst)),
-        Text(NONE if record.cost is None else amount(record.cost, units)),
+        Text(NONE if record.cost is None else format_amount(record.cost, return_type)),
         Text(record.verdict or NONE, "green" if record.verdict == "sound" else "bold"),
     ]

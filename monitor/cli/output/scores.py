@@ -14,8 +14,8 @@ from monitor.errors import InputError
 from monitor.report.provenance import Provenance
 from monitor.report.validation import Report
 from monitor.research.scores import Subject, score
-from monitor.research.scoring_options import Terms
-from monitor.research.tasks import Finding, Scorer
+from monitor.research.scoring_options import ScoringOptions
+from monitor.research.tasks import Scorer, TaskResult
 
 
 @dataclass(frozen=True)
@@ -24,20 +24,24 @@ class Output:
     by_year: bool
     report: Path | None
 
-    def scorer(self, terms: Terms) -> Scorer:
+    def scorer(self, terms: ScoringOptions) -> Scorer:
         """It computes no more than is shown."""
         thorough = self.as_json or bool(self.report)
         return partial(score, terms=terms, thorough=thorough, yearly=thorough or self.by_year)
 
     def give(
-        self, subjects: Iterable[Subject], count: int, terms: Terms, provenance: Provenance
+        self, subjects: Iterable[Subject], count: int, terms: ScoringOptions, provenance: Provenance
     ) -> None:
         """`subjects` are taken one at a time, so that a desk's ledgers are never all in memory."""
         scorer = self.scorer(terms)
-        self.give_scored((Finding(s, scorer(s)) for s in subjects), count, terms, provenance)
+        self.give_scored((TaskResult(s, scorer(s)) for s in subjects), count, terms, provenance)
 
     def give_scored(
-        self, findings: Iterable[Finding], count: int, terms: Terms, provenance: Provenance
+        self,
+        findings: Iterable[TaskResult],
+        count: int,
+        terms: ScoringOptions,
+        provenance: Provenance,
     ) -> None:
         report, scores, lines = Report(provenance, count), [], list[Text]()
         with progress_bar("scoring") as progress:

@@ -9,15 +9,15 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.cli.output.long_table import LongTable
-from monitor.desk.status import Current
-from monitor.desk.wording import amount, percent, pvalue_text
+from monitor.desk.status import InstrumentStatus
+from monitor.desk.wording import format_amount, format_level, format_pvalue
 from monitor.scoring.basel import Zone
 
 NONE = "-"
 _ZONE_STYLES = {"green": "green", "yellow": "bold yellow", "red": "bold red"}
 
 
-def status_table(series: Sequence[Current], everything: bool) -> Group:
+def status_table(series: Sequence[InstrumentStatus], everything: bool) -> Group:
     """The official model at the first level, unless `everything` is asked for."""
     dated = ["<for"] * any(each.for_date for each in series)
     forecast = ("<model", ">level", ">VaR", ">ES", *dated)
@@ -28,12 +28,12 @@ def status_table(series: Sequence[Current], everything: bool) -> Group:
         shown += rows
         for each in rows:
             pnl, var, es = (
-                NONE if value is None else amount(value, each.returns)
+                NONE if value is None else format_amount(value, each.returns)
                 for value in (each.pnl, each.var, each.es)
             )
             about = (each.symbol, str(each.asof), pnl) if each is rows[0] else ("", "", "")
             table.add_row(
-                *(*about, each.model, percent(each.level), var, es),
+                *(*about, each.model, format_level(each.level), var, es),
                 *(str(each.for_date or NONE) for _ in dated),
                 NONE if each.exceptions is None else f"{each.exceptions} in {each.days}",
                 zone_cell(each.zone),
@@ -48,17 +48,19 @@ def status_table(series: Sequence[Current], everything: bool) -> Group:
     return Group(figures, Text(), _sessions(running)) if running else figures
 
 
-def _sessions(running: Sequence[Current]) -> Table:
+def _sessions(running: Sequence[InstrumentStatus]) -> Table:
     so_far = (">price", ">P&L", ">level", ">VaR used", ">at worst", ">VaR if closed now")
     table = table_of("<symbol", "<session", "<last tick", *so_far)
     for each in running:
         pnl, var = (
-            NONE if value is None else amount(value, each.returns)
+            NONE if value is None else format_amount(value, each.returns)
             for value in (each.intraday_pnl, each.provisional_var)
         )
         tick = (f"{(each.tick_time or '')[11:16]} UTC", f"{each.tick_price:.7g}")
         used = map(used_cell, (each.utilisation, each.worst_utilisation))
-        table.add_row(each.symbol, str(each.session), *tick, pnl, percent(each.level), *used, var)
+        table.add_row(
+            each.symbol, str(each.session), *tick, pnl, format_level(each.level), *used, var
+        )
     return table
 
 
@@ -86,7 +88,7 @@ def zone_cell(zone: Zone | None) -> Text:
 
 
 def pvalue_cell(pvalue: float | None) -> Text:
-    return Text(pvalue_text(pvalue), "bold" if pvalue is not None and pvalue < 0.05 else "")
+    return Text(format_pvalue(pvalue), "bold" if pvalue is not None and pvalue < 0.05 else "")
 
 
 def _notes(notes: Iterable[tuple[str, str, str]]) -> list[Text]:

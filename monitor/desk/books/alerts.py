@@ -2,43 +2,44 @@
 
 from datetime import date
 
-from monitor.desk.alerts import Remark, details_of
-from monitor.desk.books.state import BookHead, BookSession
-from monitor.desk.changes import Alert, Kind
-from monitor.desk.intraday.sessions import Warned
-from monitor.desk.wording import listed, moment, money, percent
+from monitor.desk.alerts import PnlChange, details_of
+from monitor.desk.books.state import BookSession, BookState
+from monitor.desk.changes import Alert, AlertKind
+from monitor.desk.intraday.sessions import IntradayAlertKind
+from monitor.desk.wording import format_level, format_list, format_money, format_time
 
 
-def breach(head: BookHead, day: date, pnl: float, var: float, is_actual: bool) -> Alert:
+def breach(head: BookState, day: date, pnl: float, var: float, is_actual: bool) -> Alert:
     basis, official = "actual" if is_actual else "hypothetical", head.official
     message = (
         f"lost {_money(head, -pnl)} on {day}{' in actual P&L' * is_actual}, beyond its "
-        f"{percent(official.level)} VaR of {_money(head, var)} ({official.model})"
+        f"{format_level(official.level)} VaR of {_money(head, var)} ({official.model})"
     )
     return _alert("breach", head, day, message, pnl=pnl, var=var, basis=basis)
 
 
-def zone_change(was: BookHead, head: BookHead) -> list[Alert]:
-    previous, official = was.official.zone if was.standings else None, head.official
+def zone_change(was: BookState, head: BookState) -> list[Alert]:
+    previous, official = was.official.zone if was.forecasts else None, head.official
     if previous is None or official.zone in (None, previous):
         return []
     message = (
         f"went from {previous} to {official.zone} on {head.asof}: {official.exceptions} exceptions "
-        f"at {percent(official.level)} in the last {official.tally.days} days ({official.model})"
+        f"at {format_level(official.level)} in the last {official.tally.days} days "
+        f"({official.model})"
     )
     return [_alert("zone", head, head.asof, message, previous=previous)]
 
 
-def limit(head: BookHead) -> Alert:
-    var, most = head.official.var or 0, head.terms.limit or 0
+def limit(head: BookState) -> Alert:
+    var, most = head.official.var or 0, head.config.limit or 0
     message = (
-        f"is over its limit after {head.asof}: its {percent(head.official.level)} VaR is "
+        f"is over its limit after {head.asof}: its {format_level(head.official.level)} VaR is "
         f"{_money(head, var)}, and the limit {_money(head, most)}"
     )
     return _alert("limit", head, head.asof, message, var=var, limit=most, utilisation=var / most)
 
 
-def correction(head: BookHead, move: Remark, appeared: list[date], gone: list[date]) -> Alert:
+def correction(head: BookState, move: PnlChange, appeared: list[date], gone: list[date]) -> Alert:
     old, new = ("none" if pnl is None else _money(head, pnl) for pnl in move[1:])
     message = f"has its P&L of {move.day} corrected from {old} to {new}"
     lists = {"appeared": " ".join(map(str, appeared)), "gone": " ".join(map(str, gone))}
@@ -47,36 +48,40 @@ def correction(head: BookHead, move: Remark, appeared: list[date], gone: list[da
     return _alert("correction", head, move.day, message, old_pnl=move[1], new_pnl=move[2], **lists)
 
 
-def undone(head: BookHead, gone: list[date]) -> Alert:
+def undone(head: BookState, gone: list[date]) -> Alert:
     days = " ".join(map(str, gone))
     message = f"has its actual P&L corrected, and the breach on {days} went away"
     return _alert("correction", head, gone[0], message, appeared="", gone=days)
 
 
-def carried(head: BookHead) -> Alert:
-    message = f"closed {head.asof} with no close of {listed(head.carried)}, carried forward"
+def carried(head: BookState) -> Alert:
+    message = f"closed {head.asof} with no close of {format_list(head.carried)}, carried forward"
     return _alert("stale", head, head.asof, message)
 
 
-def incomplete(head: BookHead, symbols: list[str]) -> Alert:
-    message = f"leaves out or understates the risk of {listed(symbols)}; `varmon status` says why"
+def incomplete(head: BookState, symbols: list[str]) -> Alert:
+    message = (
+        f"leaves out or understates the risk of {format_list(symbols)}; `varmon status` says why"
+    )
     return _alert("incomplete", head, head.asof, message)
 
 
-def resplit(head: BookHead, symbols: list[str]) -> Alert:
+def resplit(head: BookState, symbols: list[str]) -> Alert:
     message = (
-        f"takes its undated quantity of {listed(symbols)} to be in the shares after the split; "
+        f"takes its undated quantity of {format_list(symbols)} to be in the shares after the "
+        "split; "
         "if it is not, send that quantity as a position dated at the close before the split"
     )
     return _alert("configuration", head, head.asof, message)
 
 
-def intraday(kind: Warned, head: BookHead, session: BookSession) -> Alert:
-    official, at = head.official, moment(session.time)
+def intraday(kind: IntradayAlertKind, head: BookState, session: BookSession) -> Alert:
+    official, at = head.official, format_time(session.time)
     used = -session.pnl / (var := official.var or 0)
     message = (
         f"is down {_money(head, -session.pnl)} on {session.day} at {at[11:16]} UTC, which is "
-        f"{used:.0%} of its {percent(official.level)} VaR of {_money(head, var)} ({official.model})"
+        f"{used:.0%} of its {format_level(official.level)} VaR of {_money(head, var)} "
+        f"({official.model})"
     )
     figures = {"pnl": session.pnl, "var": var, "utilisation": used}
     return _alert(kind, head, session.day, message, time=at, **figures)
@@ -91,12 +96,16 @@ def fault(name: str, cause: str, day: date) -> Alert:
     return Alert("fault", name, day, f"the book {name} has a fault: {cause}", {}, is_book=True)
 
 
-def _money(head: BookHead, value: float) -> str:
-    return money(value, head.terms.currency)
+def _money(head: BookState, value: float) -> str:
+    return format_money(value, head.config.currency)
 
 
 def _alert(
-    kind: Kind | Warned, head: BookHead, day: date | None, message: str, **more: str | float | None
+    kind: AlertKind | IntradayAlertKind,
+    head: BookState,
+    day: date | None,
+    message: str,
+    **more: str | float | None,
 ) -> Alert:
     message, details = f"the book {head.name} {message}", details_of(head.official) | more
     return Alert(kind, head.name, day or date.min, message, details, is_book=True)

@@ -7,20 +7,20 @@ from datetime import date
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.desk.alerts import Remark
+from monitor.desk.alerts import PnlChange
 from monitor.desk.archive import Archive, ArchiveError
 from monitor.desk.books import alerts
-from monitor.desk.books.state import EVER, BookHead, Mark
+from monitor.desk.books.state import END_OF_TIME, BookState, PendingUpdate
 from monitor.desk.books.valuation import Valuation
 from monitor.desk.instruments.models import standing_cells
 from monitor.desk.journal import Journal
 from monitor.desk.state import Breach
-from monitor.ledger.forecasts import watch_of
-from monitor.ledger.merging import Standings, reconciled
+from monitor.ledger.forecasts import alerted_zone_after
+from monitor.ledger.merging import Standings, merge_issued
 from monitor.ledger.rows import Ledger
-from monitor.scoring.basel import DAYS
+from monitor.scoring.basel import BACKTEST_DAYS
 
-_RECENT = 2 * DAYS  # rows, which hold 250 scored days unless half of them had no forecast
+_RECENT = 2 * BACKTEST_DAYS  # rows, which hold 250 scored days unless half of them had no forecast
 
 
 class Closing:
@@ -30,8 +30,8 @@ class Closing:
         self,
         journal: Journal,
         valuation: Valuation,
-        was: BookHead,
-        base: BookHead,
+        was: BookState,
+        base: BookState,
         actual: Mapping[int, float] | None,
         now: float,
     ) -> None:
@@ -51,7 +51,7 @@ class Closing:
         later = days[days > (self.head.asof or date.min).toordinal()]
         return int(later[0]) if len(later) else None
 
-    def restate(self, archive: Archive, first_day: int, last_day: int, mark: Mark) -> None:
+    def restate(self, archive: Archive, first_day: int, last_day: int, mark: PendingUpdate) -> None:
         """The rows from `first_day` on. Those beyond its last close are backfilled."""
         was, panel, is_history = self.head, self._panel, mark.is_history
         closes = panel.closes[panel.close_days <= last_day]
@@ -60,7 +60,7 @@ class Closing:
         if not np.array_equal(stored.days[:first], panel.days[closes[1 : first + 1]]):
             first = 0
         before, fresh = stored[first:], self._valuation.blank(closes[first + 1 :])
-        after, moved, kept = reconciled(
+        after, moved, kept = merge_issued(
             _standings(was, was.live), before, fresh, {}, not is_history
         )
         self._valuation.fill(after, kept, moved)
@@ -71,22 +71,24 @@ class Closing:
         head = self._headed(row, Ledger.joined([stored[:first], after]), first + len(after), live)
         gone = np.setdiff1d(before.days, after.days)
         move, days = None, np.union1d(after.days[moved], gone)
-        about = days[days >= (EVER if mark.changed is None or not was.asof else mark.changed)]
+        about = days[
+            days >= (END_OF_TIME if mark.changed is None or not was.asof else mark.changed)
+        ]
         about = about[about >= was.live_from] if is_history else about  # the rest is no news
         for day in map(date.fromordinal, about[:1]):
-            move = Remark(day, before.pnl_on(day), after.pnl_on(day))
+            move = PnlChange(day, before.pnl_on(day), after.pnl_on(day))
         self._store(head, (first, after), not mark.is_live, move)
 
     def advance(self, archive: Archive) -> None:
         """The next day closes. It is scored against the forecast that stands."""
         was, panel = self.head, self._panel
-        row = int(np.searchsorted(panel.days, self.next_day or EVER))
+        row = int(np.searchsorted(panel.days, self.next_day or END_OF_TIME))
         if self._recent is None:
             self._recent = self._read(archive, max(was.count - _RECENT, 0))
         rows = self._valuation.blank(np.array([row] if was.asof else [], np.intp))
-        rows, moved, kept = reconciled(_standings(was, True), self._recent[:0], rows, {}, False)
+        rows, moved, kept = merge_issued(_standings(was, True), self._recent[:0], rows, {}, False)
         self._valuation.fill(rows, kept, moved)
-        if rows.issued.any() and self._base.live_from == EVER:
+        if rows.issued.any() and self._base.live_from == END_OF_TIME:
             self._base = replace(self._base, live_from=int(rows.days[0]))
         head = self._headed(row, Ledger.joined([self._recent, rows]), was.count + len(rows), True)
         self._store(head, (None, rows), False, None)
@@ -97,16 +99,18 @@ class Closing:
             raise ArchiveError(f"stored rows of the ledger of the book {name} are missing")
         return stored
 
-    def _headed(self, row: int, ledger: Ledger, count: int, live: bool) -> BookHead:
+    def _headed(self, row: int, ledger: Ledger, count: int, live: bool) -> BookState:
         self._recent = copy_with(ledger[-_RECENT:], actual=self._actual)
         head = self._valuation.head(self._base, row, self._recent)
-        return replace(head, count=count, live=live, remark=self._remark(self._recent))
+        return replace(head, count=count, live=live, actual_pnl_warning=self._remark(self._recent))
 
     def _remark(self, recent: Ledger) -> str:
         if self._actual is None or not len(recent):
             return ""
-        track = recent.led_by(self._base.settings.tracks).track(*self._base.settings.tracks[0])
-        days = track.days[-DAYS:][track.lacks_actual[-DAYS:]].tolist()
+        track = recent.led_by(self._base.settings.forecast_keys).scored_days(
+            *self._base.settings.forecast_keys[0]
+        )
+        days = track.days[-BACKTEST_DAYS:][track.lacks_actual[-BACKTEST_DAYS:]].tolist()
         known = set(recent.days.tolist())
         first, last = min(known), max(known)
         stray = sorted(day for day in self._actual.keys() - known if first < day < last)
@@ -121,45 +125,54 @@ class Closing:
         return "; ".join(said)
 
     def _store(
-        self, head: BookHead, rows: tuple[int | None, Ledger], is_quiet: bool, move: Remark | None
+        self,
+        head: BookState,
+        rows: tuple[int | None, Ledger],
+        is_quiet: bool,
+        move: PnlChange | None,
     ) -> None:
         assert self._recent is not None
-        was, journal, tracks = self.head, self._journal, head.settings.tracks
-        track = self._recent.led_by(tracks).track(*tracks[0])
-        issued = set(track.days[-DAYS:][track.issued[-DAYS:]].tolist())
+        was, journal, forecast_keys = self.head, self._journal, head.settings.forecast_keys
+        track = self._recent.led_by(forecast_keys).scored_days(*forecast_keys[0])
+        issued = set(track.days[-BACKTEST_DAYS:][track.issued[-BACKTEST_DAYS:]].tolist())
         losses = {date.fromordinal(d): each for d, each in track.losses().items() if d in issued}
-        is_watched = not is_quiet and (was.watch or rows[0] is None)  # from its first live close
+        is_watched = not is_quiet and (
+            was.alerted_zone or rows[0] is None
+        )  # from its first live close
         is_over = (head.limit_utilisation or 0) > 1
         head = replace(
             head,
             breaches=tuple(losses),
-            watch=watch_of(was.watch, head.official, head.asof)
+            alerted_zone=alerted_zone_after(was.alerted_zone, head.official, head.asof)
             if head.asof and is_watched
-            else was.watch,
+            else was.alerted_zone,
             is_over_limit=is_over and (was.is_over_limit or not is_quiet),
         )
         journal.store_book(head, rows)
         self.head = head
-        oldest = track.days[-DAYS] if len(track.days) >= DAYS else 0
+        oldest = track.days[-BACKTEST_DAYS] if len(track.days) >= BACKTEST_DAYS else 0
         for breach in journal.breaches_of(head.name, is_book=True):
             if breach.day.toordinal() < oldest:  # as in a long catch-up; it still shows for a day
                 continue
             journal.drop_breach(breach.key)
             if breach.day in losses:
                 journal.keep_breach(replace(breach, pnl=losses[breach.day][0]))
-        if (head.asof, head.standings, head.terms) != (was.asof, was.standings, was.terms):
+        if (head.asof, head.forecasts, head.config) != (was.asof, was.forecasts, was.config):
             journal.publish_book(head)
         if not is_quiet:
             self._alert(was, head, losses, move)
 
     def _alert(
         self,
-        was: BookHead,
-        head: BookHead,
+        was: BookState,
+        head: BookState,
         losses: Mapping[date, tuple[float, float, bool]],
-        move: Remark | None,
+        move: PnlChange | None,
     ) -> None:
-        journal, is_same_model = self._journal, head.settings.tracks[0] == was.settings.tracks[0]
+        journal, is_same_model = (
+            self._journal,
+            head.settings.forecast_keys[0] == was.settings.forecast_keys[0],
+        )
         appeared = sorted(losses.keys() - set(was.breaches)) if is_same_model else []
         gone = sorted(set(was.breaches) - losses.keys()) if is_same_model else []
         if head.asof == was.asof and gone and not move:
@@ -175,14 +188,16 @@ class Closing:
             journal.alert(alerts.limit(head))
         if set(head.carried) - set(was.carried if was.live or was.asof == head.asof else ()):
             journal.alert(alerts.carried(head))
-        known = {line.symbol for line in was.lines if line.problem and was.watch}
-        lacking = [line.symbol for line in head.lines if line.problem and line.symbol not in known]
-        if lacking and head.asof and (was.watch or was.count):
+        known = {line.symbol for line in was.positions if line.problem and was.alerted_zone}
+        lacking = [
+            line.symbol for line in head.positions if line.problem and line.symbol not in known
+        ]
+        if lacking and head.asof and (was.alerted_zone or was.count):
             journal.alert(alerts.incomplete(head, lacking))
 
 
-def _standings(was: BookHead, live: bool) -> Standings:
-    cells = standing_cells(was.standings).reshape(-1, 4)
-    tracks = was.settings.tracks[: len(cells)]
-    stressed = was.stress.var if was.stress else None
-    return Standings(was.asof or date.min, tracks, cells, live, stressed)
+def _standings(was: BookState, live: bool) -> Standings:
+    cells = standing_cells(was.forecasts).reshape(-1, 4)
+    forecast_keys = was.settings.forecast_keys[: len(cells)]
+    stressed = was.stressed_var.var if was.stressed_var else None
+    return Standings(was.asof or date.min, forecast_keys, cells, live, stressed)

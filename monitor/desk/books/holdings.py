@@ -6,13 +6,13 @@ from collections.abc import Mapping
 
 from monitor.desk.books.legs import Holding, factors
 from monitor.desk.books.panel import Member
-from monitor.desk.books.state import EVER, BookHead, Undated
-from monitor.desk.config import Book
+from monitor.desk.books.state import END_OF_TIME, BookState, UndatedQuantity
+from monitor.desk.config import BookConfig
 
 Dated = dict[str, dict[int, float]]  # by symbol and day
 
 
-def dated_positions(book: Book, sent: Dated) -> Dated:
+def dated_positions(book: BookConfig, sent: Dated) -> Dated:
     """An entry wins over the configuration. Every symbol of either is there."""
     found: Dated = defaultdict(dict)
     for each in book.positions:
@@ -23,11 +23,11 @@ def dated_positions(book: Book, sent: Dated) -> Dated:
 
 
 def holdings(
-    book: Book,
+    book: BookConfig,
     dated: Dated,
     members: Mapping[str, Member],
-    was: BookHead | None = None,
-    changed: int = EVER,
+    was: BookState | None = None,
+    changed: int = END_OF_TIME,
 ) -> dict[str, Holding]:
     """An undated quantity is in today's shares, and is taken to have been held all along.
 
@@ -35,13 +35,13 @@ def holdings(
     `changed` is the first day whose prices are not those that `was` went by.
     """
     stated = {each.symbol: each.quantity for each in book.positions if not each.day}
-    asof = was.asof.toordinal() if was and was.asof and was.live_from < EVER else None
+    asof = was.asof.toordinal() if was and was.asof and was.live_from < END_OF_TIME else None
     past, found = was.undated if was and asof else {}, {}
     for symbol in {*dated, *past}:
         closes = members[symbol].closes if symbol in members else None
         splits = float(factors(closes, "split", closes.days[-1:])[0]) if closes else 1.0
         quantity, own, days = stated.get(symbol, 0.0), past.get(symbol, ()), dated.get(symbol, {})
-        last = own[-1] if own else Undated(0, 0.0, splits)
+        last = own[-1] if own else UndatedQuantity(0, 0.0, splits)
         since = None
         if quantity != last.quantity:
             since = (asof + (asof in days)) if asof else 0  # an entry keeps its own day
@@ -49,6 +49,9 @@ def holdings(
             since = int(closes.days[closes.days < min(changed, (asof or 0) + 1)].max(initial=0))
             since = None if any(last.day <= day <= since for day in days) else since
         if since is not None:
-            own = (*(each for each in own if each.day < since), Undated(since, quantity, splits))
+            own = (
+                *(each for each in own if each.day < since),
+                UndatedQuantity(since, quantity, splits),
+            )
         found[symbol] = Holding(days, own)
     return found

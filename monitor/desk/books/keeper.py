@@ -14,7 +14,7 @@ from monitor.desk.archive import Archive, ArchiveError
 from monitor.desk.books import alerts, schedule
 from monitor.desk.books.running import Running
 from monitor.desk.books.settling import Entered, settle
-from monitor.desk.books.state import EVER, BookSession, Mark
+from monitor.desk.books.state import END_OF_TIME, BookSession, PendingUpdate
 from monitor.desk.changes import Changes
 from monitor.desk.instruments.models import FAULTS
 from monitor.desk.journal import Journal
@@ -34,7 +34,7 @@ class Books:
         self._of: dict[str, list[str]] = {}  # each symbol's books
         self._failed: set[str] = set()  # not tried again until something of theirs is amended
         self._priced: str | None = None
-        self._marked = set(self._state.marks)
+        self._marked = set(self._state.pending_updates)
         self.index()
 
     def has(self, symbol: str) -> bool:
@@ -49,7 +49,7 @@ class Books:
     def mark(self, name: str, changed: int, is_history: bool, gathered: float = 0) -> None:
         """`gathered` is the time of an entry that more of its kind may follow."""
         self._failed.discard(name)
-        was = self._state.marks.get(name, Mark())
+        was = self._state.pending_updates.get(name, PendingUpdate())
         mark = replace(
             was,
             changed=changed if was.changed is None else min(was.changed, changed),
@@ -62,7 +62,7 @@ class Books:
         """A symbol's closes have changed, from that day on."""
         state = self._state
         for name in self._of.get(symbol, ()):
-            head, mark = state.books[name], state.marks.get(name, Mark())
+            head, mark = state.books[name], state.pending_updates.get(name, PendingUpdate())
             (first, last), asof = head.spans[symbol], (head.asof or date.min).toordinal()
             if is_history or day <= min(asof, last):
                 # One late price of several would show a loss that the others take back.
@@ -86,7 +86,7 @@ class Books:
             self._follow(name, symbol, time, is_priced)
 
     def _follow(self, name: str, symbol: str, time: float | None, is_priced: bool) -> None:
-        head, mark = self._state.books[name], self._state.marks.get(name, Mark())
+        head, mark = self._state.books[name], self._state.pending_updates.get(name, PendingUpdate())
         running, session = self._running.pop(name, None), mark.session
         if not head.asof or not (time or session):
             return
@@ -106,13 +106,15 @@ class Books:
 
     def release(self) -> None:
         """Another kind of entry has ended any run of positions and P&L."""
-        for name in [name for name, mark in self._state.marks.items() if mark.is_gathering]:
-            self._set(name, replace(self._state.marks[name], is_gathering=False))
+        for name in [
+            name for name, mark in self._state.pending_updates.items() if mark.is_gathering
+        ]:
+            self._set(name, replace(self._state.pending_updates[name], is_gathering=False))
 
     def strike(self, now: float) -> None:
         for name in self._state.due_books(now):
-            mark = self._state.marks[name]
-            is_forced = mark.is_forced or mark.is_overdue(now, self._state.books[name].terms)
+            mark = self._state.pending_updates[name]
+            is_forced = mark.is_forced or mark.is_overdue(now, self._state.books[name].config)
             self._set(name, replace(mark, is_gathering=False, is_forced=is_forced))
 
     def review(self, now: float) -> Generator[Changes, None, bool]:
@@ -135,13 +137,13 @@ class Books:
 
     def _follow_waiting_ticks(self, name: str) -> None:
         """Those for its next day that came before it had closed this one."""
-        sessions = ((self._state.running(s), s) for s in self._state.books[name].counts)
+        sessions = ((self._state.open_session(s), s) for s in self._state.books[name].counts)
         if times := [(session.time, symbol) for session, symbol in sessions if session]:
             time, symbol = max(times)
             self._follow(name, symbol, time, is_priced=False)
 
     def _is_ready(self, name: str) -> bool:
-        head, mark = self._state.books[name], self._state.marks.get(name, Mark())
+        head, mark = self._state.books[name], self._state.pending_updates.get(name, PendingUpdate())
         if mark.is_idle or mark.is_gathering or head.retired or name in self._failed:
             return False
         asof = (head.asof or date.min).toordinal()
@@ -150,7 +152,7 @@ class Books:
             return False
         if mark.changed is not None or mark.is_forced:
             return True
-        day = mark.next_day or EVER
+        day = mark.next_day or END_OF_TIME
         if self._awaited.get(name, (0,))[0] != day:
             self._awaited[name] = day, schedule.awaited(self._state, head, day)
         while (waiting := self._awaited[name][1]) and schedule.is_in(self._state, waiting[-1], day):
@@ -159,7 +161,7 @@ class Books:
 
     def _fail(self, name: str, error: Exception, now: float) -> None:
         self._failed.add(name)
-        mark = self._state.marks[name]
+        mark = self._state.pending_updates[name]
         cause = str(error) if isinstance(error, ArchiveError) else repr(error)
         if not mark.fault:
             if not isinstance(error, ArchiveError):
@@ -168,7 +170,7 @@ class Books:
             self._journal.alert(alerts.fault(name, cause, today))
         self._journal.mark(name, replace(mark, fault=cause))
 
-    def _set(self, name: str, mark: Mark) -> None:
+    def _set(self, name: str, mark: PendingUpdate) -> None:
         self._journal.mark(name, mark)
         self._marked.add(name)
 

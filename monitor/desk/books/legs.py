@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Array, Days, Mask
-from monitor.desk.books.state import EVER, INVERSE, Undated
-from monitor.market.actions import Kind
+from monitor.desk.books.state import END_OF_TIME, INVERSE, UndatedQuantity
+from monitor.market.actions import ActionKind
 from monitor.market.closes import Closes
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 
 
 class Steps(NamedTuple):
@@ -35,18 +35,18 @@ class Steps(NamedTuple):
 
         >>> Steps([10, 20, 30, 40], [0, 5, 0, 7, 0]).span(25)
         (30, 40)
-        >>> Steps([10], [0, 0]).span(25) == (EVER, 0)
+        >>> Steps([10], [0, 0]).span(25) == (END_OF_TIME, 0)
         True
         """
-        stretches = zip(pairwise([*self.days, EVER]), self.quantities[1:], strict=True)
+        stretches = zip(pairwise([*self.days, END_OF_TIME]), self.quantities[1:], strict=True)
         held = [stretch for stretch, quantity in stretches if quantity]
-        first = next((start for start, end in held if end > after), EVER)
+        first = next((start for start, end in held if end > after), END_OF_TIME)
         return first, held[-1][1] if held else 0
 
 
 class Holding(NamedTuple):
     dated: Mapping[int, float]  # in the shares of its day
-    undated: tuple[Undated, ...]
+    undated: tuple[UndatedQuantity, ...]
 
     def steps(self, closes: Closes) -> Steps:
         found = {each.day: each.quantity / each.splits for each in self.undated}
@@ -57,7 +57,7 @@ class Holding(NamedTuple):
         return Steps(days, [0.0, *(found[day] for day in days)])
 
 
-def factors(closes: Closes, kind: Kind, days: Days) -> Array:
+def factors(closes: Closes, kind: ActionKind, days: Days) -> Array:
     """The product of the ratios of that kind up to each day."""
     if not (actions := [each for each in closes.actions if each.kind == kind]):
         return np.ones(days.shape)
@@ -72,7 +72,7 @@ class Quoted:
     """A symbol on a book's days, which include all its own. Between those it is carried forward."""
 
     closes: Closes
-    units: Units
+    return_type: ReturnType
     days: Days
 
     @cached_property
@@ -95,7 +95,7 @@ class Quoted:
     def returns(self) -> Array:
         """Simple ones, or differences in the units of its last close."""
         prices, own = self.closes.prices, np.zeros(len(self.closes))
-        is_difference = self.units == "difference"
+        is_difference = self.return_type == "difference"
         if self.closes.actions:
             own[1:] = self.closes.returns("difference" if is_difference else "simple")
         else:
@@ -148,12 +148,14 @@ class Leg:
         """Into the book's currency. Under differences it has no principal for the rate to move."""
         if self.rate:
             change = np.append(0, self.rates[1:] / self.rates[:-1] - 1)[: len(returns)]
-            returns = returns + returns * change + (0 if self.own.units == "difference" else change)
+            returns = (
+                returns + returns * change + (0 if self.own.return_type == "difference" else change)
+            )
         return np.where(self.moves, returns, 0)
 
     def exposures(self, first_shares: Array) -> Array:
         closes, sizes = self.own.closes, self.own.closes.prices
-        if self.own.units == "difference":
+        if self.own.return_type == "difference":
             sizes = np.repeat(factors(closes, "split", closes.days[-1:]), len(closes))
         if closes.actions:
             sizes = sizes * self._adjustments()
@@ -180,6 +182,6 @@ class Leg:
         rescales = factors(closes, "rescale", closes.days)
         following, next_days = (np.append(each[1:], each[-1:]) for each in (rescales, closes.days))
         kept = np.where(next_days >= self.live_from, rescales[-1:] / following, 1)
-        if self.own.units == "difference":
+        if self.own.return_type == "difference":
             return np.asarray(kept)
         return np.asarray(kept * factors(closes, "split", closes.days) * rescales / rescales[-1:])

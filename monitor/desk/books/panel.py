@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Array, Mask
 from monitor.desk.books.legs import Holding, Leg, Quoted
-from monitor.desk.books.state import EVER, INVERSE
-from monitor.desk.config import Book, Configuration, Instrument, ModelSettings
+from monitor.desk.books.state import END_OF_TIME, INVERSE
+from monitor.desk.config import BookConfig, Configuration, InstrumentConfig, ModelSettings
 from monitor.ledger.rows import Flag
 from monitor.market import calendars
 from monitor.market.closes import Closes
-from monitor.market.returns import Units
-from monitor.market.screening import LEAP
+from monitor.market.returns import ReturnType
+from monitor.market.screening import LEAP_FACTOR
 from monitor.models.books.scenarios import Rows, Scenarios, revalued
 from monitor.models.names import parse_model
 from monitor.models.spec import EnsembleSpec
-from monitor.scoring.basel import DAYS
+from monitor.scoring.basel import BACKTEST_DAYS
 
 _LONGEST_HOLIDAY = 11  # days from one close to the next
 _LATE_START = 20  # days behind the book's first, beyond which a short history is the position's own
@@ -29,16 +29,18 @@ _LATE_START = 20  # days behind the book's first, beyond which a short history i
 
 class Member(NamedTuple):
     closes: Closes
-    units: Units
+    return_type: ReturnType
 
 
-def fx_of(symbol: str, book: Book, configuration: Configuration) -> str | None:
+def fx_of(symbol: str, book: BookConfig, configuration: Configuration) -> str | None:
     """Empty if it needs none, and None if it needs one that the book does not name."""
-    currency = configuration.instruments.get(symbol, Instrument()).currency
+    currency = configuration.instruments.get(symbol, InstrumentConfig()).currency
     return "" if currency in (None, book.currency) else book.fx.get(currency or "")
 
 
-def symbols_of(held: "Mapping[str, object]", book: Book, configuration: Configuration) -> set[str]:
+def symbols_of(
+    held: "Mapping[str, object]", book: BookConfig, configuration: Configuration
+) -> set[str]:
     rates = filter(None, (fx_of(symbol, book, configuration) for symbol in held))
     return {*held, *(each.removeprefix(INVERSE) for each in rates)}
 
@@ -48,11 +50,11 @@ class Panel:
 
     def __init__(
         self,
-        book: Book,
+        book: BookConfig,
         configuration: Configuration,
         holdings: Mapping[str, Holding],
         members: Mapping[str, Member],
-        live_from: int = EVER,
+        live_from: int = END_OF_TIME,
     ) -> None:
         self._configuration = configuration
         self._enough = _returns_needed(configuration.settings)
@@ -63,7 +65,7 @@ class Panel:
         }
         self.legs = []
         for symbol, holding in sorted(holdings.items()):
-            terms = configuration.instruments.get(symbol, Instrument())
+            terms = configuration.instruments.get(symbol, InstrumentConfig())
             fx, currency = fx_of(symbol, book, configuration), terms.currency or book.currency
             rate = self.quoted[fx.removeprefix(INVERSE)] if fx else None
             own, multiplier = self.quoted[symbol], terms.multiplier or 1
@@ -78,7 +80,7 @@ class Panel:
             self.returns[place] = leg.converted(returns)
             self._exposures[place], self.held[place] = leg.exposures(shares), shares != 0
             self._moves[place], self._is_priced[place] = leg.moves, leg.is_priced
-            self._leaps[place] = leg.own.units != "difference" and _is_leap(1 + returns)
+            self._leaps[place] = leg.own.return_type != "difference" and _is_leap(1 + returns)
             is_changed[1:] |= shares[1:] != shares[:-1]
             is_traded |= self.held[place] & leg.trades
         is_priced = (self.held & self._is_priced).any(axis=0)
@@ -128,7 +130,7 @@ class Panel:
         """For each symbol, from which day after this row's it is needed, and until which."""
         found: dict[str, tuple[int, int]] = {}
         today = int(self.days[row]) if row >= 0 else 0
-        sale_days = [*self.days.tolist(), EVER]
+        sale_days = [*self.days.tolist(), END_OF_TIME]
         for leg in self.legs:
             first, last = leg.steps.span(today)
             # A position is sold at the first of the book's closes from its date on.
@@ -208,11 +210,11 @@ def _returns_needed(settings: ModelSettings) -> int:
     """The official model's window; or a year, for one that starts sooner and so forgets sooner."""
     spec = parse_model(settings.models[0], settings.refit_every)
     windows = [each.window for each in (spec.members if isinstance(spec, EnsembleSpec) else [spec])]
-    return max(DAYS, *windows) if spec.warm_up >= DAYS else DAYS
+    return max(BACKTEST_DAYS, *windows) if spec.warm_up >= BACKTEST_DAYS else BACKTEST_DAYS
 
 
 def _is_leap(growth: Array) -> Mask:
-    return (growth >= LEAP) | (growth <= 1 / LEAP)
+    return (growth >= LEAP_FACTOR) | (growth <= 1 / LEAP_FACTOR)
 
 
 def _symbols(leg: Leg) -> list[str]:

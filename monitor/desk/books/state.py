@@ -2,20 +2,20 @@
 
 from datetime import date
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from monitor.desk.config import Book, ModelSettings
-from monitor.desk.intraday.sessions import QUIET
-from monitor.ledger.forecasts import Standing, Watch
+from monitor.desk.config import BookConfig, ModelSettings
+from monitor.desk.intraday.sessions import QUIET_SECONDS
+from monitor.ledger.forecasts import AlertedZone, CurrentForecast
 
-MOST_BOOKS, MOST_POSITIONS = 1000, 10_000
+MAX_BOOKS, MAX_POSITIONS = 1000, 10_000
 INVERSE = "1/"  # before an FX symbol that prices the book's currency in the position's
-EVER = date.max.toordinal()
+END_OF_TIME = date.max.toordinal()
 
 _GATHERING = 0.2  # seconds after a position or a P&L in which more of them are waited for
 
 
-class Undated(Struct, frozen=True, array_like=True):
+class UndatedQuantity(Struct, frozen=True, array_like=True):
     """A quantity that the configuration states with no date, and the day from which it has."""
 
     day: int
@@ -23,7 +23,7 @@ class Undated(Struct, frozen=True, array_like=True):
     splits: float  # the shares that one of the symbol's first had become, when it was taken
 
 
-class Line(Struct, frozen=True, array_like=True):
+class PositionState(Struct, frozen=True, array_like=True):
     """A position at the book's last close. Money is in the book's currency."""
 
     symbol: str
@@ -42,7 +42,7 @@ class Line(Struct, frozen=True, array_like=True):
         return self.value is not None and not self.problem.startswith("no ")
 
 
-class Record(Struct, frozen=True, array_like=True):
+class BacktestRecord(Struct, frozen=True, array_like=True):
     """What a book's track has beside its standing, whose tally is the larger of the two."""
 
     hypothetical: int
@@ -53,46 +53,46 @@ class Record(Struct, frozen=True, array_like=True):
     stressed_capital: float | None
 
 
-class Stress(Struct, frozen=True, array_like=True):
+class StressedVar(Struct, frozen=True, array_like=True):
     var: float
     start: date
     end: date
 
 
-class BookHead(Struct, frozen=True, omit_defaults=True):
+class BookState(Struct, frozen=True, omit_defaults=True):
     """A book after its latest close."""
 
     name: str
-    terms: Book  # less its positions
+    config: BookConfig = field(name="terms")  # less its positions
     settings: ModelSettings
     asof: date | None = None  # None until a position has a price
     count: int = 0  # of rows in its ledger
     pnl: float | None = None
     actual_pnl: float | None = None
     live: bool = False
-    standings: tuple[Standing, ...] = ()
-    records: tuple[Record, ...] = ()  # by track, as they are
+    forecasts: tuple[CurrentForecast, ...] = field(name="standings", default=())
+    records: tuple[BacktestRecord, ...] = ()  # by track, as they are
     sigma: float = 0  # by EWMA
-    stress: Stress | None = None
-    lines: tuple[Line, ...] = ()
+    stressed_var: StressedVar | None = field(name="stress", default=None)
+    positions: tuple[PositionState, ...] = field(name="lines", default=())
     carried: tuple[str, ...] = ()  # symbols whose last close is missing
-    remark: str = ""  # on its actual P&L
+    actual_pnl_warning: str = field(name="remark", default="")  # on its actual P&L
     spans: dict[str, tuple[int, int]] = {}  # each symbol that it uses: needed from, and until
     counts: dict[str, int] = {}  # the returns that each of those that it holds had by `asof`
-    undated: dict[str, tuple[Undated, ...]] = {}
-    live_from: int = EVER  # the first day for which a forecast was issued
+    undated: dict[str, tuple[UndatedQuantity, ...]] = {}
+    live_from: int = END_OF_TIME  # the first day for which a forecast was issued
     breaches: tuple[date, ...] = ()  # the official exceptions among those, in the last 250 days
-    watch: Watch | None = None
+    alerted_zone: AlertedZone | None = field(name="watch", default=None)
     is_over_limit: bool = False  # as live entries left it
     retired: bool = False
 
     @property
-    def official(self) -> Standing:
-        return self.standings[0]
+    def official(self) -> CurrentForecast:
+        return self.forecasts[0]
 
     @property
     def limit_utilisation(self) -> float | None:
-        var, limit = self.official.var, self.terms.limit
+        var, limit = self.official.var, self.config.limit
         return None if var is None or limit is None else var / limit
 
 
@@ -104,7 +104,7 @@ class BookSession(Struct, frozen=True, array_like=True):
     alerts: int = 0
 
 
-class Mark(Struct, frozen=True, omit_defaults=True):
+class PendingUpdate(Struct, frozen=True, omit_defaults=True):
     """What has happened to a book since its head. It is small, as every member's close moves it."""
 
     changed: int | None = None  # the first day that has to be computed again; EVER for none
@@ -126,6 +126,8 @@ class Mark(Struct, frozen=True, omit_defaults=True):
     def has_gathered(self, now: float) -> bool:
         return self.is_gathering and now >= self.arrived + _GATHERING
 
-    def is_overdue(self, now: float, terms: Book) -> bool:
-        earliest = max(self.deadline, self.arrived + min(3600 * terms.deadline_hours, QUIET))
+    def is_overdue(self, now: float, terms: BookConfig) -> bool:
+        earliest = max(
+            self.deadline, self.arrived + min(3600 * terms.deadline_hours, QUIET_SECONDS)
+        )
         return self.next_day is not None and now >= earliest and not (self.is_forced or self.fault)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from monitor.desk.books.state import BookHead, Line, Mark, Record
-from monitor.desk.wording import listed, moment, money
-from monitor.ledger.forecasts import Standing
+from monitor.desk.books.state import BacktestRecord, BookState, PendingUpdate, PositionState
+from monitor.desk.wording import format_list, format_money, format_time
+from monitor.ledger.forecasts import CurrentForecast
 from monitor.scoring import basel
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ class PositionFigures(Struct, frozen=True):
     problem: str
 
 
-class Missing(Struct, frozen=True):
+class MissingPosition(Struct, frozen=True):
     symbol: str
     reason: str
     quantity: float
@@ -61,7 +61,9 @@ class BookFigures(Struct, frozen=True):
     actual_pnl: float | None
     gross_exposure: float
     net_exposure: float
-    missing_exposure: float | None  # of the positions in `missing`; None if any has no value
+    missing_exposure: (
+        float | None
+    )  # of the positions in `missing_positions`; None if any has no value
     limit: float | None
     limit_utilisation: float | None
     undiversified_var: float | None
@@ -83,59 +85,74 @@ class BookFigures(Struct, frozen=True):
     intraday_pnl: float | None
     utilisation: float | None
     worst_utilisation: float | None
-    missing: list[Missing]
+    missing: list[MissingPosition]
     positions: list[PositionFigures]
 
 
-def warnings(head: BookHead, state: "DeskState | None") -> dict[str, str]:
+def book_warnings(head: BookState, state: "DeskState | None") -> dict[str, str]:
     """What is amiss with a book, by the flag's name."""
-    lacking = [_described(each) for each in missing(head)]
-    heads, fault = (state.heads, state.marks.get(head.name, Mark()).fault) if state else ({}, "")
+    lacking = [_described(each) for each in missing_positions(head)]
+    heads, fault = (
+        (state.instruments, state.pending_updates.get(head.name, PendingUpdate()).fault)
+        if state
+        else ({}, "")
+    )
     suspects = [each for each in head.counts if each in heads and heads[each].suspects]
     said = {
-        "incomplete": lacking and f"its VaR leaves out or understates {listed(lacking, '; ')}",
-        "carried": head.carried and f"{head.asof} has no close of {listed(head.carried)}",
-        "suspect": suspects and f"a recent close is suspect in {listed(suspects)}",
-        "actual": head.remark,
+        "incomplete": lacking and f"its VaR leaves out or understates {format_list(lacking, '; ')}",
+        "carried": head.carried and f"{head.asof} has no close of {format_list(head.carried)}",
+        "suspect": suspects and f"a recent close is suspect in {format_list(suspects)}",
+        "actual": head.actual_pnl_warning,
         "fault": fault and f"it is not being updated: {fault}",
     }
     return {flag: str(words) for flag, words in said.items() if words}
 
 
-def missing(head: BookHead) -> list[Missing]:
+def missing_positions(head: BookState) -> list[MissingPosition]:
     return [
-        Missing(
+        MissingPosition(
             *(each.symbol, each.problem, each.quantity, each.value),
-            head.terms.currency if each.is_priced else each.currency,
+            head.config.currency if each.is_priced else each.currency,
         )
-        for each in head.lines
+        for each in head.positions
         if each.problem
     ]
 
 
 def book_figures(
-    head: BookHead, state: "DeskState | None" = None, is_brief: bool = False
+    head: BookState, state: "DeskState | None" = None, is_brief: bool = False
 ) -> list[BookFigures]:
     """One for each track. If it `is_brief`, it has no positions and no running session."""
-    doubts, lacking, terms, stress = warnings(head, state), missing(head), head.terms, head.stress
-    mark = state.marks.get(head.name, Mark()) if state and not is_brief else Mark()
-    values = [each.value or 0 for each in head.lines if each.is_priced]
-    sigmas, session = sum(each.sigma for each in head.lines), mark.session
-    is_known = all(each.is_priced for each in head.lines)
+    doubts, lacking, terms, stress = (
+        book_warnings(head, state),
+        missing_positions(head),
+        head.config,
+        head.stressed_var,
+    )
+    mark = (
+        state.pending_updates.get(head.name, PendingUpdate())
+        if state and not is_brief
+        else PendingUpdate()
+    )
+    values = [each.value or 0 for each in head.positions if each.is_priced]
+    sigmas, session = sum(each.sigma for each in head.positions), mark.session
+    is_known = all(each.is_priced for each in head.positions)
     counts = {
         (each.model, each.level): each.exceptions + record.unforecast
-        for each, record in zip(head.standings, head.records, strict=True)
-        if each.exceptions is not None and each.level in basel.FRTB_MOST
+        for each, record in zip(head.forecasts, head.records, strict=True)
+        if each.exceptions is not None and each.level in basel.FRTB_MAX_EXCEPTIONS
     }
 
-    def of(standing: Standing, record: Record) -> BookFigures:
+    def of(standing: CurrentForecast, record: BacktestRecord) -> BookFigures:
         var, count = standing.var, counts.get((standing.model, standing.level))
         alone = None if var is None else sigmas * _per_sigma(head, standing)
         is_charged = standing.level == basel.LEVEL and standing.exceptions is not None
-        passes = [counts.get((standing.model, at), -1) - n for at, n in basel.FRTB_MOST.items()]
-        has_both = all((standing.model, level) in counts for level in basel.FRTB_MOST)
+        passes = [
+            counts.get((standing.model, at), -1) - n for at, n in basel.FRTB_MAX_EXCEPTIONS.items()
+        ]
+        has_both = all((standing.model, level) in counts for level in basel.FRTB_MAX_EXCEPTIONS)
         charges = record.capital, record.stressed_capital
-        is_decided = has_both and (max(passes) > 0 or standing.tally.days >= basel.DAYS)
+        is_decided = has_both and (max(passes) > 0 or standing.tally.days >= basel.BACKTEST_DAYS)
         used = session and var and var > 0 and ((0 - session.pnl) / var, (0 - session.worst) / var)
         return BookFigures(
             book=head.name,
@@ -178,18 +195,20 @@ def book_figures(
             frtb_passed=max(passes) <= 0 if is_decided else None,
             waiting_for=date.fromordinal(mark.next_day) if mark.next_day else None,
             session=session.day if session else None,
-            tick_time=moment(session.time) if session else None,
+            tick_time=format_time(session.time) if session else None,
             intraday_pnl=session.pnl if session else None,
             utilisation=used[0] if isinstance(used, tuple) else None,
             worst_utilisation=used[1] if isinstance(used, tuple) else None,
             missing=[] if is_brief else lacking,
-            positions=[] if is_brief else [_position(head, standing, each) for each in head.lines],
+            positions=[]
+            if is_brief
+            else [_position(head, standing, each) for each in head.positions],
         )
 
-    return list(map(of, head.standings, head.records))
+    return list(map(of, head.forecasts, head.records))
 
 
-def _position(head: BookHead, standing: Standing, line: Line) -> PositionFigures:
+def _position(head: BookState, standing: CurrentForecast, line: PositionState) -> PositionFigures:
     var, es, share = standing.var, standing.es, line.exposure * line.beta
     if not line.is_priced or var is None or es is None:
         value, nothing = line.value if line.is_priced else None, (None,) * 5
@@ -207,7 +226,7 @@ def _position(head: BookHead, standing: Standing, line: Line) -> PositionFigures
     )
 
 
-def _per_sigma(head: BookHead, standing: Standing) -> float:
+def _per_sigma(head: BookState, standing: CurrentForecast) -> float:
     """The model's VaR in EWMA sigmas. A perfect hedge has none, and gets the normal's."""
     return (standing.var or 0) / head.sigma if head.sigma else NormalDist().inv_cdf(standing.level)
 
@@ -216,10 +235,10 @@ def _by_count(multipliers: tuple[float, ...], count: int | None) -> float:
     return multipliers[min(count or 0, len(multipliers) - 1)]
 
 
-def _described(each: Missing) -> str:
+def _described(each: MissingPosition) -> str:
     size = (
         f"{each.quantity:,.10g} of it"
         if each.exposure is None
-        else money(each.exposure, each.currency)
+        else format_money(each.exposure, each.currency)
     )
     return f"{each.symbol} ({size}), which has {each.reason}"

@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 
-from monitor.desk.books.state import INVERSE, MOST_POSITIONS
-from monitor.desk.config import Book, Held
+from monitor.desk.books.state import INVERSE, MAX_POSITIONS
+from monitor.desk.config import BookConfig, Held
 from monitor.desk.validity import checked_size, parse_symbol
 from monitor.errors import InputError
 
 
-def held(quantities: Mapping[str, float]) -> tuple[Held, ...]:
+def undated_positions(quantities: Mapping[str, float]) -> tuple[Held, ...]:
     sizes = (checked_size(each, f"quantity of {name},") for name, each in quantities.items())
     return tuple(map(Held, map(parse_symbol, quantities), sizes))
 
 
-def checked_book(book: Book) -> Book:
-    if len({each.symbol for each in book.positions}) > MOST_POSITIONS:
-        raise InputError(f"a book is limited to {MOST_POSITIONS:,} symbols")
+def checked_book(book: BookConfig) -> BookConfig:
+    if len({each.symbol for each in book.positions}) > MAX_POSITIONS:
+        raise InputError(f"a book is limited to {MAX_POSITIONS:,} symbols")
     if book.fx and not book.currency:
         raise InputError("a book with fx needs its own currency")
     if book.currency in book.fx:

@@ -13,7 +13,7 @@ from monitor.arrays import Array, Mask
 from monitor.desk.books.legs import factors
 from monitor.desk.books.panel import Panel
 from monitor.desk.books.records import records
-from monitor.desk.books.state import EVER, BookHead, Line, Stress
+from monitor.desk.books.state import END_OF_TIME, BookState, PositionState, StressedVar
 from monitor.desk.config import ModelSettings
 from monitor.desk.instruments.models import FAULTS, cells_of, standings_of
 from monitor.ledger.rows import PIT, VAR, Ledger, blank_cells
@@ -37,9 +37,9 @@ class Valuation:
 
     def blank(self, rows: Rows) -> Ledger:
         """The rows of these closes, with their P&L and no forecasts yet."""
-        panel, tracks = self.panel, self._settings.tracks
-        cells, flags = blank_cells(len(rows), len(tracks)), panel.flags(rows)
-        ledger = Ledger.of(panel.days[rows], panel.pnl(rows), tracks, cells, False, flags)
+        panel, forecast_keys = self.panel, self._settings.forecast_keys
+        cells, flags = blank_cells(len(rows), len(forecast_keys)), panel.flags(rows)
+        ledger = Ledger.of(panel.days[rows], panel.pnl(rows), forecast_keys, cells, False, flags)
         return copy_with(ledger, stressed=np.full(len(rows), np.nan))
 
     def fill(
@@ -54,7 +54,7 @@ class Valuation:
         A kept forecast has a `pit` only if computing it again gives the same VaR.
         """
         assert ledger.stressed is not None
-        own, panel = len(self._settings.tracks), self.panel
+        own, panel = len(self._settings.forecast_keys), self.panel
         for at in np.flatnonzero(moved | ~kept[:, :own].all(axis=1)).tolist():
             report(at / len(ledger))
             place = np.searchsorted(panel.close_days, ledger.days[at])
@@ -68,12 +68,12 @@ class Valuation:
             if not ledger.issued[at].any():
                 ledger.stressed[at] = stress.var if (stress := self.stress(eve)) else np.nan
 
-    def head(self, base: BookHead, row: int, recent: Ledger) -> BookHead:
+    def head(self, base: BookState, row: int, recent: Ledger) -> BookState:
         """After that row's close, or with none yet at -1. `recent` ends its ledger."""
         panel, settings, stress = self.panel, self._settings, self.stress(row)
         cells, predictions = self._cells(row), self._predictions(row)
         notes = {name: each.note for name, each in zip(settings.models, predictions, strict=True)}
-        tallies, found = records(recent, settings.tracks, cells[:, VAR], stress)
+        tallies, found = records(recent, settings.forecast_keys, cells[:, VAR], stress)
         sigma, lines = self._lines(row)
         spans, day = panel.spans(row), int(panel.days[row]) if row >= 0 else 0
         return replace(
@@ -82,11 +82,11 @@ class Valuation:
             asof=date.fromordinal(day) if day else None,
             pnl=float(recent.pnl[-1]) if len(recent) else None,
             actual_pnl=(recent.actual or {}).get(day),
-            standings=standings_of(settings.tracks, cells.tolist(), tallies, notes),
+            forecasts=standings_of(settings.forecast_keys, cells.tolist(), tallies, notes),
             records=found,
             sigma=sigma,
-            stress=stress,
-            lines=lines,
+            stressed_var=stress,
+            positions=lines,
             carried=tuple(panel.carried(row)) if day else (),
             spans=spans,
             counts={
@@ -94,14 +94,14 @@ class Valuation:
             },
         )
 
-    def stress(self, row: int) -> Stress | None:
+    def stress(self, row: int) -> StressedVar | None:
         if row < 0 or len(book := self.panel.scenarios(row)) < YEAR:
             return None if row < 0 or self.panel.held[:, row].any() else self._no_stress(row)
         var, first = worst_year(book.pnl)
-        return Stress(var, *map(self.panel.date, book.rows[[first, first + YEAR - 1]]))
+        return StressedVar(var, *map(self.panel.date, book.rows[[first, first + YEAR - 1]]))
 
-    def _no_stress(self, row: int) -> Stress:
-        return Stress(0.0, self.panel.date(row), self.panel.date(row))
+    def _no_stress(self, row: int) -> StressedVar:
+        return StressedVar(0.0, self.panel.date(row), self.panel.date(row))
 
     def _predict(self, row: int) -> list[Prediction]:
         names, panel = self._settings.models, self.panel
@@ -128,10 +128,10 @@ class Valuation:
                 cells[:, PIT] = prediction.probability(pnl, levels)
         return np.concatenate(every)
 
-    def _lines(self, row: int) -> tuple[float, tuple[Line, ...]]:
+    def _lines(self, row: int) -> tuple[float, tuple[PositionState, ...]]:
         panel, lines = self.panel, []
         if row < 0:
-            held = (place for place, leg in enumerate(panel.legs) if leg.steps.on(EVER))
+            held = (place for place, leg in enumerate(panel.legs) if leg.steps.on(END_OF_TIME))
             return 0, tuple(map(self._unopened, held))
         book = panel.scenarios(row)
         sigma, betas, sigmas = attribution(book)
@@ -143,10 +143,10 @@ class Valuation:
                 value = quantity * leg.multiplier * price * (rate if rate == rate else 1)
             risk = float(book.exposures[place]), float(betas[place]), float(sigmas[place])
             about = leg.currency, leg.fx or "", panel.problem(place, row)
-            lines.append(Line(leg.symbol, quantity, price, value, *risk, *about))
+            lines.append(PositionState(leg.symbol, quantity, price, value, *risk, *about))
         return sigma, tuple(lines)
 
-    def _unopened(self, place: int) -> Line:
+    def _unopened(self, place: int) -> PositionState:
         """A position as it was last stated, in a book that has had no close."""
         leg = self.panel.legs[place]
         closes, (days, quantities) = leg.own.closes, leg.steps
@@ -155,4 +155,4 @@ class Valuation:
         value = None if price is None else quantity * leg.multiplier * price
         problem = self.panel.problem(place, len(self.panel.days) - 1) or "no close since its date"
         about = leg.currency, leg.fx or "", problem
-        return Line(leg.symbol, quantity, price, value, 0.0, 0.0, 0.0, *about)
+        return PositionState(leg.symbol, quantity, price, value, 0.0, 0.0, 0.0, *about)

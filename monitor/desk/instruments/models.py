@@ -10,16 +10,16 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.desk.config import ModelSettings
-from monitor.desk.state import Head
-from monitor.ledger.forecasts import Standing, Tracks
+from monitor.desk.state import InstrumentState
+from monitor.ledger.forecasts import CurrentForecast, ForecastKeys
 from monitor.ledger.rows import FIGURES, PIT, Cells, blank_cells
 from monitor.models.checkpoint import Checkpoint
-from monitor.models.ensemble import running
-from monitor.models.estimation.shared_fits import Fits
+from monitor.models.ensemble import build_model
+from monitor.models.estimation.shared_fits import SharedFits
 from monitor.models.forecast import Forecast
 from monitor.models.names import parse_model
-from monitor.models.recent_returns import History
-from monitor.scoring.basel import Tally
+from monitor.models.recent_returns import RecentReturns
+from monitor.scoring.basel import ExceptionCount
 
 log = logging.getLogger(__name__)
 
@@ -28,19 +28,19 @@ log = logging.getLogger(__name__)
 FAULTS = (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError)
 
 
-class Series:
+class InstrumentModels:
     """A model that has a fault gives no more forecasts, and the others carry on."""
 
     def __init__(self, settings: ModelSettings, pool: Executor | None = None) -> None:
-        self.tracks = settings.tracks
+        self.forecast_keys = settings.forecast_keys
         self._levels = settings.levels
-        self._fits = Fits(pool)
+        self._fits = SharedFits(pool)
         self._models = [
-            running(parse_model(name, settings.refit_every), settings.refit_delay, self._fits)
+            build_model(parse_model(name, settings.refit_every), settings.refit_delay, self._fits)
             for name in settings.models
         ]
         self._faults: dict[int, str] = {}  # by the model's place
-        self._history = History()
+        self._history = RecentReturns()
         self._standing = [cells_of(Forecast.blank(self._levels)) for _ in self._models]
         self.memory = max(model.spec.memory for model in self._models)  # what `restore` needs
 
@@ -60,10 +60,10 @@ class Series:
             for place, model in enumerate(self._models)
         }
 
-    def restore(self, head: Head, recent: Array) -> None:
+    def restore(self, head: InstrumentState, recent: Array) -> None:
         """Continue from `head`. Its forecasts are taken as they were issued, not computed anew."""
-        self._history = History(recent, head.count)
-        cells = standing_cells(head.standings).reshape(len(self._models), -1, len(FIGURES))
+        self._history = RecentReturns(recent, head.count)
+        cells = standing_cells(head.forecasts).reshape(len(self._models), -1, len(FIGURES))
         self._standing = cells.tolist()
         for place, checkpoint in enumerate(head.checkpoints):
             if checkpoint.fault:
@@ -94,7 +94,7 @@ class Series:
 
         Gives the cells from the earliest of those. What comes before costs about one fit.
         """
-        history, earliest = History.whole(returns), min(firsts)
+        history, earliest = RecentReturns.whole(returns), min(firsts)
         cells = blank_cells(len(returns) - earliest, len(self._models), len(self._levels))
         for place, (model, first) in enumerate(zip(self._models, firsts, strict=True)):
             try:
@@ -105,13 +105,13 @@ class Series:
             if rows := self._run(place, history, len(returns) - first):
                 cells[first - earliest :, place] = rows
         self._end_at(history)
-        return cells.reshape(len(cells), len(self.tracks), len(FIGURES))
+        return cells.reshape(len(cells), len(self.forecast_keys), len(FIGURES))
 
-    def standings(self, tallies: Sequence[Tally]) -> tuple[Standing, ...]:
+    def forecasts(self, tallies: Sequence[ExceptionCount]) -> tuple[CurrentForecast, ...]:
         """The forecasts for the next close, each with its track's tally."""
-        return standings_of(self.tracks, chain(*self._standing), tallies, self.notes)
+        return standings_of(self.forecast_keys, chain(*self._standing), tallies, self.notes)
 
-    def _run(self, place: int, history: History, days: int) -> list[Cells]:
+    def _run(self, place: int, history: RecentReturns, days: int) -> list[Cells]:
         """One model's cells for the new returns: each row holds the forecast issued before it."""
         model, levels, rows = self._models[place], self._levels, [self._standing[place]]
         if place not in self._faults:
@@ -131,7 +131,7 @@ class Series:
         self._standing[place] = rows.pop()
         return rows
 
-    def _end_at(self, history: History) -> None:
+    def _end_at(self, history: RecentReturns) -> None:
         self._fits.forget()
         self._history = history.trimmed(self.memory)
 
@@ -141,21 +141,26 @@ class Series:
 
 
 def standings_of(
-    tracks: Tracks, cells: Iterable[list[float]], tallies: Sequence[Tally], notes: Mapping[str, str]
-) -> tuple[Standing, ...]:
+    forecast_keys: ForecastKeys,
+    cells: Iterable[list[float]],
+    tallies: Sequence[ExceptionCount],
+    notes: Mapping[str, str],
+) -> tuple[CurrentForecast, ...]:
     """`notes` are by model."""
-    standings = []
-    for (model, level), (var, es, sigma, _), tally in zip(tracks, cells, tallies, strict=True):
+    forecasts = []
+    for (model, level), (var, es, sigma, _), tally in zip(
+        forecast_keys, cells, tallies, strict=True
+    ):
         if math.isnan(var + es + sigma):
-            standings.append(Standing(model, level, None, None, None, tally, notes[model]))
+            forecasts.append(CurrentForecast(model, level, None, None, None, tally, notes[model]))
         else:
-            standings.append(Standing(model, level, var, es, sigma, tally, notes[model]))
-    return tuple(standings)
+            forecasts.append(CurrentForecast(model, level, var, es, sigma, tally, notes[model]))
+    return tuple(forecasts)
 
 
-def standing_cells(standings: Sequence[Standing]) -> Array:
+def standing_cells(forecasts: Sequence[CurrentForecast]) -> Array:
     """A head's forecasts as a row of the ledger whose return is still to come."""
-    return np.array([(s.var, s.es, s.sigma, None) for s in standings], np.float64)
+    return np.array([(s.var, s.es, s.sigma, None) for s in forecasts], np.float64)
 
 
 def cells_of(forecast: Forecast) -> Cells:

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.desk import alerts
-from monitor.desk.archive import Archive, ArchiveError, Stored
+from monitor.desk.archive import Archive, ArchiveError, StoredInstrument
 from monitor.desk.changes import Changes
 from monitor.desk.config import Configuration
 from monitor.desk.instruments.updates import Instruments
@@ -16,12 +16,12 @@ from monitor.desk.journal import Journal
 from monitor.desk.state import DeskState
 from monitor.errors import InputError, unknown
 from monitor.market.closes import Closes
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 
 
-def to_rebuild(
+def plan_rebuilds(
     state: DeskState, archive: Archive, configuration: Configuration, allowed: tuple[str, ...]
-) -> dict[str, Units]:
+) -> dict[str, ReturnType]:
     """Those of the `allowed` symbols that need it, and their new units.
 
     One that does not is left alone, so a flag that stays on a command line does no harm.
@@ -31,19 +31,25 @@ def to_rebuild(
         if symbol not in known and symbol not in state.books:
             raise InputError(f"--rebuild: {unknown('symbol', symbol, known)}")
     for symbol in sorted(known & {*configuration.instruments, *allowed}):
-        stored = state.units(symbol)
-        units = configuration.units(symbol) or stored or "log"
-        if symbol in allowed and not (stored or configuration.units(symbol)):
+        stored = state.return_type(symbol)
+        return_type = configuration.return_type(symbol) or stored or "log"
+        if symbol in allowed and not (stored or configuration.return_type(symbol)):
             raise InputError(f"the returns of {symbol} are lost; state them in varmon.toml")
-        if stored not in (None, units) and symbol not in allowed:
+        if stored not in (None, return_type) and symbol not in allowed:
             raise InputError(
                 f"{symbol} is stored with {stored} returns, and its ledger is in those units. To "
-                f'save that ledger and start one with returns = "{units}", add --rebuild {symbol}'
+                f'save that ledger and start one with returns = "{return_type}", '
+                f"add --rebuild {symbol}"
             )
-        if symbol in allowed and (units != stored or symbol in state.faults):
-            found[symbol] = units
-            if units != "difference" and (_salvaged(state, archive, symbol).prices <= 0).any():
-                raise InputError(f"{symbol} has closes at or below zero, and so no {units} returns")
+        if symbol in allowed and (return_type != stored or symbol in state.faults):
+            found[symbol] = return_type
+            if (
+                return_type != "difference"
+                and (_salvaged(state, archive, symbol).prices <= 0).any()
+            ):
+                raise InputError(
+                    f"{symbol} has closes at or below zero, and so no {return_type} returns"
+                )
     return found
 
 
@@ -52,7 +58,7 @@ def rebuild(
     instruments: Instruments,
     archive: Archive,
     symbol: str,
-    units: Units,
+    return_type: ReturnType,
     today: date,
 ) -> Iterator[Changes]:
     """The old closes and ledger are set aside in the commit that writes the new."""
@@ -66,9 +72,9 @@ def rebuild(
     journal.remove(symbol)
     journal.forget_ticks(symbol)
     instruments.forget(symbol)
-    journal.alert(alerts.rebuild(symbol, units, len(closes), state.saved, today))
+    journal.alert(alerts.rebuild(symbol, return_type, len(closes), state.saved, today))
     if len(closes):
-        stored = Stored(symbol, units, None, closes[:0], archive.notes(symbol))
+        stored = StoredInstrument(symbol, return_type, None, closes[:0], archive.notes(symbol))
         head = replace(instruments.restate(stored, closes, live=False).head, retired=is_retired)
         journal.store(head)
         journal.publish(head)
@@ -77,7 +83,7 @@ def rebuild(
 
 def _salvaged(state: DeskState, archive: Archive, symbol: str) -> Closes:
     """The stored closes if they are all there, and any history that waits."""
-    head, closes = state.head(symbol), Closes.of([], [])
+    head, closes = state.instrument(symbol), Closes.of([], [])
     with suppress(ArchiveError):
         closes = archive.closes(symbol)
     if (head and len(closes) != head.count + 1) or (np.diff(closes.days) <= 0).any():

@@ -12,21 +12,21 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.desk import alerts
-from monitor.desk.archive import Archive, Stored, read_closes, read_stored
-from monitor.desk.changes import Changes, Day, Extension
+from monitor.desk.archive import Archive, StoredInstrument, read_closes, read_stored
+from monitor.desk.changes import Changes, Extension, LiveClose
 from monitor.desk.events import Adjustment, Close, Note, Void
-from monitor.desk.instruments.models import Series
+from monitor.desk.instruments.models import InstrumentModels
 from monitor.desk.instruments.restatement import Restatement, restate
-from monitor.desk.intraday.sessions import Upcoming
+from monitor.desk.intraday.sessions import NextSession
 from monitor.desk.journal import Journal
-from monitor.desk.state import Breach, Head, breach_key, standing_suspects
-from monitor.desk.validity import UnusableError, joined_notes
+from monitor.desk.state import Breach, InstrumentState, breach_key, recent_suspects
+from monitor.desk.validity import RejectionError, join_notes
 from monitor.ledger.rows import Flag, day_flags
 from monitor.market import calendars
-from monitor.market.actions import same_as, with_action
+from monitor.market.actions import matching_action, with_action
 from monitor.market.closes import Closes
-from monitor.market.returns import Units, day_return, move_across
-from monitor.market.screening import Suspect
+from monitor.market.returns import ReturnType, day_return, move_across
+from monitor.market.screening import SuspectClose
 
 _RETRY = 20  # closes between two tries of a model that has had a fault
 
@@ -44,25 +44,27 @@ class Instruments:
         self._state = journal.state
         self._archive = archive
         self._pool = pool
-        self._series: dict[str, Series] = {}  # restored on first use
+        self._series: dict[str, InstrumentModels] = {}  # restored on first use
 
-    def close(self, close: Close, units: Units, now: float, is_quiet: bool = False) -> Work:
+    def close(
+        self, close: Close, return_type: ReturnType, now: float, is_quiet: bool = False
+    ) -> Work:
         """A quiet correction raises no alert of its own, unless it makes or unmakes a breach."""
-        was, day = self._state.head(close.symbol), close.date.toordinal()
+        was, day = self._state.instrument(close.symbol), close.date.toordinal()
         if was and close.date > was.asof:
             if was.is_behind(self._journal.revision.configuration):
                 was = yield from self.update(was)
             yield from self._advance(was, close, now)
         elif not was or (close.date, close.price) != (was.asof, was.price):
-            stored = yield from self.stored(close.symbol, units)
+            stored = yield from self.stored(close.symbol, return_type)
             if (old := stored.closes.price_on(day)) != close.price:
                 closes = stored.closes.merged(Closes.of([day], [close.price]))
-                self._amend(stored, closes, alerts.Amendment.of_close(close, old), now, is_quiet)
+                self._amend(stored, closes, alerts.Correction.of_close(close, old), now, is_quiet)
 
     def void(self, void: Void, now: float) -> Work:
         stored = yield from self._stored_with(void.symbol, void.date)
         day = void.date.toordinal()
-        amendment = alerts.Amendment.of_void(void, stored.closes.price_on(day))
+        amendment = alerts.Correction.of_void(void, stored.closes.price_on(day))
         if len(closes := stored.closes[stored.closes.days != day]):
             self._amend(stored, closes, None if void.history else amendment, now)
         else:
@@ -76,24 +78,26 @@ class Instruments:
 
     def adjust(self, event: Adjustment, now: float) -> Work:
         symbol, action = event.symbol, event.action
-        stored = yield from self.stored(symbol, self._state.units(symbol) or "log")
+        stored = yield from self.stored(symbol, self._state.return_type(symbol) or "log")
         actions = with_action(stored.closes.actions, action)
         if actions == stored.closes.actions:
             return
         closes = copy_with(stored.closes, actions=actions)
         if stored.closes.shared_with(closes) < len(closes):
-            amendment = alerts.Amendment.of_action(action, same_as(stored.closes.actions, action))
+            amendment = alerts.Correction.of_action(
+                action, matching_action(stored.closes.actions, action)
+            )
             self._amend(stored, closes, None if event.history else amendment, now)
         elif head := stored.head:
             pending = tuple(each for each in actions if each.day > head.asof.toordinal())
-            self._journal.store(replace(head, pending=pending))
+            self._journal.store(replace(head, pending_actions=pending))
         self._journal.changes.actions[symbol] = actions
 
     def note(self, note: Note) -> Work:
         """It joins any earlier note of its day, and settles the doubt about a suspect close."""
         stored = yield from self._stored_with(note.symbol, note.date)
         earlier = stored.notes.get(note.date.toordinal())
-        if (text := joined_notes(earlier, note.text)) == earlier:
+        if (text := join_notes(earlier, note.text)) == earlier:
             return
         self._journal.changes.notes.setdefault(note.symbol, {})[note.date.toordinal()] = text
         if head := stored.head:
@@ -101,7 +105,7 @@ class Instruments:
             self._journal.store(replace(head, suspects=suspects))
 
     def retire(self, symbol: str) -> None:
-        if self._state.head(symbol) or symbol not in self._state.ticking:
+        if self._state.instrument(symbol) or symbol not in self._state.intraday:
             self._journal.store(replace(self._known(symbol), retired=True))
         self._journal.forget_ticks(symbol)
         self.forget(symbol)
@@ -118,25 +122,29 @@ class Instruments:
         self._journal.changes.settled.append(symbol)
         yield from self._journal.flush()
 
-    def update(self, was: Head) -> Generator[Changes, None, Head]:
+    def update(self, was: InstrumentState) -> Generator[Changes, None, InstrumentState]:
         """Bring an instrument up to the current configuration, in a commit of its own."""
-        stored = yield from self.stored(was.symbol, was.units)
+        stored = yield from self.stored(was.symbol, was.return_type)
         configuration, head = self._journal.revision.configuration, was
         if (calendar := configuration.calendar_of(was.symbol)) != was.calendar:
             head = self._recalendared(stored, was, calendar)
             yield from self._journal.flush()
         if head.settings != configuration.settings:
             head = self.restate(copy_with(stored, head=head), stored.closes, live=False).head
-        if head.standings != was.standings:
+        if head.forecasts != was.forecasts:
             self._journal.publish(head)
         yield from self._journal.flush()
         return head
 
-    def stored(self, symbol: str, units: Units) -> Generator[Changes, None, Stored]:
+    def stored(
+        self, symbol: str, return_type: ReturnType
+    ) -> Generator[Changes, None, StoredInstrument]:
         yield from self._journal.flush_for(symbol)
-        return read_stored(self._archive, symbol, units, self._state.head(symbol))
+        return read_stored(self._archive, symbol, return_type, self._state.instrument(symbol))
 
-    def restate(self, stored: Stored, closes: Closes, live: bool, now: float = 0) -> Restatement:
+    def restate(
+        self, stored: StoredInstrument, closes: Closes, live: bool, now: float = 0
+    ) -> Restatement:
         symbol, journal = stored.symbol, self._journal
         restated = restate(stored, closes, journal.revision.configuration, live, self._pool)
         self._series[symbol] = restated.series
@@ -157,36 +165,38 @@ class Instruments:
     def forget(self, symbol: str) -> None:
         self._series.pop(symbol, None)
 
-    def _recalendared(self, stored: Stored, was: Head, calendar: str) -> Head:
+    def _recalendared(
+        self, stored: StoredInstrument, was: InstrumentState, calendar: str
+    ) -> InstrumentState:
         """A calendar changes no figure: only which returns are marked as gaps."""
-        head = replace(was, calendar=calendar, upcoming=Upcoming.after(calendar, was.asof))
+        head = replace(was, calendar=calendar, next_session=NextSession.after(calendar, was.asof))
         ledger, gap = stored.ledger_since(0), np.uint8(Flag.GAP)
         flags = (ledger.flags & ~gap) | gap * calendars.gaps(calendar, stored.closes.days)
         rows = Extension(stored.closes[:0], copy_with(ledger, flags=flags), (len(stored.closes), 0))
         self._journal.store(head, None if (flags == ledger.flags).all() else rows)
         return head
 
-    def _advance(self, was: Head, close: Close, now: float) -> Work:
+    def _advance(self, was: InstrumentState, close: Close, now: float) -> Work:
         """The usual case: a live close for a new last date. Score, then learn."""
         day, count = close.date.toordinal(), was.count + 1
         due = was.actions_until(close.date)
         move = move_across(was.price, close.price, due)
-        is_rescaled = was.units == "difference" and move.shares != 1
+        is_rescaled = was.return_type == "difference" and move.shares != 1
         starts_anew = is_rescaled or (bool(was.faults) and count % _RETRY == 0)
         if starts_anew or was.symbol not in self._series:
             yield from self._journal.flush_for(was.symbol)
 
-        series, screen = self._series_of(was), was.screen.after(move, was.units)
-        pnl = day_return(move, was.units)
+        series, screen = self._series_of(was), was.screen.after(move, was.return_type)
+        pnl = day_return(move, was.return_type)
         flags = day_flags(screen, calendars.is_gap(was.calendar, was.asof.toordinal(), day))
-        row = Day(was.count, day, close.price, pnl, flags, was.settings, series.close(pnl))
+        row = LiveClose(was.count, day, close.price, pnl, flags, was.settings, series.close(pnl))
         if starts_anew:
-            series = self._series[was.symbol] = Series(was.settings, self._pool)
+            series = self._series[was.symbol] = InstrumentModels(was.settings, self._pool)
             closes = read_closes(self._archive, was).merged(Closes.of([day], [close.price]))
-            series.replay(closes.returns(was.units), [count] * len(was.settings.models))
+            series.replay(closes.returns(was.return_type), [count] * len(was.settings.models))
         suspects = was.suspects
         if screen.leap and not screen.is_return:
-            suspects += (Suspect(close.date, count, move.before, move.worth, live=True),)
+            suspects += (SuspectClose(close.date, count, move.before, move.worth, live=True),)
         head = replace(
             was,
             asof=close.date,
@@ -194,13 +204,13 @@ class Instruments:
             pnl=pnl,
             count=count,
             live=True,
-            standings=series.standings([standing.scored(pnl) for standing in was.standings]),
+            forecasts=series.forecasts([standing.scored(pnl) for standing in was.forecasts]),
             checkpoints=series.checkpoints,
-            pending=was.pending[len(due) :],
+            pending_actions=was.pending_actions[len(due) :],
             screen=screen,
-            suspects=standing_suspects(suspects, count),
+            suspects=recent_suspects(suspects, count),
             retired=False,
-            upcoming=self._upcoming(was, close.date, now),
+            next_session=self._upcoming(was, close.date, now),
         ).watched()
 
         self._journal.store(head, row)
@@ -211,19 +221,24 @@ class Instruments:
             self._journal.raise_breach(head, close.date, pnl, was.official.var, now)
         self._journal.alert(*alerts.zone_change(was, head))
 
-    def _upcoming(self, was: Head, asof: date, now: float) -> Upcoming | None:
+    def _upcoming(self, was: InstrumentState, asof: date, now: float) -> NextSession | None:
         """A stale instrument stays so while it catches up, and so raises one alert in all."""
-        due = Upcoming.after(was.calendar, asof)
+        due = NextSession.after(was.calendar, asof)
         settings = self._journal.revision.configuration.intraday
-        if due and was.upcoming and was.upcoming.is_missing and due.is_overdue(now, settings):
+        if (
+            due
+            and was.next_session
+            and was.next_session.is_missing
+            and due.is_overdue(now, settings)
+        ):
             return replace(due, is_missing=True)
         return due
 
     def _amend(
         self,
-        stored: Stored,
+        stored: StoredInstrument,
         closes: Closes,
-        amendment: alerts.Amendment | None,
+        amendment: alerts.Correction | None,
         now: float,
         is_quiet: bool = False,
     ) -> None:
@@ -242,21 +257,21 @@ class Instruments:
             journal.raise_breach(head, day, *after[day], now)
         journal.alert(*alerts.zone_change(was, head))
 
-    def _known(self, symbol: str) -> Head:
-        if not (head := self._state.head(symbol)):
-            raise UnusableError("unknown_symbol", f"this desk has no symbol {symbol}")
+    def _known(self, symbol: str) -> InstrumentState:
+        if not (head := self._state.instrument(symbol)):
+            raise RejectionError("unknown_symbol", f"this desk has no symbol {symbol}")
         return head
 
-    def _stored_with(self, symbol: str, day: date) -> Generator[Changes, None, Stored]:
-        stored = yield from self.stored(symbol, self._known(symbol).units)
+    def _stored_with(self, symbol: str, day: date) -> Generator[Changes, None, StoredInstrument]:
+        stored = yield from self.stored(symbol, self._known(symbol).return_type)
         if stored.closes.price_on(day.toordinal()) is None:
-            raise UnusableError("unknown_date", f"{symbol} has no close on {day}")
+            raise RejectionError("unknown_date", f"{symbol} has no close on {day}")
         return stored
 
-    def _series_of(self, head: Head) -> Series:
+    def _series_of(self, head: InstrumentState) -> InstrumentModels:
         if not (series := self._series.get(head.symbol)):
-            series = Series(head.settings, self._pool)
+            series = InstrumentModels(head.settings, self._pool)
             recent = read_closes(self._archive, head, max(head.count - series.memory, 0))
-            series.restore(head, recent.returns(head.units))
+            series.restore(head, recent.returns(head.return_type))
             self._series[head.symbol] = series
         return series

@@ -20,7 +20,7 @@ _KNOWN = tuple(name.encode() for name in FIELDS)
 
 
 @dataclass(slots=True)
-class Lane:
+class TickState:
     """A symbol's one open session, as it changes."""
 
     symbol: str
@@ -34,7 +34,7 @@ class Lane:
     entry: Entry | None = None  # the last in this run
 
     @classmethod
-    def of(cls, symbol: str, s: Session, floor: float) -> "Lane":
+    def of(cls, symbol: str, s: Session, floor: float) -> "TickState":
         return cls(symbol, s, s.closes, floor, s.time, s.price, s.low_time, s.low)
 
     def moved(self) -> Session:
@@ -46,9 +46,11 @@ class Lane:
         return self.session
 
 
-def run(lanes: dict[bytes, Lane], entries: Sequence[Entry], start: int) -> tuple[int, list[Lane]]:
+def run(
+    lanes: dict[bytes, TickState], entries: Sequence[Entry], start: int
+) -> tuple[int, list[TickState]]:
     """Gives the place of the first entry that it did not take, and the lanes that moved."""
-    moved: list[Lane] = []
+    moved: list[TickState] = []
     smallest, names, fields_of, has_others = 1 / LARGEST_PRICE, None, None, False
     for place in range(start, len(entries)):
         flat = (entry := entries[place]).flat

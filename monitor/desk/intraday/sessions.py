@@ -8,16 +8,18 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from monitor.desk.config import IntradaySettings
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 
-Warned = Literal["intraday_warning", "intraday_breach"]
-ALERTS: tuple[Warned, ...] = ("intraday_warning", "intraday_breach")
+IntradayAlertKind = Literal["intraday_warning", "intraday_breach"]
+INTRADAY_ALERTS: tuple[IntradayAlertKind, ...] = ("intraday_warning", "intraday_breach")
 
-QUIET = 60  # seconds with no price before the clock closes a day, so that no replay is cut short
+QUIET_SECONDS = (
+    60  # seconds with no price before the clock closes a day, so that no replay is cut short
+)
 _REMEMBERED = 10  # closes that are known to have come from ticks
 
 
-class Upcoming(Struct, frozen=True, array_like=True):
+class NextSession(Struct, frozen=True, array_like=True):
     """By an instrument's calendar, the session that its forecasts are for."""
 
     day: date
@@ -26,7 +28,7 @@ class Upcoming(Struct, frozen=True, array_like=True):
     is_guessed: bool = False  # the calendar does not reach that far
 
     @classmethod
-    def after(cls, calendar_name: str, asof: date) -> "Upcoming | None":
+    def after(cls, calendar_name: str, asof: date) -> "NextSession | None":
         """Return the first session after `asof`, or None if the instrument has no calendar."""
         from monitor.market.calendars import calendar_named
 
@@ -54,21 +56,21 @@ class Session(Struct, frozen=True, array_like=True):
 
     def is_over(self, now: float, settings: IntradaySettings) -> bool:
         grace = 60 * settings.grace_minutes
-        return now >= max(self.closes + grace, self.arrived + min(grace, QUIET))
+        return now >= max(self.closes + grace, self.arrived + min(grace, QUIET_SECONDS))
 
 
-class Ticking(Struct, frozen=True, array_like=True):
+class IntradayState(Struct, frozen=True, array_like=True):
     """An instrument's ticks, as far as they still matter."""
 
-    units: Units
+    return_type: ReturnType
     sessions: tuple[Session, ...] = ()  # by day. A second is one for which ticks have come late
     closed: tuple[Session, ...] = ()  # those whose last tick was taken as their close
 
-    def with_session(self, new: Session) -> "Ticking":
+    def with_session(self, new: Session) -> "IntradayState":
         others = (each for each in self.sessions if each.day != new.day)
         return replace(self, sessions=tuple(sorted((*others, new), key=lambda each: each.day)))
 
-    def with_close(self, session: Session) -> "Ticking":
+    def with_close(self, session: Session) -> "IntradayState":
         others = (each for each in self.closed if each.day != session.day)
         closed = sorted((*others, session), key=lambda each: each.day)
         return replace(self, closed=tuple(closed[-_REMEMBERED:]))
@@ -76,8 +78,8 @@ class Ticking(Struct, frozen=True, array_like=True):
     def closed_on(self, day: date) -> Session | None:
         return next((each for each in self.closed if each.day == day), None)
 
-    def without(self, days: Container[int]) -> "Ticking":
+    def without(self, days: Container[int]) -> "IntradayState":
         """For days on which something other than a tick has had the last word."""
         sessions = tuple(each for each in self.sessions if each.day.toordinal() not in days)
         closed = tuple(each for each in self.closed if each.day.toordinal() not in days)
-        return Ticking(self.units, sessions, closed)
+        return IntradayState(self.return_type, sessions, closed)

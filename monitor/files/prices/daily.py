@@ -9,12 +9,12 @@ from monitor.files.hints import Keep
 from monitor.files.prices.quotes import Quotes
 from monitor.files.tables.dates import EPOCH
 from monitor.files.tables.formats.grid import Indices, LineError, check_size
-from monitor.files.tables.reading_log import Account
+from monitor.files.tables.reading_log import ReadingLog
 
 _INTRADAY = 1.5  # times of day for each date, on average
 
 
-def daily_closes(quotes: Quotes, keep: Keep | None, account: Account) -> pd.DataFrame:
+def daily_closes(quotes: Quotes, keep: Keep | None, account: ReadingLog) -> pd.DataFrame:
     """Dates by symbols."""
     is_used = np.zeros(quotes.days.max() + 1, np.bool_)
     is_used[quotes.days] = True
@@ -36,7 +36,9 @@ def is_intraday(quotes: Quotes) -> bool:
     return len(rows.drop_duplicates()) >= _INTRADAY * len(rows.drop_duplicates(["symbol", "day"]))
 
 
-def _closing_rows(quotes: Quotes, cells: Indices, keep: Keep | None, account: Account) -> Indices:
+def _closing_rows(
+    quotes: Quotes, cells: Indices, keep: Keep | None, account: ReadingLog
+) -> Indices:
     """For a file in which some symbol has more than one row on a date."""
     order, ordered, seconds = np.arange(len(cells), dtype=np.int32), cells, quotes.seconds
     if (cells[1:] < cells[:-1]).any():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from monitor.desk.validity import (
     DAYS_AHEAD,
-    UnusableError,
+    RejectionError,
     check_sign,
     checked_date,
     checked_price,
@@ -19,7 +19,7 @@ from monitor.errors import InputError
 from monitor.ledger.rows import flags_of
 from monitor.market.calendars import gaps
 from monitor.market.closes import Closes
-from monitor.market.returns import Units
+from monitor.market.returns import ReturnType
 
 log = logging.getLogger(__name__)
 
@@ -54,13 +54,15 @@ def closes_by_symbol(prices: "pd.DataFrame | pd.Series[float]") -> dict[str, Clo
     return found
 
 
-def usable(symbol: str, closes: Closes, units: Units) -> Closes:
+def drop_unusable_closes(symbol: str, closes: Closes, return_type: ReturnType) -> Closes:
     """The closes that a desk would accept. The odd one that it would reject is reported."""
-    unsigned = closes.prices <= 0 if units != "difference" else np.zeros(len(closes), np.bool_)
+    unsigned = (
+        closes.prices <= 0 if return_type != "difference" else np.zeros(len(closes), np.bool_)
+    )
     for row in np.flatnonzero(unsigned):
         try:
-            check_sign(closes.prices[row], units)
-        except UnusableError as error:
+            check_sign(closes.prices[row], return_type)
+        except RejectionError as error:
             problem = f"{symbol} on {date.fromordinal(closes.days[row])}: {error}"
             if unsigned.sum() > _STRAY_PRICES:
                 raise InputError(
@@ -83,9 +85,11 @@ def usable(symbol: str, closes: Closes, units: Units) -> Closes:
     return closes[~(unsigned | ahead)]
 
 
-def screened(symbol: str, closes: Closes, units: Units, calendar: str = "") -> NDArray[np.uint8]:
+def screen_closes(
+    symbol: str, closes: Closes, return_type: ReturnType, calendar: str = ""
+) -> NDArray[np.uint8]:
     """Each return's flags. The suspect ones are reported."""
-    screens, suspects = closes.screened(units)
+    screens, suspects = closes.screened(return_type)
     if suspects:
         more = f"; further suspect closes: {len(suspects) - 1}" if suspects[1:] else ""
         log.warning("%s is suspect: %s%s", symbol, suspects[0], more)

@@ -13,7 +13,7 @@ from monitor.files.prices.columns import price_columns
 from monitor.files.prices.header_symbols import Prices
 from monitor.files.tables.formats.grid import Column, Indices, LineError
 from monitor.files.tables.layout import Layout
-from monitor.files.tables.reading_log import Account
+from monitor.files.tables.reading_log import ReadingLog
 from monitor.files.tables.table import Labels, Records, Table
 from monitor.files.tables.words import Role
 
@@ -98,7 +98,7 @@ def _label_columns(layout: Layout) -> list[int]:
     return (weak + others)[:_CANDIDATES] if layout.places("number") else []
 
 
-def _symbols(records: Records, layout: Layout, account: Account) -> Labels | None:
+def _symbols(records: Records, layout: Layout, account: ReadingLog) -> Labels | None:
     for place, labels in records.labels.items():
         is_sure = place in _sure_labels(layout)
         if is_sure or _sorts_rows(labels, records, place in layout.named(Role.NAME)):
@@ -142,7 +142,7 @@ def _blocks(table: Table, wanted: Prices, every: Prices) -> dict[int, Prices]:
     return blocks
 
 
-def _picked(parts: list[Quotes], symbol: str | None, account: Account) -> list[Quotes]:
+def _picked(parts: list[Quotes], symbol: str | None, account: ReadingLog) -> list[Quotes]:
     names = [name for each in parts for name in each.symbols]
     if symbol is None or names == [symbol]:
         return parts
@@ -155,7 +155,7 @@ def _picked(parts: list[Quotes], symbol: str | None, account: Account) -> list[Q
     raise InputError(unknown("symbol", symbol, names))
 
 
-def _priced(quotes: Quotes, account: Account) -> Quotes:
+def _priced(quotes: Quotes, account: ReadingLog) -> Quotes:
     """Less the cells that hold no price. The others, and their symbols, are checked."""
     if not (given := np.isfinite(quotes.prices)).all():
         account.skip("cells with no price", quotes.lines[~given])

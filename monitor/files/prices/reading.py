@@ -11,13 +11,13 @@ import pandas as pd
 
 from monitor.errors import InputError
 from monitor.files.formulas import as_text
-from monitor.files.hints import Hints, Keep, Mark
+from monitor.files.hints import DecimalMark, Hints, Keep
 from monitor.files.prices.checks import check_not_returns, remarks
 from monitor.files.prices.daily import daily_closes
 from monitor.files.prices.quotes import Quotes, read_quotes
 from monitor.files.tables.formats.grid import check_size
 from monitor.files.tables.formats.source import stem
-from monitor.files.tables.reading_log import Account
+from monitor.files.tables.reading_log import ReadingLog
 from monitor.files.tables.table import Table, opened
 
 
@@ -25,7 +25,7 @@ from monitor.files.tables.table import Table, opened
 class PriceFile:
     closes: pd.DataFrame
     used: int  # prices, before any intraday ones were reduced to closes
-    account: Account
+    account: ReadingLog
 
 
 def read_prices(
@@ -33,7 +33,7 @@ def read_prices(
     symbol: str | None = None,
     column: str | None = None,
     date_format: str | None = None,
-    decimal: Mark | None = None,
+    decimal: DecimalMark | None = None,
     keep: Keep | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -57,7 +57,7 @@ def read_files(paths: Iterable[Path], hints: Hints) -> pd.DataFrame:
     for path in paths:
         files.append(read_file(path, hints))
         files[-1].account.log()
-    return joined(files, hints.keep)
+    return join_price_files(files, hints.keep)
 
 
 def read_file(path: Path, hints: Hints) -> PriceFile:
@@ -78,7 +78,7 @@ def price_file(parts: list[Quotes], table: Table) -> PriceFile:
     return PriceFile(closes, sum(len(each.days) for each in parts), account)
 
 
-def joined(files: list[PriceFile], keep: Keep | None) -> pd.DataFrame:
+def join_price_files(files: list[PriceFile], keep: Keep | None) -> pd.DataFrame:
     """A symbol may be in several files, which must then agree."""
     if not files:
         raise InputError("name at least one file")

@@ -15,14 +15,14 @@ from monitor.files.prices.reading import PriceFile, price_file
 from monitor.files.tables.dates import EPOCH
 from monitor.files.tables.formats.grid import LineError
 from monitor.files.tables.formats.source import stem
-from monitor.files.tables.reading_log import Account
+from monitor.files.tables.reading_log import ReadingLog
 from monitor.files.tables.table import opened
 
 
 @dataclass(frozen=True, slots=True)
 class TickFile:
     ticks: pd.DataFrame  # symbol, time in Unix seconds, and price, from the file's oldest end
-    account: Account
+    account: ReadingLog
 
 
 def read_live(path: Path, hints: Hints, zone: ZoneInfo | None) -> PriceFile | TickFile:

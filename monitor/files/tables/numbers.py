@@ -11,7 +11,7 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.desk.validity import quoted
-from monitor.files.hints import Mark
+from monitor.files.hints import DecimalMark
 from monitor.files.tables.formats.grid import Cell, Column, Grid, Indices, LineError, coded
 
 MISSING = frozenset(
@@ -31,7 +31,7 @@ MISSING = frozenset(
     }
 )
 
-MARKS: tuple[Mark, ...] = (".", ",")
+MARKS: tuple[DecimalMark, ...] = (".", ",")
 _NAMES = {".": "a decimal point", ",": "a decimal comma"}
 _CODES = "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK PLN CZK HUF CNY HKD SGD INR BRL ZAR TRY RUB"
 _CODES += " MXN KRW TWD THB IDR MYR PHP ILS AED SAR ARS CLP RON ISK"
@@ -54,7 +54,7 @@ _BARE = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def value_of(cell: Cell, mark: Mark) -> float | None:
+def value_of(cell: Cell, mark: DecimalMark) -> float | None:
     """NaN for a cell that says it has no number, and None for one that is not a number.
 
     >>> value_of("(1.234,50 €)", ","), value_of("1.234,50", "."), value_of("#N/A N/A", ".")
@@ -89,7 +89,7 @@ def is_missing(cell: Cell) -> bool:
     return not _BARE.fullmatch(str(cell)) and (value := value_of(cell, ".")) != value
 
 
-def decimal_mark(columns: Iterable[tuple[Column, Indices]], grid: Grid) -> Mark:
+def decimal_mark(columns: Iterable[tuple[Column, Indices]], grid: Grid) -> DecimalMark:
     """By the first cell that only one mark can read: in these columns, or else in any."""
     doubtful: tuple[int, str] | None = None
     for cells, lines in columns:
@@ -115,17 +115,17 @@ def decimal_mark(columns: Iterable[tuple[Column, Indices]], grid: Grid) -> Mark:
     )
 
 
-def _marks_among(cells: Iterable[Cell]) -> set[Mark]:
+def _marks_among(cells: Iterable[Cell]) -> set[DecimalMark]:
     texts = (cell.rstrip("KMB") for cell in cells if isinstance(cell, str))
     return {mark for text in texts if not text.isdigit() and (mark := _only_mark(text))}
 
 
-def _only_mark(cell: str) -> Mark | None:
+def _only_mark(cell: str) -> DecimalMark | None:
     able = [mark for mark in MARKS if value_of(cell, mark) is not None]
     return able[0] if len(able) == 1 else None
 
 
-def read_numbers(cells: Column, lines: Indices, mark: Mark) -> Array:
+def read_numbers(cells: Column, lines: Indices, mark: DecimalMark) -> Array:
     if cells.dtype != object:
         return np.asarray(cells)
     with suppress(TypeError, ValueError):  # bare digits need no reading one by one

@@ -12,7 +12,7 @@ from monitor.files.tables.day_text import is_time
 from monitor.files.tables.formats.grid import Body, Grid, Indices, LineError
 from monitor.files.tables.layout import Layout
 from monitor.files.tables.numbers import is_number
-from monitor.files.tables.reading_log import Account
+from monitor.files.tables.reading_log import ReadingLog
 
 _STRAY_ROWS = 3  # more than this of a kind are a habit of the writer's
 _MISTYPED = re.compile(r"\W*\d(\D*\d){3}|[^\W\d]{1,4}\W*\d(\D*\d){4}|\w+\.? \d\d?\w*,? \d{4}$")
@@ -28,7 +28,7 @@ class Undated:
     numbers: Collection[int]
     hints: Hints
 
-    def account_for(self, rows: Indices, account: Account) -> None:
+    def account_for(self, rows: Indices, account: ReadingLog) -> None:
         lines, with_figures, filled = self.body.lines, [], list[int]()
         for row in rows.tolist():
             text = self._text(row, self.date)
@@ -48,7 +48,7 @@ class Undated:
             raise LineError(lines[blank[0]], message)
         account.skip("rows with no date", lines[filled])
 
-    def _check_header(self, row: int, has_title: bool, account: Account) -> None:
+    def _check_header(self, row: int, has_title: bool, account: ReadingLog) -> None:
         line = self.body.lines[row]
         for place in self.numbers:
             if (name := self._text(row, place)) not in (self.layout.names[place], "nan"):
@@ -72,7 +72,7 @@ class Undated:
 
 
 def check_widths(
-    grid: Grid, layout: Layout, body: Body, kept: slice | Indices, first: int, account: Account
+    grid: Grid, layout: Layout, body: Body, kept: slice | Indices, first: int, account: ReadingLog
 ) -> None:
     """A cell under no name may be half of a number that a stray comma split.
 

@@ -9,7 +9,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Account:
+class ReadingLog:
     """How a file was read."""
 
     file: str

@@ -19,7 +19,7 @@ from monitor.files.tables.formats.source import STANDARD_INPUT, grids
 from monitor.files.tables.layout import Layout, dated_places, find_layout
 from monitor.files.tables.numbers import decimal_mark, is_missing, read_numbers
 from monitor.files.tables.odd_rows import Undated, check_widths
-from monitor.files.tables.reading_log import Account
+from monitor.files.tables.reading_log import ReadingLog
 from monitor.files.tables.times_of_day import read_clocks
 from monitor.files.tables.words import role_of
 
@@ -49,7 +49,7 @@ class Table:
     grid: Grid
     layout: Layout
     hints: Hints
-    account: Account
+    account: ReadingLog
     has_clocks: bool = False
 
     def dates(self) -> list[int]:
@@ -136,7 +136,7 @@ def opened(
     path: Path, hints: Hints, is_name: Callable[[str], bool] = lambda name: bool(role_of(name))
 ) -> Iterator[Table]:
     """Any InputError inside is given the file's name."""
-    account = Account("standard input" if path == STANDARD_INPUT else str(path))
+    account = ReadingLog("standard input" if path == STANDARD_INPUT else str(path))
     try:
         filled = (grid for grid in grids(path, hints) if grid.head)
         laid_out = ((grid, find_layout(grid.head, hints.date_format, is_name)) for grid in filled)
@@ -146,7 +146,7 @@ def opened(
         raise InputError(f"{account.file}{where}: {error}") from None
 
 
-def _chosen(tables: Iterator[Table], account: Account) -> Table:
+def _chosen(tables: Iterator[Table], account: ReadingLog) -> Table:
     """Of a workbook's sheets, the first that has dates. A cover sheet may have a few."""
     if not (every := list(tables)):
         raise InputError("it is empty")

@@ -18,14 +18,14 @@ from monitor.errors import FitError
 from monitor.models.books.prediction import Prediction, Riskless, Scaled
 from monitor.models.books.scenarios import Rows, Scenarios, revalued, root_mean_square
 from monitor.models.checkpoint import Parameters
-from monitor.models.estimation.likelihood import FLOOR, Sample
+from monitor.models.estimation.likelihood import FLOOR, FitWindow
 from monitor.models.estimation.single_fit import fit_window
 from monitor.models.filters.ewma import Ewma
 from monitor.models.filters.ma import MovingAverage
 from monitor.models.numerics.kernel import kernel
 from monitor.models.spec import Spec
-from monitor.models.tails.base import Outlook, Window
-from monitor.models.tails.sorted_residuals import Past
+from monitor.models.tails.base import NextDayState, ResidualWindow
+from monitor.models.tails.sorted_residuals import SortedResiduals
 
 _FEWEST = 100  # returns for a position's own fit. With fewer, or if it fails, EWMA stands in
 _ALL_PAIRS, _MOST_PAIRS = 15, 200  # positions up to which every pair counts; else, neighbours
@@ -72,11 +72,11 @@ def predict(spec: Spec, found: Dcc, fitted: Scenarios, book: Scenarios) -> Predi
         return Riskless("")
     past, tail, shape = revalued(z, sizes, 0, days) / usual, spec.tail, np.empty(0)
     if tail.law.guess:
-        shape = MovingAverage(days).estimate(Sample.of(past, spec.mean), tail.law).shape
-    distribution = tail.calibrate(Window(past, book.pnl[-spec.lookback :] / sigma, shape))
+        shape = MovingAverage(days).estimate(FitWindow.of(past, spec.mean), tail.law).shape
+    distribution = tail.calibrate(ResidualWindow(past, book.pnl[-spec.lookback :] / sigma, shape))
     plain = margins.count(None)
     note = f"positions with no fit of their own, on which EWMA stands in: {plain}" if plain else ""
-    outlook = Outlook(distribution, shape, Past(past, days))
+    outlook = NextDayState(distribution, shape, SortedResiduals(past, days))
     return Scaled(note or distribution.note, tail, outlook, sigma)
 
 

@@ -18,9 +18,9 @@ from monitor.models.checkpoint import Checkpoint
 from monitor.models.ensemble import joint_note
 from monitor.models.estimation.shared_fits import fit_key
 from monitor.models.estimation.single_fit import fit_window
-from monitor.models.fitted_model import Regime
-from monitor.models.recent_returns import History
-from monitor.models.rolling import after_fit, trouble
+from monitor.models.fitted_model import FittedModel
+from monitor.models.recent_returns import RecentReturns
+from monitor.models.rolling import checkpoint_after_fit, fit_note
 from monitor.models.spec import EnsembleSpec, Spec
 
 _REMEMBERED = 256
@@ -41,7 +41,7 @@ class BookModels:
             members = [self.predict(member, book) for member in spec.members]
             return Combined(joint_note(spec, [each.note for each in members]), spec, members)
         if len(book.rows) < spec.warm_up and book.exposures.any():
-            return Prediction(trouble(spec, len(book), Checkpoint()))
+            return Prediction(fit_note(spec, len(book), Checkpoint()))
         if not book.pnl[-spec.window :].any():
             return _riskless(book, spec)
         if spec.is_dcc:
@@ -51,12 +51,12 @@ class BookModels:
             return dcc.predict(spec, margins, fitted, book)
 
         checkpoint = self._checkpoint(spec, book, _FALLBACKS)
-        note = trouble(spec, len(book), checkpoint)
+        note = fit_note(spec, len(book), checkpoint)
         scale = root_mean_square(book.pnl[: checkpoint.fitted_at][-spec.window :])
         if not (checkpoint.parameters and scale):
             return Prediction(note)
-        history = History(book.pnl[-spec.memory - 1 :] / scale, len(book))
-        regime = Regime(spec, checkpoint.parameters, history, checkpoint.attempted_at)
+        history = RecentReturns(book.pnl[-spec.memory - 1 :] / scale, len(book))
+        regime = FittedModel(spec, checkpoint.parameters, history, checkpoint.attempted_at)
         regime.learn(history, len(book))
         return Scaled(note or regime.note, spec.tail, regime.outlook, scale)
 
@@ -71,10 +71,10 @@ class BookModels:
         window = fitted.pnl[:point][-spec.window :]
         window = window / (root_mean_square(window) or 1)
         outcome = self._remembered(fit_key(spec), window, lambda: _attempt(spec, window))
-        checkpoint = after_fit(Checkpoint(), point, outcome)
+        checkpoint = checkpoint_after_fit(Checkpoint(), point, outcome)
         if checkpoint.failures and fallbacks and len(fitted) > max(spec.warm_up, book.changed):
             before = self._checkpoint(spec, book.earlier(len(fitted) - 1), fallbacks - 1)
-            return after_fit(before, point, outcome)
+            return checkpoint_after_fit(before, point, outcome)
         return checkpoint
 
     def _remembered(self, what: Hashable, window: Array, compute: Callable[[], Result]) -> Result:

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.models import ensemble
 from monitor.models.forecast import Forecast
 from monitor.models.spec import EnsembleSpec
-from monitor.models.tails.base import Outlook, Tail
+from monitor.models.tails.base import NextDayState, Tail
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Riskless(Prediction):
 @dataclass(frozen=True)
 class Scaled(Prediction):
     tail: Tail
-    outlook: Outlook
+    outlook: NextDayState
     scale: float  # the money that is one in the outlook's units
 
     def forecast(self, levels: tuple[float, ...]) -> Forecast:
@@ -49,7 +49,9 @@ class Combined(Prediction):
     members: list[Prediction]
 
     def forecast(self, levels: tuple[float, ...]) -> Forecast:
-        return ensemble.combined(self.spec, [each.forecast(levels) for each in self.members])
+        return ensemble.combine_forecasts(
+            self.spec, [each.forecast(levels) for each in self.members]
+        )
 
     def probability(self, pnl: float, levels: tuple[float, ...]) -> float:
         grid, _ = ensemble.grid_with(levels)

@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.errors import FitError
-from monitor.models.error_distribution import Law
+from monitor.models.error_distribution import ErrorDistribution
 from monitor.models.estimation.optimiser import Objective, ascend, dot
 from monitor.models.mean import Mean
 from monitor.models.numerics.kernel import brief
@@ -23,7 +23,7 @@ _RESTARTS = 2
 
 
 @dataclass(frozen=True, slots=True)
-class Sample:
+class FitWindow:
     """A window of returns divided by `scale`, so that a fit does not depend on their units."""
 
     scale: float
@@ -34,7 +34,7 @@ class Sample:
     floor: float  # the least variance
 
     @classmethod
-    def of(cls, window: Array, mean: Mean) -> "Sample":
+    def of(cls, window: Array, mean: Mean) -> "FitWindow":
         size = math.sqrt(_mean_square(window))
         if size < 1e-50:
             raise FitError(f"the price has not moved in the last {len(window):,} returns")
@@ -79,7 +79,7 @@ class Region:
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """The estimates for a `Sample`, in its units."""
+    """The estimates for a `FitWindow`, in its units."""
 
     mean: Array
     filter: Array
@@ -101,7 +101,7 @@ class Likelihood:
     returns: Array
     regressors: Array
     constants: Array
-    law: Law
+    law: ErrorDistribution
     region: Region
 
     def maximise(self, guess: Sequence[float]) -> Estimate:
@@ -193,7 +193,9 @@ class Likelihood:
 
 
 @cache
-def _constraints(means: int, region: Region, law: Law) -> tuple[Array, Array, Array, Array]:
+def _constraints(
+    means: int, region: Region, law: ErrorDistribution
+) -> tuple[Array, Array, Array, Array]:
     """Every bound and constraint as a row of `normals @ point >= limits`, then the bounds alone."""
     lower, upper = np.array([(-np.inf, np.inf)] * means + [*region.bounds, *law.bounds]).T
     bounded = np.eye(len(lower))[means:]

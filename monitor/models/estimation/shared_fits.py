@@ -5,7 +5,7 @@ from concurrent.futures import Executor, Future
 
 from monitor.errors import FitError
 from monitor.models.estimation.single_fit import Fit, fit_window
-from monitor.models.recent_returns import History
+from monitor.models.recent_returns import RecentReturns
 from monitor.models.spec import Spec
 
 
@@ -14,7 +14,7 @@ def fit_key(spec: Spec) -> Hashable:
     return spec.mean, spec.filter, spec.tail.law, spec.window, len(spec.candidates)
 
 
-class Fits:
+class SharedFits:
     """The fits of one series. Given a `pool`, they run there."""
 
     def __init__(self, pool: Executor | None = None) -> None:
@@ -25,7 +25,7 @@ class Fits:
         """Once every model has passed over the same returns."""
         self._started.clear()
 
-    def start(self, spec: Spec, count: int, history: History) -> Future[Fit]:
+    def start(self, spec: Spec, count: int, history: RecentReturns) -> Future[Fit]:
         """The fit on the window that ends after `count` returns."""
         started, key = self._started, (fit_key(spec), count)
         if key not in started:

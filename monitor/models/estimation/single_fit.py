@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from monitor.arrays import Array
 from monitor.errors import FitError, InputError
 from monitor.models.checkpoint import Parameters
-from monitor.models.estimation.likelihood import Estimate, Sample
+from monitor.models.estimation.likelihood import Estimate, FitWindow
 from monitor.models.filters.higher_order import HigherOrder
-from monitor.models.fitted_model import Regime
+from monitor.models.fitted_model import FittedModel
 from monitor.models.names import parse_single_series
-from monitor.models.recent_returns import History, checked_returns, staleness
+from monitor.models.recent_returns import RecentReturns, checked_returns, staleness
 from monitor.models.spec import Spec
 from monitor.models.tails.base import Distribution
 from monitor.models.tails.parametric import ParametricTail
@@ -58,11 +58,11 @@ def check_length(spec: Spec, returns: Array) -> None:
 def tail_of(spec: Spec, found: Fit, returns: Array) -> Distribution:
     """The tail as it is fitted to the residuals of all these returns."""
     whole = replace(spec, window=len(returns))
-    regime = Regime(whole, found.parameters, History.whole(returns), len(returns))
+    regime = FittedModel(whole, found.parameters, RecentReturns.whole(returns), len(returns))
     return regime.outlook.distribution
 
 
-def standardised(spec: Spec, found: Fit, returns: Array) -> Array:
+def standardise_residuals(spec: Spec, found: Fit, returns: Array) -> Array:
     """The residuals over sigma."""
     parameters = found.parameters
     residuals = returns[spec.mean.lags :] - spec.mean.path(parameters.mean, returns)[:-1]
@@ -75,7 +75,7 @@ class Estimation:
     """A fit, still in the units of its scaled sample."""
 
     spec: Spec
-    sample: Sample
+    sample: FitWindow
     estimate: Estimate
     window: Array
 
@@ -83,7 +83,7 @@ class Estimation:
     def of(cls, spec: Spec, window: Array) -> "Estimation":
         """Under `order=aic`, that of the best candidate. All are fitted to the same returns."""
         if not spec.candidates:
-            sample = Sample.of(window, spec.mean)
+            sample = FitWindow.of(window, spec.mean)
             return cls(spec, sample, spec.filter.estimate(sample, spec.tail.law), window)
         fitted = [cls.of(c, window[spec.mean.lags - c.mean.lags :]) for c in spec.candidates]
         return min(fitted, key=lambda each: each.free_parameters - each.loglik)

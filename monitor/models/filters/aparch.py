@@ -6,8 +6,8 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law, LawKernel
-from monitor.models.estimation.likelihood import Estimate, Region, Sample
+from monitor.models.error_distribution import ErrorDistribution, LawKernel
+from monitor.models.estimation.likelihood import Estimate, FitWindow, Region
 from monitor.models.estimation.optimiser import OBJECTIVE, Objective
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
@@ -43,7 +43,7 @@ class Aparch(Recursive, frozen=True):
         usual = [(1 - kept, shock, 0.3, kept - shock, delta) for shock, kept, delta in shapes]
         return [*usual, (0.005, 0.02, 0.95, 0.975, 1.3)]  # the last responds to losses alone
 
-    def is_clear_peak(self, estimate: Estimate, sample: Sample, law: Law) -> bool:
+    def is_clear_peak(self, estimate: Estimate, sample: FitWindow, law: ErrorDistribution) -> bool:
         """A small delta often has a rival above 1."""
         return estimate.filter[-1] > 0.7 and super().is_clear_peak(estimate, sample, law)
 
@@ -61,15 +61,17 @@ class Aparch(Recursive, frozen=True):
         is_safe = estimate.converged and estimate.filter[-1] >= (1 if len(estimate.mean) else 0.5)
         return None if is_safe else _SafeAparch(self.origin)
 
-    def degenerate(self, estimates: Array, sample: Sample, law: Law) -> str:
+    def degenerate(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> str:
         omega, alpha, _, beta, _ = estimates
         return INTEGRATED if alpha + beta > 1 - 1e-6 and omega < 1e-6 else ""
 
-    def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
+    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
         first = _first(np.array(parameters.filter), self.before(residuals))
         return self.advance(parameters, law, np.array([first]), residuals)
 
-    def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
+    def advance(
+        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
+    ) -> Path:
         powers = _recursion(np.array(parameters.filter), state[0], residuals)[0]
         return Path(_raised(powers, 2 / parameters.filter[-1])[0], powers[-1:].copy())
 

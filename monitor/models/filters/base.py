@@ -9,8 +9,8 @@ from msgspec import Struct
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law, LawKernel
-from monitor.models.estimation.likelihood import Estimate, Sample
+from monitor.models.error_distribution import ErrorDistribution, LawKernel
+from monitor.models.estimation.likelihood import Estimate, FitWindow
 from monitor.models.estimation.optimiser import total
 from monitor.models.numerics.elementary import log
 from monitor.models.numerics.kernel import brief, kernel
@@ -46,7 +46,7 @@ class Filter(Struct, frozen=True):
         """What its options ask for. Of several, AIC chooses, and the last contains the others."""
         return (self,)
 
-    def estimate(self, sample: Sample, law: Law) -> Estimate:
+    def estimate(self, sample: FitWindow, law: ErrorDistribution) -> Estimate:
         """Fit to `sample` under `law`, or raise FitError."""
         raise NotImplementedError
 
@@ -62,15 +62,17 @@ class Filter(Struct, frozen=True):
         """The filter within narrower bounds, if this maximum is unsafe to forecast with."""
         return None
 
-    def degenerate(self, estimates: Array, sample: Sample, law: Law) -> str:
+    def degenerate(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> str:
         """Why these estimates should not replace good ones, if they should not."""
         return ""
 
-    def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
+    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
         """Filter a window from its beginning."""
         raise NotImplementedError
 
-    def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
+    def advance(
+        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
+    ) -> Path:
         """Go on from `state`. The result must not depend on how the residuals are batched."""
         raise NotImplementedError
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law, LawKernel
-from monitor.models.estimation.likelihood import Estimate, Region, Sample
+from monitor.models.error_distribution import ErrorDistribution, LawKernel
+from monitor.models.estimation.likelihood import Estimate, FitWindow, Region
 from monitor.models.estimation.optimiser import OBJECTIVE, Objective
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.recursive import Recursive, residuals_at
@@ -54,7 +54,7 @@ class Egarch(Recursive, frozen=True):
         is_safe = estimate.converged and all(low <= value <= high for value, (low, high) in bounds)
         return None if is_safe else _SafeEgarch(self.origin)
 
-    def degenerate(self, estimates: Array, sample: Sample, law: Law) -> str:
+    def degenerate(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> str:
         _, alpha, _, beta = estimates
         if alpha > 0.399 and beta > 0.9989:  # as after weeks of an unchanged price
             return "the fit landed on persistence 1 with a very large alpha"
@@ -62,18 +62,20 @@ class Egarch(Recursive, frozen=True):
             return "the fit is unstable: its filter would never forget an error"
         return ""
 
-    def is_chaotic(self, estimates: Array, sample: Sample, law: Law) -> bool:
+    def is_chaotic(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> bool:
         _, alpha, gamma, beta = estimates
         z = sample.residuals / np.sqrt(self.variances(estimates, sample, law))
         # An error in the log variance is multiplied by one of these each day.
         factors = np.abs(beta - (alpha * np.abs(z) + gamma * z) / 2)
         return bool(np.log(np.maximum(factors, 1e-300)).mean() > -1e-4)
 
-    def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
+    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
         first = _first(np.array(parameters.filter), self.before(residuals), parameters.floor)
         return self.advance(parameters, law, np.array([first]), residuals)
 
-    def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
+    def advance(
+        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
+    ) -> Path:
         logs, variance = _recursion(
             np.array(parameters.filter), parameters.floor, state[0], residuals
         )

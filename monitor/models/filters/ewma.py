@@ -7,7 +7,7 @@ from msgspec import Meta
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law
+from monitor.models.error_distribution import ErrorDistribution
 from monitor.models.filters.base import Path, backcast
 from monitor.models.filters.fixed import FixedFilter
 from monitor.models.numerics.instructions import fma
@@ -22,10 +22,12 @@ class Ewma(FixedFilter, frozen=True):
 
     decay: Annotated[float, Meta(gt=0, lt=1)] = 0.94
 
-    def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
+    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
         return self.advance(parameters, law, np.array([backcast(residuals, 2)]), residuals)
 
-    def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
+    def advance(
+        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
+    ) -> Path:
         variance = _recursion(self.decay, state[0], residuals)
         return Path(variance, variance[-1:].copy())
 

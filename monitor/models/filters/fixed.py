@@ -6,8 +6,8 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law, LawKernel
-from monitor.models.estimation.likelihood import Estimate, Likelihood, Region, Sample
+from monitor.models.error_distribution import ErrorDistribution, LawKernel
+from monitor.models.estimation.likelihood import Estimate, FitWindow, Likelihood, Region
 from monitor.models.estimation.optimiser import OBJECTIVE
 from monitor.models.filters.base import Filter, conditional_loglik
 from monitor.models.numerics.kernel import kernel
@@ -17,7 +17,7 @@ from monitor.models.numerics.pointer import Pointer
 class FixedFilter(Filter, frozen=True):
     """The mean comes from least squares, and only the law's shape from the likelihood."""
 
-    def estimate(self, sample: Sample, law: Law) -> Estimate:
+    def estimate(self, sample: FitWindow, law: ErrorDistribution) -> Estimate:
         path = self.start(Parameters((), (), (), sample.floor), law, sample.residuals)
         variance = np.maximum(path.variance, sample.floor)
         no_mean, nothing = sample.regressors[:0], np.empty(0)

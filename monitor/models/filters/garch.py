@@ -8,8 +8,8 @@ from msgspec import Meta
 from monitor.arrays import Array
 from monitor.errors import InputError
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law, LawKernel
-from monitor.models.estimation.likelihood import Region, Sample
+from monitor.models.error_distribution import ErrorDistribution, LawKernel
+from monitor.models.estimation.likelihood import FitWindow, Region
 from monitor.models.estimation.optimiser import OBJECTIVE, Objective, dot
 from monitor.models.filters.base import Filter, Path, conditional_loglik
 from monitor.models.filters.higher_order import HigherOrder
@@ -43,7 +43,7 @@ class Gjr(Recursive, frozen=True):
     def guesses(self) -> list[tuple[float, ...]]:
         return [(1 - kept, shock / 2, shock, kept - shock) for shock, kept in SHAPES]
 
-    def constants(self, sample: Sample) -> tuple[float, ...]:
+    def constants(self, sample: FitWindow) -> tuple[float, ...]:
         moves = self.origin == "sample" and self.power == 2
         before = _FROM_SAMPLE if moves else self.before(sample.residuals)
         return sample.floor, before, len(self.names), self.power
@@ -56,15 +56,17 @@ class Gjr(Recursive, frozen=True):
         _, alpha, gamma, beta = _unpack(np.array(parameters.filter))
         return (alpha + gamma / 2) * (1.0 if self.power == 2 else float(np.abs(z).mean())) + beta
 
-    def degenerate(self, estimates: Array, sample: Sample, law: Law) -> str:
+    def degenerate(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> str:
         omega, alpha, gamma, beta = _unpack(estimates)
         return INTEGRATED if alpha + gamma / 2 + beta > 1 - 1e-6 and omega < 1e-6 else ""
 
-    def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
+    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
         first = _first(np.array(parameters.filter), self.before(residuals))
         return self.advance(parameters, law, np.array([first]), residuals)
 
-    def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
+    def advance(
+        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
+    ) -> Path:
         powers = _recursion(np.array(parameters.filter), self.power == 2, state[0], residuals)
         return Path(powers if self.power == 2 else powers**2, powers[-1:].copy())
 

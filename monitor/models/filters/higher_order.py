@@ -4,8 +4,8 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law, LawKernel
-from monitor.models.estimation.likelihood import Estimate, Region, Sample
+from monitor.models.error_distribution import ErrorDistribution, LawKernel
+from monitor.models.estimation.likelihood import Estimate, FitWindow, Region
 from monitor.models.estimation.optimiser import OBJECTIVE, Objective
 from monitor.models.filters.base import Path, conditional_loglik
 from monitor.models.filters.recursive import INTEGRATED, OMEGA, SHAPES, Recursive, residuals_at
@@ -43,11 +43,11 @@ class HigherOrder(Recursive, frozen=True):
         alphas, betas = (shock, *[0.0] * (p - 1)), (kept - shock, *[0.0] * (q - 1))
         return [*spread, (1 - kept, *alphas, *betas), (1 - kept, *alphas, *betas[::-1])]
 
-    def is_clear_peak(self, estimate: Estimate, sample: Sample, law: Law) -> bool:
+    def is_clear_peak(self, estimate: Estimate, sample: FitWindow, law: ErrorDistribution) -> bool:
         """Several betas can stand in for each other, which makes rival peaks on any series."""
         return self.q < 2 and super().is_clear_peak(estimate, sample, law)
 
-    def constants(self, sample: Sample) -> tuple[float, ...]:
+    def constants(self, sample: FitWindow) -> tuple[float, ...]:
         return (*super().constants(sample), self.p, self.q)
 
     def rescaled(self, estimates: Array, scale: float) -> dict[str, float]:
@@ -57,14 +57,16 @@ class HigherOrder(Recursive, frozen=True):
     def persistence(self, parameters: Parameters, z: Array) -> float:
         return sum(parameters.filter[1:])
 
-    def degenerate(self, estimates: Array, sample: Sample, law: Law) -> str:
+    def degenerate(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> str:
         return INTEGRATED if estimates[1:].sum() > 1 - 1e-6 and estimates[0] < 1e-6 else ""
 
-    def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
+    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
         state = np.full(self.p + self.q, self.before(residuals))
         return self.advance(parameters, law, state, residuals)
 
-    def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
+    def advance(
+        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
+    ) -> Path:
         """The state is the last p squared residuals, and the variances of the last q days."""
         squares, variance = _recursion(np.array(parameters.filter), self.p, state, residuals)
         days = len(residuals)

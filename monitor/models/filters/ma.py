@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law
+from monitor.models.error_distribution import ErrorDistribution
 from monitor.models.filters.base import Path
 from monitor.models.filters.fixed import FixedFilter
 from monitor.models.numerics.kernel import kernel
@@ -20,11 +20,13 @@ class MovingAverage(FixedFilter, frozen=True):
 
     window: int
 
-    def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
+    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
         variance = _mean_squares(residuals, len(residuals), len(residuals))[0]
         return Path(np.full(len(residuals) + 1, variance), residuals)
 
-    def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
+    def advance(
+        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
+    ) -> Path:
         seen = np.concatenate((state, residuals))
         return Path(_mean_squares(seen, len(state), self.window), seen[-self.window :])
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law
-from monitor.models.estimation.likelihood import Estimate, Likelihood, Region, Sample
+from monitor.models.error_distribution import ErrorDistribution
+from monitor.models.estimation.likelihood import Estimate, FitWindow, Likelihood, Region
 from monitor.models.estimation.optimiser import Objective
 from monitor.models.filters.base import Filter, backcast, sum_of_logs
 from monitor.models.numerics.kernel import brief, kernel
@@ -37,7 +37,7 @@ class Recursive(Filter, frozen=True, rename={"origin": "start"}):
         """The usual one, and then those to try if its peak is in doubt."""
         raise NotImplementedError
 
-    def constants(self, sample: Sample) -> tuple[float, ...]:
+    def constants(self, sample: FitWindow) -> tuple[float, ...]:
         """For the objective."""
         return sample.floor, self.before(sample.residuals)
 
@@ -47,11 +47,11 @@ class Recursive(Filter, frozen=True, rename={"origin": "start"}):
             return backcast(residuals, self.power)
         return float(np.mean(residuals**2) ** (self.power / 2))
 
-    def likelihood(self, sample: Sample, law: Law) -> Likelihood:
+    def likelihood(self, sample: FitWindow, law: ErrorDistribution) -> Likelihood:
         constants, region = np.array(self.constants(sample)), self.region
         return Likelihood(self.objective, sample.returns, sample.regressors, constants, law, region)
 
-    def estimate(self, sample: Sample, law: Law) -> Estimate:
+    def estimate(self, sample: FitWindow, law: ErrorDistribution) -> Estimate:
         likelihood = self.likelihood(sample, law)
         mean, (first, *others) = sample.mean.tolist(), self.guesses()
         usual = likelihood.climb((*mean, *first))
@@ -60,11 +60,11 @@ class Recursive(Filter, frozen=True, rename={"origin": "start"}):
         climbs = [usual, *(likelihood.climb((*mean, *guess), usual) for guess in others)]
         return likelihood.best(climbs, lambda found: self.is_chaotic(found.filter, sample, law))
 
-    def is_chaotic(self, estimates: Array, sample: Sample, law: Law) -> bool:
+    def is_chaotic(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> bool:
         """Whether the filter magnifies its errors. The likelihood then has no top to settle on."""
         return False
 
-    def is_clear_peak(self, estimate: Estimate, sample: Sample, law: Law) -> bool:
+    def is_clear_peak(self, estimate: Estimate, sample: FitWindow, law: ErrorDistribution) -> bool:
         """Whether the other guesses can be spared.
 
         The likelihood has rival peaks when volatility hardly clusters, or when one day dominates
@@ -75,7 +75,7 @@ class Recursive(Filter, frozen=True, rename={"origin": "start"}):
         is_fat_tailed = bool(law.guess)
         return gain_over_constant > 30 and largest_shock < (7.0 if is_fat_tailed else 5.5)
 
-    def variances(self, estimates: Array, sample: Sample, law: Law) -> Array:
+    def variances(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> Array:
         parameters = Parameters((), tuple(estimates.tolist()), (), sample.floor)
         return np.maximum(self.start(parameters, law, sample.residuals).variance[:-1], sample.floor)
 

@@ -9,8 +9,8 @@ import numpy as np
 from monitor.arrays import Array
 from monitor.errors import FitError
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import Law, LawKernel
-from monitor.models.estimation.likelihood import Estimate, Likelihood, Region, Sample
+from monitor.models.error_distribution import ErrorDistribution, LawKernel
+from monitor.models.estimation.likelihood import Estimate, FitWindow, Likelihood, Region
 from monitor.models.estimation.optimiser import OBJECTIVE, dot, total
 from monitor.models.filters.base import Filter, Mixture, Path
 from monitor.models.filters.eis import common_numbers, eis_loglik
@@ -48,17 +48,17 @@ class StochasticVolatility(Filter, frozen=True):
 
     is_mixture: ClassVar[bool] = True
 
-    def likelihood(self, sample: Sample, law: Law) -> Likelihood:
+    def likelihood(self, sample: FitWindow, law: ErrorDistribution) -> Likelihood:
         no_mean, constants = sample.regressors[:0], np.array([sample.floor])
         return Likelihood(_OBJECTIVE, sample.residuals, no_mean, constants, law, _REGION)
 
-    def estimate(self, sample: Sample, law: Law) -> Estimate:
+    def estimate(self, sample: FitWindow, law: ErrorDistribution) -> Estimate:
         likelihood = self.likelihood(sample, law)
         if self.estimator == "eis":
             return self._estimate_by_eis(sample, likelihood)
         return replace(likelihood.maximise(_GUESS), mean=sample.mean)
 
-    def _estimate_by_eis(self, sample: Sample, surface: Likelihood) -> Estimate:
+    def _estimate_by_eis(self, sample: FitWindow, surface: Likelihood) -> Estimate:
         from scipy.optimize import minimize
 
         law, residuals = surface.law, sample.residuals
@@ -85,10 +85,12 @@ class StochasticVolatility(Filter, frozen=True):
         sigma = spread * math.sqrt(1 - phi**2)
         return {"beta": math.exp(log_beta) * scale, "phi": phi, "sigma": sigma}
 
-    def start(self, parameters: Parameters, law: Law, residuals: Array) -> Path:
+    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
         return self.advance(parameters, law, _STATIONARY, residuals)
 
-    def advance(self, parameters: Parameters, law: Law, state: Array, residuals: Array) -> Path:
+    def advance(
+        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
+    ) -> Path:
         beta, phi, sigma = parameters.filter
         scales = _scales(beta, sigma / math.sqrt(1 - phi**2), parameters.floor)
         shape = np.array(parameters.shape)

@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from monitor.arrays import Array
 from monitor.models.numerics.kernel import kernel
-from monitor.models.tails.base import Outlook, tail_probabilities
+from monitor.models.tails.base import NextDayState, tail_probabilities
 from monitor.models.tails.semiparametric import Semiparametric
 
 _WORST = -10.0  # in sigmas
@@ -23,14 +23,14 @@ class AgeWeighted(Semiparametric, frozen=True):
     def reads_past(self) -> bool:
         return True
 
-    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+    def risk(self, outlook: NextDayState, levels: tuple[float, ...]) -> Array:
         return outlook.scale * _risk(*self._weighted(outlook), tail_probabilities(levels))
 
-    def probability(self, outlook: Outlook, residual: float) -> float:
+    def probability(self, outlook: NextDayState, residual: float) -> float:
         ordered, weights = self._weighted(outlook)
         return min(float(weights[ordered <= residual / outlook.scale].sum()), 1.0)
 
-    def _weighted(self, outlook: Outlook) -> tuple[Array, Array]:
+    def _weighted(self, outlook: NextDayState) -> tuple[Array, Array]:
         """A crash can set the quantile alone, and would be scaled by the sigma that it raised."""
         past = outlook.past
         assert past

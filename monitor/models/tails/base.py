@@ -8,8 +8,8 @@ from msgspec import Struct
 
 from monitor.arrays import Array
 from monitor.models.conventions import tail_chance
-from monitor.models.error_distribution import Law
-from monitor.models.tails.sorted_residuals import Past
+from monitor.models.error_distribution import ErrorDistribution
+from monitor.models.tails.sorted_residuals import SortedResiduals
 
 
 class Distribution:
@@ -40,7 +40,7 @@ class Distribution:
 
 
 @dataclass(slots=True)
-class Window:
+class ResidualWindow:
     """What a tail is fitted to."""
 
     z: Array  # the window's residuals over sigma, or as they are under `none`
@@ -49,12 +49,14 @@ class Window:
 
 
 @dataclass(slots=True)
-class Outlook:
+class NextDayState:
     """What the mean and the filter forecast for the next day. It moves on with each return."""
 
     distribution: Distribution
     shape: Array  # the law's
-    past: Past | None  # the window's residuals over their `scale`, if the tail reads them
+    past: (
+        SortedResiduals | None
+    )  # the window's residuals over their `scale`, if the tail reads them
     is_filtered: bool = True  # False under `none`
     mean: float = 0.0
     sigma: float = 1.0
@@ -73,13 +75,13 @@ class Tail(Struct, frozen=True):
     """
 
     @property
-    def law(self) -> Law:
+    def law(self) -> ErrorDistribution:
         """The law that the filter is fitted under."""
         raise NotImplementedError
 
     @property
     def reads_past(self) -> bool:
-        """Whether `Outlook.past` has to be kept for it."""
+        """Whether `NextDayState.past` has to be kept for it."""
         return False
 
     @property
@@ -92,17 +94,17 @@ class Tail(Struct, frozen=True):
     def check_level(self, level: float) -> None:
         """Raise InputError if it has nothing to say at this level."""
 
-    def calibrate(self, window: Window) -> Distribution:
+    def calibrate(self, window: ResidualWindow) -> Distribution:
         return Distribution()
 
-    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+    def risk(self, outlook: NextDayState, levels: tuple[float, ...]) -> Array:
         """The residual's VaRs and ESs: a row of each, with a column for each level."""
         distribution = outlook.distribution
         size = outlook.sigma if distribution.has_unit_variance else outlook.scale
         risk = size * distribution.risk_at(levels)
         return risk - distribution.drift if distribution.drift else risk
 
-    def probability(self, outlook: Outlook, residual: float) -> float:
+    def probability(self, outlook: NextDayState, residual: float) -> float:
         """The probability of a residual below this one."""
         distribution = outlook.distribution
         size = outlook.sigma if distribution.has_unit_variance else outlook.scale

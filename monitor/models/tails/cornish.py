@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from monitor.arrays import Array
 from monitor.models.numerics.kernel import kernel
-from monitor.models.tails.base import Distribution, Window, moments
+from monitor.models.tails.base import Distribution, ResidualWindow, moments
 from monitor.models.tails.semiparametric import Semiparametric
 
 _MOST_SKEW = 6 * (math.sqrt(2) - 1) * (1 - 1e-9)
@@ -16,7 +16,7 @@ _MOST_SKEW = 6 * (math.sqrt(2) - 1) * (1 - 1e-9)
 class CornishFisher(Semiparametric, frozen=True):
     """The Cornish-Fisher expansion in the window's skewness and kurtosis, kept monotone."""
 
-    def calibrate(self, window: Window) -> Distribution:
+    def calibrate(self, window: ResidualWindow) -> Distribution:
         skewness, kurtosis = moments(window.z)
         cubic = _Cubic(*_monotone(skewness, kurtosis))
         if abs(skewness) > 1 or kurtosis > cubic.params["excess_kurtosis"]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.models.numerics.kernel import brief, reduction
-from monitor.models.tails.base import Outlook, tail_probabilities
+from monitor.models.tails.base import NextDayState, tail_probabilities
 from monitor.models.tails.semiparametric import Semiparametric
 
 QuantileMethod = Literal[
@@ -37,13 +37,13 @@ class Empirical(Semiparametric, frozen=True):
     def reads_past(self) -> bool:
         return True
 
-    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+    def risk(self, outlook: NextDayState, levels: tuple[float, ...]) -> Array:
         assert outlook.past
         ordered = outlook.past.ordered
         ranks = _ranks(len(ordered), levels, self.quantile)
         return risk_of_ordered(ordered, ranks, tail_probabilities(levels), outlook.scale)
 
-    def probability(self, outlook: Outlook, residual: float) -> float:
+    def probability(self, outlook: NextDayState, residual: float) -> float:
         assert outlook.past
         return _share_below(outlook.past.ordered, residual / outlook.scale)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from monitor.arrays import Array
-from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, ErrorDistribution
 from monitor.models.numerics.elementary import exp, log
 from monitor.models.numerics.kernel import kernel
 from monitor.models.numerics.pointer import Pointer
@@ -23,7 +23,7 @@ class Ged(ParametricTail, frozen=True):
     """The generalised error distribution: the normal at nu = 2, the Laplace at 1."""
 
     @property
-    def law(self) -> Law:
+    def law(self) -> ErrorDistribution:
         return GED
 
 
@@ -67,7 +67,7 @@ def _quantile(chances: Array, shape: Array) -> Array:
     return np.asarray(np.sign(chances - 0.5) * math.exp(_logs(s)[0]) * size)
 
 
-GED = Law(
+GED = ErrorDistribution(
     log_density=Pointer(_log_density, LOG_DENSITY),
     lower_tail=Pointer(_lower_tail, LOWER_TAIL),
     quantile=_quantile,

@@ -10,7 +10,7 @@ from scipy.special import gammainc
 from monitor.arrays import Array
 from monitor.errors import InputError
 from monitor.models.conventions import tail_chance
-from monitor.models.tails.base import Distribution, Window
+from monitor.models.tails.base import Distribution, ResidualWindow
 from monitor.models.tails.extreme import Spliced, fit_extremes, intensity
 from monitor.models.tails.semiparametric import Semiparametric
 
@@ -35,7 +35,7 @@ class BlockMaxima(Semiparametric, frozen=True):
         if tail_chance(level) > _SHARE:
             raise InputError(f"the level {level:g} is inside gev's threshold; use 0.9 or more")
 
-    def calibrate(self, window: Window) -> Distribution:
+    def calibrate(self, window: ResidualWindow) -> Distribution:
         return _Maxima(window.z, self.block)
 
 

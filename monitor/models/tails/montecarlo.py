@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Meta
 
 from monitor.arrays import Array
-from monitor.models.tails.base import Distribution, Window
+from monitor.models.tails.base import Distribution, ResidualWindow
 from monitor.models.tails.empirical import risk_of_ordered
 from monitor.models.tails.normal import NORMAL
 from monitor.models.tails.semiparametric import Semiparametric
@@ -31,7 +31,7 @@ class MonteCarlo(Semiparametric, frozen=True):
         if self.dof is not None:
             checked_dof(self.dof)
 
-    def calibrate(self, window: Window) -> Distribution:
+    def calibrate(self, window: ResidualWindow) -> Distribution:
         drift = float(window.residuals[-self.drift_window :].mean()) if self.drift_window else 0.0
         return _Simulated(_shocks(self.paths, self.dof), drift)
 

@@ -9,12 +9,12 @@ from scipy.special import ndtri
 
 from monitor.arrays import Array
 from monitor.errors import InputError
-from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, ErrorDistribution
 from monitor.models.estimation.likelihood import FLOOR
 from monitor.models.estimation.optimiser import dot
 from monitor.models.numerics.kernel import brief, kernel
 from monitor.models.numerics.pointer import Pointer
-from monitor.models.tails.base import Outlook
+from monitor.models.tails.base import NextDayState
 from monitor.models.tails.parametric import ParametricTail
 
 _LOG_PEAK = -math.log(2 * math.pi) / 2
@@ -26,7 +26,7 @@ class Normal(ParametricTail, frozen=True):
     rescale: Annotated[int, Meta(ge=2)] | None = None  # take the variance from so many residuals
 
     @property
-    def law(self) -> Law:
+    def law(self) -> ErrorDistribution:
         return NORMAL
 
     @property
@@ -41,13 +41,13 @@ class Normal(ParametricTail, frozen=True):
         if self.rescale and self.rescale > window:
             raise InputError(f"rescale={self.rescale} is beyond the window; use rescale={window}")
 
-    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+    def risk(self, outlook: NextDayState, levels: tuple[float, ...]) -> Array:
         return super().risk(self._rescaled(outlook), levels)
 
-    def probability(self, outlook: Outlook, residual: float) -> float:
+    def probability(self, outlook: NextDayState, residual: float) -> float:
         return super().probability(self._rescaled(outlook), residual)
 
-    def _rescaled(self, outlook: Outlook) -> Outlook:
+    def _rescaled(self, outlook: NextDayState) -> NextDayState:
         if not (self.rescale and outlook.past):
             return outlook
         z = outlook.past.ordered[outlook.past.ages < self.rescale]
@@ -70,7 +70,7 @@ def _lower_tail(z: Array, shape: Array, out: Array) -> None:
         out[2, i] = -out[1, i]
 
 
-NORMAL = Law(
+NORMAL = ErrorDistribution(
     log_density=Pointer(_log_density, LOG_DENSITY),
     lower_tail=Pointer(_lower_tail, LOWER_TAIL),
     quantile=lambda chances, shape: ndtri(chances),

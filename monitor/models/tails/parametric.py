@@ -5,9 +5,15 @@ import math
 import numpy as np
 
 from monitor.arrays import Array
-from monitor.models.error_distribution import Law, LawKernel
+from monitor.models.error_distribution import ErrorDistribution, LawKernel
 from monitor.models.numerics.kernel import brief
-from monitor.models.tails.base import Distribution, Outlook, Tail, Window, tail_probabilities
+from monitor.models.tails.base import (
+    Distribution,
+    NextDayState,
+    ResidualWindow,
+    Tail,
+    tail_probabilities,
+)
 
 _NEGLIGIBLE = 1e-13  # a mixture's lighter points are skipped
 
@@ -15,7 +21,7 @@ _NEGLIGIBLE = 1e-13  # a mixture's lighter points are skipped
 class LawAt(Distribution):
     """A law with its shape given."""
 
-    def __init__(self, law: Law, shape: Array) -> None:
+    def __init__(self, law: ErrorDistribution, shape: Array) -> None:
         super().__init__()
         self._law, self._shape = law, shape
 
@@ -40,17 +46,17 @@ class ParametricTail(Tail, frozen=True):
         """False if an option bends it. It is then taken at one sigma, not over a mixture."""
         return True
 
-    def calibrate(self, window: Window) -> Distribution:
+    def calibrate(self, window: ResidualWindow) -> Distribution:
         return LawAt(self.law, window.shape)
 
-    def risk(self, outlook: Outlook, levels: tuple[float, ...]) -> Array:
+    def risk(self, outlook: NextDayState, levels: tuple[float, ...]) -> Array:
         if not (outlook.mixture and self.is_the_law):
             return Tail.risk(self, outlook, levels)
         chances, units = tail_probabilities(levels), outlook.distribution.risk_at(levels)[0]
         law = outlook.shape, self.law.lower_tail
         return _mixed_risk(*outlook.mixture, outlook.sigma, chances, units, *law)
 
-    def probability(self, outlook: Outlook, residual: float) -> float:
+    def probability(self, outlook: NextDayState, residual: float) -> float:
         if not (outlook.mixture and self.is_the_law):
             return Tail.probability(self, outlook, residual)
         below, _, _ = _mixed_tail(*outlook.mixture, residual, outlook.shape, self.law.lower_tail)

@@ -9,7 +9,7 @@ from msgspec import Meta
 from monitor.arrays import Array
 from monitor.errors import InputError
 from monitor.models.conventions import tail_chance
-from monitor.models.tails.base import Distribution, Window
+from monitor.models.tails.base import Distribution, ResidualWindow
 from monitor.models.tails.extreme import Spliced, fit_extremes, intensity
 from monitor.models.tails.semiparametric import Semiparametric
 
@@ -36,7 +36,7 @@ class PeaksOverThreshold(Semiparametric, frozen=True):
                 f"{1 - self.fraction:g} or more, or fraction={min(2 * chance, 0.5):g}"
             )
 
-    def calibrate(self, window: Window) -> Distribution:
+    def calibrate(self, window: ResidualWindow) -> Distribution:
         return _Pareto(np.sort(window.z), self._peaks(len(window.z)))
 
     def _peaks(self, size: int) -> int:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from monitor.models.error_distribution import Law
+from monitor.models.error_distribution import ErrorDistribution
 from monitor.models.tails.base import Tail
 from monitor.models.tails.normal import NORMAL
 from monitor.models.tails.student import STUDENT_T
@@ -12,5 +12,5 @@ class Semiparametric(Tail, frozen=True):
     errors: Literal["normal", "t"] = "normal"
 
     @property
-    def law(self) -> Law:
+    def law(self) -> ErrorDistribution:
         return STUDENT_T if self.errors == "t" else NORMAL

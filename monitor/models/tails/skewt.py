@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from monitor.arrays import Array
-from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, ErrorDistribution
 from monitor.models.numerics.kernel import kernel
 from monitor.models.numerics.pointer import Pointer
 from monitor.models.tails.parametric import ParametricTail
@@ -22,7 +22,7 @@ class SkewedT(ParametricTail, frozen=True):
     """Hansen's skewed t, whose two tails differ in weight."""
 
     @property
-    def law(self) -> Law:
+    def law(self) -> ErrorDistribution:
         return SKEWED_T
 
 
@@ -82,7 +82,7 @@ def _quantile(chances: Array, shape: Array) -> Array:
     return np.asarray((stretch * y - a) / b)
 
 
-SKEWED_T = Law(
+SKEWED_T = ErrorDistribution(
     log_density=Pointer(_log_density, LOG_DENSITY),
     lower_tail=Pointer(_lower_tail, LOWER_TAIL),
     quantile=_quantile,

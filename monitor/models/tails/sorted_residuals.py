@@ -9,7 +9,7 @@ from monitor.models.numerics.kernel import brief
 Ages = NDArray[np.int32]
 
 
-class Past:
+class SortedResiduals:
     """`ordered` ascends, and `ages` says how many days ago each came; the latest is 0."""
 
     __slots__ = ("_window", "ages", "ordered")

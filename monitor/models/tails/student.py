@@ -10,12 +10,12 @@ from scipy.special import stdtrit
 
 from monitor.arrays import Array
 from monitor.errors import InputError, unknown
-from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, Law
+from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, ErrorDistribution
 from monitor.models.numerics.elementary import log
 from monitor.models.numerics.kernel import brief, kernel
 from monitor.models.numerics.pointer import Pointer
 from monitor.models.numerics.special import beta_fraction, digamma
-from monitor.models.tails.base import Distribution, Window, moments
+from monitor.models.tails.base import Distribution, ResidualWindow, moments
 from monitor.models.tails.normal import NORMAL
 from monitor.models.tails.parametric import LawAt, ParametricTail
 
@@ -26,7 +26,7 @@ class StudentT(ParametricTail, frozen=True):
     dof: str = "fitted"  # or "kurtosis", or a number
 
     @property
-    def law(self) -> Law:
+    def law(self) -> ErrorDistribution:
         if self.dof in ("fitted", "kurtosis"):
             return STUDENT_T if self.dof == "fitted" else NORMAL
         return _with_dof(float(self.dof))
@@ -41,7 +41,7 @@ class StudentT(ParametricTail, frozen=True):
         elif self.dof not in ("fitted", "kurtosis"):
             raise InputError(unknown("dof", self.dof, ("fitted", "kurtosis", "a number")))
 
-    def calibrate(self, window: Window) -> Distribution:
+    def calibrate(self, window: ResidualWindow) -> Distribution:
         if self.dof != "kurtosis":
             return super().calibrate(window)
         if (excess := moments(window.z)[1]) <= 1e-3:  # nu would be above 6,000
@@ -59,7 +59,7 @@ def checked_dof(dof: float) -> float:
 
 
 @cache
-def _with_dof(dof: float) -> Law:
+def _with_dof(dof: float) -> ErrorDistribution:
     return replace(STUDENT_T, guess=(1 / dof,), bounds=((1 / dof, 1 / dof),))
 
 
@@ -109,7 +109,7 @@ def quantile(chances: Array, shape: Array) -> Array:
     return np.asarray(stdtrit(nu, chances) * math.sqrt((nu - 2) / nu))
 
 
-STUDENT_T = Law(
+STUDENT_T = ErrorDistribution(
     log_density=Pointer(log_density, LOG_DENSITY),
     lower_tail=Pointer(lower_tail, LOWER_TAIL),
     quantile=quantile,

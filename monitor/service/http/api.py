@@ -27,26 +27,28 @@ class Api:
     def status(self, request: Request) -> Response:
         query = Query(request, self.daemon, "symbol", "book", "model", "level")
         book = query.book()[0].name if query.text("book") else None
-        symbol = query.head().symbol if query.text("symbol") else None
+        symbol = query.instrument().symbol if query.text("symbol") else None
         found = read_status(self.daemon.redis, self.daemon.keys, symbol, self.daemon.provisional)
-        tracks = {(s.model, s.level) for s in found.series} | {
+        forecast_keys = {(s.model, s.level) for s in found.series} | {
             (b.model, b.level) for b in found.books
         }
-        model, level = query.track(tracks)
-        wanted = {each for each in tracks if model in (None, each[0]) and level in (None, each[1])}
+        model, level = query.track(forecast_keys)
+        wanted = {
+            each for each in forecast_keys if model in (None, each[0]) and level in (None, each[1])
+        }
         series = [s for s in found.series if (s.model, s.level) in wanted and not book]
         books = [b for b in found.books if (b.model, b.level) in wanted and book in (None, b.book)]
         return json_reply(msgspec.structs.replace(found, series=series, books=books))
 
     def recent(self, request: Request) -> Response:
         query = Query(request, self.daemon, "symbol", "model", "level")
-        head = query.head()
-        model, level = query.track(head.settings.tracks)
+        head = query.instrument()
+        model, level = query.track(head.settings.forecast_keys)
         losses = read_losses(RedisArchive(self.daemon.redis, self.daemon.keys), head)
         wanted = (
-            s for s in head.standings if model in (None, s.model) and level in (None, s.level)
+            s for s in head.forecasts if model in (None, s.model) and level in (None, s.level)
         )
-        about = {"desk": self.daemon.keys.desk, "symbol": head.symbol, "returns": head.units}
+        about = {"desk": self.daemon.keys.desk, "symbol": head.symbol, "returns": head.return_type}
         return json_reply(about | {"series": [recent(standing, losses) for standing in wanted]})
 
     def ledger(self, request: Request) -> Response:
@@ -59,15 +61,23 @@ class Api:
         limit = query.number("limit", _ROWS, _MOST_ROWS)
         archive = RedisArchive(self.daemon.redis, self.daemon.keys)
         if name := query.text("book"):
-            tracks, ledger = query.book()[0].settings.tracks, archive.book_ledger(name)
+            forecast_keys, ledger = (
+                query.book()[0].settings.forecast_keys,
+                archive.book_ledger(name),
+            )
             lead = int(ledger.days.searchsorted(start.toordinal()))
             ledger, about = ledger.until(end.toordinal()), {"book": name}
             lead = min(lead, len(ledger))
         else:
-            head = query.head()
+            head = query.instrument()
             ledger, lead = archive.ledger_between(name := head.symbol, start, end, limit + 1)
-            tracks, about = head.settings.tracks, {"symbol": name, "returns": head.units}
-        table = ledger_table(name, ledger, *query.track((*tracks, *ledger.tracks)), lead)
+            forecast_keys, about = (
+                head.settings.forecast_keys,
+                {"symbol": name, "returns": head.return_type},
+            )
+        table = ledger_table(
+            name, ledger, *query.track((*forecast_keys, *ledger.forecast_keys)), lead
+        )
 
         truncated = len(table) > limit
         if truncated:

@@ -7,13 +7,13 @@ from datetime import date, timedelta
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
-from monitor.desk.books.state import BookHead
-from monitor.desk.state import DeskState, Head
+from monitor.desk.books.state import BookState
+from monitor.desk.state import DeskState, InstrumentState
 from monitor.desk.validity import parse_date, quoted
 from monitor.errors import InputError, unknown
 from monitor.models.conventions import checked_level
 from monitor.service.daemon import Daemon
-from monitor.store.snapshot import read_head, read_state
+from monitor.store.snapshot import read_instrument, read_state
 
 
 class Query:
@@ -36,18 +36,18 @@ class Query:
     def text(self, name: str) -> str | None:
         return self._given.get(name) or None
 
-    def head(self) -> Head:
+    def instrument(self) -> InstrumentState:
         if not (symbol := self.text("symbol")):
             raise InputError("name a symbol, as in ?symbol=SPX")
-        if not (head := read_head(self._daemon.redis, self._daemon.keys, symbol)):
+        if not (head := read_instrument(self._daemon.redis, self._daemon.keys, symbol)):
             raise HTTPException(404, f"this desk has no symbol {quoted(symbol)}")
         return head
 
-    def book(self) -> tuple[BookHead, DeskState]:
+    def book(self) -> tuple[BookState, DeskState]:
         name, state = self.text("book") or "", read_state(self._daemon.redis, self._daemon.keys)
         if not name or self.text("symbol"):
             raise InputError("name a book, and no symbol, as in ?book=macro")
-        if not ((head := state.books.get(name)) and head.standings):
+        if not ((head := state.books.get(name)) and head.forecasts):
             raise HTTPException(404, f"this desk has no book {quoted(name)}")
         return head, state
 
@@ -60,10 +60,10 @@ class Query:
 
     def track(self, known: Iterable[tuple[str, float]]) -> tuple[str | None, float | None]:
         """The model and the level that are asked for, if any, which must be among `known`."""
-        model, level, tracks = self.text("model"), self.level(), list(known)
-        if model and model not in dict(tracks):
-            raise HTTPException(404, unknown("model", model[:100], dict(tracks)))
-        if level and not any(model in (None, each) and level == at for each, at in tracks):
+        model, level, forecast_keys = self.text("model"), self.level(), list(known)
+        if model and model not in dict(forecast_keys):
+            raise HTTPException(404, unknown("model", model[:100], dict(forecast_keys)))
+        if level and not any(model in (None, each) and level == at for each, at in forecast_keys):
             raise HTTPException(404, f"this desk has no figures at the level {level}")
         return model, level
 

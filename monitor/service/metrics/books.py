@@ -3,41 +3,41 @@
 from calendar import timegm
 from collections.abc import Iterator
 
-from monitor.desk.books.state import BookHead
-from monitor.desk.books.status import book_figures, missing
-from monitor.desk.intraday.sessions import ALERTS
+from monitor.desk.books.state import BookState
+from monitor.desk.books.status import book_figures, missing_positions
+from monitor.desk.intraday.sessions import INTRADAY_ALERTS
 from monitor.desk.state import DeskState
-from monitor.desk.wording import money
+from monitor.desk.wording import format_money
 from monitor.scoring.basel import ZONES
-from monitor.service.metrics.names import OF_BOOK, Sample
+from monitor.service.metrics.names import OF_BOOK, MetricSample
 
 _COMPONENTS = 20
 
 
-def book_samples(state: DeskState, now: float) -> Iterator[Sample]:
-    for head in state.shown_books():
+def book_samples(state: DeskState, now: float) -> Iterator[MetricSample]:
+    for head in state.active_books():
         yield from _standing(head)
-    for name, mark in state.marks.items():
+    for name, mark in state.pending_updates.items():
         head, session = state.books[name], mark.session
         yield f"fault{OF_BOOK}", 1 if mark.fault else None, [name, ""]
         if session and (var := head.official.var) and var > 0:
             yield "book_intraday_pnl", session.pnl, [name]
             yield "book_var_utilisation_ratio", (0 - session.pnl) / var, [name]
-            for kind in ALERTS[: session.alerts]:
+            for kind in INTRADAY_ALERTS[: session.alerts]:
                 labels = [name, session.day, kind.removeprefix("intraday_")]
                 yield f"intraday_alert{OF_BOOK}", -session.worst / var, labels
     for breach in state.breaches.values():
         if breach.is_book and breach.is_recent(now):
             currency, labels = (
-                state.books[breach.symbol].terms.currency,
+                state.books[breach.symbol].config.currency,
                 [breach.symbol, breach.day],
             )
-            figures = money(-breach.pnl, currency), money(breach.var, currency)
+            figures = format_money(-breach.pnl, currency), format_money(breach.var, currency)
             yield f"breach{OF_BOOK}", breach.ratio, labels
             yield f"breach_info{OF_BOOK}", 1, [*labels, *figures]
 
 
-def _standing(head: BookHead) -> Iterator[Sample]:
+def _standing(head: BookState) -> Iterator[MetricSample]:
     name, every = head.name, book_figures(head, is_brief=True)
     for each in every:
         labels = [name, each.model, each.level]
@@ -62,12 +62,12 @@ def _standing(head: BookHead) -> Iterator[Sample]:
     yield "book_limit", official.limit, [name]
     yield "book_limit_utilisation_ratio", official.limit_utilisation, [name]
     yield "book_over_limit", head.is_over_limit or None, [name]
-    yield "book_missing_positions", len(missing(head)), [name]
+    yield "book_missing_positions", len(missing_positions(head)), [name]
     yield "book_missing_exposure", official.missing_exposure, [name]
     yield "book_carried_symbols", len(head.carried), [name]
-    yield f"backfilled{OF_BOOK}", None if head.watch else 1, [name]
+    yield f"backfilled{OF_BOOK}", None if head.alerted_zone else 1, [name]
     if official.var is not None:
-        for line in sorted(head.lines, key=lambda each: -abs(each.exposure * each.beta))[
+        for line in sorted(head.positions, key=lambda each: -abs(each.exposure * each.beta))[
             :_COMPONENTS
         ]:
             yield (
@@ -75,6 +75,6 @@ def _standing(head: BookHead) -> Iterator[Sample]:
                 line.exposure * line.beta * official.var,
                 [name, line.symbol],
             )
-    if head.watch and (seen := head.watch.standing).zone in ("yellow", "red"):
-        where = [name, seen.model, seen.level, seen.zone, head.watch.since]
+    if head.alerted_zone and (seen := head.alerted_zone.standing).zone in ("yellow", "red"):
+        where = [name, seen.model, seen.level, seen.zone, head.alerted_zone.since]
         yield f"zone_exceptions{OF_BOOK}", seen.exceptions, where

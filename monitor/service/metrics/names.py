@@ -69,10 +69,12 @@ _METRICS = {
 }
 OF_BOOK = "/book"  # after a metric's name: it has the label `book` in place of `symbol`
 
-Sample = tuple[str, float | None, Iterable[object]]  # a metric, its figure, its labels' values
+MetricSample = tuple[
+    str, float | None, Iterable[object]
+]  # a metric, its figure, its labels' values
 
 
-def formatted(desk: str, samples: Iterable[Sample]) -> str:
+def formatted(desk: str, samples: Iterable[MetricSample]) -> str:
     lines: dict[str, list[str]] = {name: [] for name in _METRICS}
     for name, figure, labels in samples:
         if figure is not None:

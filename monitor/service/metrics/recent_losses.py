@@ -6,12 +6,12 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.desk.archive import ArchiveError
-from monitor.desk.state import Head
-from monitor.ledger.forecasts import Standing
+from monitor.desk.state import InstrumentState
+from monitor.ledger.forecasts import CurrentForecast
 from monitor.ledger.rows import Ledger
 from monitor.models.conventions import tail_chance
 from monitor.scoring import exact
-from monitor.scoring.basel import DAYS
+from monitor.scoring.basel import BACKTEST_DAYS
 from monitor.scoring.losses import pinball
 from monitor.store.archive import RedisArchive
 
@@ -28,7 +28,7 @@ class Recent(Struct, frozen=True):
     pinball: float | None
 
 
-def recent(standing: Standing, losses: Losses) -> Recent:
+def recent(standing: CurrentForecast, losses: Losses) -> Recent:
     """The p-values are the exact ones, which also decide a report's verdict."""
     tally, level = standing.tally, standing.level
     kupiec = independence = None
@@ -42,9 +42,9 @@ def recent(standing: Standing, losses: Losses) -> Recent:
     )
 
 
-def read_losses(archive: RedisArchive, head: Head) -> Losses:
+def read_losses(archive: RedisArchive, head: InstrumentState) -> Losses:
     try:
-        return _mean_pinball(archive.ledger(head.symbol, -DAYS), head)
+        return _mean_pinball(archive.ledger(head.symbol, -BACKTEST_DAYS), head)
     except ArchiveError:  # which the desk reports when it meets it
         return {}
 
@@ -54,9 +54,9 @@ class LossCache:
 
     def __init__(self, archive: RedisArchive) -> None:
         self._archive = archive
-        self._known: dict[str, tuple[Head, Losses]] = {}
+        self._known: dict[str, tuple[InstrumentState, Losses]] = {}
 
-    def of(self, heads: Iterable[Head]) -> dict[str, Losses]:
+    def of(self, heads: Iterable[InstrumentState]) -> dict[str, Losses]:
         known = {}
         for head in heads:
             seen, losses = self._known.get(head.symbol, (None, {}))
@@ -65,10 +65,14 @@ class LossCache:
         return {symbol: losses for symbol, (_, losses) in known.items()}
 
 
-def _mean_pinball(ledger: Ledger, head: Head) -> Losses:
+def _mean_pinball(ledger: Ledger, head: InstrumentState) -> Losses:
     """On the days that all the models which have started scored, so that they compare."""
-    tracks = {key: ledger.track(*key) for key in head.settings.tracks if key in ledger.tracks}
-    started = {key: track for key, track in tracks.items() if len(track.days)}
+    forecast_keys = {
+        key: ledger.scored_days(*key)
+        for key in head.settings.forecast_keys
+        if key in ledger.forecast_keys
+    }
+    started = {key: track for key, track in forecast_keys.items() if len(track.days)}
     first = max((track.days[0] for track in started.values()), default=0)
     return {
         (model, level): float(np.mean(pinball(track.sample(level))[track.days >= first]))

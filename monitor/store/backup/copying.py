@@ -12,10 +12,10 @@ from typing import Any
 from msgspec import Struct
 
 from monitor.errors import InputError, ServiceError
-from monitor.store.connection.client import Client, together
+from monitor.store.connection.client import Client, atomic_reads
 from monitor.store.keys import Keys, KeyType
 from monitor.store.reading import Extent
-from monitor.store.snapshot import read_pulse
+from monitor.store.snapshot import read_health
 
 log = logging.getLogger(__name__)
 
@@ -35,26 +35,26 @@ class Piece(Struct, frozen=True, array_like=True):
     added: int = 0  # and its count of all the entries that it has had
 
 
-def pieces(redis: Client, keys: Keys, report: Callable[[float], None]) -> Iterator[Piece]:
-    read_pulse(redis, keys)  # which refuses a newer format
+def backup_pieces(redis: Client, keys: Keys, report: Callable[[float], None]) -> Iterator[Piece]:
+    read_health(redis, keys)  # which refuses a newer format
     if not redis.exists(keys.revisions, keys.prices):
         raise InputError(f"the desk {keys.desk} holds nothing to back up")
     ends = {}
     for key in (keys.forecasts, keys.alerts):
         ends[key] = yield from _stream_so_far(redis, keys, key)
 
-    versions = _versions(*_ask_versions(together(redis), keys).execute())
+    versions = _versions(*_ask_versions(atomic_reads(redis), keys).execute())
     for done, symbol in enumerate(versions):
         report(done / len(versions))
         wanted = keys.of_symbol(symbol)
-        yield from _pieces(keys, wanted, _ask(together(redis), wanted, {}).execute(False), {})
+        yield from _pieces(keys, wanted, _ask(atomic_reads(redis), wanted, {}).execute(False), {})
 
     written: set[str] = set()
     for _ in range(_ATTEMPTS):
         saved, books = redis.hlen(keys.saved), redis.hkeys(keys.books)
         wanted = keys.of_desk(saved, map(bytes.decode, books))
         wanted |= {key: kind for s in written for key, kind in keys.of_symbol(s).items()}
-        reads = _ask_versions(together(redis).hlen(keys.saved).hlen(keys.books), keys)
+        reads = _ask_versions(atomic_reads(redis).hlen(keys.saved).hlen(keys.books), keys)
         saved_now, books_now, *replies = _ask(reads, wanted, ends).execute(False)
         now = _versions(*replies[:3])
         moved = {symbol for symbol, version in now.items() if versions.get(symbol) != version}
@@ -66,7 +66,7 @@ def pieces(redis: Client, keys: Keys, report: Callable[[float], None]) -> Iterat
 
 
 def _ask_versions(reads: Client, keys: Keys) -> Client:
-    return reads.hgetall(keys.versions).hkeys(keys.heads).hkeys(keys.staging)
+    return reads.hgetall(keys.versions).hkeys(keys.instruments).hkeys(keys.staging)
 
 
 def _versions(counted: dict[bytes, bytes], *others: list[bytes]) -> dict[str, bytes]:
@@ -79,7 +79,9 @@ def _stream_so_far(redis: Client, keys: Keys, key: str) -> Generator[Piece, None
     last = "0-0"
     yield Piece(keys.name_of(key), "stream", [])
     while True:
-        (entries,) = _unparsed(together(redis)).xrange(key, f"({last}", count=_AT_ONCE).execute()
+        (entries,) = (
+            _unparsed(atomic_reads(redis)).xrange(key, f"({last}", count=_AT_ONCE).execute()
+        )
         yield Piece(keys.name_of(key), "stream", _entries(entries), continues=True)
         last = entries[-1][0].decode() if entries else last
         if len(entries) < _AT_ONCE:

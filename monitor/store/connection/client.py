@@ -85,12 +85,12 @@ def _is_on_another_node(server: Client, key: str) -> bool:
     return False
 
 
-def beside(server: Client, key: str) -> Client:
+def client_for_key(server: Client, key: str) -> Client:
     """A client of the same server or cluster, for a key that is not the desk's."""
     return server.beside(key) if isinstance(server, SlotClient) else server
 
 
-def explained(error: Exception) -> str:
+def explain_error(error: Exception) -> str:
     """Only a client that takes a cluster's node for a plain server lets a MOVED through."""
     if isinstance(error, MovedError):
         return f"the server is a node of a cluster, and another holds the key; {AS_CLUSTER}"
@@ -111,7 +111,7 @@ class _TogetherInSlot(_Together, SlotPipeline):
     pass
 
 
-def together(server: Client) -> Client:
+def atomic_reads(server: Client) -> Client:
     """A pipeline of reads that see one moment, even on a server that is full."""
     kind = _TogetherInSlot if isinstance(server, SlotClient) else _Together
     return kind(server.connection_pool, server.response_callbacks, True, None)

@@ -8,7 +8,7 @@ from monitor.store.connection.client import AS_CLUSTER, Client
 from monitor.store.connection.cluster import SlotClient
 
 
-def risks(redis: Client) -> list[str]:
+def durability_risks(redis: Client) -> list[str]:
     return _of_settings(redis) + _of_cluster(redis)
 
 
