@@ -1,4 +1,4 @@
-"""The accuracy table of docs/accuracy.md: every model of the studies beside the ensemble.
+"""The table of docs/explanation/accuracy.md: every model of the studies beside the ensemble.
 
 Every other series, by name, was used to choose the ensemble. The rest are held out, and are the
 default here. Each model is scored on the same days: all but a series' first 250 returns.

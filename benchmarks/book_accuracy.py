@@ -1,4 +1,4 @@
-"""The methods on two books of real prices, as docs/books.md has them. Needs the reference data."""
+"""Compares the models on two books of real prices. It needs the reference data."""
 
 import logging
 import os

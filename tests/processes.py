@@ -96,7 +96,7 @@ def answers(url):
 
 def documented_user(password):
     """The command that makes the ACL user which the docs give."""
-    rule = re.search(r"ACL SETUSER[^`]*", (PROJECT / "docs/operations.md").read_text())[0]
+    rule = re.search(r"ACL SETUSER[^`]*", (PROJECT / "docs/guides/operations.md").read_text())[0]
     return rule.replace("PASSWORD", password).split()
 
 

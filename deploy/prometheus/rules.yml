@@ -1,4 +1,4 @@
-# Alerts for varmon. docs/runbook.md says what to do about each.
+# Alerts for varmon. docs/guides/runbook.md says what to do about each.
 #
 # Only a leading daemon exports figures, so a restart or a failover makes them vanish for a while.
 # An alert on them would resolve, fire again and page twice. So each condition is first recorded
@@ -24,7 +24,7 @@ groups:
             : {{ first . | label "loss" }} against {{ first . | label "var" }}
             {{- end }}
           description: The day's loss was beyond the VaR that the official model had issued for it.
-          runbook: docs/runbook.md#varmonbreach
+          runbook: docs/guides/runbook.md#varmonbreach
 
       - record: varmon:intraday
         expr: |
@@ -46,7 +46,7 @@ groups:
             {{- with query (printf "varmon_provisional_var_ratio{desk=%q,symbol=%q} and on (desk, level) varmon_official_info" $labels.desk $labels.symbol) }}
             If it did now, the next VaR would be {{ first . | value | printf "%.4g" }}.
             {{- end }}
-          runbook: docs/runbook.md#varmonintradaywarning
+          runbook: docs/guides/runbook.md#varmonintradaywarning
 
       - alert: VarmonIntradayBreach
         expr: varmon:intraday{kind="breach"}
@@ -55,7 +55,7 @@ groups:
         annotations:
           summary: *intraday
           description: *provisional
-          runbook: docs/runbook.md#varmonintradaybreach
+          runbook: docs/guides/runbook.md#varmonintradaybreach
 
       # Not varmon_zone, which moves with loaded history and covers the challengers too. `since`
       # makes a return to a zone a new alert.
@@ -73,7 +73,7 @@ groups:
             {{ with $labels.book }}The book {{ . }}{{ else }}{{ $labels.symbol }}{{ end }} is in the yellow zone since {{ $labels.since }}, with {{ $value }}
             exceptions in 250 days ({{ $labels.model }} at {{ $labels.level }})
           description: The official model has more exceptions than chance readily explains.
-          runbook: docs/runbook.md#varmonzoneyellow
+          runbook: docs/guides/runbook.md#varmonzoneyellow
 
       - alert: VarmonZoneRed
         expr: varmon:zone_exceptions{zone="red"}
@@ -84,7 +84,7 @@ groups:
             {{ with $labels.book }}The book {{ . }}{{ else }}{{ $labels.symbol }}{{ end }} is in the red zone since {{ $labels.since }}, with {{ $value }}
             exceptions in 250 days ({{ $labels.model }} at {{ $labels.level }})
           description: The official model understates this instrument's risk.
-          runbook: docs/runbook.md#varmonzonered
+          runbook: docs/guides/runbook.md#varmonzonered
 
       - record: varmon:limit
         expr: |
@@ -98,7 +98,7 @@ groups:
         annotations:
           summary: The VaR of the book {{ $labels.book }} is {{ humanizePercentage $value }} of its limit
           description: It stays so until the positions or the market's volatility come down.
-          runbook: docs/runbook.md#varmonlimitexceeded
+          runbook: docs/guides/runbook.md#varmonlimitexceeded
 
   - name: varmon-data
     rules:
@@ -115,7 +115,7 @@ groups:
         annotations:
           summary: "Prices, FX rates or histories that the book {{ $labels.book }} lacks: {{ $value }}"
           description: Its VaR or its last P&L leaves something out.
-          runbook: docs/runbook.md#varmonbookincomplete
+          runbook: docs/guides/runbook.md#varmonbookincomplete
 
       - record: varmon:close_missing
         expr: |
@@ -130,7 +130,7 @@ groups:
         annotations:
           summary: The close of {{ $labels.symbol }} on {{ $labels.date }} is missing
           description: Its calendar has a session on that day, and a breach in it would go unseen.
-          runbook: docs/runbook.md#varmonclosemissing
+          runbook: docs/guides/runbook.md#varmonclosemissing
 
       # With no calendar. Five days from midnight UTC of the last close's date outlast a long weekend.
       - record: varmon:stale_days
@@ -150,7 +150,7 @@ groups:
         annotations:
           summary: The last close of {{ $labels.symbol }} is {{ $value }} days old
           description: Its forecast is for a day that has passed, and a breach would go unseen.
-          runbook: docs/runbook.md#varmonstaleprices
+          runbook: docs/guides/runbook.md#varmonstaleprices
 
       - record: varmon:suspect
         expr: |
@@ -164,7 +164,7 @@ groups:
         annotations:
           summary: The price of {{ $labels.symbol }} moved by a factor of {{ printf "%.3g" $value }} on {{ $labels.date }}
           description: It may be a split, a change of units or a typing error. Until it is healed, the models take it as real.
-          runbook: docs/runbook.md#varmonsuspectprice
+          runbook: docs/guides/runbook.md#varmonsuspectprice
 
       - record: varmon:stale
         expr: |
@@ -178,7 +178,7 @@ groups:
         annotations:
           summary: The price of {{ $labels.symbol }} has all but stopped moving
           description: Its VaR may be too low, and its feed may be repeating an old close.
-          runbook: docs/runbook.md#varmonpricenotmoving
+          runbook: docs/guides/runbook.md#varmonpricenotmoving
 
       - record: varmon:lost
         expr: |
@@ -192,7 +192,7 @@ groups:
         annotations:
           summary: "Entries that left {{ $labels.stream }} unread in the last hour: {{ $value }}"
           description: They were trimmed or deleted before the desk read them, and have to be sent again.
-          runbook: docs/runbook.md#varmoninputlost
+          runbook: docs/guides/runbook.md#varmoninputlost
 
       - record: varmon:feed_down
         expr: |
@@ -207,7 +207,7 @@ groups:
         annotations:
           summary: The feed {{ $labels.feed }} has been unreadable for 5 minutes
           description: Its closes are not reaching the desk, so no breach of theirs can be reported.
-          runbook: docs/runbook.md#varmonfeeddown
+          runbook: docs/guides/runbook.md#varmonfeeddown
 
       - record: varmon:fault
         expr: |
@@ -221,7 +221,7 @@ groups:
         annotations:
           summary: "{{ with $labels.book }}The book {{ . }}{{ else }}{{ $labels.symbol }}{{ end }} has a fault, and gets no new official forecast"
           description: The rest of the desk carries on, but no breach of this symbol can be reported.
-          runbook: docs/runbook.md#varmonfault
+          runbook: docs/guides/runbook.md#varmonfault
 
       - record: varmon:rejected
         expr: |
@@ -236,7 +236,7 @@ groups:
         annotations:
           summary: "Entries rejected as {{ $labels.reason }} in the last hour: {{ $value }}"
           description: The desk could not use them, so closes may be missing.
-          runbook: docs/runbook.md#varmonentriesrejected
+          runbook: docs/guides/runbook.md#varmonentriesrejected
 
       - record: varmon:failed_refits
         expr: |
@@ -254,7 +254,7 @@ groups:
         annotations:
           summary: The last {{ $value }} fits of {{ $labels.model }} to {{ $labels.symbol }} have failed
           description: The official model runs on old parameters, or has no forecast.
-          runbook: docs/runbook.md#varmonrefitsfailing
+          runbook: docs/guides/runbook.md#varmonrefitsfailing
 
   - name: varmon-daemon
     rules:
@@ -276,7 +276,7 @@ groups:
         annotations:
           summary: The backlog of the desk {{ $labels.desk }} is at {{ printf "%.0f" $value }} and not falling
           description: Forecasts and alerts are running late.
-          runbook: docs/runbook.md#varmonbackloggrowing
+          runbook: docs/guides/runbook.md#varmonbackloggrowing
 
       - alert: VarmonNoLeader
         expr: count by (desk) (varmon_leader) unless on (desk) varmon_leader == 1
@@ -286,7 +286,7 @@ groups:
         annotations:
           summary: "No daemon has led the desk {{ $labels.desk }} for a minute; daemons running: {{ $value }}"
           description: No close is being read, so no breach can be reported.
-          runbook: docs/runbook.md#varmonnoleader
+          runbook: docs/guides/runbook.md#varmonnoleader
 
       - alert: VarmonDown
         expr: up{job="varmon"} == 0 or absent(up{job="varmon"})
@@ -296,4 +296,4 @@ groups:
         annotations:
           summary: The monitor{{ with $labels.instance }} at {{ . }}{{ end }} has not answered for 2 minutes
           description: Unless a standby has taken over, no breach can be reported.
-          runbook: docs/runbook.md#varmondown
+          runbook: docs/guides/runbook.md#varmondown

@@ -18,7 +18,7 @@ tests:
             exp_annotations:
               summary: 'SPX lost 1.50 times its VaR on 2008-09-29: 9.22% against 6.13%'
               description: The day's loss was beyond the VaR that the official model had issued for it.
-              runbook: docs/runbook.md#varmonbreach
+              runbook: docs/guides/runbook.md#varmonbreach
       - {alertname: VarmonBreach, eval_time: 10m, exp_alerts: []}
 
   - name: each zone fires its own alert
@@ -35,7 +35,7 @@ tests:
             exp_annotations:
               summary: 'Y is in the yellow zone since 2008-09-15, with 6 exceptions in 250 days (gjr-t at 0.99)'
               description: The official model has more exceptions than chance readily explains.
-              runbook: docs/runbook.md#varmonzoneyellow
+              runbook: docs/guides/runbook.md#varmonzoneyellow
       - alertname: VarmonZoneRed
         eval_time: 5m
         exp_alerts:
@@ -43,7 +43,7 @@ tests:
             exp_annotations:
               summary: 'R is in the red zone since 2008-09-15, with 11 exceptions in 250 days (gjr-t at 0.99)'
               description: The official model understates this instrument's risk.
-              runbook: docs/runbook.md#varmonzonered
+              runbook: docs/guides/runbook.md#varmonzonered
 
   - name: challengers and other levels page no one
     interval: 1m
@@ -103,7 +103,7 @@ tests:
             exp_annotations:
               summary: 'SPX lost 1.50 times its VaR on 2008-09-29'
               description: The day's loss was beyond the VaR that the official model had issued for it.
-              runbook: docs/runbook.md#varmonbreach
+              runbook: docs/guides/runbook.md#varmonbreach
       - alertname: VarmonBreach
         eval_time: 40m
         exp_alerts:
@@ -111,7 +111,7 @@ tests:
             exp_annotations:
               summary: 'SPX lost 1.50 times its VaR on 2008-09-29'
               description: The day's loss was beyond the VaR that the official model had issued for it.
-              runbook: docs/runbook.md#varmonbreach
+              runbook: docs/guides/runbook.md#varmonbreach
       - alertname: VarmonZoneYellow
         eval_time: 39m
         exp_alerts:
@@ -119,7 +119,7 @@ tests:
             exp_annotations:
               summary: 'Y is in the yellow zone since 2008-09-15, with 6 exceptions in 250 days (gjr-t at 0.99)'
               description: The official model has more exceptions than chance readily explains.
-              runbook: docs/runbook.md#varmonzoneyellow
+              runbook: docs/guides/runbook.md#varmonzoneyellow
       - alertname: VarmonZoneRed
         eval_time: 39m
         exp_alerts:
@@ -127,7 +127,7 @@ tests:
             exp_annotations:
               summary: 'R is in the red zone since 2008-09-15, with 11 exceptions in 250 days (gjr-t at 0.99)'
               description: The official model understates this instrument's risk.
-              runbook: docs/runbook.md#varmonzonered
+              runbook: docs/guides/runbook.md#varmonzonered
       - {alertname: VarmonZoneRed, eval_time: 40m, exp_alerts: []}
 
   - name: six days are stale and a long weekend is not
@@ -147,7 +147,7 @@ tests:
             exp_annotations:
               summary: 'The last close of OLD is 6 days old'
               description: Its forecast is for a day that has passed, and a breach would go unseen.
-              runbook: docs/runbook.md#varmonstaleprices
+              runbook: docs/guides/runbook.md#varmonstaleprices
 
   - name: new rejections fire, and old ones do not
     interval: 1m
@@ -162,7 +162,7 @@ tests:
             exp_annotations:
               summary: 'Entries rejected as bad_price in the last hour: 3'
               description: The desk could not use them, so closes may be missing.
-              runbook: docs/runbook.md#varmonentriesrejected
+              runbook: docs/guides/runbook.md#varmonentriesrejected
       - {alertname: VarmonEntriesRejected, eval_time: 75m, exp_alerts: []}
 
   - name: the second failed refit in a row fires
@@ -180,7 +180,7 @@ tests:
             exp_annotations:
               summary: 'The last 2 fits of gjr-t to A have failed'
               description: The official model runs on old parameters, or has no forecast.
-              runbook: docs/runbook.md#varmonrefitsfailing
+              runbook: docs/guides/runbook.md#varmonrefitsfailing
 
   - name: a live leap is suspect until it is healed, and one in history pages no one
     interval: 1m
@@ -197,7 +197,7 @@ tests:
             exp_annotations:
               summary: 'The price of A moved by a factor of 0.0096 on 2024-03-01'
               description: It may be a split, a change of units or a typing error. Until it is healed, the models take it as real.
-              runbook: docs/runbook.md#varmonsuspectprice
+              runbook: docs/guides/runbook.md#varmonsuspectprice
       - {alertname: VarmonSuspectPrice, eval_time: 10m, exp_alerts: []}
 
   - name: a price that does not move fires, unless it has had only history
@@ -216,7 +216,7 @@ tests:
             exp_annotations:
               summary: 'The price of A has all but stopped moving'
               description: Its VaR may be too low, and its feed may be repeating an old close.
-              runbook: docs/runbook.md#varmonpricenotmoving
+              runbook: docs/guides/runbook.md#varmonpricenotmoving
 
   - name: lost input fires for an hour
     interval: 1m
@@ -232,7 +232,7 @@ tests:
             exp_annotations:
               summary: 'Entries that left prices unread in the last hour: 7'
               description: They were trimmed or deleted before the desk read them, and have to be sent again.
-              runbook: docs/runbook.md#varmoninputlost
+              runbook: docs/guides/runbook.md#varmoninputlost
       - {alertname: VarmonInputLost, eval_time: 70m, exp_alerts: []}
 
   - name: a feed may be down for a moment
@@ -249,7 +249,7 @@ tests:
             exp_annotations:
               summary: 'The feed vendor has been unreadable for 5 minutes'
               description: Its closes are not reaching the desk, so no breach of theirs can be reported.
-              runbook: docs/runbook.md#varmonfeeddown
+              runbook: docs/guides/runbook.md#varmonfeeddown
 
   - name: a fault fires for a symbol or its official model, and not for a challenger
     interval: 1m
@@ -268,12 +268,12 @@ tests:
             exp_annotations:
               summary: 'A has a fault, and gets no new official forecast'
               description: The rest of the desk carries on, but no breach of this symbol can be reported.
-              runbook: docs/runbook.md#varmonfault
+              runbook: docs/guides/runbook.md#varmonfault
           - exp_labels: {desk: d, symbol: C, severity: critical}
             exp_annotations:
               summary: 'C has a fault, and gets no new official forecast'
               description: The rest of the desk carries on, but no breach of this symbol can be reported.
-              runbook: docs/runbook.md#varmonfault
+              runbook: docs/guides/runbook.md#varmonfault
 
   - name: a backlog fires unless it is empty or falling
     interval: 1m
@@ -290,7 +290,7 @@ tests:
             exp_annotations:
               summary: 'The backlog of the desk d is at 210 and not falling'
               description: Forecasts and alerts are running late.
-              runbook: docs/runbook.md#varmonbackloggrowing
+              runbook: docs/guides/runbook.md#varmonbackloggrowing
 
   - name: a standby is no cause for alarm, and no leader is
     interval: 1m
@@ -306,7 +306,7 @@ tests:
             exp_annotations:
               summary: 'No daemon has led the desk d for a minute; daemons running: 2'
               description: No close is being read, so no breach can be reported.
-              runbook: docs/runbook.md#varmonnoleader
+              runbook: docs/guides/runbook.md#varmonnoleader
 
   - name: a restart is too short to be down
     interval: 1m
@@ -321,7 +321,7 @@ tests:
             exp_annotations:
               summary: 'The monitor at a:9977 has not answered for 2 minutes'
               description: Unless a standby has taken over, no breach can be reported.
-              runbook: docs/runbook.md#varmondown
+              runbook: docs/guides/runbook.md#varmondown
 
   - name: a monitor that is not scraped at all is down
     interval: 1m
@@ -335,7 +335,7 @@ tests:
             exp_annotations:
               summary: 'The monitor has not answered for 2 minutes'
               description: Unless a standby has taken over, no breach can be reported.
-              runbook: docs/runbook.md#varmondown
+              runbook: docs/guides/runbook.md#varmondown
 
   - name: a session warns, gives way to its breach, and ends with the close
     interval: 1m
@@ -356,7 +356,7 @@ tests:
             exp_annotations:
               summary: A has used 85% of its VaR for 2024-03-01 at worst, and is at 50% now
               description: The session has not closed. If it did now, the next VaR would be 0.03125.
-              runbook: docs/runbook.md#varmonintradaywarning
+              runbook: docs/guides/runbook.md#varmonintradaywarning
       - {alertname: VarmonIntradayBreach, eval_time: 3m, exp_alerts: []}
       - {alertname: VarmonIntradayWarning, eval_time: 6m, exp_alerts: []}
       - alertname: VarmonIntradayBreach
@@ -366,7 +366,7 @@ tests:
             exp_annotations:
               summary: A has used 120% of its VaR for 2024-03-01 at worst, and is at 50% now
               description: The session has not closed.
-              runbook: docs/runbook.md#varmonintradaybreach
+              runbook: docs/guides/runbook.md#varmonintradaybreach
       - {alertname: VarmonIntradayBreach, eval_time: 10m, exp_alerts: []}
 
   - name: a missing close fires, unless there has been only history
@@ -384,7 +384,7 @@ tests:
             exp_annotations:
               summary: The close of A on 2024-03-01 is missing
               description: Its calendar has a session on that day, and a breach in it would go unseen.
-              runbook: docs/runbook.md#varmonclosemissing
+              runbook: docs/guides/runbook.md#varmonclosemissing
       - {alertname: VarmonCloseMissing, eval_time: 10m, exp_alerts: []}
 
   - name: a book's breach, limit and gaps fire, unless it has had only history
@@ -406,7 +406,7 @@ tests:
             exp_annotations:
               summary: 'The book B lost 1.50 times its VaR on 2008-09-29: 3,000 USD against 2,000 USD'
               description: The day's loss was beyond the VaR that the official model had issued for it.
-              runbook: docs/runbook.md#varmonbreach
+              runbook: docs/guides/runbook.md#varmonbreach
       - {alertname: VarmonLimitExceeded, eval_time: 4m, exp_alerts: []}
       - alertname: VarmonLimitExceeded
         eval_time: 5m
@@ -415,7 +415,7 @@ tests:
             exp_annotations:
               summary: The VaR of the book B is 125% of its limit
               description: It stays so until the positions or the market's volatility come down.
-              runbook: docs/runbook.md#varmonlimitexceeded
+              runbook: docs/guides/runbook.md#varmonlimitexceeded
       - alertname: VarmonBookIncomplete
         eval_time: 6m
         exp_alerts:
@@ -423,5 +423,5 @@ tests:
             exp_annotations:
               summary: 'Prices, FX rates or histories that the book B lacks: 3'
               description: Its VaR or its last P&L leaves something out.
-              runbook: docs/runbook.md#varmonbookincomplete
+              runbook: docs/guides/runbook.md#varmonbookincomplete
       - {alertname: VarmonBookIncomplete, eval_time: 11m, exp_alerts: []}

@@ -1,4 +1,4 @@
-"""Figures from the studies and benchmarks that docs/studies.md cites, on the same real prices."""
+"""The figures that docs/explanation/studies.md cites, reproduced on the same real prices."""
 
 import numpy as np
 import pandas as pd
