@@ -1,7 +1,12 @@
 """varmon: next-day Value at Risk, as a daemon and as a library.
 
-`fit`, `Forecaster`, `read_prices`, `backtest` and `evaluate` run the daemon's own code, and need
-no Redis.
+The library runs the same code as the daemon, and does not need Redis:
+
+- `read_prices` reads closing prices from files.
+- `fit` estimates one model on a series of returns.
+- `Forecaster` keeps a forecast up to date as returns arrive.
+- `backtest` runs models over a price history and scores their forecasts.
+- `evaluate` scores forecasts that were made by any other system.
 """
 
 from importlib import import_module
@@ -31,8 +36,9 @@ __all__ = [
     "read_prices",
 ]
 
-# Imported on first use: numba and pandas would add a second to every command.
-_HOMES = {
+# Each of these names is imported from its module when it is first used. Importing them all here
+# would load numba and pandas, which would add a second to the start of every command.
+_LAZY_IMPORTS = {
     "Backtest": "monitor.research.result",
     "Fit": "monitor.models.estimation.single_fit",
     "Forecaster": "monitor.models.forecaster",
@@ -44,9 +50,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _LAZY_IMPORTS:
         raise AttributeError(f"module 'monitor' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(_HOMES[name]), name)
+    globals()[name] = getattr(import_module(_LAZY_IMPORTS[name]), name)
     return globals()[name]
 
 

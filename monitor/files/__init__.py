@@ -1,1 +1,1 @@
-"""Reading price files and writing the ledger."""
+"""Reading users' files of prices, positions, forecasts and settings, and writing the ledger."""

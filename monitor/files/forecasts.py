@@ -1,4 +1,4 @@
-"""Reading someone's VaR forecasts, beside the P&L that they were for."""
+"""Reading a file of VaR forecasts and the P&L that they were made for, as input to `evaluate`."""
 
 from pathlib import Path
 
@@ -8,16 +8,17 @@ from monitor.desk.validity import quoted
 from monitor.errors import InputError, unknown
 from monitor.files.hints import Hints
 from monitor.files.tables.dates import EPOCH
-from monitor.files.tables.formats.source import stem
+from monitor.files.tables.formats.source import symbol_from_path
 from monitor.files.tables.layout import Layout
-from monitor.files.tables.table import opened
-from monitor.files.tables.words import Role, plain, role_of, without_units
+from monitor.files.tables.table import open_table
+from monitor.files.tables.words import Role, normalise, role_of, strip_units
 
-NAMES = ("symbol", "model", "flags")
-NUMBERS = ("level", "pnl", "var", "es", "sigma", "pit", "stressed_var")
+TEXT_FIELDS = ("symbol", "model", "flags")
+NUMBER_FIELDS = ("level", "pnl", "var", "es", "sigma", "pit", "stressed_var")
 
+# The keys are normalised column names, so "pl" is what remains of "P&L".
 _ALIASES = {
-    "pl": "pnl",  # P&L
+    "pl": "pnl",
     "valueatrisk": "var",
     "expectedshortfall": "es",
     "stressedvar": "stressed_var",
@@ -25,48 +26,63 @@ _ALIASES = {
 
 
 def read_forecasts(path: Path, hints: Hints) -> pd.DataFrame:
-    """The columns that `evaluate` knows, with NaN in a cell that holds no number.
+    """Return a file's forecasts, as the columns `symbol` and `date` and any known field it has.
 
-    The hints' `symbol` names a lone series, in place of its file's name, or picks one out of many.
+    A missing number is NaN. If the file has no symbols, every row gets `hints.symbol`, or else the
+    file's name. If it has symbols, `hints.symbol` picks one of them.
     """
-    with opened(
-        path, hints, lambda name: bool(_column(name) or role_of(name) == Role.DATE)
-    ) as table:
-        places, symbol = _places(table.layout), hints.symbol
-        labels = {name: places[name] for name in NAMES if name in places}
-        numbers = {name: places[name] for name in NUMBERS if name in places}
-        (records,) = table.records({table.dates()[0]: numbers.values()}, labels.values())
-        columns = {"symbol": symbol or stem(path), "date": (records.days - EPOCH).astype("M8[D]")}
-        for name, place in labels.items():
-            texts = pd.Index(records.labels[place].names)[records.labels[place].codes]
-            if (texts != "").any():  # a template's column that was left empty says nothing
-                columns[name] = texts
-        found = pd.DataFrame(columns | {name: records.numbers[p] for name, p in numbers.items()})
-        if symbol and symbol not in set(found["symbol"]):
-            raise InputError(unknown("symbol", symbol, set(found["symbol"])))
-    table.account.log()
-    return found[found["symbol"] == symbol] if symbol else found
+    symbol = hints.symbol
+    with open_table(path, hints, _is_header_name) as table:
+        columns = _find_fields(table.layout)
+        text_columns = {field: columns[field] for field in TEXT_FIELDS if field in columns}
+        number_columns = {field: columns[field] for field in NUMBER_FIELDS if field in columns}
+        date_column = table.require_date_columns()[0]
+        (rows,) = table.read_dated_rows(
+            {date_column: number_columns.values()}, text_columns.values()
+        )
+        values = {
+            "symbol": symbol or symbol_from_path(path),
+            "date": (rows.days - EPOCH).astype("M8[D]"),
+        }
+        for field, column in text_columns.items():
+            texts = pd.Index(rows.labels[column].names)[rows.labels[column].codes]
+            if (texts != "").any():  # A column that was left entirely empty counts as absent.
+                values[field] = texts
+        numbers = {field: rows.numbers[column] for field, column in number_columns.items()}
+        forecasts = pd.DataFrame(values | numbers)
+        if symbol and symbol not in set(forecasts["symbol"]):
+            raise InputError(unknown("symbol", symbol, set(forecasts["symbol"])))
+    table.reading_log.log()
+    return forecasts[forecasts["symbol"] == symbol] if symbol else forecasts
 
 
-def _column(name: str) -> str | None:
-    spelled = _ALIASES.get(bare := plain(without_units(name)), bare)
-    return spelled if spelled in (*NAMES, *NUMBERS) else None
+def _is_header_name(name: str) -> bool:
+    return bool(_field_of(name)) or role_of(name) == Role.DATE
 
 
-def _places(layout: Layout) -> dict[str, int]:
-    names, stated = layout.names, layout.stated_symbol
-    places = {} if stated is None else {"symbol": stated}
-    for place, name in enumerate(map(_column, names)):
-        if stated is not None and (place == stated or name == "symbol"):
+def _field_of(name: str) -> str | None:
+    """Return the field that a column with this name holds, or None if it is not a known field."""
+    normalised = normalise(strip_units(name))
+    field = _ALIASES.get(normalised, normalised)
+    return field if field in (*TEXT_FIELDS, *NUMBER_FIELDS) else None
+
+
+def _find_fields(layout: Layout) -> dict[str, int]:
+    """Return the column of each field that the table has. `pnl` and `var` must be among them."""
+    symbol_column = layout.stated_symbol_column
+    columns = {} if symbol_column is None else {"symbol": symbol_column}
+    for column, field in enumerate(map(_field_of, layout.names)):
+        if symbol_column is not None and (column == symbol_column or field == "symbol"):
             continue
-        if name in places:
-            raise InputError(f"the column {name} appears twice")
-        if name:
-            places[name] = place
-    if lacking := [name for name in ("pnl", "var") if name not in places]:
-        among = f" among {', '.join(map(quoted, names[:12]))}" if any(names) else ""
+        if field in columns:
+            raise InputError(f"the column {field} appears twice")
+        if field:
+            columns[field] = column
+    missing = [field for field in ("pnl", "var") if field not in columns]
+    if missing:
+        among = f" among {', '.join(map(quoted, layout.names[:12]))}" if any(layout.names) else ""
         raise InputError(
-            f"there is no column {' or '.join(lacking)}{among}; "
+            f"there is no column {' or '.join(missing)}{among}; "
             "the header must name date, pnl and var, and may name es"
         )
-    return places
+    return columns

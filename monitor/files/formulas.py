@@ -1,10 +1,13 @@
-"""Names that a spreadsheet must not run as formulas."""
+"""Escaping text in CSV output, so that a spreadsheet never runs a symbol or a note as a formula."""
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def as_text(name: str) -> str:
-    """A leading apostrophe makes a spreadsheet show a cell, where it would run it.
+    """Return `name` with an apostrophe in front if a spreadsheet would take it for a formula.
+
+    The apostrophe makes a spreadsheet display the cell instead of running it. A formula that
+    already has apostrophes in front gets one more, so that `from_text` can restore it exactly.
 
     >>> as_text("=SUM(A1)"), as_text("^GSPC")
     ("'=SUM(A1)", '^GSPC')
@@ -13,5 +16,5 @@ def as_text(name: str) -> str:
 
 
 def from_text(cell: str) -> str:
-    """The inverse of `as_text`."""
+    """Return a cell without the apostrophe that `as_text` puts in front of a formula."""
     return cell.removeprefix("'") if cell.lstrip("'").startswith(_FORMULA_STARTS) else cell

@@ -1,4 +1,7 @@
-"""What a user may say about a file, where it cannot be told from the file. Free of pandas."""
+"""The options with which a user tells the reader how to read an ambiguous file.
+
+Every command imports this module as it starts, so it must not import pandas, which is slow to load.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,6 +14,11 @@ Keep = Literal["first", "last"]
 
 @dataclass(frozen=True, slots=True)
 class Hints:
+    """The user's statements about a file. A field that is None is left for the reader to detect.
+
+    The fields are the keyword arguments of `read_prices`, whose docstring explains each of them.
+    """
+
     symbol: str | None = None
     column: str | None = None
     date_format: str | None = None

@@ -1,6 +1,7 @@
-"""Reading a book's positions from a file: symbol, quantity, and optionally a date."""
+"""Reading a book's positions from a file with a symbol, a quantity and optionally a date."""
 
 from datetime import date
+from math import isnan
 from pathlib import Path
 
 import numpy as np
@@ -9,61 +10,82 @@ from monitor.desk.config import Held
 from monitor.desk.validity import checked_size, parse_symbol, quoted
 from monitor.errors import InputError
 from monitor.files.hints import Hints
-from monitor.files.tables.formats.grid import LineError, Wanted
-from monitor.files.tables.table import Table, labels_of, opened
-from monitor.files.tables.words import Role, plain, role_of, without_units
+from monitor.files.tables.formats.grid import ColumnRequest, LineError
+from monitor.files.tables.table import Table, open_table, read_labels
+from monitor.files.tables.words import Role, normalise, role_of, strip_units
 
-_QUANTITIES = """quantity qty position shares units contracts holding nominal notional amount stuck
-    stucke anzahl menge quantite cantidad quantita quantidade aantal ilosc antal""".split()  # noqa: SIM905
+# These are the normalised names of a column of quantities, in order of preference.
+_QUANTITY_NAMES = """quantity qty position shares units contracts holding nominal notional amount
+    stuck stucke anzahl menge quantite cantidad quantita quantidade aantal ilosc
+    antal""".split()  # noqa: SIM905
 
 
 def read_positions(path: Path, hints: Hints) -> tuple[Held, ...]:
-    """A row with no symbol and no quantity is skipped. No other is."""
-    with opened(path, hints, lambda name: bool(_rank(name) or role_of(name))) as table:
-        found: dict[tuple[str, date | None], float] = {}
-        for line, symbol, quantity, day in _rows(table):
+    """Return the positions in a file, in the order of its rows.
+
+    A row that has neither a symbol nor a quantity is skipped. A row that has only one of the two,
+    or that repeats an earlier row's symbol and date, raises InputError.
+    """
+    with open_table(path, hints, _is_header_name) as table:
+        quantities: dict[tuple[str, date | None], float] = {}
+        for line, symbol, quantity, day in _read_rows(table):
+            if not symbol and isnan(quantity):
+                continue
             try:
-                if not symbol or quantity != quantity:
-                    if symbol or quantity == quantity:
-                        raise InputError(f"the row has no {'quantity' if symbol else 'symbol'}")
-                    continue
-                key, size = (parse_symbol(symbol), day), checked_size(quantity, "quantity")
-                if key in found:
+                if not symbol or isnan(quantity):
+                    raise InputError(f"the row has no {'quantity' if symbol else 'symbol'}")
+                key = (parse_symbol(symbol), day)
+                valid_quantity = checked_size(quantity, "quantity")
+                if key in quantities:
                     when = f" for {day}" if day else ""
                     raise InputError(f"{symbol} is there twice{when}; add the quantities up")
-                found[key] = size
+                quantities[key] = valid_quantity
             except InputError as error:
                 raise LineError(line, str(error)) from None
-    table.account.log()
-    return tuple(Held(symbol, quantity, day) for (symbol, day), quantity in found.items())
+    table.reading_log.log()
+    return tuple(Held(symbol, quantity, day) for (symbol, day), quantity in quantities.items())
 
 
-def _rows(table: Table) -> list[tuple[int, str, float, date | None]]:
+def _read_rows(table: Table) -> list[tuple[int, str, float, date | None]]:
+    """Return each row's line, symbol, quantity and date. A missing one is "", NaN or None."""
     layout = table.layout
-    symbols = layout.named(Role.SYMBOL) + layout.named(Role.NAME)
-    sizes = sorted(
-        (p for p, name in enumerate(layout.names) if _rank(name)),
-        key=lambda p: _rank(layout.names[p]),
+    symbol_columns = layout.columns_with_role(Role.SYMBOL) + layout.columns_with_role(Role.NAME)
+    quantity_columns = sorted(
+        (column for column, name in enumerate(layout.names) if _quantity_rank(name)),
+        key=lambda column: _quantity_rank(layout.names[column]),
     )
-    if not (symbols and sizes):
-        among = ", ".join(map(quoted, layout.names[:12]))
+    if not (symbol_columns and quantity_columns):
+        names = ", ".join(map(quoted, layout.names[:12]))
         raise InputError(
-            f"the header must name symbol and quantity, and may name date; it has {among}"
+            f"the header must name symbol and quantity, and may name date; it has {names}"
         )
-    symbol, size, dates = symbols[0], sizes[0], layout.named(Role.DATE)[:1]
-    table.account.state("quantities", layout.listed([size]), bool(sizes[1:]))
-    start = next(row for row in table.grid.head if layout.header and row.line > layout.header.line)
-    body = table.grid.body(start, Wanted(dates, [symbol], [size]))
-    labels = labels_of(body.columns[symbol])
-    names, quantities = np.array(labels.names, object)[labels.codes], table.numbers(body, size)
-    days = (
-        [date.fromordinal(d) if d else None for d in table.days(body, dates[0])]
-        if dates
-        else [None] * len(names)
+    symbol_column, quantity_column = symbol_columns[0], quantity_columns[0]
+    date_columns = layout.columns_with_role(Role.DATE)[:1]
+    table.reading_log.record_fact(
+        "quantities",
+        layout.describe_columns([quantity_column]),
+        was_chosen=len(quantity_columns) > 1,
     )
-    return list(zip(body.lines.tolist(), names, quantities.tolist(), days, strict=True))
+
+    header = layout.header
+    start = next(row for row in table.grid.first_rows if header and row.line > header.line)
+    request = ColumnRequest(dates=date_columns, texts=[symbol_column], numbers=[quantity_column])
+    body = table.grid.read_body(start, request)
+    labels = read_labels(body.columns[symbol_column])
+    symbols = np.array(labels.names, object)[labels.codes]
+    quantities = table.read_number_column(body, quantity_column)
+    days: list[date | None] = [None] * len(symbols)
+    if date_columns:
+        ordinals = table.read_optional_dates(body, date_columns[0])
+        days = [date.fromordinal(ordinal) if ordinal else None for ordinal in ordinals]
+    return list(zip(body.lines.tolist(), symbols, quantities.tolist(), days, strict=True))
 
 
-def _rank(name: str) -> int:
-    spelled = plain(without_units(name))
-    return 1 + _QUANTITIES.index(spelled) if spelled in _QUANTITIES else 0
+def _is_header_name(name: str) -> bool:
+    return bool(_quantity_rank(name) or role_of(name))
+
+
+def _quantity_rank(name: str) -> int:
+    """Return a column name's rank among the names for a quantity, from 1, or 0 if it is not one."""
+    normalised = normalise(strip_units(name))
+    return 1 + _QUANTITY_NAMES.index(normalised) if normalised in _QUANTITY_NAMES else 0

@@ -11,7 +11,7 @@ from monitor.arrays import Array
 from monitor.desk.validity import LARGEST_PRICE, parse_period, parse_symbol, quoted
 from monitor.desk.wording import format_level
 from monitor.errors import InputError, unknown
-from monitor.files.forecasts import NAMES, NUMBERS
+from monitor.files.forecasts import NUMBER_FIELDS, TEXT_FIELDS
 from monitor.files.prices.frames import ordinals
 from monitor.ledger.rows import Ledger, blank_cells
 from monitor.models.conventions import checked_level
@@ -70,9 +70,9 @@ def _table(forecasts: pd.DataFrame, level: float | None) -> pd.DataFrame:
     }
     table = forecasts.assign(**{k: v for k, v in defaults.items() if k not in forecasts})
     dates = pd.Index(table["date"]) if "date" in table else table.index
-    table = table.reindex(columns=[*NAMES, *NUMBERS]).assign(day=ordinals(dates))
+    table = table.reindex(columns=[*TEXT_FIELDS, *NUMBER_FIELDS]).assign(day=ordinals(dates))
     table["backfilled"] = ["backfilled" in str(words).split() for words in table["flags"]]
-    for name in NUMBERS:
+    for name in NUMBER_FIELDS:
         try:
             table[name] = table[name].to_numpy(np.float64, na_value=np.nan)
         except (TypeError, ValueError) as error:

@@ -1,4 +1,4 @@
-"""Which columns of a table hold prices."""
+"""Choosing the columns of a table that hold its closing prices."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -11,184 +11,267 @@ from monitor.errors import InputError
 from monitor.files.formulas import from_text
 from monitor.files.hints import Hints
 from monitor.files.prices.header_symbols import (
-    Prices,
-    Roles,
-    by_owner,
-    check_owner,
-    roles_of,
-    twice,
-    with_other_owners,
+    ColumnRoles,
+    PriceColumns,
+    assign_roles,
+    assign_symbols,
+    check_symbol_is_not_elsewhere,
+    choose_column_for_each_symbol,
+    duplicate_column_error,
 )
 from monitor.files.tables.layout import Layout
-from monitor.files.tables.numbers import MARKS, value_of
-from monitor.files.tables.words import Role, compound, rank_of
+from monitor.files.tables.numbers import DECIMAL_MARKS, parse_cell
+from monitor.files.tables.words import Role, rank_of, split_compound_name
 
 
 @dataclass(frozen=True, slots=True)
-class Choice:
-    prices: Prices
-    why: str | None = None  # None where there was nothing else to choose
+class PriceChoice:
+    """The columns that were chosen as prices, and the reason that the user is given."""
+
+    columns: PriceColumns
+    # The explanation follows the columns' names in the log, and may be empty. None means that there
+    # was nothing else to choose, so the choice is not logged.
+    explanation: str | None = None
 
 
-def price_columns(
-    layout: Layout, taken: set[int], labels: list[int], hints: Hints, is_long: bool
-) -> Choice:
-    """`taken` are the columns of dates and times, and `labels` those that may hold symbols."""
-    every = [place for place in range(len(layout.names)) if place not in taken]
-    free = [place for place in every if place not in labels]
-    figures = [
-        place
-        for place in free
-        if layout.kinds[place] == "number"
-        or (layout.kinds[place] == "empty" and layout.names[place])
-        if layout.names[place] or not _counts_rows(layout, place)
+def choose_price_columns(
+    layout: Layout,
+    date_and_time_columns: set[int],
+    label_columns: list[int],
+    hints: Hints,
+    is_long: bool,
+) -> PriceChoice:
+    """Return the table's price columns, or raise InputError if the user has to name them.
+
+    `label_columns` are the columns that may hold each row's symbol. `is_long` means that one of
+    them certainly does, so the columns' names cannot be symbols.
+    """
+    selectable = [
+        column for column in range(len(layout.names)) if column not in date_and_time_columns
     ]
-    roles = roles_of(layout, free, figures)
-    columns = _Columns(layout, every, figures, roles, is_long)
+    candidates = [column for column in selectable if column not in label_columns]
+    numeric = [
+        column
+        for column in candidates
+        if layout.kinds[column] == "number"
+        or (layout.kinds[column] == "empty" and layout.names[column])
+        if layout.names[column] or not _is_row_index(layout, column)
+    ]
+    roles = assign_roles(layout, candidates, numeric)
+    chooser = _PriceChooser(layout, selectable, numeric, roles, is_long)
     if hints.column is not None:
-        return columns.stated(layout.place(hints.column, every))
-    own = [p for p in every if layout.names[p] == hints.symbol and not layout.roles[p]]
-    if own and not is_long:
-        return columns.stated(own)
-    choice = columns.found()
-    if hints.symbol and not any(choice.prices.values()):
-        check_owner(layout, roles, next(iter(choice.prices)), hints.symbol)
+        return chooser.use_stated(layout.find_columns(hints.column, selectable))
+    named_for_symbol = [
+        column
+        for column in selectable
+        if layout.names[column] == hints.symbol and not layout.roles[column]
+    ]
+    if named_for_symbol and not is_long:
+        return chooser.use_stated(named_for_symbol)
+    choice = chooser.detect()
+    if hints.symbol and not any(choice.columns.values()):
+        check_symbol_is_not_elsewhere(layout, roles, next(iter(choice.columns)), hints.symbol)
     return choice
 
 
 @dataclass(frozen=True)
-class _Columns:
+class _PriceChooser:
+    """The rules by which price columns are chosen, applied to one table."""
+
     layout: Layout
-    every: list[int]
-    figures: list[int]
-    roles: Roles
+    selectable: list[int]  # These are all the columns except those of dates and times.
+    numeric: list[int]  # These columns hold numbers, or have a name and are empty in the sample.
+    roles: ColumnRoles
     is_long: bool
 
-    def stated(self, places: list[int]) -> Choice:
-        if places[1:]:
-            return Choice(by_owner(self.layout, places, self.roles))
-        is_wide = self._is_wide and self._bar is None
-        return Choice({places[0]: _symbol(self.layout, places[0]) if is_wide else None})
+    def use_stated(self, columns: list[int]) -> PriceChoice:
+        """Return the columns that the user has named, with the symbols that their headers give."""
+        if len(columns) > 1:
+            return PriceChoice(assign_symbols(self.layout, columns, self.roles))
+        is_wide = self._is_wide and self._ohlc_close is None
+        return PriceChoice({columns[0]: self._symbol_of(columns[0]) if is_wide else None})
 
-    def found(self) -> Choice:
-        layout, unnamed, figures = self.layout, self._having(None), self.figures
-        if (bar := self._bar) is not None:
-            return Choice({bar: None}, ", as the last of open, high, low and close")
+    def detect(self) -> PriceChoice:
+        """Return the price columns, going by the columns' names and by how their numbers behave."""
+        layout = self.layout
+        if self._ohlc_close is not None:
+            return PriceChoice(
+                {self._ohlc_close: None}, ", as the last of open, high, low and close"
+            )
         if self._is_wide:
-            return self._wide()
-        if self._best == Role.VALUE and len(unnamed) == 1 and _says_price(layout.names[unnamed[0]]):
-            return Choice({unnamed[0]: None}, self._unused([unnamed[0]], self._having(Role.VALUE)))
-        if best := self._best:
-            places = [place for place, (role, _) in self.roles.items() if role == best]
-            likeliest = min(rank_of(layout.names[place]) for place in places)
-            places = [place for place in places if rank_of(layout.names[place]) == likeliest]
-            prices = with_other_owners(layout, places, self.roles)
-            why = ", which is preferred to the close" if best == Role.ADJUSTED else ""
-            passed = [p for p in self._having(Role.ADJUSTED) if best != Role.ADJUSTED]
-            why += self._unused(prices, sorted(unnamed + passed))
-            return Choice(prices, why if figures[1:] else None)
+            return self._use_names_as_symbols()
+
+        # A column such as "Gold Price" is preferred to one with a vague name such as "Value".
+        unrecognised = self._with_role(None)
         if (
-            len(unnamed) == 1
-            and not self._having(Role.OTHER)[1:]
-            and (layout.header or not figures[1:])
+            self._best_role == Role.VALUE
+            and len(unrecognised) == 1
+            and _mentions_price(layout.names[unrecognised[0]])
         ):
-            others = self._unused(unnamed, self.every if layout.header else ())
-            return Choice({unnamed[0]: None}, others if figures[1:] or self._has_digits else None)
-        raise _undecided(layout, figures or [p for p in self.roles if layout.names[p]], self.roles)
+            explanation = self._describe_unused(unrecognised, self._with_role(Role.VALUE))
+            return PriceChoice({unrecognised[0]: None}, explanation)
+
+        if self._best_role:
+            return self._use_role(self._best_role)
+
+        # No name says that it is a price, but there may be only one column that could be.
+        if (
+            len(unrecognised) == 1
+            and len(self._with_role(Role.OTHER)) <= 1
+            and (layout.header or len(self.numeric) <= 1)
+        ):
+            unused = self._describe_unused(unrecognised, self.selectable if layout.header else ())
+            had_alternatives = len(self.numeric) > 1 or self._has_decimals_in_text
+            return PriceChoice({unrecognised[0]: None}, unused if had_alternatives else None)
+
+        named = [column for column in self.roles if layout.names[column]]
+        raise _no_close_error(layout, self.numeric or named, self.roles)
+
+    def _use_role(self, role: Role) -> PriceChoice:
+        """Choose the columns of this role that have the most preferred name."""
+        names = self.layout.names
+        columns = [column for column, (column_role, _) in self.roles.items() if column_role == role]
+        best_rank = min(rank_of(names[column]) for column in columns)
+        columns = [column for column in columns if rank_of(names[column]) == best_rank]
+        chosen = choose_column_for_each_symbol(self.layout, columns, self.roles)
+        passed_over = self._with_role(None)
+        if role == Role.ADJUSTED:
+            explanation = ", which is preferred to the close"
+        else:
+            explanation = ""
+            passed_over += self._with_role(Role.ADJUSTED)
+        explanation += self._describe_unused(chosen, sorted(passed_over))
+        return PriceChoice(chosen, explanation if len(self.numeric) > 1 else None)
+
+    def _use_names_as_symbols(self) -> PriceChoice:
+        """Choose every named column of a wide table, each as the prices of one symbol."""
+        names = self.layout.names
+        candidates = sorted(self._with_role(None) + self._with_role(Role.VALUE))
+        columns = [column for column in candidates if names[column]]
+        first_by_name: dict[str, int] = {}
+        for column in columns:
+            first = first_by_name.setdefault(names[column], column)
+            if first != column:
+                raise duplicate_column_error(self.layout, [first, column])
+        explanation = ", each as a symbol" + self._describe_unused(columns, self.selectable)
+        return PriceChoice({column: self._symbol_of(column) for column in columns}, explanation)
 
     @cached_property
-    def _best(self) -> Role | None:
-        offers = ((self.layout.kinds[p] != "number", r) for p, (r, _) in self.roles.items() if r)
-        return min((each for each in offers if each[1].is_price), default=(True, None))[1]
-
-    @cached_property
-    def _bar(self) -> int | None:
-        return (
-            None
-            if self._best not in (None, Role.VALUE)
-            else _close_of_bar(self.layout, self.figures)
+    def _best_role(self) -> Role | None:
+        """The most preferred price role in the table. Columns that hold numbers come first."""
+        candidates = (
+            (self.layout.kinds[column] != "number", role)
+            for column, (role, _) in self.roles.items()
+            if role and role.is_price
         )
+        return min(candidates, default=(True, None))[1]
+
+    @cached_property
+    def _ohlc_close(self) -> int | None:
+        """The close among open, high, low and close, if no column's name clearly means a price."""
+        if self._best_role not in (None, Role.VALUE):
+            return None
+        return _find_ohlc_close(self.layout, self.numeric)
 
     @property
     def _is_wide(self) -> bool:
-        if not self.layout.header or self.is_long or self._having(Role.OTHER)[1:]:
+        """Whether the table has a column for each symbol, with the symbol as the column's name."""
+        if not self.layout.header or self.is_long or len(self._with_role(Role.OTHER)) > 1:
             return False
-        unnamed = self._having(None)
-        if self._best == Role.VALUE:  # beside codes and flags, which do not move as prices do
+        unrecognised = self._with_role(None)
+        if self._best_role == Role.VALUE:
+            # A "Value" column may stand beside numeric codes and flags, which are not symbols. They
+            # are told from prices by having the same few values on many rows.
             sample = self.layout.sample
-            unnamed = [p for p in unnamed if 2 * len({r.text(p) for r in sample}) > len(sample)]
-        return self._best in (None, Role.VALUE) and len(unnamed) > 1
+            unrecognised = [
+                column
+                for column in unrecognised
+                if 2 * len({row.text(column) for row in sample}) > len(sample)
+            ]
+        return self._best_role in (None, Role.VALUE) and len(unrecognised) > 1
 
     @property
-    def _has_digits(self) -> bool:
-        """Whether a column that is passed over as text may hold prices after all."""
-        texts = (row.text(p) for p in self.layout.places("text") for row in self.layout.sample)
+    def _has_decimals_in_text(self) -> bool:
+        """Whether a column that was classed as text has decimal numbers, and so may be prices."""
+        text_columns = self.layout.columns_of_kind("text")
+        texts = (row.text(column) for column in text_columns for row in self.layout.sample)
         return any(re.search(r"\d[.,]\d", text) for text in texts)
 
-    def _having(self, role: Role | None) -> list[int]:
-        return [place for place in self.figures if self.roles[place][0] == role]
+    def _with_role(self, role: Role | None) -> list[int]:
+        """Return the numeric columns with this role. None selects those with unrecognised names."""
+        return [column for column in self.numeric if self.roles[column][0] == role]
 
-    def _wide(self) -> Choice:
-        layout, seen = self.layout, dict[str, int]()
-        named = [
-            p for p in sorted(self._having(None) + self._having(Role.VALUE)) if layout.names[p]
+    def _symbol_of(self, column: int) -> str:
+        return from_text(self.layout.name_or_letter(column))
+
+    def _describe_unused(self, used: Collection[int], among: Iterable[int]) -> str:
+        """Return a clause for the log that lists the columns in `among` which were not used."""
+        layout = self.layout
+        unused = [
+            column
+            for column in among
+            if column not in used and (layout.kinds[column] != "empty" or layout.names[column])
         ]
-        for place in named:
-            if (first := seen.setdefault(layout.names[place], place)) != place:
-                raise twice(layout, [first, place])
-        why = ", each as a symbol" + self._unused(named, self.every)
-        return Choice({place: _symbol(layout, place) for place in named}, why)
-
-    def _unused(self, used: Collection[int], among: Iterable[int]) -> str:
-        kinds, names = self.layout.kinds, self.layout.names
-        unused = [p for p in among if p not in used and (kinds[p] != "empty" or names[p])]
-        return f", and not from {self.layout.listed(unused)}" if unused else ""
+        return f", and not from {layout.describe_columns(unused)}" if unused else ""
 
 
-def _says_price(name: str) -> bool:
-    return (compound(name) or (Role.OTHER,))[0].is_price
+def _mentions_price(name: str) -> bool:
+    """Return whether a column's name joins a word for a price to some other word."""
+    parts = split_compound_name(name)
+    return parts is not None and parts[0].is_price
 
 
-def _close_of_bar(layout: Layout, figures: list[int]) -> int | None:
-    """The fourth of four columns that behave as open, high, low and close, whatever their names."""
-    if {*"ohlc"} <= {layout.names[place] for place in figures}:
+def _find_ohlc_close(layout: Layout, numeric: list[int]) -> int | None:
+    """Return the fourth numeric column if the first four behave like open, high, low and close.
+
+    Columns named o, h, l and c are accepted without that test. Columns whose names all look like
+    tickers are never accepted.
+    """
+    names = [layout.names[column] for column in numeric]
+    if {"o", "h", "l", "c"} <= set(names):
         return layout.names.index("c")
-    are_tickers = all(re.fullmatch(r"[A-Z\d^=./-]{3,}", layout.names[p]) for p in figures)
-    if len(figures) < 4 or (layout.header and len(figures) > 7) or are_tickers:
+    are_tickers = all(re.fullmatch(r"[A-Z\d^=./-]{3,}", name) for name in names)
+    if len(numeric) < 4 or (layout.header and len(numeric) > 7) or are_tickers:
         return None
-    for mark in MARKS:
-        cells = ([value_of(row.text(p), mark) for p in figures[:4]] for row in layout.sample)
-        bars = np.array(list(cells), np.float64)
-        if not len(bars := bars[np.isfinite(bars).all(axis=1)]):
+    for mark in DECIMAL_MARKS:
+        bars = np.array(
+            [
+                [parse_cell(row.text(column), mark) for column in numeric[:4]]
+                for row in layout.sample
+            ],
+            np.float64,
+        )
+        bars = bars[np.isfinite(bars).all(axis=1)]
+        if not len(bars):
             continue
         first, high, low, last = bars.T
-        holds = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last))
-        # Four symbols can lie in that order by chance, but bars both rise and fall.
-        turns = (first < last).any() and (first > last).any()
+        is_valid_bar = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last))
+        # The prices of four symbols can lie in that order by chance. Unlike them, real bars both
+        # rise and fall, and their range is small compared with the price.
+        rises_and_falls = (first < last).any() and (first > last).any()
         is_narrow = np.median(high - low) < 0.2 * np.median(abs(last))
-        if holds.mean() > 0.9 and ((turns and is_narrow) or not layout.header):
-            return figures[3]
+        if is_valid_bar.mean() > 0.9 and ((rises_and_falls and is_narrow) or not layout.header):
+            return numeric[3]
     return None
 
 
-def _counts_rows(layout: Layout, place: int) -> bool:
-    """As the index that pandas and R write does."""
-    texts = [row.text(place) for row in layout.sample]
-    if place or not all(text.isdecimal() for text in texts):
+def _is_row_index(layout: Layout, column: int) -> bool:
+    """Return whether an unnamed column holds the row numbers that pandas and R write first."""
+    texts = [row.text(column) for row in layout.sample]
+    if column != 0 or not all(text.isdecimal() for text in texts):
         return False
     return bool(layout.header) or bool((abs(np.diff([int(text) for text in texts])) == 1).all())
 
 
-def _undecided(layout: Layout, places: list[int], roles: Roles) -> InputError:
-    if not places:
+def _no_close_error(layout: Layout, columns: list[int], roles: ColumnRoles) -> InputError:
+    if not columns:
         return InputError("it holds no prices")
-    for place in (place for place in places if roles[place][0] == Role.RETURN):
-        return InputError(
-            f"{layout.listed([place])} looks like returns, and prices are needed; if it does "
-            "hold prices, name it with --column"
-        )
-    return InputError(f"no close is known among {layout.listed(places)}; name it with --column")
-
-
-def _symbol(layout: Layout, place: int) -> str:
-    return from_text(layout.title(place))
+    for column in columns:
+        if roles[column][0] == Role.RETURN:
+            return InputError(
+                f"{layout.describe_columns([column])} looks like returns, and prices are needed; "
+                "if it does hold prices, name it with --column"
+            )
+    return InputError(
+        f"no close is known among {layout.describe_columns(columns)}; name it with --column"
+    )

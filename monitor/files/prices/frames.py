@@ -1,4 +1,4 @@
-"""From a data frame of prices to each symbol's checked closes."""
+"""Turning a data frame of prices into each symbol's closes, checked as the daemon checks them."""
 
 import logging
 from datetime import date
@@ -23,85 +23,107 @@ from monitor.market.returns import ReturnType
 
 log = logging.getLogger(__name__)
 
-_STRAY_PRICES = 3  # more than this at or below zero, or in the future, are no accident
+# Up to this many closes at or below zero, or dated in the future, are taken to be accidents.
+_MAX_STRAY_CLOSES = 3
 
 
 def closes_by_symbol(prices: "pd.DataFrame | pd.Series[float]") -> dict[str, Closes]:
-    """`prices` has dates down and symbols across. NaN is a day without a close."""
+    """Return each symbol's closes in date order, from a frame of dates by symbols or a Series.
+
+    NaN means that the symbol has no close on that date. An infinite price is left out with a
+    warning. An invalid date, symbol or price raises InputError.
+    """
     if isinstance(prices, pd.Series):
         prices = prices.to_frame("series" if prices.name is None else prices.name)
     if not isinstance(prices, pd.DataFrame) or prices.empty:
         raise InputError("prices must be a DataFrame or a Series of closes, indexed by date")
     days = ordinals(prices.index)
-    if (repeated := pd.Index(days).duplicated()).any():
-        raise InputError(f"prices has two rows for {date.fromordinal(days[repeated][0])}")
-    found: dict[str, Closes] = {}
+    is_repeated = pd.Index(days).duplicated()
+    if is_repeated.any():
+        raise InputError(f"prices has two rows for {date.fromordinal(days[is_repeated][0])}")
+    by_symbol: dict[str, Closes] = {}
     for name, column in prices.items():
         symbol = parse_symbol(str(name))
         try:
-            if symbol in found:
+            if symbol in by_symbol:
                 raise InputError("the symbol appears twice")
             values = column.to_numpy(np.float64, na_value=np.nan)
-            given = np.isfinite(values)
+            has_close = np.isfinite(values)
             for day in days[np.isinf(values)]:
                 log.warning(
                     "%s on %s: an infinite price is left out", symbol, date.fromordinal(day)
                 )
-            closes = Closes.of(days[given], [checked_price(p) for p in values[given].tolist()])
+            valid_prices = [checked_price(price) for price in values[has_close].tolist()]
+            closes = Closes.of(days[has_close], valid_prices)
         except (TypeError, ValueError) as error:
             raise InputError(f"{symbol}: {error}") from None
-        found[symbol] = Closes.of([], []).merged(closes)
-    return found
+        by_symbol[symbol] = Closes.of([], []).merged(closes)  # Merging sorts the closes by date.
+    return by_symbol
 
 
 def drop_unusable_closes(symbol: str, closes: Closes, return_type: ReturnType) -> Closes:
-    """The closes that a desk would accept. The odd one that it would reject is reported."""
-    unsigned = (
-        closes.prices <= 0 if return_type != "difference" else np.zeros(len(closes), np.bool_)
-    )
-    for row in np.flatnonzero(unsigned):
+    """Return the closes without the occasional one that the daemon would reject, and log those.
+
+    Under log or simple returns, up to three prices at or below zero are dropped, and more raise
+    InputError. Up to three closes dated over a week from today are dropped. If there are more, the
+    series is taken to be simulated, and they are all kept.
+    """
+    if return_type == "difference":
+        is_not_positive = np.zeros(len(closes), np.bool_)
+    else:
+        is_not_positive = closes.prices <= 0
+    for row in np.flatnonzero(is_not_positive):
         try:
             check_sign(closes.prices[row], return_type)
         except RejectionError as error:
             problem = f"{symbol} on {date.fromordinal(closes.days[row])}: {error}"
-            if unsigned.sum() > _STRAY_PRICES:
+            if is_not_positive.sum() > _MAX_STRAY_CLOSES:
                 raise InputError(
-                    f"{problem} (--returns difference). It has {unsigned.sum():,} such values; if "
-                    "they are returns, give prices instead"
+                    f"{problem} (--returns difference). It has {is_not_positive.sum():,} such "
+                    "values; if they are returns, give prices instead"
                 ) from None
             log.warning("%s (--returns difference); this close is left out", problem)
-    ahead = closes.days > date.today().toordinal() + DAYS_AHEAD
-    if ahead.any():
-        first, are_stray = date.fromordinal(closes.days[ahead][0]), ahead.sum() <= _STRAY_PRICES
-        fate = "they are left out" if are_stray else "a backtest takes them for a simulation"
+
+    is_dropped = is_not_positive
+    is_future = closes.days > date.today().toordinal() + DAYS_AHEAD
+    if is_future.any():
+        are_stray = is_future.sum() <= _MAX_STRAY_CLOSES
         log.warning(
             "%s: closes dated more than a week ahead: %d, from %s; %s",
             symbol,
-            ahead.sum(),
-            first,
-            fate,
+            is_future.sum(),
+            date.fromordinal(closes.days[is_future][0]),
+            "they are left out" if are_stray else "a backtest takes them for a simulation",
         )
-        ahead &= are_stray
-    return closes[~(unsigned | ahead)]
+        if are_stray:
+            is_dropped = is_not_positive | is_future
+    return closes[~is_dropped]
 
 
 def screen_closes(
     symbol: str, closes: Closes, return_type: ReturnType, calendar: str = ""
 ) -> NDArray[np.uint8]:
-    """Each return's flags. The suspect ones are reported."""
+    """Return the ledger's flags (suspect, stale and gap) for each return of these closes.
+
+    The result is one shorter than `closes`. If any close is suspect, a warning names the first.
+    """
     screens, suspects = closes.screened(return_type)
     if suspects:
-        more = f"; further suspect closes: {len(suspects) - 1}" if suspects[1:] else ""
+        more = f"; further suspect closes: {len(suspects) - 1}" if len(suspects) > 1 else ""
         log.warning("%s is suspect: %s%s", symbol, suspects[0], more)
     return flags_of(screens, gaps(calendar, closes.days))
 
 
 def ordinals(index: "pd.Index[pd.Timestamp]") -> np.ndarray:
+    """Return the dates in a pandas index as an array of ordinals, or raise InputError.
+
+    The index may hold timestamps, dates, periods or ISO 8601 text. Times of day are ignored.
+    """
     try:
         if pd.api.types.is_numeric_dtype(index):
             raise ValueError("it holds numbers")
-        stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        dates = pd.DatetimeIndex(pd.to_datetime(stamps, format="ISO8601"))
+        timestamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        dates = pd.DatetimeIndex(pd.to_datetime(timestamps, format="ISO8601"))
         if dates.hasnans:
             raise ValueError("a date is missing")
     except (TypeError, ValueError) as error:

@@ -1,4 +1,7 @@
-"""What each column of a table is, and whose: by its name, or by another header row."""
+"""Finding each column's role and symbol in a table that has several fields for several symbols.
+
+The symbol is either part of the column's name, as in AAPL.Close, or is in another header row.
+"""
 
 import re
 from collections.abc import Iterator
@@ -6,92 +9,131 @@ from collections.abc import Iterator
 from monitor.desk.validity import quoted
 from monitor.errors import InputError
 from monitor.files.formulas import from_text
+from monitor.files.tables.formats.grid import Row
 from monitor.files.tables.layout import Layout
 from monitor.files.tables.numbers import is_currency
-from monitor.files.tables.words import Role, compound, plain, rank_of, role_of
+from monitor.files.tables.words import Role, normalise, rank_of, role_of, split_compound_name
 
-Prices = dict[int, str | None]  # each price column, and its symbol if it names one
-Roles = dict[int, tuple[Role | None, str]]  # and the owner that a compound name gives
+# This maps each price column to its symbol, or to None if the headers do not give one.
+PriceColumns = dict[int, str | None]
+
+# This maps each column to its role and to the symbol in its name, which is "" if there is none.
+ColumnRoles = dict[int, tuple[Role | None, str]]
 
 
-def roles_of(layout: Layout, free: list[int], figures: list[int]) -> Roles:
-    """LOW is a ticker and T Rowe Price a company, unless most of their neighbours have roles."""
-    sure: Roles = {}
-    maybe: Roles = {}
-    for place in free:
-        name = layout.names[place]
+def assign_roles(layout: Layout, columns: list[int], numeric_columns: list[int]) -> ColumnRoles:
+    """Return the role of each of `columns`, and the symbol in its name.
+
+    LOW may be a ticker, and "T Rowe Price" may be a company. Such names are read as fields only if
+    more than half of `numeric_columns` have a role when they are read in that way.
+    """
+    cautious: ColumnRoles = {}
+    liberal: ColumnRoles = {}
+    for column in columns:
+        name = layout.names[column]
         is_return = re.search("(?i)return", name) and not re.search("(?i)total|index", name)
-        role = layout.roles[place] or (Role.RETURN if is_return else None)
-        is_ticker = name.isupper() and len(name) <= 4
-        sure[place] = (None if is_ticker else role), ""
-        maybe[place] = (role, "") if role else compound(name) or (None, "")
-    joined = {role for role, owner in maybe.values() if owner}
-    is_chance = joined in ({Role.OTHER}, {Role.PRICE}, {Role.VALUE})  # LOW.N; Gold Price
-    known = [
+        role = layout.roles[column] or (Role.RETURN if is_return else None)
+        may_be_ticker = name.isupper() and len(name) <= 4
+        cautious[column] = (None if may_be_ticker else role), ""
+        liberal[column] = (role, "") if role else split_compound_name(name) or (None, "")
+
+    # Compound names that all have the same weak role, such as LOW.N or "Gold Price", are likely to
+    # be a coincidence, so they do not count towards the majority.
+    compound_roles = {role for role, symbol in liberal.values() if symbol}
+    is_coincidence = compound_roles in ({Role.OTHER}, {Role.PRICE}, {Role.VALUE})
+    recognised = [
         role
-        for role, owner in map(maybe.__getitem__, figures)
-        if role and not (owner and is_chance)
+        for role, symbol in (liberal[column] for column in numeric_columns)
+        if role and not (symbol and is_coincidence)
     ]
-    return maybe if 2 * len(known) > len(figures) else sure
+    return liberal if 2 * len(recognised) > len(numeric_columns) else cautious
 
 
-def by_owner(layout: Layout, places: list[int], roles: Roles) -> Prices:
-    """Several closes are several symbols' if their names, or another header row, say whose."""
-    for owners in _namings(layout, roles):
-        names = [owners.get(place, "") for place in places]
-        if all(names) and len(set(names)) == len(names):
-            return dict(zip(places, map(from_text, names), strict=True))
-    if len({layout.names[place] for place in places}) == 1:
-        raise twice(layout, places)
-    raise InputError(f"the close could be in {layout.listed(places)}; name it with --column")
+def assign_symbols(layout: Layout, columns: list[int], roles: ColumnRoles) -> PriceColumns:
+    """Return a different symbol for each of several price columns, taken from the headers.
 
-
-def with_other_owners(layout: Layout, best: list[int], roles: Roles) -> Prices:
-    """The best of the closes, and for an owner that has none of that kind, the best that it has."""
-    offers = sorted(
-        (role, rank_of(layout.names[place]), place)
-        for place, (role, _) in roles.items()
-        if role and role <= Role.PRICE and layout.kinds[place] == "number"
+    Raise InputError if the headers do not tell the columns apart.
+    """
+    for symbol_by_column in _possible_symbols(layout, roles):
+        symbols = [symbol_by_column.get(column, "") for column in columns]
+        if all(symbols) and len(set(symbols)) == len(symbols):
+            return dict(zip(columns, map(from_text, symbols), strict=True))
+    if len({layout.names[column] for column in columns}) == 1:
+        raise duplicate_column_error(layout, columns)
+    raise InputError(
+        f"the close could be in {layout.describe_columns(columns)}; name it with --column"
     )
-    for owners in _namings(layout, roles):
-        names = [owners[place] for place in best]
-        if len(set(names)) == len(names) and all(map(_may_be_symbol, names)):
-            chosen = dict(zip(names, best, strict=True))
-            for _, _, place in (each for each in offers if _may_be_symbol(owners[each[2]])):
-                chosen.setdefault(owners[place], place)
-            if len(chosen) > len(best):
-                return dict(sorted((place, from_text(name)) for name, place in chosen.items()))
-    return by_owner(layout, best, roles) if best[1:] else {best[0]: None}
 
 
-def check_owner(layout: Layout, roles: Roles, chosen: int, symbol: str) -> None:
-    """A lone series may be given any name but that of another column's owner."""
-    for owners in _namings(layout, roles):
-        if owners[chosen] != symbol and (own := [p for p in owners if owners[p] == symbol]):
+def choose_column_for_each_symbol(
+    layout: Layout, preferred: list[int], roles: ColumnRoles
+) -> PriceColumns:
+    """Return the `preferred` price columns, and the best price column of every symbol without one.
+
+    For example, if only some symbols have an adjusted close, the others get their plain close.
+    """
+    fallbacks = sorted(
+        (role, rank_of(layout.names[column]), column)
+        for column, (role, _) in roles.items()
+        if role and role <= Role.PRICE and layout.kinds[column] == "number"
+    )
+    for symbol_by_column in _possible_symbols(layout, roles):
+        symbols = [symbol_by_column[column] for column in preferred]
+        if len(set(symbols)) == len(symbols) and all(map(_may_be_symbol, symbols)):
+            chosen = dict(zip(symbols, preferred, strict=True))
+            for _, _, column in fallbacks:
+                if _may_be_symbol(symbol_by_column[column]):
+                    chosen.setdefault(symbol_by_column[column], column)
+            if len(chosen) > len(preferred):
+                return dict(sorted((column, from_text(name)) for name, column in chosen.items()))
+    return assign_symbols(layout, preferred, roles) if len(preferred) > 1 else {preferred[0]: None}
+
+
+def check_symbol_is_not_elsewhere(
+    layout: Layout, roles: ColumnRoles, price_column: int, symbol: str
+) -> None:
+    """Raise InputError if the headers give `symbol` to other columns and not to `price_column`.
+
+    The user may give a file's only series any name, except that of a different series in the file.
+    """
+    for symbol_by_column in _possible_symbols(layout, roles):
+        columns = [column for column, name in symbol_by_column.items() if name == symbol]
+        if symbol_by_column[price_column] != symbol and columns:
             raise InputError(
-                f"{symbol} has {layout.listed(own)}, and no close is known there; name it with "
-                f"--column {own[0] + 1}"
+                f"{symbol} has {layout.describe_columns(columns)}, and no close is known there; "
+                f"name it with --column {columns[0] + 1}"
             )
 
 
-def twice(layout: Layout, places: list[int]) -> InputError:
-    name, numbers = quoted(layout.names[places[0]]), " or ".join(str(p + 1) for p in places[:2])
+def duplicate_column_error(layout: Layout, columns: list[int]) -> InputError:
+    """Return the error for price columns that have the same name and cannot be told apart."""
+    name = quoted(layout.names[columns[0]])
+    numbers = " or ".join(str(column + 1) for column in columns[:2])
     return InputError(f"the column {name} appears twice; pick one with --column {numbers}")
 
 
-def _namings(layout: Layout, roles: Roles) -> Iterator[dict[int, str]]:
-    """Each way to give the columns owners, the likeliest first."""
-    yield {place: owner for place, (_, owner) in roles.items()}
-    line = layout.header.line if layout.header else 0
-    for row in sorted(
-        layout.above, key=lambda r: (is_currency(str(r.cells[-1])), abs(r.line - line))
-    ):
-        spread = [""]  # a merged cell's text is in the first of its columns
-        for place in range(len(layout.names)):
-            spread.append(row.text(place) or spread[-1])
-        yield {place: spread[place + 1] for place in roles}
+def _possible_symbols(layout: Layout, roles: ColumnRoles) -> Iterator[dict[int, str]]:
+    """Yield each way to map the columns to symbols, with the likeliest first.
+
+    The symbols inside the columns' names come first. Then each extra row above the data is tried,
+    in order of distance from the header, except that rows which end in a currency come last.
+    """
+    yield {column: symbol for column, (_, symbol) in roles.items()}
+    header_line = layout.header.line if layout.header else 0
+
+    def unlikeliness(row: Row) -> tuple[bool, int]:
+        return is_currency(str(row.cells[-1])), abs(row.line - header_line)
+
+    for row in sorted(layout.extra_rows, key=unlikeliness):
+        # A merged cell's text is only in its first column, so it is carried on to the right.
+        symbols = []
+        symbol = ""
+        for column in range(len(layout.names)):
+            symbol = row.text(column) or symbol
+            symbols.append(symbol)
+        yield {column: symbols[column] for column in roles}
 
 
 def _may_be_symbol(name: str) -> bool:
-    is_word = (role_of(name) or compound(name)) and not name.isupper()
-    return bool(plain(name)) and not is_word and not is_currency(name)
+    is_field_name = (role_of(name) or split_compound_name(name)) and not name.isupper()
+    return bool(normalise(name)) and not is_field_name and not is_currency(name)

@@ -1,4 +1,7 @@
-"""What columns and months are called, in the main European languages."""
+"""The vocabulary of the table reader: column names and month names in the main European languages.
+
+To make the reader recognise another column name, add it to `_NAMES_BY_ROLE`.
+"""
 
 import re
 import unicodedata
@@ -7,26 +10,31 @@ from functools import lru_cache
 
 
 class Role(IntEnum):
-    """The first five are prices, in order of preference."""
+    """What a column holds, according to its name.
+
+    The first five roles are prices. A lower one is preferred as the source of the daily close.
+    """
 
     ADJUSTED = 1
     CLOSE = 2
     LAST = 3
     PRICE = 4
-    VALUE = 5  # which may as well be a turnover, or one symbol among others
-    OTHER = 6  # a figure that is never the close
+    VALUE = 5  # A name like "value" may also mean turnover, or be one symbol in a wide table.
+    OTHER = 6  # A figure such as the open or the volume is never the close.
     RETURN = 7
     DATE = 8
     TIME = 9
     SYMBOL = 10
-    NAME = 11  # which may stand for a symbol
+    NAME = 11  # A name or an identifier, such as an ISIN, may serve as the symbol.
 
     @property
     def is_price(self) -> bool:
         return self <= Role.VALUE
 
 
-_NAMES = {
+# These are the recognised column names, without spaces, punctuation or accents. If a table has
+# several columns of one price role, the name that is listed first is preferred.
+_NAMES_BY_ROLE = {
     Role.ADJUSTED: """adjclose adjustedclose closeadj closeadjusted adjusted adjcloseprice
         adjprice adjustedcloseprice adjustedclosingprice adjustedprice adjschluss
         adjschlusskurs bereinigterschlusskurs schlusskursbereinigt bereinigterschluss
@@ -88,73 +96,88 @@ _WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag d
     donnerstag freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes
     martes miercoles jueves viernes sabado domingo lunedi martedi mercoledi giovedi venerdi"""
 _FILLERS = "st nd rd th er de del of r г uhr 年 月 日"  # noqa: RUF001
-_UNDOTTED = str.maketrans("łøı", "loi")
-_UNITS = re.compile(r"(?<=\S)\s*(\(.*\)|\[.*\]| in [A-Z]{3})$|^\d+[a-z]?\. ")
-_JOINTS = re.compile(r"""[\s_.,:/'"()|-]+""")
+
+# Unicode does not decompose these letters into a plain letter and an accent.
+_SPECIAL_LETTERS = str.maketrans("łøı", "loi")
+_UNITS_OR_NUMBERING = re.compile(r"(?<=\S)\s*(\(.*\)|\[.*\]| in [A-Z]{3})$|^\d+[a-z]?\. ")
+_WORD_BREAK = re.compile(r"""[\s_.,:/'"()|-]+""")
 
 
-def plain(name: str) -> str:
-    """Its letters and digits, in lower case and with no accents."""
-    spelled = unicodedata.normalize("NFKD", name.casefold()).translate(_UNDOTTED)
-    return "".join(filter(str.isalnum, spelled))
+def normalise(name: str) -> str:
+    """Return only the letters and digits of a name, in lower case and without accents."""
+    decomposed = unicodedata.normalize("NFKD", name.casefold()).translate(_SPECIAL_LETTERS)
+    return "".join(filter(str.isalnum, decomposed))
 
 
-def without_units(name: str) -> str:
-    return _UNITS.sub("", name[:200])
+def strip_units(name: str) -> str:
+    """Return a column's name without a trailing unit, as in "Close (EUR)", or leading number."""
+    return _UNITS_OR_NUMBERING.sub("", name[:200])
 
 
-_ROLES = {plain(word): role for role, words in _NAMES.items() for word in words.split()}
-_RANKS = {word: rank for rank, word in enumerate(_ROLES)}
-_MONTH_STARTS = {
-    word[:size]: month
-    for month, words in enumerate(_MONTHS, 1)
-    for word in map(plain, words.split())
-    for size in range(3, len(word) + 1)
-    if word[:size] != "jui"
+_ROLE_BY_NAME = {
+    normalise(name): role for role, names in _NAMES_BY_ROLE.items() for name in names.split()
 }
-_IDLE = {word[:n] for word in _WEEKDAYS.split() for n in range(2, 11)} | {*_FILLERS.split()}
+_RANK_BY_NAME = {name: rank for rank, name in enumerate(_ROLE_BY_NAME)}
+_MONTH_BY_PREFIX = {
+    name[:length]: month
+    for month, names in enumerate(_MONTHS, 1)
+    for name in map(normalise, names.split())
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"  # In French, this could be either June or July.
+}
+_WEEKDAY_PREFIXES = {name[:length] for name in _WEEKDAYS.split() for length in range(2, 11)}
+_FILLER_WORDS = _WEEKDAY_PREFIXES | set(_FILLERS.split())
 
 
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> Role | None:
-    """
+    """Return the role of a column with this name, or None if the name is not recognised.
+
     >>> role_of("Clôture (EUR)").name, role_of("5. adjusted close").name, role_of("Change %").name
     ('CLOSE', 'ADJUSTED', 'RETURN')
     """
-    role = _ROLES.get(plain(name)) or _ROLES.get(plain(without_units(name)))
+    role = _ROLE_BY_NAME.get(normalise(name)) or _ROLE_BY_NAME.get(normalise(strip_units(name)))
     return Role.RETURN if role == Role.OTHER and "%" in name else role
 
 
 def rank_of(name: str) -> int:
-    """Among the names of one role, the lowest is the likeliest."""
-    return _RANKS.get(plain(without_units(name)), len(_RANKS))
+    """Return a column name's rank among the names of its role. The lowest rank is preferred."""
+    return _RANK_BY_NAME.get(normalise(strip_units(name)), len(_RANK_BY_NAME))
 
 
-def compound(name: str) -> tuple[Role, str] | None:
-    """The role and the owner in a name that joins the two.
+def split_compound_name(name: str) -> tuple[Role, str] | None:
+    """Return the role and the symbol in a column name such as AAPL.Close, or None if it is not one.
 
-    >>> [compound(name)[1] for name in ("BRK.B.Adjusted", "Adj Close_^GSPC", "('Close', 'A')")]
+    The symbol may come before or after the field. If the name can be split in several ways, the
+    longest field wins.
+
+    >>> names = "BRK.B.Adjusted", "Adj Close_^GSPC", "('Close', 'A')"
+    >>> [split_compound_name(name)[1] for name in names]
     ['BRK.B', '^GSPC', 'A']
     """
-    found = []
-    for joint in _JOINTS.finditer(name[:200]):
-        halves = name[: joint.start()], name[joint.end() :]
-        for field, owner in (halves, halves[::-1]):
-            if (role := _ROLES.get(plain(field))) and role <= Role.RETURN and plain(owner):
-                is_other = role_of(owner) in (Role.OTHER, Role.RETURN) and not owner.isupper()
-                owner = owner.strip("""'"() """)
-                found.append((len(plain(field)), Role.OTHER if is_other else role, owner))
-    return max(found)[1:] if found else None
+    splits = []
+    for word_break in _WORD_BREAK.finditer(name[:200]):
+        left, right = name[: word_break.start()], name[word_break.end() :]
+        for field, symbol in ((left, right), (right, left)):
+            role = _ROLE_BY_NAME.get(normalise(field))
+            if role and role <= Role.RETURN and normalise(symbol):
+                # In a name such as "Open Price", the other word is a field too, and not a symbol.
+                if role_of(symbol) in (Role.OTHER, Role.RETURN) and not symbol.isupper():
+                    role = Role.OTHER
+                splits.append((len(normalise(field)), role, symbol.strip("""'"() """)))
+    return max(splits)[1:] if splits else None
 
 
 def month_of(word: str) -> int | None:
-    return _MONTH_STARTS.get(plain(word))
+    """Return the month, from 1 to 12, that a word names or abbreviates, or else None."""
+    return _MONTH_BY_PREFIX.get(normalise(word))
 
 
-def is_idle(word: str) -> bool:
-    """Whether it is a word that may stand in a date and say nothing."""
-    return plain(word) in _IDLE
+def is_filler_word(word: str) -> bool:
+    """Return whether a word can be ignored inside a date, as a weekday or the "th" of 4th can."""
+    return normalise(word) in _FILLER_WORDS
 
 
-def is_known(text: str) -> bool:
+def is_known_word(text: str) -> bool:
+    """Return whether the text is a recognised column name, month name or currency sign."""
     return bool(role_of(text) or month_of(text) or text.strip() in ("€", "£", "zł", "Kč"))

@@ -1,1 +1,1 @@
-"""Reading each file format into a grid of cells that have no meaning yet."""
+"""Readers that turn each file format into a grid of cells, without interpreting the cells."""

@@ -1,4 +1,8 @@
-"""A file as rows of cells, before any of them has a meaning."""
+"""The grid: a file as rows of cells, before any cell is interpreted as a date, number or name.
+
+Every file format implements `Grid`. The table reader studies a grid's first rows to find the
+layout, and then asks for the body, in which only the columns that it needs are read.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator
@@ -15,37 +19,50 @@ from numpy.typing import NDArray
 from monitor.desk.validity import quoted
 from monitor.errors import InputError
 
-MOST_CELLS = 200_000_000
+MAX_CELLS = 200_000_000
 
-Cell = str | float  # a float was stored as a number, so it has no spelling to doubt
-Column = Any  # an array of cells; or of floats or datetimes, where all are such; or Coded
+# A cell is a float only if the file stored it as a number, so it has no decimal mark to doubt.
+Cell = str | float
+
+# A column is an object array of cells or a `FactorisedColumn`. If a reader has already parsed
+# every cell, the column is an array of floats or of datetimes instead.
+Column = Any
+
 Indices = NDArray[np.signedinteger]
 
-_HEAD = 300
+_FIRST_ROWS = 300
 
 
 class Row(NamedTuple):
+    """A row's cells and its line number in the file, which counts from 1."""
+
     line: int
     cells: list[Cell]
 
-    def text(self, place: int) -> str:
-        return str(self.cells[place]) if place < len(self.cells) else ""
+    def text(self, column: int) -> str:
+        """Return the cell in this column as text, or "" if the row ends before the column."""
+        return str(self.cells[column]) if column < len(self.cells) else ""
 
     @property
-    def shown(self) -> str:
+    def excerpt(self) -> str:
+        """The start of the row in quotation marks, for use in an error message."""
         return quoted(",".join(map(str, self.cells[:40])), 80)
 
     @property
-    def filled(self) -> int:
-        """Its width, less any empty cells at the end."""
+    def filled_width(self) -> int:
+        """The number of cells in the row, not counting empty cells at its end."""
         return next((n for n in range(len(self.cells), 0, -1) if self.cells[n - 1] != ""), 0)
 
 
 @dataclass(frozen=True, slots=True)
-class Coded:
-    """A column of text that repeats, as `coded` gives it."""
+class FactorisedColumn:
+    """A column of text that stores each distinct value once, with a code for every row.
 
-    codes: Indices
+    The class has just enough of an array's interface to stand in for one. The only slice that it
+    supports is the whole column.
+    """
+
+    codes: Indices  # Each row's code is an index into `distinct`.
     distinct: NDArray[np.object_]
     dtype = np.dtype(str)
 
@@ -53,21 +70,21 @@ class Coded:
         return self if isinstance(rows, slice) else self.distinct[self.codes[rows]]
 
 
-class Wanted(NamedTuple):
-    """Columns, by what they are going to be read as."""
+class ColumnRequest(NamedTuple):
+    """The indices of the columns to read, grouped by how their cells will be interpreted."""
 
     dates: Collection[int]
     texts: Collection[int]
     numbers: Collection[int]
-    keeps_zones: bool = False  # else a time may come without its offset
+    keeps_offsets: bool = False  # If this is false, a reader may drop a time's offset from UTC.
 
     @property
-    def places(self) -> set[int]:
+    def columns(self) -> set[int]:
         return {*self.dates, *self.texts, *self.numbers}
 
 
 class LineError(InputError):
-    """The table adds the file's name to it."""
+    """Bad input on a known line. `open_table` adds the file's name and the line to the message."""
 
     def __init__(self, line: int, message: str) -> None:
         super().__init__(message)
@@ -76,49 +93,61 @@ class LineError(InputError):
 
 @dataclass(frozen=True, slots=True)
 class Body:
-    lines: Indices
-    widths: Indices
-    filled: Indices
-    columns: dict[int, Column]
+    """The data rows of a table, held by column. Every array has one element for each row."""
+
+    lines: Indices  # These are the rows' line numbers in the file.
+    widths: Indices  # A row's width is its number of cells.
+    filled_widths: Indices  # A filled width does not count the empty cells at the row's end.
+    columns: dict[int, Column]  # The keys are the columns' indices.
 
 
 class Grid(ABC):
-    separator = ""  # of text, where a stray one can shift a row's cells
+    """A file, or one sheet of a workbook, as rows of cells."""
+
+    # Only delimited text has a separator. A stray separator shifts the rest of its row, so the
+    # widths of the rows are checked in any grid that has one.
+    separator = ""
 
     def __init__(self, description: str) -> None:
         self.description = description
 
     @abstractmethod
     def rows(self) -> Iterator[Row]:
-        """All that are not blank, with their cells stripped."""
+        """Yield the rows from the top, skipping blank ones and stripping spaces from each cell."""
 
     @cached_property
-    def head(self) -> list[Row]:
-        return list(islice(self.rows(), _HEAD))
+    def first_rows(self) -> list[Row]:
+        """The grid's first 300 rows, from which the table's layout is worked out."""
+        return list(islice(self.rows(), _FIRST_ROWS))
 
-    def body(self, start: Row, wanted: Wanted) -> Body:
-        """From the row `start` on."""
-        columns: dict[int, list[Cell]] = {place: [] for place in wanted.places}
-        lines, widths, filled = [], [], []
+    def read_body(self, start: Row, request: ColumnRequest) -> Body:
+        """Return the requested columns of the row `start` and of every row below it."""
+        columns: dict[int, list[Cell]] = {column: [] for column in request.columns}
+        lines, widths, filled_widths = [], [], []
         for row in self.rows():
             if row.line >= start.line:
+                width = len(row.cells)
                 lines.append(row.line)
-                widths.append(width := len(row.cells))
-                filled.append(row.filled)
-                for place, cells in columns.items():
-                    cells.append(row.cells[place] if place < width else "")
+                widths.append(width)
+                filled_widths.append(row.filled_width)
+                for column, cells in columns.items():
+                    cells.append(row.cells[column] if column < width else "")
                 if len(lines) % 100 == 0:
                     check_size(len(lines), len(columns))
-        arrays = {place: np.array(cells, object) for place, cells in columns.items()}
-        return Body(np.array(lines), np.array(widths), np.array(filled), arrays)
+        arrays = {column: np.array(cells, object) for column, cells in columns.items()}
+        return Body(np.array(lines), np.array(widths), np.array(filled_widths), arrays)
 
-    def implies_point(self, cell: str) -> bool:
-        """Whether the format itself makes the point in this cell a decimal mark."""
+    def implies_decimal_point(self, cell: str) -> bool:
+        """Return whether the file's format proves that the point in this cell is a decimal mark."""
         return False
 
 
-def typed_cell(value: object) -> Cell:
-    """From a format that has types."""
+def to_cell(value: object) -> Cell:
+    """Convert a typed value, from a workbook, JSON or Parquet, to a cell.
+
+    A float with a fraction stays a float. Everything else becomes text, including a whole number,
+    which may turn out to be a date or a symbol. Dates and times are written in ISO 8601.
+    """
     match value:
         case None:
             return ""
@@ -131,15 +160,19 @@ def typed_cell(value: object) -> Cell:
     return str(value).strip()
 
 
-def coded(cells: Column) -> tuple[Indices, Column]:
-    """Each cell's place among the distinct ones, which are in the order that they appear."""
-    if isinstance(cells, Coded):
+def factorise(cells: Column) -> tuple[Indices, Column]:
+    """Return a code for each cell, and the distinct cells that the codes index.
+
+    The distinct cells are in order of first appearance.
+    """
+    if isinstance(cells, FactorisedColumn):
         return cells.codes, cells.distinct
     return pd.factorize(cells, use_na_sentinel=False)
 
 
-def check_size(rows: int, columns: int, most: int = MOST_CELLS) -> None:
-    if rows * columns > most:
+def check_size(rows: int, columns: int, limit: int = MAX_CELLS) -> None:
+    """Raise InputError if a table of this many rows and columns has more than `limit` cells."""
+    if rows * columns > limit:
         raise InputError(
-            f"{rows:,} rows by {columns:,} columns are beyond the limit of {most:,} cells"
+            f"{rows:,} rows by {columns:,} columns are beyond the limit of {limit:,} cells"
         )

@@ -1,4 +1,7 @@
-"""A file's bytes, unpacked, and the grid that they hold. Its content decides, never its name."""
+"""Reading a file's bytes, decompressing them, and choosing the grid for their format.
+
+The format is recognised from the content, and never from the file's name.
+"""
 
 import gzip
 import io
@@ -13,31 +16,37 @@ from typing import IO
 from monitor.errors import InputError
 from monitor.files.hints import Hints
 from monitor.files.tables.formats.delimited import Delimited
-from monitor.files.tables.formats.encoding import as_utf8
+from monitor.files.tables.formats.encoding import to_utf8
 from monitor.files.tables.formats.grid import Grid
 from monitor.files.tables.formats.records import JsonLines, Parquet
-from monitor.files.tables.formats.workbook import sheets
+from monitor.files.tables.formats.workbook import read_sheets
 
-LARGEST_FILE = 1_000_000_000  # bytes, also once unpacked
+LARGEST_FILE = 1_000_000_000  # This limit in bytes applies both before and after decompression.
 STANDARD_INPUT = Path("-")
 
-_CHUNK = 1 << 24
+_CHUNK_BYTES = 1 << 24
 _MARKUP = re.compile(
     rb"\s*<(!doctype|!--|\?xml|(html|head|body|div|p|h1|table|meta|title)\b)", re.I
 )
-_OTHERS = {b"%PDF": "a PDF", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+
+# Each binary format is recognised by the bytes that it starts with.
+_GZIP = b"\x1f\x8b"
+_ZIP = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
+_UNSUPPORTED = {b"%PDF": "a PDF", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 
 
-def grids(path: Path, hints: Hints) -> Iterator[Grid]:
-    """One, or a workbook's sheets."""
+def read_grids(path: Path, hints: Hints) -> Iterator[Grid]:
+    """Yield the file's grid, or a grid for each sheet if the file is a workbook."""
     try:
-        data = _read(path)
-        if data.startswith(b"\x1f\x8b"):
-            data = _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        if data.startswith(b"PK\x03\x04"):
-            data = _unzipped(data)
-        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            yield from sheets(data, hints.sheet)
+        data = _read_bytes(path)
+        if data.startswith(_GZIP):
+            data = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        if data.startswith(_ZIP):
+            data = _unzip(data)
+        if data.startswith((_ZIP, _XLS)):
+            yield from read_sheets(data, hints.sheet)
             return
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(f"it is damaged or cut short ({error})") from None
@@ -45,24 +54,26 @@ def grids(path: Path, hints: Hints) -> Iterator[Grid]:
         raise InputError(f"{error.strerror}") from None
     if hints.sheet is not None:
         raise InputError("it is not a workbook, so --sheet does not apply")
-    yield Parquet(data) if data.startswith(b"PAR1") else _text_grid(data, hints)
+    yield Parquet(data) if data.startswith(_PARQUET) else _text_grid(data, hints)
 
 
-def stem(path: Path) -> str:
-    """The name of a file's one series.
+def symbol_from_path(path: Path) -> str:
+    """Return the default symbol for a file that holds one series: its name without the extension.
 
-    >>> stem(Path("a/BRK.B.csv.GZ")), stem(STANDARD_INPUT)
+    >>> symbol_from_path(Path("a/BRK.B.csv.GZ")), symbol_from_path(STANDARD_INPUT)
     ('BRK.B', 'stdin')
     """
-    bare = re.sub(r"(?i)\.(gz|zip)$", "", path.name)
-    return "stdin" if path == STANDARD_INPUT else Path(bare).stem
+    name = re.sub(r"(?i)\.(gz|zip)$", "", path.name)
+    return "stdin" if path == STANDARD_INPUT else Path(name).stem
 
 
 def _text_grid(data: bytes, hints: Hints) -> Grid:
-    for start, kind in _OTHERS.items():
-        if data.startswith(start):
-            raise InputError(f"it is {kind}, which is not read; give CSV, xlsx or JSON lines")
-    data, encoding = as_utf8(data, hints.encoding)
+    for signature, format_name in _UNSUPPORTED.items():
+        if data.startswith(signature):
+            raise InputError(
+                f"it is {format_name}, which is not read; give CSV, xlsx or JSON lines"
+            )
+    data, encoding = to_utf8(data, hints.encoding)
     if _MARKUP.match(data):
         raise InputError("it is HTML or XML, not a table; it may be a saved error page")
     if re.match(rb'\s*(\{|\[\s*[{\["\d])', data):
@@ -70,24 +81,25 @@ def _text_grid(data: bytes, hints: Hints) -> Grid:
     return Delimited(data, encoding, hints)
 
 
-def _read(path: Path) -> bytes:
+def _read_bytes(path: Path) -> bytes:
     if path == STANDARD_INPUT:
-        return _bounded(sys.stdin.buffer)
+        return _read_within_limit(sys.stdin.buffer)
     with path.open("rb") as file:
         _check_size(path.stat().st_size)
-        return file.read() if path.is_file() else _bounded(file)
+        return file.read() if path.is_file() else _read_within_limit(file)
 
 
-def _bounded(stream: IO[bytes] | gzip.GzipFile) -> bytes:
-    read = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
-        _check_size(read.tell() + len(chunk))
-        read.write(chunk)
-    return read.getvalue()
+def _read_within_limit(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    """Read a stream of unknown length, and raise InputError as soon as it passes the size limit."""
+    buffer = io.BytesIO()
+    while chunk := stream.read(_CHUNK_BYTES):
+        _check_size(buffer.tell() + len(chunk))
+        buffer.write(chunk)
+    return buffer.getvalue()
 
 
-def _unzipped(data: bytes) -> bytes:
-    """An archive's one file. A workbook is an archive too, and stays as it is."""
+def _unzip(data: bytes) -> bytes:
+    """Return the only file in a zip archive. An xlsx workbook, also a zip, is returned as it is."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [name for name in archive.namelist() if not re.search("^__MACOSX/|/$", name)]
         if "xl/workbook.xml" in names:
