@@ -32,11 +32,11 @@ def test_a_change_of_the_compilers_options_is_not_hidden_by_the_cache(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     copy = shutil.copytree(PROJECT / "monitor", tmp_path / "monitor", ignore=ignored)
     code = (
-        "import numpy; from monitor.models.optimiser import total;"
+        "import numpy; from monitor.models.estimation.optimiser import total;"
         "print(total(numpy.array([1e16] + [1] * 999)) - 1e16)"
     )
     assert float(python(code, tmp_path)) > 0  # in order, each 1 is lost to rounding
-    options = copy / "models" / "kernel.py"
+    options = copy / "models" / "numerics" / "kernel.py"
     options.write_text(options.read_text().replace('{"reassoc"}', "False"))
     assert float(python(code, tmp_path)) == 0
 
