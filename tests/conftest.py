@@ -1,3 +1,4 @@
+import gc
 import os
 import uuid
 from pathlib import Path
@@ -24,6 +25,11 @@ settings.load_profile("seeded")
 _REFERENCE_DATA = os.environ.get("VARMON_REFERENCE_DATA")
 
 
+def pytest_collection_finish():
+    """Exempt the imported modules and collected tests from later garbage collections."""
+    gc.freeze()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _away_from_any_real_desk(tmp_path_factory):
     """No test may find the developer's VARMON_* variables, varmon.toml or data directory."""
@@ -45,9 +51,14 @@ def reference(request):
 
 @pytest.fixture(scope="session")
 def server_url(tmp_path_factory):
-    """A real Valkey, shared by the tests. Each has a desk of its own on it."""
+    """Yield the URL of a real Valkey that the tests share, each with a desk of its own.
+
+    This server does not wait for the disk. A test that kills or restarts a server starts its own.
+    """
     server = EmbeddedServer(tmp_path_factory.mktemp("server"))
     server.ensure()
+    with connect(server.url) as client:
+        client.config_set("appendonly", "no")
     yield server.url
     server.stop()
 

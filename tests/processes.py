@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.error
 import urllib.request
@@ -22,20 +23,51 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.errors import ServiceError
 from monitor.store.connection.client import connect
+from tests.forking import CAN_FORK, ForkedCommand
 
 PROJECT = Path(__file__).parents[1]
 VARMON = (sys.executable, "-m", "monitor")
 
+_COMMAND_SECONDS = 300  # A command that takes longer than this is taken to hang.
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def varmon(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*VARMON, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
-    )
+def varmon(*arguments, status=0, input="", cwd=None, env=None, fresh=False):
+    """Run the `varmon` command, check its exit status, and return the `CompletedProcess`.
+
+    The command runs in a fork of a process that has already imported it (see `tests.forking`).
+    It runs in a new interpreter, which takes seconds longer, if `fresh` or `env` is passed.
+    """
+    arguments = [str(argument) for argument in arguments]
+    if fresh or env or not CAN_FORK:
+        done = subprocess.run(
+            [*VARMON, *arguments],
+            input=input,
+            cwd=cwd,
+            env=env,
+            capture_output=True,
+            text=True,
+            timeout=_COMMAND_SECONDS,
+        )
+    else:
+        done = _run_in_fork(arguments, input, cwd)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def _run_in_fork(arguments, input_text, cwd):
+    with tempfile.TemporaryDirectory() as folder:
+        stdin, stdout, stderr = (Path(folder, name) for name in ("stdin", "stdout", "stderr"))
+        stdin.write_text(input_text)
+        command = ForkedCommand(arguments, stdin=stdin, stdout=stdout, stderr=stderr, cwd=cwd)
+        try:
+            status = command.wait(_COMMAND_SECONDS)
+        finally:
+            command.send_signal(signal.SIGKILL)
+        return subprocess.CompletedProcess(
+            command.args, status, stdout.read_text(), stderr.read_text()
+        )
 
 
 def read_ledger(text):
@@ -56,11 +88,16 @@ def free_port():
 
 
 def until(condition, seconds=120):
-    """The condition's first true value."""
-    deadline = time.monotonic() + seconds
+    """Poll `condition` and return its first true value, or fail the test after `seconds`.
+
+    The pause between polls is a tenth of the time waited so far, from 2 to 200 milliseconds. A
+    short wait therefore ends promptly, and a long one takes little processor time from other tests.
+    """
+    started = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
+        waited = time.monotonic() - started
+        assert waited < seconds, "timed out"
+        time.sleep(min(max(waited / 10, 0.002), 0.2))
     return value
 
 
@@ -144,11 +181,14 @@ def redis_server(folder, *settings, mode=()):
 class Daemon:
     """`varmon run` in a process of its own. `place` is the flags that say where the desk is."""
 
-    def __init__(self, log_path, place, flags):
+    def __init__(self, log_path, place, flags, fresh):
         self.place, self._log_path = place, log_path
-        command = [*VARMON, "run", "--listen", "127.0.0.1:0", *map(str, (*place, *flags))]
+        arguments = ["run", "--listen", "127.0.0.1:0", *map(str, (*place, *flags))]
         with log_path.open("w") as log:
-            self.process = subprocess.Popen(command, stderr=log)
+            if fresh or not CAN_FORK:
+                self.process = subprocess.Popen([*VARMON, *arguments], stderr=log)
+            else:
+                self.process = ForkedCommand(arguments, stderr=log_path)
 
     @property
     def log(self):
@@ -198,9 +238,14 @@ class Daemons:
         self.data_dir = folder / "data"
         self._started = []
 
-    def start(self, *flags, place=None):
+    def start(self, *flags, place=None, fresh=False):
+        """Start a daemon, and return it without waiting until it is ready.
+
+        The daemon uses an embedded server in `data_dir` unless `place` names another. It runs in
+        a fork (see `tests.forking`), or in a new interpreter if `fresh` is true.
+        """
         log = self._folder / f"daemon-{len(self._started)}.log"
-        self._started.append(Daemon(log, place or ("--data-dir", self.data_dir), flags))
+        self._started.append(Daemon(log, place or ("--data-dir", self.data_dir), flags, fresh))
         return self._started[-1]
 
     def __enter__(self):

@@ -1,7 +1,6 @@
 """The commands that need no daemon."""
 
 import json
-import os
 import subprocess
 import sys
 
@@ -14,9 +13,22 @@ from monitor.desk.config import ModelSettings
 from monitor.files.config_file import ConfigFile
 from monitor.models.catalogue import FILTERS, PRESETS, TAILS
 from tests import market
-from tests.processes import free_port, read_ledger, varmon
+from tests.processes import PROJECT, free_port, read_ledger, varmon
 
 PRICES = market.prices()["2006":"2009"]
+
+# For each file of a command, this forgets the package and then runs the file's own imports.
+_REPEAT_IMPORTS = """
+import ast, pathlib, sys
+
+for path in sys.argv[1:]:
+    for name in [name for name in sys.modules if name.partition(".")[0] == "monitor"]:
+        del sys.modules[name]
+    import monitor.cli.app
+    for node in ast.walk(ast.parse(pathlib.Path(path).read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            exec(ast.unparse(node), {})
+"""
 
 
 @pytest.fixture
@@ -71,11 +83,14 @@ def test_fit_takes_the_returns_dated_in_the_range(spx):
     assert all(word in shown for word in ("robust s.e.", "half-life", "KPSS", "ARCH-LM", "BIC"))
 
 
-def test_flags_win_over_variables_which_win_over_the_file(spx, tmp_path):
+def test_flags_win_over_variables_which_win_over_the_file(spx, tmp_path, monkeypatch):
     (tmp_path / "varmon.toml").write_text('models = ["hs"]\nlevels = [0.9]')
 
     def chosen(*flags, **variables):
-        done = varmon("backtest", spx, "--json", *flags, cwd=tmp_path, env=os.environ | variables)
+        with monkeypatch.context() as patch:
+            for name, value in variables.items():
+                patch.setenv(name, value)
+            done = varmon("backtest", spx, "--json", *flags, cwd=tmp_path)
         return [(each["model"], each["level"]) for each in json.loads(done.stdout)]
 
     assert chosen() == [("hs", 0.9)]
@@ -136,3 +151,10 @@ def test_status_imports_nothing_heavy(server_url):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "redis" in imported
     assert not imported & {"numpy", "numba", "pandas", "scipy"}
+
+
+def test_each_command_can_import_what_it_needs_in_a_new_process():
+    """A forked command finds every module imported, so it would not notice an import cycle."""
+    paths = sorted(PROJECT.glob("monitor/cli/commands/[!_]*.py"))
+    assert paths
+    subprocess.run([sys.executable, "-c", _REPEAT_IMPORTS, *paths], check=True)

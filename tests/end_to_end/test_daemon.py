@@ -107,7 +107,7 @@ def test_from_history_to_a_breach_on_the_metrics(daemons, tmp_path):
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
 def test_however_it_is_stopped_no_server_stays_and_nothing_is_lost(daemons, tmp_path, how):
     path = market.write_csv(tmp_path / "spx.csv", market.prices())
-    daemon = daemons.start(*QUICK).ready()
+    daemon = daemons.start(*QUICK, fresh=True).ready()
     url = daemon.call("url").stdout.strip()
     daemon.call("load", path, "--live")
     assert daemon.stop(how) == (-how if how == signal.SIGKILL else 0)
