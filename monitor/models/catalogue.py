@@ -1,11 +1,13 @@
-"""Every filter, tail and preset by name. A new one needs one line here."""
+"""The tables of filters, tails and presets by name, and the default lengths of each model.
+
+To make a new filter or tail available, add one line to `FILTERS` or `TAILS`.
+"""
 
 from monitor.models.filters.aparch import Aparch
 from monitor.models.filters.base import Filter
-from monitor.models.filters.dcc import Correlated
 from monitor.models.filters.egarch import Egarch
 from monitor.models.filters.ewma import Ewma
-from monitor.models.filters.garch import Garch, Gjr, Tarch
+from monitor.models.filters.garch import DccOptions, Garch, Gjr, Tarch
 from monitor.models.filters.ma import MovingAverage, Unfiltered
 from monitor.models.filters.sv import StochasticVolatility
 from monitor.models.tails.age import AgeWeighted
@@ -32,7 +34,8 @@ FILTERS: dict[str, type[Filter]] = {
     "sv": StochasticVolatility,
 }
 
-BOOK_FILTERS = FILTERS | {"dcc": Correlated}
+# A book can use every filter of a single series, and also `dcc`.
+BOOK_FILTERS = FILTERS | {"dcc": DccOptions}
 
 TAILS: dict[str, type[Tail]] = {
     "normal": Normal,
@@ -47,6 +50,7 @@ TAILS: dict[str, type[Tail]] = {
     "mc": MonteCarlo,
 }
 
+# A preset is the customary name of a `FILTER-TAIL` pair.
 PRESETS = {
     "riskmetrics": "ewma-normal",
     "hs": "none-empirical",
@@ -58,13 +62,18 @@ PRESETS = {
     "gev": "none-gev",
 }
 
-# The members of `ensemble`. Stored desks hold a checkpoint for each, in this order.
+# These are the default members of `ensemble`. A stored desk holds their checkpoints in this order,
+# so the order cannot change.
 ENSEMBLE = ("ewma-pot", "gjr-pot:errors=t", "garch-empirical:errors=t", "tarch-empirical:errors=t")
 
-# Defaults in returns, each followed by the models or filters that depart from it.
-WINDOW = 1000
-WINDOWS = dict.fromkeys(("ma-normal", "ma-t", "ma-mc", "none-empirical", "none-age"), 250)
+# A model's filter and tail see this many returns.
+DEFAULT_WINDOW = 1000
+WINDOW_BY_MODEL = dict.fromkeys(("ma-normal", "ma-t", "ma-mc", "none-empirical", "none-age"), 250)
+
+# A model first forecasts after this many returns, or after its window if that is shorter.
 WARM_UP = 250
-WARM_UPS = {"ewma-normal": 30}
-REFIT = 20
-REFITS = {"sv": 100}
+WARM_UP_BY_MODEL = {"ewma-normal": 30}
+
+# A model is refitted whenever its count of returns is a multiple of this number.
+DEFAULT_REFIT = 20
+REFIT_BY_FILTER = {"sv": 100}

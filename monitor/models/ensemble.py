@@ -1,4 +1,4 @@
-"""A model that combines the forecasts of others, each of which runs as it would alone."""
+"""Ensembles, which average the forecasts of several models or take their median."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,10 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 from msgspec.structs import replace
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from monitor.arrays import Array
+from monitor.arrays import Array, Indices
 from monitor.models.checkpoint import Checkpoint
 from monitor.models.estimation.shared_fits import SharedFits
 from monitor.models.forecast import Forecast
@@ -19,7 +18,8 @@ from monitor.models.rolling import RollingModel
 from monitor.models.spec import EnsembleSpec, Spec
 from monitor.models.tails.base import tail_probabilities
 
-# The levels at which the combined quantile function is computed, to read `pit` off it.
+# An ensemble combines quantiles, so it has no formula for the probability of a return. Its VaR is
+# computed at these levels, and the probability is interpolated between them.
 _GRID = (
     *(0.9999, 0.9995, 0.999, 0.9975, 0.995, 0.9925, 0.99, 0.985, 0.98, 0.975, 0.965, 0.95, 0.925),
     *(step / 20 for step in range(18, 1, -1)),
@@ -28,115 +28,164 @@ _GRID = (
 
 
 class Ensemble:
-    """It has a forecast when every member has one. Its methods are those of `RollingModel`."""
+    """A model that combines the forecasts of its members, each of which runs as it would alone.
+
+    An ensemble has a forecast only when every member has one. It has the same methods as
+    `RollingModel`, so a caller need not know which of the two it holds.
+    """
 
     def __init__(self, spec: EnsembleSpec, delay: int, fits: SharedFits | None = None) -> None:
         self.spec = spec
         self._members = [RollingModel(member, delay, fits) for member in spec.members]
-        self._latest: tuple[tuple[int, tuple[float, ...]], Forecast] | None = None
+        self._cached: tuple[tuple[int, tuple[float, ...]], Forecast] | None = None
 
     @property
     def checkpoint(self) -> Checkpoint:
-        """That of the member that is worst off, with all of theirs inside."""
+        """The ensemble's stored state, which holds every member's checkpoint in `members`.
+
+        The other fields are copied from the member with the most failed fits or, in a tie, the
+        oldest parameters. A status therefore shows the member that most needs attention.
+        """
         members = tuple(member.checkpoint for member in self._members)
-        worst = max(members, key=lambda each: (each.failures, -each.fitted_at))
+        worst = max(members, key=lambda member: (member.failures, -member.fitted_at))
         return replace(worst, members=members)
 
     @property
     def note(self) -> str:
+        """The reason why there is no forecast, or a warning about it. Empty when all is well."""
         return joint_note(self.spec, [member.note for member in self._members])
 
     def restore(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
-        for member, own in zip(self._members, checkpoint.members, strict=True):
-            member.restore(own, history)
+        """Continue from a checkpoint that was taken after the last return of `history`."""
+        for member, member_checkpoint in zip(self._members, checkpoint.members, strict=True):
+            member.restore(member_checkpoint, history)
 
     def seek(self, returns: Array) -> None:
+        """Reach the state after a whole series of returns, making only the fits that it needs."""
         for member in self._members:
             member.seek(returns)
 
     def walk(self, history: RecentReturns) -> Iterator[float]:
+        """Yield each new return of `history` before learning it, so the caller can score it."""
         for values in zip(*[member.walk(history) for member in self._members], strict=True):
             yield values[0]
 
     def learn(self, history: RecentReturns) -> None:
+        """Learn the returns at the end of `history` that the members have not yet seen."""
         for member in self._members:
             member.learn(history)
 
     def forecast(self, levels: tuple[float, ...]) -> Forecast:
-        grid, places = grid_with(levels)
-        on_grid = self._on(grid)
-        return Forecast(on_grid.sigma, on_grid.risk.take(places, axis=1))
+        """Return the combined sigma of the next return, and its VaR and ES at each level."""
+        grid, columns = grid_with(levels)
+        on_grid = self._forecast_on_grid(grid)
+        return Forecast(on_grid.sigma, on_grid.risk.take(columns, axis=1))
 
     def probability(self, value: float, levels: tuple[float, ...] = ()) -> float:
-        grid, _ = grid_with(levels)
-        return probability_among(self._on(grid).var, grid, value)
+        """Return the probability that the next return is below `value`, or NaN with no forecast.
 
-    def _on(self, grid: tuple[float, ...]) -> Forecast:
-        """Remembered, since the next return is scored on the same."""
+        At each of `levels`, the result is under `1 - level` exactly when `value` breaches the VaR.
+        """
+        grid, _ = grid_with(levels)
+        return probability_among(self._forecast_on_grid(grid).var, grid, value)
+
+    def _forecast_on_grid(self, grid: tuple[float, ...]) -> Forecast:
+        """Return the forecast at every level of `grid`.
+
+        The result is cached, because the next return is scored against the same forecast.
+        """
         key = self._members[0].count, grid
-        if not self._latest or self._latest[0] != key:
-            self._latest = (
-                key,
-                combine_forecasts(self.spec, [each.forecast(grid) for each in self._members]),
-            )
-        return self._latest[1]
+        if not self._cached or self._cached[0] != key:
+            forecasts = [member.forecast(grid) for member in self._members]
+            self._cached = key, combine_forecasts(self.spec, forecasts)
+        return self._cached[1]
 
 
 def combine_forecasts(spec: EnsembleSpec, forecasts: Sequence[Forecast]) -> Forecast:
-    sigmas, risks = [each.sigma for each in forecasts], [each.risk for each in forecasts]
+    """Return the weighted mean or the median of the members' sigmas, VaRs and ESs.
+
+    `forecasts` are in the order of `spec.members`. A NaN in any member gives a NaN in the result.
+    """
     if spec.combine == "median":
+        sigmas = [forecast.sigma for forecast in forecasts]
+        risks = [forecast.risk for forecast in forecasts]
         return Forecast(float(np.median(sigmas)), np.median(risks, axis=0))
-    sigma, risk = 0.0, np.zeros(risks[0].shape)
-    for weight, each in zip(spec.weights, forecasts, strict=True):
-        sigma += weight * each.sigma
-        risk += weight * each.risk
+    sigma = 0.0
+    risk = np.zeros(forecasts[0].risk.shape)
+    for weight, forecast in zip(spec.weights, forecasts, strict=True):
+        sigma += weight * forecast.sigma
+        risk += weight * forecast.risk
     return Forecast(sigma, risk)
 
 
 def joint_note(spec: EnsembleSpec, notes: list[str]) -> str:
+    """Return an ensemble's note, given the note of each member.
+
+    If all the members have the same note, that is the result. Otherwise the result is the first
+    note that is not empty, preceded by its member's name.
+    """
     if len(set(notes)) == 1:
         return notes[0]
-    return next(f"{m.name}: {note}" for m, note in zip(spec.members, notes, strict=True) if note)
+    pairs = zip(spec.members, notes, strict=True)
+    return next(f"{member.name}: {note}" for member, note in pairs if note)
 
 
 Model = RollingModel | Ensemble
 
 
 def build_model(spec: Spec | EnsembleSpec, delay: int, fits: SharedFits | None = None) -> Model:
-    """A model that has seen no return yet."""
-    return (
-        RollingModel(spec, delay, fits) if isinstance(spec, Spec) else Ensemble(spec, delay, fits)
-    )
+    """Return a new single model or ensemble for `spec`, which has not yet seen any return.
+
+    `delay` is the number of returns, 0 or 1, between a fit and the first use of its parameters.
+    """
+    if isinstance(spec, Spec):
+        return RollingModel(spec, delay, fits)
+    return Ensemble(spec, delay, fits)
 
 
 @lru_cache(maxsize=64)
-def grid_with(levels: tuple[float, ...]) -> tuple[tuple[float, ...], NDArray[np.intp]]:
-    """With the levels in it, so that `pit` agrees with their exceptions; and their places."""
+def grid_with(levels: tuple[float, ...]) -> tuple[tuple[float, ...], Indices]:
+    """Return the interpolation grid with `levels` added, and the index of each level in it.
+
+    The grid descends. Adding the reported levels makes a return's interpolated probability agree
+    with whether that return was an exception at each of them.
+    """
     grid = tuple(sorted({*_GRID, *levels}, reverse=True))
     return grid, np.array([grid.index(level) for level in levels], np.intp)
 
 
 def probability_among(var: Array, grid: tuple[float, ...], value: float) -> float:
-    """Where a return falls among the VaRs at `grid`, interpolated on the normal's scale."""
-    return _interpolated(var, *_scales(grid), value)
+    """Return the probability of a return below `value`, given the VaR at each level of `grid`.
+
+    The standard normal quantile of the probability is taken to be linear in the return between two
+    neighbouring VaRs, and beyond the ends of the grid. The result is NaN if the VaRs are NaN.
+    """
+    probabilities, normal_quantiles = _grid_quantiles(grid)
+    return _interpolate_probability(var, probabilities, normal_quantiles, value)
 
 
 @lru_cache(maxsize=64)
-def _scales(grid: tuple[float, ...]) -> tuple[Array, Array]:
+def _grid_quantiles(grid: tuple[float, ...]) -> tuple[Array, Array]:
+    """Return each level's tail probability, and the standard normal quantile at it."""
     return tail_probabilities(grid), ndtri(tail_probabilities(grid))
 
 
 @brief
-def _interpolated(var: Array, chances: Array, normals: Array, value: float) -> float:
-    passed = 0
+def _interpolate_probability(
+    var: Array, probabilities: Array, normal_quantiles: Array, value: float
+) -> float:
+    """Interpolate the probability below `value` between the quantiles `-var`, which ascend."""
+    at_or_below = 0  # This counts the quantiles, `-var`, that do not exceed `value`.
     for k in range(len(var)):
-        passed += -var[k] <= value
-    left = min(max(passed - 1, 0), len(var) - 2)
+        at_or_below += -var[k] <= value
+    left = min(max(at_or_below - 1, 0), len(var) - 2)
     low, high = -var[left], -var[left + 1]
-    share = 0.0 if value == low else (value - low) / abs(high - low)  # the two can be equal
-    z = normals[left] + share * (normals[left + 1] - normals[left])
+    # Two neighbouring quantiles can be equal, so 0 / 0 has to be avoided.
+    share = 0.0 if value == low else (value - low) / abs(high - low)
+    z = normal_quantiles[left] + share * (normal_quantiles[left + 1] - normal_quantiles[left])
     if math.isnan(z):
         return math.nan
-    least = chances[passed - 1] if passed else 0.0
-    most = np.nextafter(chances[passed] if passed < len(var) else 1.0, 0.0)
-    return float(min(max(math.erfc(-z / math.sqrt(2)) / 2, least), most))
+    # Rounding must not carry the result across the tail probability of a neighbouring level.
+    lowest = probabilities[at_or_below - 1] if at_or_below else 0.0
+    highest = np.nextafter(probabilities[at_or_below] if at_or_below < len(var) else 1.0, 0.0)
+    return float(min(max(math.erfc(-z / math.sqrt(2)) / 2, lowest), highest))

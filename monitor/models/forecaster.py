@@ -1,4 +1,4 @@
-"""One live model for use from Python, with no Redis."""
+"""`Forecaster`, which runs one model on one series from Python, without Redis."""
 
 import math
 
@@ -13,25 +13,32 @@ from monitor.models.ensemble import build_model
 from monitor.models.estimation.shared_fits import SharedFits
 from monitor.models.forecast import Forecast
 from monitor.models.names import members_of, parse_single_series
-from monitor.models.recent_returns import RecentReturns, checked_returns
+from monitor.models.recent_returns import RecentReturns, parse_returns
 
-_FORMAT = 1
+_FORMAT_VERSION = 1
 
 
-class _Saved(msgspec.Struct, frozen=True):
+class _SavedState(msgspec.Struct, frozen=True):
+    """The JSON that `Forecaster.save` writes. Users store it, so its field names cannot change."""
+
     format: int
     model: str
     refit_every: int | None
     refit_delay: int
-    count: int
-    recent: list[float]
+    count: int  # The forecaster has learned this many returns in all.
+    recent: list[float]  # These are the latest of those returns, oldest first.
     checkpoint: Checkpoint
 
 
 class Forecaster:
-    """Follows one series of returns and forecasts the next, exactly as the daemon would.
+    """A model that follows one series of returns and forecasts the next, as the daemon would.
 
-    A figure is None while the model has no forecast, and `note` then says why.
+    `model` is a name such as "gjr-t". `refit_every` is the number of returns between fits, and
+    None takes the model's default. With a `refit_delay` of 1, new parameters are first used one
+    return after their fit, and with 0 they are used at once.
+
+    VaR, ES and sigma are in the units of the returns. Every figure is None while the model has no
+    forecast, and `note` then says why.
 
     >>> live = Forecaster("riskmetrics")
     >>> live.update([0.01, -0.01] * 10)
@@ -46,79 +53,89 @@ class Forecaster:
         self, model: str = "ensemble", *, refit_every: int | None = None, refit_delay: int = 1
     ) -> None:
         check_schedule(refit_every, refit_delay)
-        self._schedule = (refit_every, refit_delay)
+        self._refit_every = refit_every
+        self._refit_delay = refit_delay
         self._fits = SharedFits()
         self._model = build_model(parse_single_series(model, refit_every), refit_delay, self._fits)
         self._history = RecentReturns()
-        self._memory = self._model.spec.memory
+        self._returns_to_keep = self._model.spec.memory
 
     def update(self, returns: ArrayLike) -> None:
-        """Learn one return or many. If any is not a finite number, none is learned."""
-        history = self._history.extended(checked_returns(returns))
+        """Learn one return, or a series of returns with the oldest first.
+
+        If any return is not a finite number, raise InputError and learn none of them.
+        """
+        history = self._history.extended(parse_returns(returns))
         self._model.learn(history)
         self._fits.forget()
-        self._history = history.trimmed(self._memory)
+        self._history = history.trimmed(self._returns_to_keep)
 
     def var(self, level: float = 0.99) -> float | None:
-        """The next return's Value at Risk. A loss is positive."""
-        return _figure(self._forecast(level).risk.item(0))
+        """Return the next return's Value at Risk at `level`. A loss is positive."""
+        return _none_if_nan(self._forecast(level).risk.item(0))
 
     def es(self, level: float = 0.975) -> float | None:
-        """The next return's expected shortfall: the mean loss beyond its VaR."""
-        return _figure(self._forecast(level).risk.item(1))
+        """Return the next return's expected shortfall: the mean loss beyond the VaR at `level`."""
+        return _none_if_nan(self._forecast(level).risk.item(1))
 
     def probability(self, value: float) -> float | None:
-        """The probability that the next return is below `value`."""
-        if len(values := checked_returns(value)) != 1:
+        """Return the forecast probability that the next return is below `value`."""
+        values = parse_returns(value)
+        if len(values) != 1:
             raise InputError(f"probability takes one return, not {len(values)}")
-        return _figure(self._model.probability(values.item()))
+        return _none_if_nan(self._model.probability(values.item()))
 
     @property
     def sigma(self) -> float | None:
-        """The next return's volatility."""
-        return _figure(self._model.forecast(()).sigma)
+        """The forecast standard deviation of the next return. It is not annualised."""
+        return _none_if_nan(self._model.forecast(()).sigma)
 
     @property
     def count(self) -> int:
-        """How many returns have been learned."""
+        """The number of returns that the model has learned."""
         return self._history.count
 
     @property
     def note(self) -> str:
-        """Why there is no forecast, or what is amiss with it. Empty when all is well."""
+        """The reason why there is no forecast, or a warning about it. Empty when all is well."""
         return self._model.note
 
     @property
     def members(self) -> dict[str, float]:
-        """An ensemble's members and their weights. Empty for any other model."""
+        """The weight of each member of an ensemble, by name. Empty for any other model."""
         return members_of(self._model.spec.name)
 
     def save(self) -> str:
-        """The whole state as JSON, for `Forecaster.restore`."""
-        spec, recent = self._model.spec, self._history.recent.tolist()
-        saved = _Saved(
-            _FORMAT, spec.name, *self._schedule, self.count, recent, self._model.checkpoint
+        """Return the forecaster's whole state as JSON, which `Forecaster.restore` reads."""
+        saved = _SavedState(
+            format=_FORMAT_VERSION,
+            model=self._model.spec.name,
+            refit_every=self._refit_every,
+            refit_delay=self._refit_delay,
+            count=self.count,
+            recent=self._history.recent.tolist(),
+            checkpoint=self._model.checkpoint,
         )
         return msgspec.json.encode(saved).decode()
 
     @classmethod
     def restore(cls, state: str) -> "Forecaster":
-        """A forecaster that continues exactly as the saved one would have."""
+        """Return a forecaster that continues exactly as the one that saved `state` would have."""
         try:
-            saved = msgspec.json.decode(state, type=_Saved)
+            saved = msgspec.json.decode(state, type=_SavedState)
         except msgspec.DecodeError as error:
             raise InputError(f"this is not a saved Forecaster: {error}") from None
-        if saved.format > _FORMAT:
+        if saved.format > _FORMAT_VERSION:
             raise InputError(f"this state has format {saved.format}; it needs a newer varmon")
-        live = cls(saved.model, refit_every=saved.refit_every, refit_delay=saved.refit_delay)
-        live._history = RecentReturns(np.array(saved.recent, dtype=np.float64), saved.count)
-        live._model.restore(saved.checkpoint, live._history)
-        return live
+        restored = cls(saved.model, refit_every=saved.refit_every, refit_delay=saved.refit_delay)
+        restored._history = RecentReturns(np.array(saved.recent, dtype=np.float64), saved.count)
+        restored._model.restore(saved.checkpoint, restored._history)
+        return restored
 
     def _forecast(self, level: float) -> Forecast:
         self._model.spec.check_level(checked_level(level))
         return self._model.forecast((float(level),))
 
 
-def _figure(value: float) -> float | None:
+def _none_if_nan(value: float) -> float | None:
     return None if math.isnan(value) else value

@@ -1,4 +1,4 @@
-"""Where running models get their fits: computed once for all that need the same one."""
+"""A cache of fits, so that the models of one series compute a fit that they share only once."""
 
 from collections.abc import Hashable
 from concurrent.futures import Executor, Future
@@ -10,32 +10,42 @@ from monitor.models.spec import Spec
 
 
 def fit_key(spec: Spec) -> Hashable:
-    """The same for models that need the same fit."""
+    """Return a key that is equal for two models if they give the same fit on the same returns.
+
+    For example, `garch-normal` and `garch-pot` share a key, because both fit GARCH with normal
+    errors and differ only in the tail that is calibrated afterwards.
+    """
     return spec.mean, spec.filter, spec.tail.law, spec.window, len(spec.candidates)
 
 
 class SharedFits:
-    """The fits of one series. Given a `pool`, they run there."""
+    """The fits that the models of one series have asked for, each computed once.
+
+    Fits run in `pool` if there is one, and otherwise at once in the calling thread.
+    """
 
     def __init__(self, pool: Executor | None = None) -> None:
         self.pool = pool
-        self._started: dict[Hashable, Future[Fit]] = {}
+        self._futures: dict[Hashable, Future[Fit]] = {}
 
     def forget(self) -> None:
-        """Once every model has passed over the same returns."""
-        self._started.clear()
+        """Empty the cache. Call this once every model has learned the same returns."""
+        self._futures.clear()
 
     def start(self, spec: Spec, count: int, history: RecentReturns) -> Future[Fit]:
-        """The fit on the window that ends after `count` returns."""
-        started, key = self._started, (fit_key(spec), count)
-        if key not in started:
+        """Return a future of the fit on the window that ends after the first `count` returns.
+
+        If the fit fails, the future's `result` raises FitError.
+        """
+        key = fit_key(spec), count
+        if key not in self._futures:
             window = history.window(count, spec.window)
             if self.pool:
-                started[key] = self.pool.submit(fit_window, spec, window)
+                self._futures[key] = self.pool.submit(fit_window, spec, window)
             else:
-                started[key] = done = Future[Fit]()
+                self._futures[key] = future = Future[Fit]()
                 try:
-                    done.set_result(fit_window(spec, window))
+                    future.set_result(fit_window(spec, window))
                 except FitError as error:
-                    done.set_exception(error)
-        return started[key]
+                    future.set_exception(error)
+        return self._futures[key]

@@ -1,4 +1,4 @@
-"""One fit: a pure function of a model and a window of returns."""
+"""Fitting one model to one window of returns. The result depends on nothing but those two."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -10,10 +10,10 @@ from monitor.arrays import Array
 from monitor.errors import FitError, InputError
 from monitor.models.checkpoint import Parameters
 from monitor.models.estimation.likelihood import Estimate, FitWindow
-from monitor.models.filters.higher_order import HigherOrder
+from monitor.models.filters.higher_order import HigherOrderGarch
 from monitor.models.fitted_model import FittedModel
 from monitor.models.names import parse_single_series
-from monitor.models.recent_returns import RecentReturns, checked_returns, staleness
+from monitor.models.recent_returns import RecentReturns, describe_staleness, parse_returns
 from monitor.models.spec import Spec
 from monitor.models.tails.base import Distribution
 from monitor.models.tails.parametric import ParametricTail
@@ -21,50 +21,66 @@ from monitor.models.tails.parametric import ParametricTail
 
 @dataclass(frozen=True, slots=True)
 class Fit:
-    """A model's maximum-likelihood estimates, in the units of the returns."""
+    """A model's maximum-likelihood estimates, in the units of the returns.
+
+    Attributes:
+        model: The model's name.
+        observations: The number of returns in the likelihood, which leaves out the mean's lags.
+        loglik: The log-likelihood at the estimates.
+        params: The estimates, under the names that the arch package uses, such as "beta[1]".
+        warning: The reason why the monitor would not forecast with this fit. It is usually empty.
+        parameters: The estimates in the form that a running model stores.
+    """
 
     model: str
     observations: int
     loglik: float
-    params: dict[str, float]  # under arch's names
-    warning: str  # why the monitor would not forecast with this fit; usually empty
+    params: dict[str, float]
+    warning: str
     parameters: Parameters = field(repr=False)
 
 
 def fit(returns: ArrayLike, model: str = "gjr-t") -> Fit:
-    """Fit `model` to all of `returns`, which may be in any units. Raises FitError if it cannot.
+    """Fit `model` to all of `returns` by maximum likelihood, and return the estimates.
+
+    The returns are one series, oldest first, in any units. Raise InputError for bad returns, a bad
+    name or an ensemble, and FitError if the model cannot be fitted to these returns.
 
     >>> from arch.data import sp500
     >>> returns = sp500.load()["Close"].pct_change().dropna()
     >>> round(fit(returns, "garch-t").params["beta[1]"], 2)
     0.9
     """
-    spec, values = parse_single_series(model), checked_returns(returns)
+    spec = parse_single_series(model)
+    values = parse_returns(returns)
     if not isinstance(spec, Spec):
         raise InputError(f"an ensemble has no one fit; fit its members: {' '.join(spec.shares)}")
     check_length(spec, values)
-    found = Estimation.of(spec, values).as_fit(spec)
-    if isinstance(spec.tail, ParametricTail) and spec.tail.is_the_law:
-        return found  # the tail has nothing of its own to add
-    return replace(found, params=found.params | tail_of(spec, found, values).params)
+    result = Estimation.of(spec, values).as_fit(spec)
+    if isinstance(spec.tail, ParametricTail) and spec.tail.is_error_distribution:
+        return result  # The likelihood has already estimated all of this tail's parameters.
+    return replace(result, params=result.params | tail_of(spec, result, values).params)
 
 
 def check_length(spec: Spec, returns: Array) -> None:
-    if len(returns) < (needed := spec.fewest_returns):
+    """Raise FitError if the returns are too few for a fit, or InputError if for the tail."""
+    needed = spec.fewest_returns
+    if len(returns) < needed:
         raise FitError(f"a fit needs at least {needed} returns, and there are {len(returns)}")
     spec.tail.check(max(len(returns), spec.window), len(returns))
 
 
-def tail_of(spec: Spec, found: Fit, returns: Array) -> Distribution:
-    """The tail as it is fitted to the residuals of all these returns."""
-    whole = replace(spec, window=len(returns))
-    regime = FittedModel(whole, found.parameters, RecentReturns.whole(returns), len(returns))
-    return regime.outlook.distribution
+def tail_of(spec: Spec, fitted: Fit, returns: Array) -> Distribution:
+    """Return the model's tail, calibrated to the residuals that a fit leaves of all `returns`."""
+    whole_series_spec = replace(spec, window=len(returns))
+    history = RecentReturns.whole(returns)
+    model = FittedModel(whole_series_spec, fitted.parameters, history, len(returns))
+    return model.outlook.distribution
 
 
-def standardise_residuals(spec: Spec, found: Fit, returns: Array) -> Array:
-    """The residuals over sigma."""
-    parameters = found.parameters
+def standardise_residuals(spec: Spec, fitted: Fit, returns: Array) -> Array:
+    """Return each day's `(return - mean) / sigma` under a fit, of shape (len(returns) - lags,)."""
+    parameters = fitted.parameters
     residuals = returns[spec.mean.lags :] - spec.mean.path(parameters.mean, returns)[:-1]
     variance = spec.filter.start(parameters, spec.tail.law, residuals).variance[:-1]
     return residuals / np.sqrt(np.maximum(variance, parameters.floor))
@@ -72,7 +88,11 @@ def standardise_residuals(spec: Spec, found: Fit, returns: Array) -> Array:
 
 @dataclass(frozen=True, slots=True)
 class Estimation:
-    """A fit, still in the units of its scaled sample."""
+    """An optimiser's estimate with the model and data behind it, before it is turned into a `Fit`.
+
+    `sample` and `estimate` are in scaled units, and `window` holds the original returns. Under
+    `order=aic`, `spec` is the candidate that was chosen.
+    """
 
     spec: Spec
     sample: FitWindow
@@ -81,82 +101,111 @@ class Estimation:
 
     @classmethod
     def of(cls, spec: Spec, window: Array) -> "Estimation":
-        """Under `order=aic`, that of the best candidate. All are fitted to the same returns."""
+        """Fit `spec` to a window of returns, and return the estimation.
+
+        Under `order=aic`, every candidate is fitted and the one with the lowest AIC is returned. A
+        candidate with fewer lags skips the first returns, so that all likelihoods cover the same
+        days.
+        """
         if not spec.candidates:
             sample = FitWindow.of(window, spec.mean)
             return cls(spec, sample, spec.filter.estimate(sample, spec.tail.law), window)
-        fitted = [cls.of(c, window[spec.mean.lags - c.mean.lags :]) for c in spec.candidates]
-        return min(fitted, key=lambda each: each.free_parameters - each.loglik)
+        estimations = [
+            cls.of(candidate, window[spec.mean.lags - candidate.mean.lags :])
+            for candidate in spec.candidates
+        ]
+        return min(
+            estimations, key=lambda estimation: estimation.free_parameters - estimation.loglik
+        )
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood of the original, unscaled returns."""
         return self.estimate.loglik - len(self.sample.returns) * math.log(self.sample.scale)
 
     @property
     def free_parameters(self) -> int:
-        shapes = sum(low < high for low, high in self.spec.tail.law.bounds)
-        return len(self.estimate.mean) + len(self.estimate.filter) + shapes
+        """The number of estimated parameters, which leaves out a shape that an option has fixed."""
+        free_shapes = sum(low < high for low, high in self.spec.tail.law.bounds)
+        return len(self.estimate.mean) + len(self.estimate.filter) + free_shapes
 
     @property
     def warning(self) -> str:
+        """The reason why a running model would not use this fit as it is. Empty if it would."""
         spec, estimate = self.spec, self.estimate
-        if _is_drawn_to_zeros(spec, self.window):
-            return f"{staleness(self.window)}, so the monitor would fit the other days alone"
-        if problem := spec.filter.degenerate(estimate.filter, self.sample, spec.tail.law):
+        if _would_fit_zero_returns(spec, self.window):
+            staleness = describe_staleness(self.window)
+            return f"{staleness}, so the monitor would fit the other days alone"
+        if problem := spec.filter.describe_degeneracy(estimate.filter, self.sample, spec.tail.law):
             return problem
         if not estimate.converged:
             return "the optimiser did not converge"
-        if spec.filter.restricted(estimate):
+        if spec.filter.restrict_if_unsafe(estimate):
             return "this maximum is unsafe to forecast with, so the monitor would narrow its bounds"
         return ""
 
-    def named(self, estimate: Estimate) -> tuple[dict[str, float], ...]:
-        """The mean's, the filter's and the law's parameters, in the units of the returns."""
+    def unscale(self, estimate: Estimate) -> tuple[dict[str, float], ...]:
+        """Return an estimate's parameters by name, in the units of the original returns.
+
+        There are three dictionaries: the mean's, the filter's and the error distribution's.
+        """
         spec, scale = self.spec, self.sample.scale
         return (
-            dict(zip(spec.mean.names, spec.mean.rescaled(estimate.mean, scale), strict=True)),
-            spec.filter.rescaled(estimate.filter, scale),
+            dict(zip(spec.mean.names, spec.mean.unscale(estimate.mean, scale), strict=True)),
+            spec.filter.unscale(estimate.filter, scale),
             spec.tail.law.describe(tuple(estimate.shape.tolist())),
         )
 
-    def as_fit(self, asked: Spec) -> Fit:
-        """Its `parameters` are those of `asked`, with zeros for the lags that AIC left out."""
+    def as_fit(self, requested: Spec) -> Fit:
+        """Return the estimation as a `Fit` of the model that the user `requested`.
+
+        Under `order=aic`, the chosen candidate may have fewer lags than `requested`. The fit's
+        `parameters` then hold zeros for the missing lags, so that `requested` can run with them.
+        """
         sample, estimate = self.sample, self.estimate
-        mean, own, shape = self.named(estimate)
-        padded = own
-        if isinstance(asked.filter, HigherOrder):
-            padded = dict.fromkeys(asked.filter.names, 0.0) | own
+        mean_params, filter_params, shape_params = self.unscale(estimate)
+        missing_mean_lags = [0.0] * (len(requested.mean.names) - len(mean_params))
+        padded_filter_params = filter_params
+        if isinstance(requested.filter, HigherOrderGarch):
+            padded_filter_params = dict.fromkeys(requested.filter.names, 0.0) | filter_params
         return Fit(
-            model=asked.name,
+            model=requested.name,
             observations=len(sample.returns),
             loglik=self.loglik,
-            params=mean | own | shape,
+            params=mean_params | filter_params | shape_params,
             warning=self.warning,
             parameters=Parameters(
-                (*mean.values(), *[0.0] * (len(asked.mean.names) - len(mean))),
-                tuple(padded.values()),
-                tuple(estimate.shape.tolist()),
-                sample.floor * sample.scale**2,
+                mean=(*mean_params.values(), *missing_mean_lags),
+                filter=tuple(padded_filter_params.values()),
+                shape=tuple(estimate.shape.tolist()),
+                floor=sample.floor * sample.scale**2,
             ),
         )
 
 
 def fit_window(spec: Spec, window: Array) -> Fit:
-    """The fit that a running model forecasts with."""
-    if _is_drawn_to_zeros(spec, window) and window.any():
+    """Return the fit that a running model forecasts with, or raise FitError.
+
+    This adds two safeguards to the plain maximum that `fit` reports. A fat-tailed model is fitted
+    to the non-zero returns alone if more than 15% of the window is zero. An EGARCH or APARCH whose
+    maximum is unsafe to forecast with is fitted again within narrower bounds.
+    """
+    if _would_fit_zero_returns(spec, window) and window.any():
         moves = window[window != 0]
         if len(moves) < spec.fewest_returns:
             raise FitError(f"the price has moved on only {len(moves)} of {len(window):,} days")
         window = moves
     estimation = Estimation.of(spec, window)
-    if safer := spec.filter.restricted(estimation.estimate):
-        estimation = Estimation.of(replace(spec, filter=safer), window)
+    if safer_filter := spec.filter.restrict_if_unsafe(estimation.estimate):
+        estimation = Estimation.of(replace(spec, filter=safer_filter), window)
     return estimation.as_fit(spec)
 
 
-def _is_drawn_to_zeros(spec: Spec, returns: Array) -> bool:
-    """A fat-tailed likelihood is highest with sigma near 0, if it can fit a spike of zero returns.
+def _would_fit_zero_returns(spec: Spec, returns: Array) -> bool:
+    """Return whether the model is fat-tailed and more than 15% of the returns are zero.
 
-    Every real move is then an outlier, and VaR is wrong by orders of magnitude.
+    Such a likelihood is highest with sigma near 0, where it fits the spike of zeros. Every real
+    move is then an outlier, and VaR is wrong by orders of magnitude.
     """
-    return bool((spec.tail.law.guess or spec.filter.is_mixture) and staleness(returns))
+    is_fat_tailed = bool(spec.tail.law.guess) or spec.filter.is_mixture
+    return is_fat_tailed and bool(describe_staleness(returns))

@@ -1,4 +1,4 @@
-"""Robust standard errors of a fit, after Bollerslev and Wooldridge."""
+"""Robust standard errors of a fit's parameters, after Bollerslev and Wooldridge."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,47 +8,59 @@ import numpy as np
 from monitor.arrays import Array
 from monitor.models.estimation.single_fit import Estimation
 
-_STEP = 1e-6
+_DIFFERENCE_STEP = 1e-6
 
 
 def standard_errors(estimation: Estimation) -> dict[str, float | None]:
-    """By name, in the units of the returns. None for a parameter that was not estimated.
+    """Return each parameter's robust standard error by name, in the units of the returns.
 
-    The sandwich is taken where the optimiser worked, and carried to the names by the delta method.
+    The covariance is the sandwich `H^-1 S S' H^-1`, where H is the log-likelihood's Hessian and S
+    holds the daily scores. It is computed in the optimiser's coordinates, and carried to the named
+    parameters by the delta method. A parameter that was not estimated has None, and all have None
+    if the Hessian is not finite.
     """
     estimate, sample = estimation.estimate, estimation.sample
-    surface, means = estimate.surface, len(estimate.mean)
+    likelihood = estimate.likelihood
     point = estimate.point
-    shapes = len(point) - len(estimate.shape)
-    first = means - len(surface.regressors)  # a mean from least squares is not on the surface
-    is_free = np.array([True] * shapes + [low < high for low, high in surface.law.bounds], np.bool_)
+    filter_start = len(estimate.mean)
+    shape_start = len(point) - len(estimate.shape)
+    is_shape_free = [low < high for low, high in likelihood.distribution.bounds]
+    is_free = np.array([True] * shape_start + is_shape_free, np.bool_)
 
-    hessian, scores = (
-        np.zeros((len(point), len(point))),
-        np.empty((len(point), len(sample.returns))),
-    )
-    regressors = sample.regressors[:first]
-    hessian[:first, :first], scores[:first] = (
-        -regressors @ regressors.T,
-        regressors * sample.residuals,
-    )
-    if first < len(point):
-        scores[first:] = surface.evaluate(point[first:])[1]
-        hessian[first:, first:] = _jacobian(lambda x: surface.evaluate(x)[1].sum(1), point[first:])
+    # The parameters before `split` are a mean that came from least squares. The likelihood does not
+    # take them, so their Hessian and scores are those of least squares.
+    split = filter_start - len(likelihood.regressors)
+    hessian = np.zeros((len(point), len(point)))
+    scores = np.empty((len(point), len(sample.returns)))
+    regressors = sample.regressors[:split]
+    hessian[:split, :split] = -regressors @ regressors.T
+    scores[:split] = regressors * sample.residuals
+    if split < len(point):
+        scores[split:] = likelihood.evaluate(point[split:])[1]
+        hessian[split:, split:] = _jacobian(
+            lambda x: likelihood.evaluate(x)[1].sum(1), point[split:]
+        )
 
-    def named(at: Array) -> dict[str, float]:
-        moved = replace(estimate, mean=at[:means], filter=at[means:shapes], shape=at[shapes:])
-        return {name: value for part in estimation.named(moved) for name, value in part.items()}
+    def unscale(x: Array) -> dict[str, float]:
+        moved = replace(
+            estimate,
+            mean=x[:filter_start],
+            filter=x[filter_start:shape_start],
+            shape=x[shape_start:],
+        )
+        return {name: value for part in estimation.unscale(moved) for name, value in part.items()}
 
-    names = list(named(point))
+    names = list(unscale(point))
     if not (names and np.isfinite(hessian).all()):
         return dict.fromkeys(names)
-    slopes = _jacobian(lambda x: np.array(list(named(x).values())), point)[:, is_free]
-    influence = slopes @ np.linalg.pinv(hessian[np.ix_(is_free, is_free)]) @ scores[is_free]
+    jacobian = _jacobian(lambda x: np.array(list(unscale(x).values())), point)[:, is_free]
+    influence = jacobian @ np.linalg.pinv(hessian[np.ix_(is_free, is_free)]) @ scores[is_free]
     errors = np.sqrt((influence**2).sum(axis=1)).tolist()
     return {name: error or None for name, error in zip(names, errors, strict=True)}
 
 
 def _jacobian(function: Callable[[Array], Array], point: Array) -> Array:
-    steps = _STEP * np.eye(len(point))
-    return np.column_stack([function(point + d) - function(point - d) for d in steps]) / (2 * _STEP)
+    """Return the Jacobian at `point` by central differences, of shape (outputs, len(point))."""
+    steps = _DIFFERENCE_STEP * np.eye(len(point))
+    differences = [function(point + step) - function(point - step) for step in steps]
+    return np.column_stack(differences) / (2 * _DIFFERENCE_STEP)

@@ -1,4 +1,4 @@
-"""Nelson's exponential GARCH, with arch's definition."""
+"""Nelson's exponential GARCH, as the arch package defines it, with limits against wild returns."""
 
 import math
 
@@ -6,26 +6,35 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
-from monitor.models.error_distribution import ErrorDistribution, LawKernel
-from monitor.models.estimation.likelihood import Estimate, FitWindow, Region
+from monitor.models.error_distribution import DistributionKernel, ErrorDistribution
+from monitor.models.estimation.likelihood import Estimate, FeasibleRegion, FitWindow
 from monitor.models.estimation.optimiser import OBJECTIVE, Objective
-from monitor.models.filters.base import Filter, Path, conditional_loglik
-from monitor.models.filters.recursive import Recursive, residuals_at
+from monitor.models.filters.base import Filter, VariancePath, conditional_loglik
+from monitor.models.filters.recursive import Recursive, subtract_mean
 from monitor.models.numerics.instructions import fma
 from monitor.models.numerics.kernel import brief, inlined, kernel
 from monitor.models.numerics.pointer import Pointer
 
-_MEAN_SIZE = math.sqrt(2 / math.pi)  # E|z| under the normal
-_RANGE = math.log(4e6)  # from the variance's floor to its ceiling: a shock enters an exponent here
-_LEAP = math.log(4)  # and a day takes it at most to 4 times itself plus the squared shock
-_REGION = Region(((-9.3, 9.3), (-5, 5), (-5, 5), (0, 1)))
-_SAFE_REGION = Region(((-9.3, 9.3), (0, 0.4), (-0.4, 0.4), (0, 0.999)))
+_MEAN_ABS_Z = math.sqrt(2 / math.pi)  # This is E|z| under the normal distribution.
+
+# EGARCH puts a shock in an exponent, so its variance needs two upper limits. The variance has a
+# ceiling of 4 million times its floor, which holds sigma to 100 times the mean absolute residual.
+_LOG_RANGE = math.log(4e6)
+# In one day, the variance can also rise to no more than 4 * (variance + e^2).
+_LOG_MAX_RISE = math.log(4)
+
+# The parameters are omega, alpha, gamma and beta.
+_REGION = FeasibleRegion(((-9.3, 9.3), (-5, 5), (-5, 5), (0, 1)))
+_SAFE_REGION = FeasibleRegion(((-9.3, 9.3), (0, 0.4), (-0.4, 0.4), (0, 0.999)))
 
 
 class Egarch(Recursive, frozen=True):
     """EGARCH(1,1): the log variance responds to the size and the sign of each shock.
 
     `log v[t+1] = omega + alpha * (|z[t]| - sqrt(2 / pi)) + gamma * z[t] + beta * log v[t]`
+
+    Here v is the variance and z the standardised residual. With a negative gamma, a loss raises the
+    variance by more than a gain does.
     """
 
     @property
@@ -33,14 +42,18 @@ class Egarch(Recursive, frozen=True):
         return _OBJECTIVE
 
     @property
-    def region(self) -> Region:
+    def region(self) -> FeasibleRegion:
         return _REGION
 
     def guesses(self) -> list[tuple[float, ...]]:
-        shapes = ((0.12, -0.05, 0.97), (0.02, 0.0, 0.995), (0.3, 0.0, 0.5), (0.2, 0.0, 0.88))
-        return [(0.0, *shape) for shape in shapes]
+        return [
+            (0.0, 0.12, -0.05, 0.97),
+            (0.0, 0.02, 0.0, 0.995),
+            (0.0, 0.3, 0.0, 0.5),
+            (0.0, 0.2, 0.0, 0.88),
+        ]
 
-    def rescaled(self, estimates: Array, scale: float) -> dict[str, float]:
+    def unscale(self, estimates: Array, scale: float) -> dict[str, float]:
         omega, alpha, gamma, beta = estimates.tolist()
         omega += (1 - beta) * math.log(scale**2)
         return {"omega": omega, "alpha[1]": alpha, "gamma[1]": gamma, "beta[1]": beta}
@@ -48,82 +61,111 @@ class Egarch(Recursive, frozen=True):
     def persistence(self, parameters: Parameters, z: Array) -> float:
         return parameters.filter[-1]
 
-    def restricted(self, estimate: Estimate) -> Filter | None:
-        """A negative alpha feeds on itself, and a large one takes a stale price to the floor."""
+    def restrict_if_unsafe(self, estimate: Estimate) -> Filter | None:
+        """Return EGARCH with narrower bounds, if the fit did not converge or lies outside them.
+
+        The bounds hold alpha from 0 to 0.4, gamma within 0.4 of zero, and beta to 0.999. Under a
+        negative alpha, a shock lowers the variance, which makes the next shock larger still. Under
+        a large alpha, a run of unchanged prices takes the variance to its floor.
+        """
         bounds = zip(estimate.filter, _SAFE_REGION.bounds, strict=True)
         is_safe = estimate.converged and all(low <= value <= high for value, (low, high) in bounds)
         return None if is_safe else _SafeEgarch(self.origin)
 
-    def degenerate(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> str:
+    def describe_degeneracy(
+        self, estimates: Array, sample: FitWindow, distribution: ErrorDistribution
+    ) -> str:
         _, alpha, _, beta = estimates
-        if alpha > 0.399 and beta > 0.9989:  # as after weeks of an unchanged price
+        if alpha > 0.399 and beta > 0.9989:  # This happens after weeks of an unchanged price.
             return "the fit landed on persistence 1 with a very large alpha"
-        if self.is_chaotic(estimates, sample, law):
+        if self.is_chaotic(estimates, sample, distribution):
             return "the fit is unstable: its filter would never forget an error"
         return ""
 
-    def is_chaotic(self, estimates: Array, sample: FitWindow, law: ErrorDistribution) -> bool:
+    def is_chaotic(
+        self, estimates: Array, sample: FitWindow, distribution: ErrorDistribution
+    ) -> bool:
         _, alpha, gamma, beta = estimates
-        z = sample.residuals / np.sqrt(self.variances(estimates, sample, law))
-        # An error in the log variance is multiplied by one of these each day.
+        z = sample.residuals / np.sqrt(self.fitted_variances(estimates, sample, distribution))
+        # Each day multiplies an error in the log variance by that day's factor. So errors die out
+        # only if the mean logarithm of the factors is below zero.
         factors = np.abs(beta - (alpha * np.abs(z) + gamma * z) / 2)
         return bool(np.log(np.maximum(factors, 1e-300)).mean() > -1e-4)
 
-    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
-        first = _first(np.array(parameters.filter), self.before(residuals), parameters.floor)
-        return self.advance(parameters, law, np.array([first]), residuals)
+    def start(
+        self, parameters: Parameters, distribution: ErrorDistribution, residuals: Array
+    ) -> VariancePath:
+        first = _first_value(
+            np.array(parameters.filter), self.presample_value(residuals), parameters.floor
+        )
+        return self.advance(parameters, distribution, np.array([first]), residuals)
 
     def advance(
-        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
-    ) -> Path:
+        self,
+        parameters: Parameters,
+        distribution: ErrorDistribution,
+        state: Array,
+        residuals: Array,
+    ) -> VariancePath:
         logs, variance = _recursion(
             np.array(parameters.filter), parameters.floor, state[0], residuals
         )
-        is_capped = logs[-1] > math.log(parameters.floor) + _RANGE - 1e-9
+        is_capped = logs[-1] > math.log(parameters.floor) + _LOG_RANGE - 1e-9
         note = "a wild return has sent sigma to its ceiling" if is_capped else ""
-        return Path(variance, logs[-1:].copy(), note=note)
+        return VariancePath(variance, logs[-1:].copy(), note=note)
 
 
 class _SafeEgarch(Egarch, frozen=True):
+    """EGARCH within narrower bounds, which is fitted when the free maximum is unsafe."""
+
     @property
-    def region(self) -> Region:
+    def region(self) -> FeasibleRegion:
         return _SAFE_REGION
 
 
 @brief
-def _first(parameters: Array, before: float, floor: float) -> float:
-    return float(parameters[0] + parameters[3] * math.log(max(before, floor)))
+def _first_value(parameters: Array, presample: float, floor: float) -> float:
+    """Return the first day's log variance, `omega + beta * log(presample variance)`."""
+    return float(parameters[0] + parameters[3] * math.log(max(presample, floor)))
 
 
 @inlined
-def _next(
-    parameters: tuple[float, float, float, float], lowest: float, latest: float, e: float
+def _step(
+    parameters: tuple[float, float, float, float], log_floor: float, latest: float, e: float
 ) -> tuple[float, float, float, bool]:
-    """Today's log variance within its range, 1 / sigma, tomorrow's log, and if the leap held it."""
+    """Advance the recursion from today's log variance `latest` by the residual `e`.
+
+    Return four values: today's log variance clipped between its floor and its ceiling, today's
+    1 / sigma, tomorrow's log variance, and whether the limit on a day's rise has lowered that.
+    """
     omega, alpha, gamma, beta = parameters
-    today = min(max(latest, lowest), lowest + _RANGE)
-    precision = math.exp(-today / 2)
-    # Each day waits for the last one's exp, so all that can be is worked out beside it.
-    ahead = fma(alpha * abs(e) + gamma * e, precision, omega - alpha * _MEAN_SIZE + beta * today)
-    if ahead > today + _LEAP:
-        leap = today + _LEAP + math.log1p((e * precision) ** 2)
-        return today, precision, min(ahead, leap), ahead > leap
-    return today, precision, ahead, False
+    today = min(max(latest, log_floor), log_floor + _LOG_RANGE)
+    inverse_sigma = math.exp(-today / 2)
+    # Each day has to wait for the slow `exp` above. The formula is arranged so that all but one
+    # multiply-add can be computed during that wait.
+    tomorrow = fma(
+        alpha * abs(e) + gamma * e, inverse_sigma, omega - alpha * _MEAN_ABS_Z + beta * today
+    )
+    if tomorrow > today + _LOG_MAX_RISE:
+        limit = today + _LOG_MAX_RISE + math.log1p((e * inverse_sigma) ** 2)
+        return today, inverse_sigma, min(tomorrow, limit), tomorrow > limit
+    return today, inverse_sigma, tomorrow, False
 
 
 @brief
 def _recursion(
     parameters: Array, floor: float, first: float, residuals: Array
 ) -> tuple[Array, Array]:
-    """The log variances, kept within their range, and the variances."""
+    """Return the clipped log variances and the variances, each of shape (len(residuals) + 1,)."""
     unpacked = parameters[0], parameters[1], parameters[2], parameters[3]
-    lowest, days = math.log(floor), len(residuals)
+    log_floor = math.log(floor)
+    days = len(residuals)
     logs, variance = np.empty(days + 1), np.empty(days + 1)
     latest = first
     for t in range(days + 1):
         e = residuals[t] if t < days else 0.0
-        logs[t], precision, latest, _ = _next(unpacked, lowest, latest, e)
-        variance[t] = 1 / precision**2
+        logs[t], inverse_sigma, latest, _ = _step(unpacked, log_floor, latest, e)
+        variance[t] = 1 / inverse_sigma**2
     return logs, variance
 
 
@@ -133,45 +175,64 @@ def _objective(
     returns: Array,
     regressors: Array,
     constants: Array,
-    log_density: LawKernel,
+    log_density: DistributionKernel,
     scores: Array,
 ) -> float:
-    floor, before, days, means = constants[0], constants[1], len(returns), len(regressors)
-    parameters = point[means : means + 4]
-    _, alpha, gamma, beta = unpacked = parameters[0], parameters[1], parameters[2], parameters[3]
-    residuals = residuals_at(point, returns, regressors)
-    lowest, latest = math.log(floor), _first(parameters, before, floor)
+    """Return the log-likelihood of EGARCH at `point`, and fill in `scores`."""
+    floor = constants[0]
+    presample = constants[1]
+    days = len(returns)
+    filter_start = len(regressors)
+    parameters = point[filter_start : filter_start + 4]
+    unpacked = parameters[0], parameters[1], parameters[2], parameters[3]
+    _, alpha, gamma, beta = unpacked
+    residuals = subtract_mean(point, returns, regressors)
+    log_floor = math.log(floor)
+    latest = _first_value(parameters, presample, floor)
 
-    # The slopes of the log variance. Each is a push, plus the share that is kept of the last one.
-    variance, kept, by_e = np.empty(days), np.empty(days), np.empty(days)
-    by_omega, by_alpha, by_gamma, by_beta = 1.0, 0.0, 0.0, math.log(max(before, floor))
-    if not lowest < latest < lowest + _RANGE:
-        by_omega = by_beta = 0.0
+    # Each derivative of the log variance is a direct term plus `carry` times the previous day's
+    # derivative. `carry` is the derivative of tomorrow's log variance in today's. `direct` is 1, or
+    # 0 on a day when a limit binds and the parameters therefore have no direct effect.
+    variance, carries, d_e = np.empty(days), np.empty(days), np.empty(days)
+    d_omega = 1.0
+    d_alpha = d_gamma = 0.0
+    d_beta = math.log(max(presample, floor))
+    if not log_floor < latest < log_floor + _LOG_RANGE:
+        d_omega = d_beta = 0.0
     for t in range(days):
-        today, precision, latest, has_leapt = _next(unpacked, lowest, latest, residuals[t])
-        variance[t] = v = 1 / precision**2
-        scores[means, t], scores[means + 1, t] = by_omega * v, by_alpha * v
-        scores[means + 2, t], scores[means + 3, t] = by_gamma * v, by_beta * v
+        today, inverse_sigma, latest, is_rise_limited = _step(
+            unpacked, log_floor, latest, residuals[t]
+        )
+        variance[t] = v = 1 / inverse_sigma**2
+        scores[filter_start, t] = d_omega * v
+        scores[filter_start + 1, t] = d_alpha * v
+        scores[filter_start + 2, t] = d_gamma * v
+        scores[filter_start + 3, t] = d_beta * v
 
-        z = residuals[t] * precision
-        by_z, keep, push = math.copysign(1, z) * alpha + gamma, beta, 1.0
-        if has_leapt:
-            by_z, keep, push = 2 * z / (1 + z * z), 1.0, 0.0
-        if not lowest < latest < lowest + _RANGE:
-            by_z = keep = push = 0.0
-        kept[t] = keep = keep - by_z * z / 2
-        by_e[t] = by_z * precision
-        by_omega = fma(keep, by_omega, push)
-        by_alpha = fma(keep, by_alpha, push * (abs(z) - _MEAN_SIZE))
-        by_gamma = fma(keep, by_gamma, push * z)
-        by_beta = fma(keep, by_beta, push * today)
-    for row in range(means):
-        slope = 0.0
+        z = residuals[t] * inverse_sigma
+        d_z = math.copysign(1, z) * alpha + gamma
+        carry = beta
+        direct = 1.0
+        if is_rise_limited:
+            d_z = 2 * z / (1 + z * z)
+            carry = 1.0
+            direct = 0.0
+        if not log_floor < latest < log_floor + _LOG_RANGE:
+            d_z = carry = direct = 0.0
+        carry -= d_z * z / 2  # Today's variance also acts through z.
+        carries[t] = carry
+        d_e[t] = d_z * inverse_sigma
+        d_omega = fma(carry, d_omega, direct)
+        d_alpha = fma(carry, d_alpha, direct * (abs(z) - _MEAN_ABS_Z))
+        d_gamma = fma(carry, d_gamma, direct * z)
+        d_beta = fma(carry, d_beta, direct * today)
+    for row in range(filter_start):
+        d_mean = 0.0
         for t in range(days):
-            scores[row, t] = slope * variance[t]
-            slope = kept[t] * slope - by_e[t] * regressors[row, t]
+            scores[row, t] = d_mean * variance[t]
+            d_mean = carries[t] * d_mean - d_e[t] * regressors[row, t]
 
-    shape = point[means + 4 :]
+    shape = point[filter_start + 4 :]
     return conditional_loglik(residuals, variance, floor, regressors, shape, log_density, scores)
 
 

@@ -1,4 +1,4 @@
-"""The moving average of squared residuals."""
+"""The `ma` and `none` filters, whose variance is a moving average of squared residuals."""
 
 from typing import ClassVar
 
@@ -7,7 +7,7 @@ import numpy as np
 from monitor.arrays import Array
 from monitor.models.checkpoint import Parameters
 from monitor.models.error_distribution import ErrorDistribution
-from monitor.models.filters.base import Path
+from monitor.models.filters.base import VariancePath
 from monitor.models.filters.fixed import FixedFilter
 from monitor.models.numerics.kernel import kernel
 
@@ -15,20 +15,27 @@ from monitor.models.numerics.kernel import kernel
 class MovingAverage(FixedFilter, frozen=True):
     """Equally weighted variance over the window.
 
-    Within the window that it starts on, every day has that window's variance.
+    The variance is the mean of the last `window` squared residuals. The days of the window that the
+    filter starts on have no earlier window, so they all get that first window's variance.
     """
 
     window: int
 
-    def start(self, parameters: Parameters, law: ErrorDistribution, residuals: Array) -> Path:
+    def start(
+        self, parameters: Parameters, distribution: ErrorDistribution, residuals: Array
+    ) -> VariancePath:
         variance = _mean_squares(residuals, len(residuals), len(residuals))[0]
-        return Path(np.full(len(residuals) + 1, variance), residuals)
+        return VariancePath(np.full(len(residuals) + 1, variance), residuals)
 
     def advance(
-        self, parameters: Parameters, law: ErrorDistribution, state: Array, residuals: Array
-    ) -> Path:
-        seen = np.concatenate((state, residuals))
-        return Path(_mean_squares(seen, len(state), self.window), seen[-self.window :])
+        self,
+        parameters: Parameters,
+        distribution: ErrorDistribution,
+        state: Array,
+        residuals: Array,
+    ) -> VariancePath:
+        joined = np.concatenate((state, residuals))
+        return VariancePath(_mean_squares(joined, len(state), self.window), joined[-self.window :])
 
 
 class Unfiltered(MovingAverage, frozen=True):
@@ -39,9 +46,10 @@ class Unfiltered(MovingAverage, frozen=True):
 
 @kernel
 def _mean_squares(residuals: Array, first: int, window: int) -> Array:
-    """The mean square of the window that ends before each place from `first` to the end.
+    """Return the mean square of the `window` residuals before each index from `first` on.
 
-    Summed afresh each day: a running sum would keep the rounding of a crash long after it left.
+    The last entry is for the index `len(residuals)`. Each window is summed from scratch, because a
+    running sum would keep the rounding error from a crash long after the crash had left the window.
     """
     variance = np.empty(len(residuals) + 1 - first)
     for stop in range(first, len(residuals) + 1):

@@ -1,4 +1,8 @@
-"""Processor instructions that numba does not offer. They can be called from kernels alone."""
+"""Processor instructions that numba does not offer, written as LLVM intrinsics.
+
+Only a kernel can call these functions. The caller omits the first parameter, which is numba's
+typing context, and each docstring describes the call as the kernel sees it.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,100 +12,126 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 16  # of `Lanes`
-_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
-_LANES = ir.VectorType(_DOUBLE, WIDTH)
+WIDTH = 16  # A `Lanes` vector holds this many floats.
+
+# These are LLVM's types.
+_DOUBLE = ir.DoubleType()
+_INDEX = ir.IntType(32)
+_LLVM_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
 
 
 class Lanes(numba.types.Type):  # type: ignore[misc]
-    """WIDTH numbers that stay in vector registers, where numba would keep an array in memory."""
+    """The numba type of a vector of `WIDTH` floats that stays in the processor's registers.
+
+    An array of the same floats would be kept in memory, which is slower.
+    """
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: Lanes) -> None:
-        super().__init__(manager, kind, _LANES)
+    def __init__(self, manager: Any, numba_type: Lanes) -> None:
+        super().__init__(manager, numba_type, _LLVM_VECTOR)
 
 
-_FLOAT, _INT, _SEVERAL = numba.float64, numba.int64, Lanes("Lanes")
+# These are numba's types.
+_FLOAT = numba.float64
+_INT = numba.int64
+_VECTOR = Lanes("Lanes")
 _ARRAY = numba.float64[::1]
 
 
 def _instruction(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` takes the arguments' types, and gives the signature and a writer of the code."""
+    """Declare a numba intrinsic, with a type that mypy accepts.
+
+    `function` receives the numba types of the arguments. It returns the intrinsic's signature and
+    a function that generates its LLVM code.
+    """
     return intrinsic(function)  # type: ignore[no-any-return]
 
 
 @_instruction
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """`a * b + c`, in one step and one rounding if the processor can, on numbers or on lanes."""
-    kind, suffix = (_SEVERAL, f"v{WIDTH}f64") if a == _SEVERAL else (_FLOAT, "f64")
+    """Return `a * b + c`, for three floats or three vectors.
 
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        shape = ir.FunctionType(values[0].type, [values[0].type] * 3)
-        function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.fmuladd.{suffix}")
+    A processor that has a fused multiply-add computes it in one step, with one rounding.
+    """
+    numba_type, suffix = (_VECTOR, f"v{WIDTH}f64") if a == _VECTOR else (_FLOAT, "f64")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        function_type = ir.FunctionType(values[0].type, [values[0].type] * 3)
+        name = f"llvm.fmuladd.{suffix}"
+        function = cgutils.get_or_insert_function(builder.module, function_type, name)
         return builder.call(function, values)
 
-    return kind(kind, kind, kind), write
+    return numba_type(numba_type, numba_type, numba_type), generate
 
 
 @_instruction
 def bits_of(_: Any, number: Any) -> Any:
+    """Return the 64 bits of a float, read as an integer."""
     return _INT(_FLOAT), _reinterpret
 
 
 @_instruction
 def from_bits(_: Any, bits: Any) -> Any:
+    """Return the float whose 64 bits are those of an integer."""
     return _FLOAT(_INT), _reinterpret
 
 
 @_instruction
 def broadcast(_: Any, number: Any) -> Any:
-    """The number in every lane."""
+    """Return a vector that holds `number` in every lane."""
 
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(_LANES(None), values[0], _INDEX(0))
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.insert_element(_LLVM_VECTOR(None), values[0], _INDEX(0))
         return _shuffle(builder, first, [0] * WIDTH)
 
-    return _SEVERAL(_FLOAT), write
+    return _VECTOR(_FLOAT), generate
 
 
 @_instruction
-def mirrored(_: Any, lanes: Any) -> Any:
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def reverse(_: Any, lanes: Any) -> Any:
+    """Return a vector with its lanes in reverse order."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _shuffle(builder, values[0], list(reversed(range(WIDTH))))
 
-    return _SEVERAL(_SEVERAL), write
+    return _VECTOR(_VECTOR), generate
 
 
 @_instruction
 def load(_: Any, array: Any, start: Any) -> Any:
-    """`array[start : start + WIDTH]`, which must exist."""
+    """Return `array[start : start + WIDTH]` as a vector. The bounds are not checked."""
 
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, *values), align=8)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array_value, start_value = values
+        return builder.load(_address(context, builder, array_value, start_value), align=8)
 
-    return _SEVERAL(_ARRAY, _INT), write
+    return _VECTOR(_ARRAY, _INT), generate
 
 
 @_instruction
 def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
-    """Into `array[start : start + WIDTH]`, which must exist."""
+    """Write a vector into `array[start : start + WIDTH]`. The bounds are not checked."""
 
-    def write(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, *values[:2]), align=8)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        array_value, start_value, vector = values
+        builder.store(vector, _address(context, builder, array_value, start_value), align=8)
 
-    return numba.void(_ARRAY, _INT, _SEVERAL), write
+    return numba.void(_ARRAY, _INT, _VECTOR), generate
 
 
 def _reinterpret(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Generate code that reads the argument's bits as the signature's return type."""
     return builder.bitcast(values[0], context.get_value_type(signature.return_type))
 
 
 def _shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
+    """Generate code for the vector whose lane i is lane `order[i]` of `lanes`."""
     return builder.shuffle_vector(lanes, lanes, ir.VectorType(_INDEX, WIDTH)(order))
 
 
 def _address(context: Any, builder: Any, array: Any, start: Any) -> Any:
+    """Generate code for the address of `array[start]`, as a pointer to a vector."""
     data = context.make_array(_ARRAY)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [start]), _LANES.as_pointer())
+    return builder.bitcast(builder.gep(data, [start]), _LLVM_VECTOR.as_pointer())

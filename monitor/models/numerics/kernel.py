@@ -1,4 +1,4 @@
-"""How numba kernels are compiled and cached."""
+"""The decorators that compile a function with numba into a kernel, and the kernels' cache."""
 
 import hashlib
 import os
@@ -14,16 +14,18 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# These are the numba types of C-contiguous float arrays, for use in signatures.
 VECTOR = numba.float64[::1]
 MATRIX = numba.float64[:, ::1]
 
 
 @cache
 def _cache_folder() -> str | None:
-    """A writable folder for compiled kernels, named after the source of this package.
+    """Return a writable folder for compiled kernels, or None if there is none.
 
-    numba checks only a kernel's own file for changes. After an edit or a `git pull` it would go
-    on running the old version of a kernel whose callee, constant or option is in another file.
+    The folder's name holds a hash of all the source in `monitor.models`, because numba checks only
+    a kernel's own file for changes. After an edit or a `git pull`, it would go on running the old
+    version of a kernel whose callee, constant or compiler option is in another file.
     """
     package = Path(__file__).parents[1]
     sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
@@ -41,39 +43,54 @@ def _cache_folder() -> str | None:
 
 
 def _compile(function: Function, **options: object) -> Function:
+    """Wrap `function` in `numba.njit`, with `options` overriding the defaults."""
     folder = _cache_folder()
-    usual = {"cache": bool(folder), "nogil": True, "error_model": "numpy", "fastmath": False}
-    jit = numba.njit(**usual | options)
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
+    defaults = {"cache": bool(folder), "nogil": True, "error_model": "numpy", "fastmath": False}
+    jit = numba.njit(**defaults | options)
+    # numba reads this global setting while it wraps a function. The setting is put back afterwards,
+    # so that the user's own numba code is not affected.
+    previous_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or ""
     try:
         return cast(Function, jit(function))
     finally:
-        numba.config.CACHE_DIR = users_folder
+        numba.config.CACHE_DIR = previous_folder
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use: cached, free of the GIL, in strict IEEE arithmetic."""
+    """Compile `function` on its first call, and cache the machine code on disk.
+
+    The kernel releases the GIL and uses strict IEEE arithmetic. A division by zero gives infinity
+    or NaN, as in NumPy, and does not raise.
+    """
     return _compile(function)
 
 
 def brief(function: Function) -> Function:
-    """A kernel that keeps the GIL: it takes less time than getting the GIL back would."""
+    """Compile `function` as a kernel that keeps the GIL.
+
+    Use this for a kernel that runs for microseconds, which is less than it can take to get the GIL
+    back from another thread.
+    """
     return _compile(function, nogil=False)
 
 
 def inlined(function: Function) -> Function:
-    """A step of other kernels, which becomes part of their loops. Python cannot call it."""
+    """Compile `function` to be inlined into the kernels that call it. Python cannot call it."""
     return _compile(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def reduction(function: Function) -> Function:
-    """A kernel whose sums may be reordered, so that they vectorise. NaN and infinity still hold."""
+    """Compile `function` as a kernel whose sums may be reordered, so that they vectorise.
+
+    NaN and infinity keep their IEEE behaviour.
+    """
     return _compile(function, fastmath={"reassoc"})
 
 
 @contextmanager
 def on_first_compilation(callback: Callable[[], object]) -> Iterator[None]:
-    """Call `callback` once, if a kernel has to be compiled because it is not in the cache."""
+    """Call `callback` once if code in the `with` block has to compile an uncached kernel."""
 
     class Listener(event.Listener):  # type: ignore[misc]
         called = False

@@ -1,4 +1,4 @@
-"""How a kernel is handed to another."""
+"""Function pointers, by which one kernel is passed as an argument to another."""
 
 from functools import cached_property
 from typing import Any
@@ -10,10 +10,11 @@ from numba.extending import NativeValue, register_model, unbox
 
 
 class Pointer:
-    """A kernel as an argument to another kernel.
+    """A kernel with a fixed signature, wrapped so that it can be passed to another kernel.
 
-    The receiver is compiled once for the signature, and can be cached. Given the kernel itself,
-    numba would compile the receiver again for each one, in every process.
+    The receiving kernel is compiled once for the signature, and can be cached on disk. If the bare
+    kernel were passed, numba would compile the receiver again for each kernel, in every process.
+    Python can call a pointer as it would call the kernel.
     """
 
     def __init__(self, function: Any, signature: Any) -> None:
@@ -24,25 +25,31 @@ class Pointer:
         return self._function(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Without its address, which means nothing in another process."""
+        """Pickle the pointer without its address, which means nothing in another process."""
         return Pointer, (self._function, self._numba_type_.signature)
 
     @cached_property
     def address(self) -> int:
+        """The address of the kernel's machine code, which is compiled or loaded on first use."""
         compiled = self._function.get_compile_result(self._numba_type_.signature)
         return int(numba.types.CompileResultWAP(compiled).address)
 
 
 class PointerType(numba.types.FunctionType):  # type: ignore[misc]
-    """Its parent checks the whole signature in Python at each call, which outlasts most kernels."""
+    """The numba type of a `Pointer`.
+
+    numba's own `FunctionType` checks the whole signature in Python at each call, which takes longer
+    than most kernels do. This subclass has its own unboxing, which reads only the address.
+    """
 
 
 register_model(PointerType)(FunctionModel)
 
 
 @unbox(PointerType)  # type: ignore[untyped-decorator]
-def _unbox(kind: PointerType, pointer: Any, c: Any) -> Any:
-    native = cgutils.create_struct_proxy(kind)(c.context, c.builder)
+def _unbox(pointer_type: PointerType, pointer: Any, c: Any) -> Any:
+    """Generate code that turns a `Pointer` object into a native function pointer."""
+    native = cgutils.create_struct_proxy(pointer_type)(c.context, c.builder)
     address = c.pyapi.object_getattr_string(pointer, "address")
     with c.builder.if_then(cgutils.is_not_null(c.builder, address)):
         native.c_addr = c.pyapi.long_as_voidptr(address)

@@ -1,4 +1,4 @@
-"""What a tail must provide, and what it is given."""
+"""The interface of a tail, and the inputs from which a tail computes VaR and ES."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,114 +13,165 @@ from monitor.models.tails.sorted_residuals import SortedResiduals
 
 
 class Distribution:
-    """A distribution of `z` that stays as it is until the next refit."""
+    """A calibrated distribution of the standardised residual z, which holds until the next refit.
 
-    has_unit_variance = True  # if not, it is in the units of the residuals that it was fitted to
-    drift = 0.0  # added to the residual, whatever sigma is
-    note = ""  # what is amiss with it
+    Attributes:
+        has_unit_variance: Whether z is always multiplied by sigma to give a residual. If not, z is
+            in the units of the values that it was fitted to, and `NextDayState.scale` is used.
+        drift: An amount in the units of the returns that is added to the residual after scaling.
+        note: A warning about the calibration. It is empty when all is well.
+        params: The calibrated parameters by name, which a fit reports.
+    """
+
+    has_unit_variance = True
+    drift = 0.0
+    note = ""
 
     def __init__(self) -> None:
         self.params: dict[str, float] = {}
-        self._known: dict[tuple[float, ...], Array] = {}
+        self._risk_cache: dict[tuple[float, ...], Array] = {}
 
     def cdf(self, z: float) -> float:
+        """Return the probability of a standardised residual below `z`."""
         raise NotImplementedError
 
-    def lower_tail(self, chances: Array) -> tuple[Array, Array]:
-        """The quantile at each chance, and the mean below it."""
+    def lower_tail(self, probabilities: Array) -> tuple[Array, Array]:
+        """Return the quantile of z at each probability, and the mean of z below each quantile.
+
+        Both arrays have the shape of `probabilities`, and a loss is negative in both.
+        """
         raise NotImplementedError
 
     def risk_at(self, levels: tuple[float, ...]) -> Array:
-        """The VaRs and ESs of `z`, remembered: the same few levels are asked for at every close."""
-        if (risk := self._known.get(levels)) is None:
-            if len(self._known) > 8:
-                self._known.clear()
-            risk = self._known[levels] = -np.array(self.lower_tail(tail_probabilities(levels)))
+        """Return a row of the VaRs of z and a row of its ESs, of shape (2, levels).
+
+        A loss is positive. The array is cached, because every close asks for the same few levels,
+        so the caller must not change it.
+        """
+        risk = self._risk_cache.get(levels)
+        if risk is None:
+            if len(self._risk_cache) > 8:
+                self._risk_cache.clear()
+            risk = self._risk_cache[levels] = -np.array(self.lower_tail(tail_probabilities(levels)))
         return risk
 
 
 @dataclass(slots=True)
 class ResidualWindow:
-    """What a tail is fitted to."""
+    """The data to which a tail is calibrated at a refit.
 
-    z: Array  # the window's residuals over sigma, or as they are under `none`
-    residuals: Array  # as far back as the tail's `lookback`, if that is further
-    shape: Array  # the law's
+    Attributes:
+        z: The window's residuals divided by sigma, oldest first. Under the filter `none`, they are
+            not divided.
+        residuals: The residuals in the units of the returns, oldest first. They cover the window,
+            or the tail's `lookback` if that is longer.
+        shape: The fitted shape parameters of the error distribution.
+    """
+
+    z: Array
+    residuals: Array
+    shape: Array
 
 
 @dataclass(slots=True)
 class NextDayState:
-    """What the mean and the filter forecast for the next day. It moves on with each return."""
+    """The inputs to the next day's VaR and ES, which a model updates in place with each return.
+
+    Attributes:
+        distribution: The tail's distribution, as calibrated at the last refit.
+        shape: The fitted shape parameters of the error distribution.
+        sorted_residuals: The rolling window of residuals, each divided by its own day's `scale`.
+            It is None if the tail does not need it.
+        is_filtered: Whether residuals are divided by sigma. It is False under the filter `none`.
+        mean: The forecast mean, in the units of the returns.
+        sigma: The forecast volatility, in the units of the returns.
+        mixture: The possible volatilities and their probabilities, under stochastic volatility.
+    """
 
     distribution: Distribution
-    shape: Array  # the law's
-    past: (
-        SortedResiduals | None
-    )  # the window's residuals over their `scale`, if the tail reads them
-    is_filtered: bool = True  # False under `none`
+    shape: Array
+    sorted_residuals: SortedResiduals | None
+    is_filtered: bool = True
     mean: float = 0.0
     sigma: float = 1.0
-    mixture: tuple[Array, Array] | None = None  # volatilities, and their weights
+    mixture: tuple[Array, Array] | None = None
 
     @property
     def scale(self) -> float:
-        """What the residual is divided by."""
+        """The divisor that standardises the next residual: sigma, or 1 under the filter `none`."""
         return self.sigma if self.is_filtered else 1.0
 
 
 class Tail(Struct, frozen=True):
-    """A tail's fields are its options, and the first line of its docstring describes it.
+    """The base class of the tails, which give the distribution of the standardised residual.
 
-    Most need only `law` and `calibrate`. One that changes daily overrides the last two methods.
+    A subclass's fields are the options that a user can put in a model's name, so their names are
+    public. `varmon models` prints the first line of a subclass's docstring.
+
+    Most tails only name their error distribution and implement `calibrate`. A tail that changes
+    daily, and not just at refits, overrides `risk` and `probability`.
     """
 
     @property
     def law(self) -> ErrorDistribution:
-        """The law that the filter is fitted under."""
+        """The error distribution under which the model's filter is fitted."""
         raise NotImplementedError
 
     @property
-    def reads_past(self) -> bool:
-        """Whether `NextDayState.past` has to be kept for it."""
+    def needs_sorted_residuals(self) -> bool:
+        """Whether the model must keep `NextDayState.sorted_residuals` up to date for this tail."""
         return False
 
     @property
     def lookback(self) -> int:
+        """The number of residuals that the tail needs, or 0 if the model's window is enough."""
         return 0
 
     def check(self, window: int, warm_up: int) -> None:
-        """Raise InputError if its options make no sense on so many returns."""
+        """Raise InputError if the tail's options are invalid or need more returns.
+
+        `window` is the length of a full window, and `warm_up` the length of the first fit's.
+        """
 
     def check_level(self, level: float) -> None:
-        """Raise InputError if it has nothing to say at this level."""
+        """Raise InputError if `level` is outside the range that this tail is meant for."""
 
     def calibrate(self, window: ResidualWindow) -> Distribution:
+        """Return the distribution of the standardised residual that holds until the next refit.
+
+        The default is an empty placeholder, for tails that override `risk` and `probability`.
+        """
         return Distribution()
 
-    def risk(self, outlook: NextDayState, levels: tuple[float, ...]) -> Array:
-        """The residual's VaRs and ESs: a row of each, with a column for each level."""
-        distribution = outlook.distribution
-        size = outlook.sigma if distribution.has_unit_variance else outlook.scale
-        risk = size * distribution.risk_at(levels)
+    def risk(self, next_day: NextDayState, levels: tuple[float, ...]) -> Array:
+        """Return a row of the next residual's VaRs and a row of its ESs, of shape (2, levels).
+
+        They are in the units of the returns, and a loss is positive. The caller subtracts the
+        forecast mean to get the VaR and ES of the return.
+        """
+        distribution = next_day.distribution
+        scale = next_day.sigma if distribution.has_unit_variance else next_day.scale
+        risk = scale * distribution.risk_at(levels)
         return risk - distribution.drift if distribution.drift else risk
 
-    def probability(self, outlook: NextDayState, residual: float) -> float:
-        """The probability of a residual below this one."""
-        distribution = outlook.distribution
-        size = outlook.sigma if distribution.has_unit_variance else outlook.scale
-        return distribution.cdf((residual - distribution.drift) / size)
+    def probability(self, next_day: NextDayState, residual: float) -> float:
+        """Return the probability that the next return less its mean is below `residual`."""
+        distribution = next_day.distribution
+        scale = next_day.sigma if distribution.has_unit_variance else next_day.scale
+        return distribution.cdf((residual - distribution.drift) / scale)
 
 
 @lru_cache(maxsize=256)
 def tail_probabilities(levels: tuple[float, ...]) -> Array:
+    """Return `1 - level` for each level, as a cached array that the caller must not change."""
     return np.array([tail_chance(level) for level in levels])
 
 
 def moments(z: Array) -> tuple[float, float]:
-    """Skewness and excess kurtosis. Both are zero if `z` does not vary."""
-    spread = float(z.std())
-    if not spread > 1e-9 * float(np.abs(z).max()):
+    """Return the skewness and the excess kurtosis of `z`, or two zeros if `z` does not vary."""
+    std = float(z.std())
+    if not std > 1e-9 * float(np.abs(z).max()):
         return 0.0, 0.0
-    unit = (z - z.mean()) / spread
-    squares = unit * unit
-    return float(np.mean(squares * unit)), float(np.mean(squares * squares)) - 3
+    standardised = (z - z.mean()) / std
+    squares = standardised * standardised
+    return float(np.mean(squares * standardised)), float(np.mean(squares * squares)) - 3

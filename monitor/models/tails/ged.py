@@ -1,6 +1,7 @@
-"""The generalised error distribution with unit variance. Its shape is 1 / nu.
+"""The `ged` tail, which is the generalised error distribution with unit variance.
 
-`f(z) = exp(-|z / w|^nu) / (2 w Gamma(1 + 1 / nu))`, with `w^2 = Gamma(1 / nu) / Gamma(3 / nu)`.
+The density is `f(z) = exp(-|z / w|^nu) / (2 w Gamma(1 + 1 / nu))`, where the width w is given by
+`w^2 = Gamma(1 / nu) / Gamma(3 / nu)`. The shape parameter is `s = 1 / nu`.
 """
 
 import math
@@ -16,7 +17,7 @@ from monitor.models.numerics.pointer import Pointer
 from monitor.models.numerics.special import digamma, upper_gamma
 from monitor.models.tails.parametric import ParametricTail
 
-_LARGEST_EXPONENT = 300.0
+_LARGEST_EXPONENT = 300.0  # The logarithm of |z / w|^nu is capped here, to prevent an overflow.
 
 
 class Ged(ParametricTail, frozen=True):
@@ -28,43 +29,52 @@ class Ged(ParametricTail, frozen=True):
 
 
 @kernel
-def _logs(s: float) -> tuple[float, float]:
-    """Of the width w, and of the density's peak."""
-    width = (math.lgamma(s) - math.lgamma(3 * s)) / 2
-    return width, -math.log(2) - width - math.lgamma(1 + s)
+def _log_constants(s: float) -> tuple[float, float]:
+    """Return the logarithms of the width w and of the density at zero, for `s = 1 / nu`."""
+    log_width = (math.lgamma(s) - math.lgamma(3 * s)) / 2
+    return log_width, -math.log(2) - log_width - math.lgamma(1 + s)
 
 
 @kernel
 def _log_density(z: Array, shape: Array, out: Array) -> None:
+    """Fill the three rows of `out` with log f(z) and its derivatives in z and in 1 / nu."""
     s = shape[0]
-    width, peak = _logs(s)
-    width_slope = (digamma(s) - 3 * digamma(3 * s)) / 2
-    peak_slope = -width_slope - digamma(1 + s)
+    log_width, log_peak = _log_constants(s)
+    d_log_width = (digamma(s) - 3 * digamma(3 * s)) / 2
+    d_log_peak = -d_log_width - digamma(1 + s)
     for i in range(len(z)):
-        exponent = min((log(abs(z[i])) - width) / s, _LARGEST_EXPONENT)
+        exponent = min((log(abs(z[i])) - log_width) / s, _LARGEST_EXPONENT)
         power = exp(exponent)
-        out[0, i] = peak - power
+        out[0, i] = log_peak - power
         out[1, i] = -power / (s * z[i]) if z[i] else 0.0
-        out[2, i] = peak_slope + (power * (width_slope + exponent) / s if z[i] else 0.0)
+        out[2, i] = d_log_peak + (power * (d_log_width + exponent) / s if z[i] else 0.0)
 
 
 @kernel
 def _lower_tail(z: Array, shape: Array, out: Array) -> None:
+    """Fill the three rows of `out` with P(Z < z), f(z) and E[Z; Z < z] for the GED.
+
+    With Q for the regularised upper incomplete gamma function, the probability beyond |z| is
+    `Q(1 / nu, |z / w|^nu) / 2`, and the partial expectation is `-E|Z| Q(2 / nu, |z / w|^nu) / 2`.
+    """
     s = shape[0]
-    width, peak = _logs(s)
-    half_size = math.exp(width + math.lgamma(2 * s) - math.lgamma(s)) / 2
+    log_width, log_peak = _log_constants(s)
+    half_mean_abs = math.exp(log_width + math.lgamma(2 * s) - math.lgamma(s)) / 2
     for i in range(len(z)):
-        exponent = min((math.log(abs(z[i])) - width) / s, _LARGEST_EXPONENT) if z[i] else -np.inf
+        exponent = (
+            min((math.log(abs(z[i])) - log_width) / s, _LARGEST_EXPONENT) if z[i] else -np.inf
+        )
         beyond = upper_gamma(s, exponent) / 2
         out[0, i] = beyond if z[i] < 0 else 1 - beyond
-        out[1, i] = math.exp(peak - math.exp(exponent))
-        out[2, i] = -half_size * upper_gamma(2 * s, exponent)
+        out[1, i] = math.exp(log_peak - math.exp(exponent))
+        out[2, i] = -half_mean_abs * upper_gamma(2 * s, exponent)
 
 
-def _quantile(chances: Array, shape: Array) -> Array:
+def _quantile(probabilities: Array, shape: Array) -> Array:
+    """Return the GED's quantiles, by inverting the upper incomplete gamma function."""
     s = float(shape[0])
-    size = gammainccinv(s, 2 * np.minimum(chances, 1 - chances)) ** s
-    return np.asarray(np.sign(chances - 0.5) * math.exp(_logs(s)[0]) * size)
+    size = gammainccinv(s, 2 * np.minimum(probabilities, 1 - probabilities)) ** s
+    return np.asarray(np.sign(probabilities - 0.5) * math.exp(_log_constants(s)[0]) * size)
 
 
 GED = ErrorDistribution(

@@ -1,4 +1,4 @@
-"""The standard normal."""
+"""The `normal` tail, and the standard normal as an error distribution."""
 
 import math
 from dataclasses import replace
@@ -17,46 +17,56 @@ from monitor.models.numerics.pointer import Pointer
 from monitor.models.tails.base import NextDayState
 from monitor.models.tails.parametric import ParametricTail
 
-_LOG_PEAK = -math.log(2 * math.pi) / 2
+_LOG_PEAK = -math.log(2 * math.pi) / 2  # This is the log density at zero.
 
 
 class Normal(ParametricTail, frozen=True):
-    """The normal distribution."""
+    """The normal distribution.
 
-    rescale: Annotated[int, Meta(ge=2)] | None = None  # take the variance from so many residuals
+    With `rescale=N`, the variance of z is not one but the mean square of the last N standardised
+    residuals, which is updated daily.
+    """
+
+    rescale: Annotated[int, Meta(ge=2)] | None = None
 
     @property
     def law(self) -> ErrorDistribution:
         return NORMAL
 
     @property
-    def reads_past(self) -> bool:
+    def needs_sorted_residuals(self) -> bool:
         return bool(self.rescale)
 
     @property
-    def is_the_law(self) -> bool:
+    def is_error_distribution(self) -> bool:
         return not self.rescale
 
     def check(self, window: int, warm_up: int) -> None:
         if self.rescale and self.rescale > window:
             raise InputError(f"rescale={self.rescale} is beyond the window; use rescale={window}")
 
-    def risk(self, outlook: NextDayState, levels: tuple[float, ...]) -> Array:
-        return super().risk(self._rescaled(outlook), levels)
+    def risk(self, next_day: NextDayState, levels: tuple[float, ...]) -> Array:
+        return super().risk(self._rescale_sigma(next_day), levels)
 
-    def probability(self, outlook: NextDayState, residual: float) -> float:
-        return super().probability(self._rescaled(outlook), residual)
+    def probability(self, next_day: NextDayState, residual: float) -> float:
+        return super().probability(self._rescale_sigma(next_day), residual)
 
-    def _rescaled(self, outlook: NextDayState) -> NextDayState:
-        if not (self.rescale and outlook.past):
-            return outlook
-        z = outlook.past.ordered[outlook.past.ages < self.rescale]
-        sigma = outlook.scale * math.sqrt(dot(z, z) / len(z))
-        return replace(outlook, sigma=max(sigma, FLOOR * outlook.sigma))
+    def _rescale_sigma(self, next_day: NextDayState) -> NextDayState:
+        """Return `next_day` with sigma adjusted as the option `rescale` asks, if it is set.
+
+        The adjusted sigma is at least a twentieth of the filter's.
+        """
+        residuals = next_day.sorted_residuals
+        if not (self.rescale and residuals):
+            return next_day
+        z = residuals.ordered[residuals.ages < self.rescale]
+        sigma = next_day.scale * math.sqrt(dot(z, z) / len(z))
+        return replace(next_day, sigma=max(sigma, FLOOR * next_day.sigma))
 
 
 @kernel
 def _log_density(z: Array, shape: Array, out: Array) -> None:
+    """Fill the rows of `out` with the normal's log density and its derivative in z."""
     for i in range(len(z)):
         out[0, i] = _LOG_PEAK - z[i] ** 2 / 2
         out[1, i] = -z[i]
@@ -64,6 +74,7 @@ def _log_density(z: Array, shape: Array, out: Array) -> None:
 
 @brief
 def _lower_tail(z: Array, shape: Array, out: Array) -> None:
+    """Fill the rows of `out` with P(Z < z), the density f(z), and `E[Z; Z < z] = -f(z)`."""
     for i in range(len(z)):
         out[0, i] = math.erfc(-z[i] / math.sqrt(2)) / 2
         out[1, i] = math.exp(_LOG_PEAK - z[i] ** 2 / 2)
@@ -73,6 +84,6 @@ def _lower_tail(z: Array, shape: Array, out: Array) -> None:
 NORMAL = ErrorDistribution(
     log_density=Pointer(_log_density, LOG_DENSITY),
     lower_tail=Pointer(_lower_tail, LOWER_TAIL),
-    quantile=lambda chances, shape: ndtri(chances),
+    quantile=lambda probabilities, shape: ndtri(probabilities),
     describe=lambda shape: {},
 )

@@ -1,4 +1,8 @@
-"""Student's t, scaled to unit variance. Its shape is 1 / nu, in which the likelihood is rounder."""
+"""The `t` tail, and Student's t with unit variance as an error distribution.
+
+The shape parameter is `1 / nu`, where nu is the degrees of freedom. The log-likelihood is closer to
+a quadratic in `1 / nu` than in nu, which helps the optimiser.
+"""
 
 import math
 import re
@@ -21,81 +25,107 @@ from monitor.models.tails.parametric import LawAt, ParametricTail
 
 
 class StudentT(ParametricTail, frozen=True):
-    """Student's t with unit variance; its degrees of freedom are fitted with the filter."""
+    """Student's t with unit variance; its degrees of freedom are fitted with the filter.
 
-    dof: str = "fitted"  # or "kurtosis", or a number
+    The option `dof` can instead fix the degrees of freedom at a number. Or, with `dof=kurtosis`,
+    the filter is fitted with normal errors and `nu = 4 + 6 / K`, where K is the excess kurtosis of
+    the standardised residuals. If K is 0.001 or less, the tail is then the normal.
+    """
+
+    dof: str = "fitted"
 
     @property
     def law(self) -> ErrorDistribution:
-        if self.dof in ("fitted", "kurtosis"):
-            return STUDENT_T if self.dof == "fitted" else NORMAL
+        if self.dof == "fitted":
+            return STUDENT_T
+        if self.dof == "kurtosis":
+            return NORMAL
         return _with_dof(float(self.dof))
 
     @property
-    def is_the_law(self) -> bool:
+    def is_error_distribution(self) -> bool:
         return self.dof != "kurtosis"
 
     def check(self, window: int, warm_up: int) -> None:
         if re.fullmatch(r"-?\d+\.?\d*", self.dof, re.ASCII):
-            checked_dof(float(self.dof))
+            check_dof(float(self.dof))
         elif self.dof not in ("fitted", "kurtosis"):
             raise InputError(unknown("dof", self.dof, ("fitted", "kurtosis", "a number")))
 
     def calibrate(self, window: ResidualWindow) -> Distribution:
         if self.dof != "kurtosis":
             return super().calibrate(window)
-        if (excess := moments(window.z)[1]) <= 1e-3:  # nu would be above 6,000
+        _, excess_kurtosis = moments(window.z)
+        if excess_kurtosis <= 1e-3:  # Nu would be above 6,000, or would not exist.
             return LawAt(NORMAL, np.empty(0))
-        distribution = LawAt(STUDENT_T, np.array([1 / (4 + 6 / excess)]))
-        distribution.params = {"nu": 4 + 6 / excess}
+        nu = 4 + 6 / excess_kurtosis
+        distribution = LawAt(STUDENT_T, np.array([1 / nu]))
+        distribution.params = {"nu": nu}
         return distribution
 
 
-def checked_dof(dof: float) -> float:
+def check_dof(dof: float) -> None:
+    """Raise InputError unless the degrees of freedom are from 2.05 to 1000."""
     if not 2.05 <= dof <= 1000:
         nearest = 2.05 if dof < 2.05 else 1000
         raise InputError(f"dof={dof:g}: it must be from 2.05 to 1000; try dof={nearest}")
-    return dof
 
 
 @cache
 def _with_dof(dof: float) -> ErrorDistribution:
+    """Return Student's t with its degrees of freedom fixed by equal bounds.
+
+    Error distributions compare by identity, so the cache lets models with the same `dof` share
+    their fits.
+    """
     return replace(STUDENT_T, guess=(1 / dof,), bounds=((1 / dof, 1 / dof),))
 
 
 @kernel
 def log_peak(nu: float) -> float:
+    """Return the log density at zero of the unit-variance t with `nu` degrees of freedom."""
     return math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(math.pi * (nu - 2)) / 2
 
 
 @kernel
-def log_peak_slope(nu: float) -> float:
+def log_peak_derivative(nu: float) -> float:
+    """Return the derivative in `nu` of the unit-variance t's log density at zero."""
     return (digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2)) / 2
 
 
 @kernel
 def log_density(z: Array, shape: Array, out: Array) -> None:
-    """`log f(z) = log f(0) - (nu + 1) / 2 * log(1 + z^2 / (nu - 2))`"""
+    """Fill the three rows of `out` with log f(z) and its derivatives in z and in 1 / nu.
+
+    For the unit-variance t, `log f(z) = log f(0) - (nu + 1) / 2 * log(1 + z^2 / (nu - 2))`.
+    """
     nu = 1 / shape[0]
-    peak, inverse = log_peak(nu), 1 / (nu - 2)
-    peak_slope = log_peak_slope(nu)
+    peak = log_peak(nu)
+    inverse = 1 / (nu - 2)
+    d_peak = log_peak_derivative(nu)
     for i in range(len(z)):
-        spread = log(1 + z[i] ** 2 * inverse)
-        by_z = -(nu + 1) * z[i] / (nu - 2 + z[i] ** 2)
-        out[0, i] = peak - (nu + 1) / 2 * spread
-        out[1, i] = by_z
-        out[2, i] = -(nu**2) * (peak_slope - spread / 2 - by_z * z[i] * inverse / 2)
+        log_term = log(1 + z[i] ** 2 * inverse)
+        d_z = -(nu + 1) * z[i] / (nu - 2 + z[i] ** 2)
+        out[0, i] = peak - (nu + 1) / 2 * log_term
+        out[1, i] = d_z
+        out[2, i] = -(nu**2) * (d_peak - log_term / 2 - d_z * z[i] * inverse / 2)
 
 
 @brief
 def lower_tail(z: Array, shape: Array, out: Array) -> None:
+    """Fill the three rows of `out` with P(Z < z), f(z) and E[Z; Z < z] for the unit-variance t.
+
+    The probability beyond |z| is half the incomplete beta function `I_x(nu / 2, 1 / 2)`, where
+    `x = (nu - 2) / (nu - 2 + z^2)`. The partial expectation is `-f(z) (nu - 2 + z^2) / (nu - 1)`.
+    """
     nu = 1 / shape[0]
     peak = log_peak(nu)
     for i in range(len(z)):
         width = nu - 2 + z[i] ** 2
         x = (nu - 2) / width
         density = math.exp(peak + (nu + 1) / 2 * math.log(x))
-        if x < (nu + 2) / (nu + 5):  # each fraction converges fast on its own side
+        # Each of the two continued fractions converges quickly on its own side of this point.
+        if x < (nu + 2) / (nu + 5):
             beyond = density * abs(z[i]) * beta_fraction(nu / 2, 0.5, x) / nu
         else:
             beyond = 0.5 - density * abs(z[i]) * beta_fraction(0.5, nu / 2, z[i] ** 2 / width)
@@ -104,9 +134,10 @@ def lower_tail(z: Array, shape: Array, out: Array) -> None:
         out[2, i] = -density * width / (nu - 1)
 
 
-def quantile(chances: Array, shape: Array) -> Array:
+def quantile(probabilities: Array, shape: Array) -> Array:
+    """Return the quantile of the unit-variance t at each probability, for `shape = [1 / nu]`."""
     nu = 1 / float(shape[0])
-    return np.asarray(stdtrit(nu, chances) * math.sqrt((nu - 2) / nu))
+    return np.asarray(stdtrit(nu, probabilities) * math.sqrt((nu - 2) / nu))
 
 
 STUDENT_T = ErrorDistribution(
