@@ -1,4 +1,4 @@
-"""The Basel traffic light: exceptions over the last 250 scored days, and their zone."""
+"""The Basel traffic light, which sets a zone by the exceptions in the last 250 scored days."""
 
 from functools import lru_cache
 from math import comb, sqrt
@@ -11,55 +11,73 @@ Zone = Literal["green", "yellow", "red"]
 ZONES: tuple[Zone, ...] = get_args(Zone)
 BACKTEST_DAYS = 250
 
-LEVEL = 0.99  # the only one that the rules give multipliers for
-TEN_DAYS = sqrt(10)
-MULTIPLIERS = (3.0, 3.0, 3.0, 3.0, 3.0, 3.4, 3.5, 3.65, 3.75, 3.85, 4.0)  # by the 250-day count
+LEVEL = 0.99  # The rules give capital multipliers for this level only.
+TEN_DAYS = sqrt(10)  # This factor scales a one-day VaR to ten days.
+
+# These are the capital multipliers of the 1996 rules and of FRTB. The index is the number of
+# exceptions in 250 days, and the last entry serves for 10 or more.
+MULTIPLIERS = (3.0, 3.0, 3.0, 3.0, 3.0, 3.4, 3.5, 3.65, 3.75, 3.85, 4.0)
 FRTB_MULTIPLIERS = (1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0)
-FRTB_MAX_EXCEPTIONS = {0.99: 12, 0.975: 30}  # exceptions with which a desk still passes
+# At each level, a desk passes FRTB's backtest with up to this many exceptions in 250 days.
+FRTB_MAX_EXCEPTIONS = {0.99: 12, 0.975: 30}
 
 
 @lru_cache(maxsize=256)
 def thresholds(level: float) -> tuple[int, int]:
-    """The counts from which the zone is yellow and red.
+    """Return the numbers of exceptions in 250 days at which the yellow and the red zone begin.
 
-    They are where the binomial distribution function reaches 95% and 99.99%. No exceptions is
-    green at any level.
+    These are the first counts at which the binomial distribution function reaches 95% and 99.99%.
+    A count of zero is green at any level.
 
     >>> thresholds(0.99), thresholds(0.975)
     ((5, 10), (11, 17))
     """
-    cumulative, counts = 0.0, []
+    cumulative = 0.0
+    cdf = []
     for count in range(BACKTEST_DAYS + 1):
         cumulative += (
             comb(BACKTEST_DAYS, count) * (1 - level) ** count * level ** (BACKTEST_DAYS - count)
         )
-        counts.append(cumulative)
-    yellow, red = (sum(reached < bound for reached in counts) for bound in (0.95, 0.9999))
+        cdf.append(cumulative)
+    yellow = sum(probability < 0.95 for probability in cdf)
+    red = sum(probability < 0.9999 for probability in cdf)
     return max(yellow, 1), max(red, 1)
 
 
 @lru_cache(maxsize=4096)
 def zone(exceptions: int, level: float) -> Zone:
+    """Return the traffic-light zone of a VaR at `level` with this many exceptions in 250 days."""
     yellow, red = thresholds(level)
-    return ZONES[(exceptions >= yellow) + (exceptions >= red)]
+    if exceptions >= red:
+        return "red"
+    return "yellow" if exceptions >= yellow else "green"
 
 
 class ExceptionCount(Struct, frozen=True, array_like=True, gc=False):
-    """The rolling count of exceptions, kept one day at a time."""
+    """The exceptions in a rolling window of 250 scored days, which can be advanced a day at a time.
 
-    days: int = 0  # scored days in the window
-    ages: tuple[int, ...] = ()  # of each exception in it, in scored days; the latest day is 0
+    Attributes:
+        days: The number of scored days in the window, which is at most 250.
+        ages: The age of each exception in scored days, oldest first. The latest day has age 0.
+    """
+
+    days: int = 0
+    ages: tuple[int, ...] = ()
 
     @property
     def exceptions(self) -> int:
+        """The number of exceptions in the window."""
         return len(self.ages)
 
     @property
     def ends_in_exception(self) -> bool:
+        """Whether the latest scored day was an exception."""
         return 0 in self.ages
 
     def after(self, exception: bool) -> "ExceptionCount":
-        older = [age + 1 for age in self.ages if age < BACKTEST_DAYS - 1]
-        return ExceptionCount(
-            self.days + (self.days < BACKTEST_DAYS), (*older, 0) if exception else tuple(older)
-        )
+        """Return the count after one more scored day, given whether that day was an exception."""
+        ages = [age + 1 for age in self.ages if age < BACKTEST_DAYS - 1]
+        if exception:
+            ages.append(0)
+        days = self.days + 1 if self.days < BACKTEST_DAYS else self.days
+        return ExceptionCount(days, tuple(ages))

@@ -1,4 +1,4 @@
-"""Every backtest, by its key in the JSON, and the verdict that two of them decide."""
+"""The table of all the backtests, the function that runs them, and the verdict on a model."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -11,7 +11,8 @@ from monitor.scoring.outcome import StatisticalResult, UndefinedError, require
 from monitor.scoring.sample import BacktestSample
 
 SIGNIFICANCE = 0.05
-CORE = ("kupiec", "independence", "conditional_coverage")  # cheap enough to run on every year
+# These tests are cheap enough to run on every year of a backtest as well as on the whole.
+CORE = ("kupiec", "independence", "conditional_coverage")
 
 Verdict = Literal[
     "sound",
@@ -25,11 +26,14 @@ Verdict = Literal[
 
 
 class Procedure(NamedTuple):
+    """A backtest's function, with the title and the question that a report shows beside it."""
+
     run: Callable[[BacktestSample], StatisticalResult]
     title: str
     question: str
 
 
+# The outer keys are a report's headings. The inner keys name the tests in JSON, so they are public.
 GROUPS = {
     "Coverage": {
         "kupiec": Procedure(
@@ -94,41 +98,49 @@ TESTS = {key: test for group in GROUPS.values() for key, test in group.items()}
 
 
 def run_tests(sample: BacktestSample, keys: Iterable[str] = TESTS) -> dict[str, StatisticalResult]:
-    """Each gives finite figures, or none and a reason."""
-    return {key: _outcome(TESTS[key], sample) for key in keys}
+    """Run the backtests that `keys` names, by default all of them, and return the results by key.
+
+    A result either has finite figures, or has None for each and the reason why.
+    """
+    return {key: _run_test(TESTS[key], sample) for key in keys}
 
 
-def rejects(outcome: StatisticalResult) -> bool:
-    return outcome.exact_pvalue is not None and outcome.exact_pvalue < SIGNIFICANCE
+def rejects(result: StatisticalResult) -> bool:
+    """Return whether a test's exact p-value is under 5%. A test without one does not reject."""
+    return result.exact_pvalue is not None and result.exact_pvalue < SIGNIFICANCE
 
 
 def verdict(sample: BacktestSample, tests: dict[str, StatisticalResult]) -> Verdict | None:
-    """By the exact p-values of Kupiec and independence. None if there is no day.
+    """Return the verdict on a model's exceptions, or None if the sample has no days.
 
-    Independence also fails when exceptions avoid each other, which is not clustering.
+    The verdict depends on whether the "kupiec" and "independence" results in `tests` reject at 5%,
+    by their exact p-values. The independence test also rejects when exceptions avoid each other.
+    That is not clustering, and is called "too regular" if the number of exceptions is acceptable.
     """
     if not len(sample):
         return None
     is_dependent = rejects(tests["independence"])
     is_clustered = is_dependent and sample.pattern.excess_runs < 0
     if not rejects(tests["kupiec"]):
-        return "clustered" if is_clustered else "too regular" if is_dependent else "sound"
+        if is_clustered:
+            return "clustered"
+        return "too regular" if is_dependent else "sound"
     if sample.count > len(sample) * sample.chance:
         return "too many, clustered" if is_clustered else "too many exceptions"
     return "too few, clustered" if is_clustered else "too few exceptions"
 
 
-def _outcome(test: Procedure, sample: BacktestSample) -> StatisticalResult:
+def _run_test(test: Procedure, sample: BacktestSample) -> StatisticalResult:
+    """Return a test's result, or a result with only a reason if the test is undefined here."""
     try:
         require(len(sample), "no day is scored")
         with np.errstate(all="ignore"):
-            found = test.run(sample)
-        figures = (found.statistic, found.pvalue, found.exact_pvalue)
-        require(
-            all(math.isfinite(each or 0) for each in figures), "its statistic has no bound here"
-        )
+            result = test.run(sample)
+        figures = (result.statistic, result.pvalue, result.exact_pvalue)
+        is_finite = all(figure is None or math.isfinite(figure) for figure in figures)
+        require(is_finite, "its statistic has no bound here")
     except UndefinedError as error:
-        return StatisticalResult.lacking(str(error))
+        return StatisticalResult.undefined(str(error))
     except np.linalg.LinAlgError:
-        return StatisticalResult.lacking("the figures are too small or too large to compute it")
-    return found
+        return StatisticalResult.undefined("the figures are too small or too large to compute it")
+    return result

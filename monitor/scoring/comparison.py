@@ -1,4 +1,4 @@
-"""Models beside each other, on the same days."""
+"""Comparing models on the same days: ranks by loss, and tests of whether a difference is luck."""
 
 from collections.abc import Mapping
 from itertools import combinations
@@ -12,14 +12,18 @@ from monitor.scoring.outcome import StatisticalResult
 from monitor.scoring.sample import BacktestSample
 from monitor.scoring.simulation import SEED
 
-CONFIDENCE_SET_SIZE = 0.1
+CONFIDENCE_SET_SIZE = 0.1  # This significance level gives a 90% model confidence set.
 
-_FEWEST_DAYS = 20
-_TOO_SHORT = f"needs {_FEWEST_DAYS} or more days that all the models scored"
+_MIN_DAYS = 20
+_TOO_SHORT = f"needs {_MIN_DAYS} or more days that all the models scored"
 
 
 class Membership(Struct, frozen=True, omit_defaults=True):
-    """Of the set that holds the best model with a probability of 90%."""
+    """Whether a model is in the model confidence set, which holds the best with probability 90%.
+
+    A model is included if its p-value is 0.1 or more. If the set cannot be computed, `included` and
+    `pvalue` are None, and `reason` says why.
+    """
 
     included: bool | None
     pvalue: float | None
@@ -27,30 +31,48 @@ class Membership(Struct, frozen=True, omit_defaults=True):
 
 
 class Comparison(Struct, frozen=True):
+    """A model's losses and ranks among several models, on the days that all of them scored.
+
+    Attributes:
+        days: The number of those days.
+        losses: The model's mean of each loss function, or None where that is undefined.
+        ranks: The model's rank by each loss function, where 1 is the best. Ties share a rank.
+        benchmark: The name of the model that this one is tested against.
+        diebold_mariano: The test of this model's pinball loss against the benchmark's. A negative
+            statistic means that this model's loss is lower.
+        confidence_set: Whether the model is in the 90% model confidence set, by pinball loss.
+    """
+
     days: int
     losses: dict[str, float | None]
-    ranks: dict[str, int | None]  # by each loss, from 1 for the best
+    ranks: dict[str, int | None]
     benchmark: str
-    diebold_mariano: StatisticalResult  # of the pinball loss; below zero, this model's is the lower
-    confidence_set: Membership  # by the pinball loss
+    diebold_mariano: StatisticalResult
+    confidence_set: Membership
 
 
 def compare(samples: Mapping[str, BacktestSample], benchmark: str) -> dict[str, Comparison]:
-    """`samples` are by model, and all of the same days and level."""
+    """Return each model's ranks, its test against `benchmark` and its confidence set membership.
+
+    `samples` and the result are keyed by model name. All samples must have the same days and level.
+    """
     means = {model: mean_losses(sample)[0] for model, sample in samples.items()}
-    daily = {model: pinball(sample) for model, sample in samples.items()}
-    memberships = confidence_set(daily)
+    pinball_losses = {model: pinball(sample) for model, sample in samples.items()}
+    memberships = confidence_set(pinball_losses)
 
     def rank(model: str, loss: str) -> int | None:
-        rivals = [mean for each in means.values() if (mean := each[loss]) is not None]
-        return None if (own := means[model][loss]) is None else 1 + sum(m < own for m in rivals)
+        model_mean = means[model][loss]
+        if model_mean is None:
+            return None
+        all_means = [by_loss[loss] for by_loss in means.values()]
+        return 1 + sum(mean < model_mean for mean in all_means if mean is not None)
 
-    def against_benchmark(model: str) -> StatisticalResult:
+    def compare_with_benchmark(model: str) -> StatisticalResult:
         if model == benchmark:
-            return StatisticalResult.lacking("this is the benchmark")
-        if benchmark not in daily:
-            return StatisticalResult.lacking("the benchmark has no scored day")
-        return diebold_mariano(daily[model], daily[benchmark])
+            return StatisticalResult.undefined("this is the benchmark")
+        if benchmark not in pinball_losses:
+            return StatisticalResult.undefined("the benchmark has no scored day")
+        return diebold_mariano(pinball_losses[model], pinball_losses[benchmark])
 
     return {
         model: Comparison(
@@ -58,7 +80,7 @@ def compare(samples: Mapping[str, BacktestSample], benchmark: str) -> dict[str, 
             losses=means[model],
             ranks={loss: rank(model, loss) for loss in LOSSES},
             benchmark=benchmark,
-            diebold_mariano=against_benchmark(model),
+            diebold_mariano=compare_with_benchmark(model),
             confidence_set=memberships[model],
         )
         for model, sample in samples.items()
@@ -66,32 +88,43 @@ def compare(samples: Mapping[str, BacktestSample], benchmark: str) -> dict[str, 
 
 
 def diebold_mariano(losses: Array, benchmark: Array) -> StatisticalResult:
-    """Two-sided, with Newey-West errors and Harvey, Leybourne and Newbold's correction."""
+    """Return Diebold and Mariano's two-sided test that two models have the same expected loss.
+
+    Both arrays hold daily losses, of shape (days,). The statistic is negative if `losses` is lower
+    on average than `benchmark`. It uses Newey-West standard errors, and the small-sample correction
+    of Harvey, Leybourne and Newbold. There is no exact p-value.
+    """
     from statsmodels.tsa.stattools import diebold_mariano_test
 
-    if len(losses) < _FEWEST_DAYS:
-        return StatisticalResult.lacking(_TOO_SHORT)
-    if _move_together(losses, benchmark):
-        return StatisticalResult.lacking(
+    if len(losses) < _MIN_DAYS:
+        return StatisticalResult.undefined(_TOO_SHORT)
+    if _differ_by_constant(losses, benchmark):
+        return StatisticalResult.undefined(
             "its loss differs from the benchmark's by the same on every day"
         )
-    found = diebold_mariano_test(
+    # statsmodels expects outcomes and two forecasts. The losses are passed as the forecasts, with a
+    # criterion that returns them unchanged and ignores the outcomes.
+    result = diebold_mariano_test(
         losses, losses, benchmark, criterion=lambda _, loss: loss, harvey_adj=True
     )
-    return StatisticalResult(float(found.statistic), float(found.pvalue), None)
+    return StatisticalResult(float(result.statistic), float(result.pvalue), None)
 
 
 def confidence_set(losses: Mapping[str, Array]) -> dict[str, Membership]:
-    """Hansen, Lunde and Nason's (2011), by the range statistic and a stationary bootstrap."""
+    """Return each model's membership of Hansen, Lunde and Nason's (2011) 90% model confidence set.
+
+    `losses` holds each model's daily losses on the same days. The procedure uses the range
+    statistic and a seeded stationary bootstrap.
+    """
     from arch.bootstrap import MCS
 
-    # Models with the very same losses go in as one, since their difference has no variance.
-    distinct, places = np.unique(list(losses.values()), axis=0, return_inverse=True)
+    # Models with identical losses are entered as one, because their difference has no variance.
+    distinct, row_of_model = np.unique(list(losses.values()), axis=0, return_inverse=True)
     if len(losses) < 2:
         reason = "there is no other model"
-    elif distinct.shape[1] < _FEWEST_DAYS:
+    elif distinct.shape[1] < _MIN_DAYS:
         reason = _TOO_SHORT
-    elif any(_move_together(*pair) for pair in combinations(distinct, 2)):
+    elif any(_differ_by_constant(*pair) for pair in combinations(distinct, 2)):
         reason = "two models' losses differ by the same on every day"
     else:
         pvalues = np.ones(1)
@@ -101,10 +134,11 @@ def confidence_set(losses: Mapping[str, Array]) -> dict[str, Membership]:
             pvalues = procedure.pvalues["Pvalue"].sort_index().to_numpy()
         return {
             model: Membership(pvalue >= CONFIDENCE_SET_SIZE, pvalue)
-            for model, pvalue in zip(losses, pvalues[places].tolist(), strict=True)
+            for model, pvalue in zip(losses, pvalues[row_of_model].tolist(), strict=True)
         }
     return dict.fromkeys(losses, Membership(None, None, reason))
 
 
-def _move_together(one: Array, other: Array) -> bool:
+def _differ_by_constant(one: Array, other: Array) -> bool:
+    """Return whether two series of losses differ by the same amount every day, up to rounding."""
     return bool(np.ptp(one - other) <= 1e-9 * np.abs(one).max())

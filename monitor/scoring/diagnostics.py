@@ -1,4 +1,4 @@
-"""Standard tests of a series of returns, and of what a filter leaves of it."""
+"""Summary statistics and standard tests of a series of returns, and of a fit's residuals."""
 
 import math
 import warnings
@@ -12,29 +12,41 @@ from monitor.arrays import Array
 from monitor.models.tails.base import moments
 from monitor.scoring.outcome import StatisticalResult
 
-LAGS = 10
+LAGS = 10  # The tests of residuals look back this many days.
 
-_ONE_AT_A_TIME = Lock()  # the filters of warnings are the whole process's
+# Python's warning filters belong to the whole process, so only one thread may change them at once.
+_WARNINGS_LOCK = Lock()
 
 
 class Description(Struct, frozen=True):
+    """Summary statistics of a series of returns. The first four are in the units of the returns."""
+
     mean: float
     std: float
     min: float
     max: float
     skewness: float
-    kurtosis: float  # 3 for the normal
+    kurtosis: float  # This is not the excess kurtosis, so the normal distribution has 3.
 
 
 def describe(returns: Array) -> Description:
-    skewness, excess = moments(returns)
-    spread = (returns.mean(), returns.std(ddof=1), returns.min(), returns.max())
-    mean, std, lowest, highest = map(float, spread)
-    return Description(mean, std, lowest, highest, skewness, excess + 3)
+    """Return the mean, sample standard deviation, extremes, skewness and kurtosis of `returns`."""
+    skewness, excess_kurtosis = moments(returns)
+    return Description(
+        mean=float(returns.mean()),
+        std=float(returns.std(ddof=1)),
+        min=float(returns.min()),
+        max=float(returns.max()),
+        skewness=skewness,
+        kurtosis=excess_kurtosis + 3,
+    )
 
 
 def return_tests(returns: Array) -> dict[str, StatisticalResult]:
-    """The nulls are normality, a unit root, and stationarity."""
+    """Return the Jarque-Bera, augmented Dickey-Fuller and KPSS tests of a series of returns.
+
+    Their null hypotheses are, in that order, normality, a unit root and stationarity.
+    """
     from arch.unitroot import ADF, KPSS
     from scipy.stats import jarque_bera
 
@@ -43,31 +55,37 @@ def return_tests(returns: Array) -> dict[str, StatisticalResult]:
         return result.stat, result.pvalue
 
     return {
-        "jarque_bera": _outcome(lambda: tuple(jarque_bera(returns))),
-        "adf": _outcome(lambda: unit_root(ADF)),
-        "kpss": _outcome(lambda: unit_root(KPSS)),
+        "jarque_bera": _run_test(lambda: tuple(jarque_bera(returns))),
+        "adf": _run_test(lambda: unit_root(ADF)),
+        "kpss": _run_test(lambda: unit_root(KPSS)),
     }
 
 
 def residual_tests(z: Array) -> dict[str, StatisticalResult]:
-    """The nulls are that neither `z` nor its square can be foreseen from its last ten values."""
+    """Return tests of whether a fit's standardised residuals `z` are still predictable.
+
+    The tests are Ljung-Box on z, Ljung-Box on its square, and Engle's ARCH-LM, each with ten lags.
+    The null hypothesis of each is no autocorrelation, so a small p-value means that the model has
+    missed some dependence in the mean (the first test) or in the variance (the other two).
+    """
     from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
     return {
-        "ljung_box": _outcome(lambda: tuple(acorr_ljungbox(z, [LAGS]).iloc[0])),
-        "ljung_box_squared": _outcome(lambda: tuple(acorr_ljungbox(z**2, [LAGS]).iloc[0])),
-        "arch_lm": _outcome(lambda: tuple(het_arch(z, LAGS))[:2]),
+        "ljung_box": _run_test(lambda: tuple(acorr_ljungbox(z, [LAGS]).iloc[0])),
+        "ljung_box_squared": _run_test(lambda: tuple(acorr_ljungbox(z**2, [LAGS]).iloc[0])),
+        "arch_lm": _run_test(lambda: tuple(het_arch(z, LAGS))[:2]),
     }
 
 
-def _outcome(test: Callable[[], tuple[float, ...]]) -> StatisticalResult:
+def _run_test(test: Callable[[], tuple[float, ...]]) -> StatisticalResult:
+    """Run a test that returns a statistic and a p-value, and give a reason instead if it fails."""
     from arch.utility.exceptions import InfeasibleTestException
 
-    with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
+    with _WARNINGS_LOCK, warnings.catch_warnings(action="ignore"):
         try:
             statistic, pvalue = map(float, test())
         except (InfeasibleTestException, ValueError, ArithmeticError, np.linalg.LinAlgError):
             statistic = pvalue = math.nan
     if math.isfinite(statistic + pvalue):
         return StatisticalResult(statistic, pvalue, None)
-    return StatisticalResult.lacking("the series is too short or too regular for this test")
+    return StatisticalResult.undefined("the series is too short or too regular for this test")

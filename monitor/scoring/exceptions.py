@@ -1,4 +1,4 @@
-"""Which days broke their VaR. A loss is a negative P&L and a positive VaR."""
+"""Finding and counting VaR exceptions, which are the days whose loss exceeded their VaR."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,18 +8,23 @@ from monitor.scoring.basel import BACKTEST_DAYS, ExceptionCount
 
 
 def exceptions(pnl: Array, var: Array) -> Mask:
-    """A loss exactly equal to the VaR is no exception."""
+    """Return a mask of the days on which `-pnl > var`, of shape (days,).
+
+    A loss is a negative P&L and a positive VaR. A loss exactly equal to the VaR is not an
+    exception, and neither is a day on which either figure is NaN.
+    """
     return -pnl > var
 
 
-def rolling_count(marks: Mask) -> NDArray[np.int64]:
-    """For each scored day, the exceptions in the 250 scored days that end with it."""
-    counts = np.cumsum(marks, dtype=np.int64)
+def rolling_count(is_exception: Mask) -> NDArray[np.int64]:
+    """Return, for each scored day, the number of exceptions in the 250 days that end with it."""
+    counts = np.cumsum(is_exception, dtype=np.int64)
     counts[BACKTEST_DAYS:] = counts[BACKTEST_DAYS:] - counts[:-BACKTEST_DAYS]
     return counts
 
 
-def count_exceptions(marks: Mask) -> ExceptionCount:
-    """The rolling count as it stands after the last of these scored days."""
-    window = marks[-BACKTEST_DAYS:]
-    return ExceptionCount(len(window), tuple((len(window) - 1 - np.flatnonzero(window)).tolist()))
+def count_exceptions(is_exception: Mask) -> ExceptionCount:
+    """Return the count of exceptions in the last 250 of these scored days, with their ages."""
+    window = is_exception[-BACKTEST_DAYS:]
+    ages = len(window) - 1 - np.flatnonzero(window)
+    return ExceptionCount(len(window), tuple(ages.tolist()))

@@ -1,52 +1,73 @@
-"""Monte Carlo p-values. The seed is fixed, so the same days always give the same figure."""
+"""Monte Carlo p-values. The seed is fixed, so the same days always give the same p-value.
+
+A draw is one simulated backtest of a correct model.
+"""
 
 from collections.abc import Callable
 from math import ceil, sqrt
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-from monitor.arrays import Array
+from monitor.arrays import Array, Indices
 
 SEED = 0
-MOST_DRAWS, FEWEST_DRAWS = 999, 199
+MOST_DRAWS = 999
+FEWEST_DRAWS = 199
 
-_BUDGET = 2_000_000  # random numbers for one test, beyond which it takes fewer draws
-_AT_ONCE = 500_000
-
-Places = NDArray[np.int64]
-
-
-def simulate(statistic: Callable[[Generator, int], Array], numbers: float) -> Array:
-    """A statistic in many draws under the null, each of which takes about so many `numbers`."""
-    generator, size = np.random.default_rng(SEED), ceil(numbers)
-    draws = min(max(_BUDGET // size, FEWEST_DRAWS), MOST_DRAWS)
-    step = max(_AT_ONCE // size, 1)
-    return np.concatenate(
-        [statistic(generator, min(step, draws - done)) for done in range(0, draws, step)]
-    )
+# A test takes fewer draws if it would otherwise need more random numbers than this.
+_NUMBERS_PER_TEST = 2_000_000
+# Draws are made in batches of about this many random numbers, which limits the memory in use.
+_NUMBERS_PER_BATCH = 500_000
 
 
-def share_at_least(seen: float, simulated: Array) -> float:
-    """The sample counts as one of the draws (Dufour 2006), and so do ties."""
-    return (1 + int((simulated >= seen - 1e-9 * (1 + abs(seen))).sum())) / (1 + len(simulated))
+def simulate(draw_statistics: Callable[[Generator, int], Array], numbers_per_draw: float) -> Array:
+    """Return a test's statistic in each of 199 to 999 draws under the null hypothesis.
+
+    `draw_statistics(generator, draws)` must return an array with one row for each draw.
+    `numbers_per_draw` is roughly how many random numbers a draw takes, which decides how many draws
+    are made.
+    """
+    generator = np.random.default_rng(SEED)
+    draw_size = ceil(numbers_per_draw)
+    draws = min(max(_NUMBERS_PER_TEST // draw_size, FEWEST_DRAWS), MOST_DRAWS)
+    batch_size = max(_NUMBERS_PER_BATCH // draw_size, 1)
+    batches = [
+        draw_statistics(generator, min(batch_size, draws - start))
+        for start in range(0, draws, batch_size)
+    ]
+    return np.concatenate(batches)
 
 
-def random_exceptions(
-    generator: Generator, draws: int, days: int, chance: float
-) -> tuple[Places, Places]:
-    """The draw and the day of each exception of a correct model."""
-    expected = draws * days * chance
-    places = np.cumsum(generator.geometric(chance, ceil(expected + 10 * sqrt(expected) + 25))) - 1
-    return np.divmod(places[places < draws * days], days)
+def simulated_pvalue(observed: float, simulated: Array) -> float:
+    """Return the Monte Carlo p-value `(1 + k) / (1 + draws)` of Dufour (2006).
+
+    k is the number of simulated statistics that are at least as large as the observed one, ties
+    included. The added ones count the observed sample as a draw, so the result is never zero.
+    """
+    as_large = int((simulated >= observed - 1e-9 * (1 + abs(observed))).sum())
+    return (1 + as_large) / (1 + len(simulated))
 
 
-def totals(draw: Places, values: Array, draws: int) -> Array:
-    """For each draw, the sum of the values that are its own."""
-    return np.asarray(np.bincount(draw, values, draws), np.float64)
+def draw_exceptions(
+    generator: Generator, draws: int, days: int, p: float
+) -> tuple[Indices, Indices]:
+    """Simulate backtests in which each day is an exception with probability `p`, independently.
+
+    Return the index of the draw and the index of the day for every exception, as two flat arrays.
+    """
+    # The draws are laid end to end, and the geometric waits between their exceptions are simulated.
+    expected = draws * days * p
+    waits = generator.geometric(p, ceil(expected + 10 * sqrt(expected) + 25))
+    indices = np.cumsum(waits) - 1
+    return np.divmod(indices[indices < draws * days], days)
 
 
-def random_places(generator: Generator, draws: int, days: int, count: int) -> Places:
-    """For each draw, `count` of the days, in order."""
+def sum_by_draw(draw_indices: Indices, values: Array, draws: int) -> Array:
+    """Return the sum of each draw's values, of shape (draws,), given the draw of each value."""
+    return np.asarray(np.bincount(draw_indices, values, draws), np.float64)
+
+
+def draw_orderings(generator: Generator, draws: int, days: int, count: int) -> Indices:
+    """Return `count` distinct random days for each draw, ascending, of shape (draws, count)."""
     return np.sort([generator.choice(days, count, replace=False) for _ in range(draws)])
