@@ -1,1 +1,1 @@
-"""The engine over files and data frames, with no Redis."""
+"""Backtests, scores and single fits, run on files and data frames without Redis."""

@@ -1,4 +1,4 @@
-"""A backtest's tasks on a Dask cluster, which runs those of a lost worker again."""
+"""Running a backtest's tasks on a Dask cluster. If a worker is lost, Dask runs its tasks again."""
 
 import logging
 import pickle
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from monitor.errors import InputError, ServiceError
 from monitor.research import worker
-from monitor.research.completion import completed
+from monitor.research.completion import iterate_completed
 from monitor.research.tasks import Scorer, Task, TaskResult
 
 if TYPE_CHECKING:
@@ -19,16 +19,21 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 10
-WORKER_SECONDS = 60  # with none, which a cluster that scales on demand needs to start one
+# A backtest waits this long while the cluster has no worker, because a cluster that scales on
+# demand needs time to start one.
+WORKER_SECONDS = 60
 
-_GONE = "the Dask scheduler is gone, or has cancelled the backtest"
+_SCHEDULER_GONE = "the Dask scheduler is gone, or has cancelled the backtest"
 
-_Reply = tuple[str, bytes]  # the worker's processor, and its answer
+_Reply = tuple[str, bytes]  # A reply is the name of the worker's processor and the pickled result.
 
 
 @contextmanager
-def connected(cluster: "str | Client") -> Iterator["Client"]:
-    """A client that is given stays open."""
+def connect(cluster: "str | Client") -> Iterator["Client"]:
+    """Connect to a scheduler's address, yield the client, and close it afterwards.
+
+    If `cluster` is already a client, it is yielded as it is and left open.
+    """
     try:
         from distributed import Client
     except ImportError:
@@ -37,9 +42,11 @@ def connected(cluster: "str | Client") -> Iterator["Client"]:
         yield cluster
         return
     advice = "give the scheduler's address, such as tcp://10.0.0.5:8786"
-    if not (isinstance(cluster, str) and cluster.strip()):  # with none, Dask would start a cluster
+    # Without an address, Dask would start a local cluster of its own.
+    if not (isinstance(cluster, str) and cluster.strip()):
         raise InputError(f"--dask: {advice}")
-    if cluster.lower().startswith("http"):  # a client that failed on it would hang at the exit
+    # A client that had failed to connect to a dashboard would make the process hang as it exits.
+    if cluster.lower().startswith("http"):
         raise InputError(f"--dask {cluster}: that is a dashboard; {advice}")
     try:
         client = Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -50,58 +57,70 @@ def connected(cluster: "str | Client") -> Iterator["Client"]:
     try:
         yield client
     finally:
-        _close(client)
+        _close_quietly(client)
 
 
-def _close(client: "Client") -> None:
-    """One that is trying to reach a lost scheduler would log a traceback as it gives up."""
-    own = logging.getLogger("distributed.client")
-    was, own.disabled = own.disabled, True
+def _close_quietly(client: "Client") -> None:
+    """Close the client without the traceback that Dask logs if it has lost its scheduler."""
+    dask_log = logging.getLogger("distributed.client")
+    was_disabled = dask_log.disabled
+    dask_log.disabled = True
     try:
         client.close()
     finally:
-        own.disabled = was
+        dask_log.disabled = was_disabled
 
 
-def on_cluster(
+def run_on_cluster(
     tasks: Sequence[Task],
     scorer: Scorer | None,
     client: "Client",
     progress: Callable[[float], object],
 ) -> list[TaskResult | None]:
-    """Any error, or Ctrl-C, takes the tasks that have not started off the cluster."""
-    remote, alerted_zone, processors = _remote(), _Watch(client), {worker.PROCESSOR}
-    found: list[TaskResult | None] = [None] * len(tasks)
-    # Not through Dask's executor, which logs a traceback if it is fetching what is cancelled.
-    futures = [client.submit(remote, pickle.dumps((task, scorer)), pure=False) for task in tasks]
+    """Run the tasks on the cluster, and return their results in the order of `tasks`.
+
+    Any error, or Ctrl-C, cancels the tasks that have not started.
+    """
+    remote_function = _build_remote_function()
+    watchdog = _WorkerWatchdog(client)
+    seen_processors = {worker.PROCESSOR}
+    results: list[TaskResult | None] = [None] * len(tasks)
+    # Dask's executor interface is avoided, because it logs a traceback if a task is cancelled while
+    # its result is being fetched.
+    futures = [
+        client.submit(remote_function, pickle.dumps((task, scorer)), pure=False) for task in tasks
+    ]
     try:
-        for done, (place, future) in enumerate(completed(futures, alerted_zone.look), 1):
-            processor, answer = _reply(future, tasks[place], alerted_zone)
+        for done, (index, future) in enumerate(iterate_completed(futures, watchdog.check), 1):
+            processor, pickled_result = _fetch_reply(future, tasks[index], watchdog)
             future.release()
-            if processor not in processors:
-                processors.add(processor)
+            if processor not in seen_processors:
+                seen_processors.add(processor)
                 log.warning(
                     "a worker's processor is %s and this one is %s, so last digits may differ",
                     processor,
                     worker.PROCESSOR,
                 )
-            found[place] = pickle.loads(answer)
+            results[index] = pickle.loads(pickled_result)
             progress(done / len(tasks))
     finally:
         if client.status == "running":
             client.cancel(futures)
-    return found
+    return results
 
 
-def _remote() -> Callable[[bytes], _Reply | str]:
-    """A local function travels whole, so it runs where there is no varmon, or another one.
+def _build_remote_function() -> Callable[[bytes], _Reply | str]:
+    """Return the function that a worker runs for each task.
 
-    All else goes as bytes, which the scheduler can pass on without varmon. Each task checks its
-    worker, as one can join at any time.
+    The function returns a reply, or an error message if the worker's software differs from this
+    machine's. Every task makes that check, because a worker can join the cluster at any time.
+
+    A nested function is pickled with its code, so it runs even on a worker that lacks varmon or has
+    another version. Tasks and results travel as bytes, so the scheduler does not need varmon.
     """
     expected = worker.VERSIONS
 
-    def backtest(parcel: bytes) -> _Reply | str:
+    def backtest(pickled_task: bytes) -> _Reply | str:
         from distributed import get_worker
 
         name = f"the Dask worker {get_worker().address}"
@@ -109,47 +128,52 @@ def _remote() -> Callable[[bytes], _Reply | str]:
             from monitor.research.worker import PROCESSOR, VERSIONS, answer
         except ImportError as error:
             return f"{name} lacks varmon {expected['varmon']}: {error}"
-        for package, wanted in expected.items():
-            if (own := VERSIONS.get(package)) != wanted:
-                return f"{name} has {package} {own} and this machine {wanted}"
-        return PROCESSOR, answer(parcel)
+        for package, expected_version in expected.items():
+            worker_version = VERSIONS.get(package)
+            if worker_version != expected_version:
+                return f"{name} has {package} {worker_version} and this machine {expected_version}"
+        return PROCESSOR, answer(pickled_task)
 
     return backtest
 
 
-def _reply(future: "Future", task: Task, alerted_zone: "_Watch") -> _Reply:
+def _fetch_reply(future: "Future", task: Task, watchdog: "_WorkerWatchdog") -> _Reply:
+    """Return a finished task's reply, or raise ServiceError if the cluster could not run it."""
     from distributed import KilledWorker
 
     try:
         reply: _Reply | str | None = None
-        while reply is None:  # its worker can die even now, and then it is computed again
+        # The worker may die before its result is fetched, and Dask then runs the task again.
+        while reply is None:
             try:
                 reply = future.result(timeout=WORKER_SECONDS + 1)
             except TimeoutError:
-                alerted_zone.look()
+                watchdog.check()
     except KilledWorker:
         raise ServiceError(
             f"each Dask worker that ran {task.name} died; see their logs, and their memory limit"
         ) from None
     except CancelledError:
-        raise ServiceError(_GONE) from None
+        raise ServiceError(_SCHEDULER_GONE) from None
     if isinstance(reply, str):
         raise ServiceError(f"{reply}; install the same on every worker, and restart them")
     return reply
 
 
-class _Watch:
-    """Dask would wait for ever for a worker."""
+class _WorkerWatchdog:
+    """A time limit on a cluster that has no worker. Dask itself would wait for one for ever."""
 
     def __init__(self, client: "Client") -> None:
         self._client = client
         self._empty_since: float | None = None
 
-    def look(self) -> None:
+    def check(self) -> None:
+        """Raise ServiceError if the scheduler is gone, or has had no worker for too long."""
         try:
             has_workers = bool(self._client.nthreads())
-        except (OSError, AttributeError):  # a client that has lost its scheduler has None for it
-            raise ServiceError(_GONE) from None
+        except (OSError, AttributeError):
+            # A client that has lost its scheduler holds None for it, hence the AttributeError.
+            raise ServiceError(_SCHEDULER_GONE) from None
         if has_workers:
             self._empty_since = None
         elif self._empty_since is None:

@@ -1,4 +1,4 @@
-"""Scoring anyone's forecasts, as a backtest scores varmon's."""
+"""Scoring forecasts from any other system with the tests that a backtest applies to varmon's."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,15 +15,15 @@ from monitor.files.forecasts import NUMBER_FIELDS, TEXT_FIELDS
 from monitor.files.prices.frames import ordinals
 from monitor.ledger.rows import Ledger, blank_cells
 from monitor.models.conventions import checked_level
-from monitor.research.plausibility import doubts, mistakes, which_days
+from monitor.research.plausibility import describe_days, find_doubts, find_mistakes
 from monitor.research.result import Backtest
 from monitor.research.scores import Subject
 from monitor.research.scoring_options import Dates, ScoringOptions
 
-LEVEL = 0.99
-_FIGURES = ["var", "es", "sigma", "pit"]  # in the order of a ledger's cells
-_SHARED = {"pnl": "P&L", "stressed_var": "stressed VaR"}  # by all the models of a series
-_ANY, _RANGES = (-LARGEST_PRICE, LARGEST_PRICE), {"pit": (0, 1), "stressed_var": (0, LARGEST_PRICE)}
+DEFAULT_LEVEL = 0.99
+_FORECAST_COLUMNS = ["var", "es", "sigma", "pit"]  # The order is that of a ledger's cells.
+_DEFAULT_RANGE = (-LARGEST_PRICE, LARGEST_PRICE)
+_RANGES = {"pit": (0, 1), "stressed_var": (0, LARGEST_PRICE)}
 
 
 def evaluate(
@@ -37,28 +37,52 @@ def evaluate(
     skip_missing: bool = False,
     as_given: bool = False,
 ) -> Backtest:
-    """Score the columns `pnl` and `var`, by the column `date` or else the index.
+    """Score one-day VaR forecasts from any source against the P&L that followed them.
 
-    A row's `var` is the forecast for that row's `pnl`. The columns `es`, `sigma` and `pit` allow
-    more tests, and `stressed_var` adds to the capital. `symbol`, `model` and `level` tell several
-    series apart, as in varmon's ledger.
-    `skip_missing` leaves out days that lack a P&L or a VaR, and `as_given` scores figures that
-    seem to have the wrong sign or units; otherwise either is an error.
+    Args:
+        forecasts: A DataFrame with the columns `pnl` and `var`, dated by a column `date` or else by
+            its index. A row's `var` is the forecast for that row's `pnl`, made the day before, as a
+            positive loss in the same units. The optional columns `es`, `sigma` and `pit` (the
+            forecast probability of a lower P&L) allow more tests, and `stressed_var` adds to the
+            capital. The optional columns `symbol`, `model` and `level` tell several series apart,
+            so a `Backtest.ledger` can be passed as it is.
+        level: The VaR's confidence level, which is 0.99 by default. If `forecasts` has a `level`
+            column, this argument selects the rows at one level, and by default all are scored.
+        start: The first day to score, as a date or as "YYYY-MM-DD".
+        end: The last day to score.
+        periods: Named date ranges to score separately as well, such as
+            `{"crisis": ("2008-01-01", "2009-06-30")}`. Either end may be None.
+        benchmark: The model that the others are tested against. The default is the first model.
+        skip_missing: Whether to leave out days that lack a P&L or a VaR, instead of raising an
+            error.
+        as_given: Whether to score figures that seem to have the wrong sign or units, instead of
+            raising an error.
+
+    Returns:
+        A `Backtest`, whose `summary` holds the scores. Its `note` column reports any days that were
+        left out and any figures that look doubtful.
+
+    Raises:
+        InputError: The forecasts are invalid, incomplete or implausible, or have no day to score.
     """
-    terms, table = ScoringOptions.of(periods, benchmark), _table(forecasts, level)
+    options = ScoringOptions.of(periods, benchmark)
+    table = _check_and_complete(forecasts, level)
     table = table[table["day"].between(*parse_period(start, end))]
     if table.empty:
         raise InputError("there is no day to score")
-    terms.check(table["model"])
+    options.check(table["model"])
     subjects = [
-        _subject(str(name), rows, skip_missing, as_given)
-        for name, rows in table.groupby("symbol", sort=False)
+        _build_subject(str(symbol), rows, skip_missing, as_given)
+        for symbol, rows in table.groupby("symbol", sort=False)
     ]
-    return Backtest(subjects, terms)
+    return Backtest(subjects, options)
 
 
-def _table(forecasts: pd.DataFrame, level: float | None) -> pd.DataFrame:
-    """Every column, checked and filled in."""
+def _check_and_complete(forecasts: pd.DataFrame, level: float | None) -> pd.DataFrame:
+    """Return the forecasts with every known column present and checked.
+
+    The result also has the columns `day`, which holds date ordinals, and `backfilled`.
+    """
     if not isinstance(forecasts, pd.DataFrame) or not {"pnl", "var"} <= set(forecasts):
         raise InputError("forecasts must be a DataFrame with the columns pnl and var")
     if forecasts.empty:
@@ -66,93 +90,110 @@ def _table(forecasts: pd.DataFrame, level: float | None) -> pd.DataFrame:
     defaults: dict[str, str | float] = {
         "symbol": "series",
         "model": "supplied",
-        "level": checked_level(level or LEVEL),
+        "level": checked_level(level or DEFAULT_LEVEL),
     }
-    table = forecasts.assign(**{k: v for k, v in defaults.items() if k not in forecasts})
+    absent = {name: value for name, value in defaults.items() if name not in forecasts}
+    table = forecasts.assign(**absent)
     dates = pd.Index(table["date"]) if "date" in table else table.index
     table = table.reindex(columns=[*TEXT_FIELDS, *NUMBER_FIELDS]).assign(day=ordinals(dates))
-    table["backfilled"] = ["backfilled" in str(words).split() for words in table["flags"]]
+    table["backfilled"] = ["backfilled" in str(flags).split() for flags in table["flags"]]
     for name in NUMBER_FIELDS:
         try:
             table[name] = table[name].to_numpy(np.float64, na_value=np.nan)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name} must be numbers: {error}") from None
-        wrong = table[name].notna() & ~table[name].between(*_RANGES.get(name, _ANY))
-        if wrong.any():
-            raise InputError(
-                f"{name} is out of range {which_days(table['day'].to_numpy(), wrong.to_numpy())}"
-            )
-    table["symbol"] = table["symbol"].map({s: parse_symbol(str(s)) for s in set(table["symbol"])})
+        low, high = _RANGES.get(name, _DEFAULT_RANGE)
+        is_out_of_range = table[name].notna() & ~table[name].between(low, high)
+        if is_out_of_range.any():
+            when = describe_days(table["day"].to_numpy(), is_out_of_range.to_numpy())
+            raise InputError(f"{name} is out of range {when}")
+    valid_symbols = {symbol: parse_symbol(str(symbol)) for symbol in set(table["symbol"])}
+    table["symbol"] = table["symbol"].map(valid_symbols)
     table["model"] = table["model"].astype(str)
     for model in set(table["model"]):
         if not (isinstance(model, str) and model.strip() and model.isprintable()):
             raise InputError(f"the model {quoted(str(model))} must be a printable name")
-    levels = [checked_level(each) for each in table["level"].unique().tolist()]
+    levels = [checked_level(value) for value in table["level"].unique().tolist()]
     if level is not None and checked_level(level) not in levels:
         raise InputError(unknown("level", str(level), map(str, levels)))
     return table if level is None else table[table["level"] == level]
 
 
-def _subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool) -> Subject:
+def _build_subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool) -> Subject:
+    """Build one symbol's ledger from its rows, and check that its figures are plausible."""
     forecast_keys = tuple(dict.fromkeys(zip(rows["model"], rows["level"].tolist(), strict=True)))
     notes: dict[str, list[str]] = {model: [] for model, _ in forecast_keys}
 
-    def where(model: str, level: float) -> str:
+    def series_name(model: str, level: float) -> str:
         return symbol if len(forecast_keys) == 1 else f"{symbol}, {model} at {format_level(level)}"
 
     days = np.unique(rows["day"][rows["pnl"].notna()])
     cells = blank_cells(len(days), len(forecast_keys))
     issued = np.zeros(cells.shape[:2], np.bool_)
-    for place, (model, level) in enumerate(forecast_keys):
-        own = rows[(rows["model"] == model) & (rows["level"] == level)]
+    for key_index, (model, level) in enumerate(forecast_keys):
+        model_rows = rows[(rows["model"] == model) & (rows["level"] == level)]
         try:
-            own, skipped = _complete(own, skip_missing)
+            model_rows, skip_notes = _keep_complete_rows(model_rows, skip_missing)
         except InputError as error:
-            raise InputError(f"{where(model, level)}: {error}") from None
-        notes[model] += skipped
-        cells[np.searchsorted(days, own["day"]), place] = own[_FIGURES]
-        issued[np.searchsorted(days, own["day"]), place] = ~own["backfilled"]
+            raise InputError(f"{series_name(model, level)}: {error}") from None
+        notes[model] += skip_notes
+        day_indices = np.searchsorted(days, model_rows["day"])
+        cells[day_indices, key_index] = model_rows[_FORECAST_COLUMNS]
+        issued[day_indices, key_index] = ~model_rows["backfilled"]
 
-    pnl, stressed = (_shared(symbol, rows, *each) for each in _SHARED.items())
+    pnl = _shared_daily_values(symbol, rows, "pnl", "P&L")
+    stressed = _shared_daily_values(symbol, rows, "stressed_var", "stressed VaR")
     ledger = replace(Ledger.of(days, pnl, forecast_keys, cells, True), issued=issued)
     if not np.isnan(stressed).all():
         ledger = replace(ledger, stressed=stressed)
     for model, level in forecast_keys:
-        track = ledger.scored_days(model, level)
-        found = list(mistakes(track, level))
-        if found and not as_given:
-            raise InputError(f"{where(model, level)}: {found[0]}. If it is right, pass --as-given")
-        notes[model] += found or doubts(track, level)
-    joined = {model: "; ".join(dict.fromkeys(said)) for model, said in notes.items()}
-    return Subject(symbol, "difference", ledger, joined)
+        scored = ledger.scored_days(model, level)
+        mistakes = list(find_mistakes(scored, level))
+        if mistakes and not as_given:
+            raise InputError(
+                f"{series_name(model, level)}: {mistakes[0]}. If it is right, pass --as-given"
+            )
+        notes[model] += mistakes or find_doubts(scored, level)
+    joined_notes = {model: "; ".join(dict.fromkeys(texts)) for model, texts in notes.items()}
+    return Subject(symbol, "difference", ledger, joined_notes)
 
 
-def _shared(symbol: str, rows: pd.DataFrame, column: str, title: str) -> Array:
-    """The one figure that all the rows of a day have, for each day with a P&L."""
-    found = rows.dropna(subset="pnl").groupby("day")[column].agg(["first", "min", "max"])
-    rounding = 1e-3 * rows["var"].abs().median()
-    if (differs := (found["max"] - found["min"] > rounding).to_numpy()).any():
-        (_, low, high), when = found[differs].iloc[0], which_days(found.index.to_numpy(), differs)
+def _shared_daily_values(symbol: str, rows: pd.DataFrame, column: str, title: str) -> Array:
+    """Return a column's value on each day that has a P&L, for a figure that all models must share.
+
+    Raise InputError if a day's rows differ by more than a thousandth of the median VaR, which
+    allows for rounding. `title` names the figure in that message.
+    """
+    by_day = rows.dropna(subset="pnl").groupby("day")[column].agg(["first", "min", "max"])
+    tolerance = 1e-3 * rows["var"].abs().median()
+    differs = (by_day["max"] - by_day["min"] > tolerance).to_numpy()
+    if differs.any():
+        _, low, high = by_day[differs].iloc[0]
+        when = describe_days(by_day.index.to_numpy(), differs)
         raise InputError(
             f"{symbol}: its rows differ in {title} {when} ({low:g} and {high:g}); "
             f"to compare models, give them one {title}, or else give each its own symbol"
         )
-    return found["first"].to_numpy()
+    return by_day["first"].to_numpy()
 
 
-def _complete(rows: pd.DataFrame, skip_missing: bool) -> tuple[pd.DataFrame, list[str]]:
-    """One track's rows that have both figures, and a note of those that do not."""
+def _keep_complete_rows(rows: pd.DataFrame, skip_missing: bool) -> tuple[pd.DataFrame, list[str]]:
+    """Return the rows that have both a P&L and a VaR, and notes on the rows that were left out.
+
+    `rows` belong to one model at one level, so a repeated date raises InputError.
+    """
     days = rows["day"].to_numpy()
-    if (repeated := rows["day"].duplicated().to_numpy()).any():
-        day = date.fromordinal(days[repeated][0])
+    is_repeated = rows["day"].duplicated().to_numpy()
+    if is_repeated.any():
+        day = date.fromordinal(days[is_repeated][0])
         raise InputError(
             f"{day} has two rows; to score several series, add a column symbol or model"
         )
-    gaps = [
-        f"{title} is missing {which_days(days, missing)}"
-        for name, title in (("var", "VaR"), ("pnl", "P&L"))
-        if (missing := rows[name].isna().to_numpy()).any()
-    ]
+    gaps = []
+    for column, title in (("var", "VaR"), ("pnl", "P&L")):
+        is_missing = rows[column].isna().to_numpy()
+        if is_missing.any():
+            gaps.append(f"{title} is missing {describe_days(days, is_missing)}")
     complete = rows.dropna(subset=["var", "pnl"])
     if complete.empty:
         raise InputError("; ".join(gaps))

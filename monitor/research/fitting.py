@@ -1,4 +1,4 @@
-"""One fit on a stretch of returns, with all that it takes to judge it."""
+"""Fitting a model once to a series of returns, with the diagnostics that `varmon fit` prints."""
 
 import math
 from datetime import date
@@ -19,7 +19,10 @@ from monitor.scoring.outcome import StatisticalResult
 
 
 class ModelFit(Struct, frozen=True, kw_only=True):
-    """An ensemble has no estimates of its own: they are its members'."""
+    """A model's estimated parameters, its goodness of fit, and tests of its residuals.
+
+    An ensemble has no estimates of its own. Its `members` hold a fit for each of its models.
+    """
 
     model: str
     observations: int
@@ -28,15 +31,17 @@ class ModelFit(Struct, frozen=True, kw_only=True):
     std_errors: dict[str, float | None] = {}
     aic: float | None = None
     bic: float | None = None
-    persistence: float | None = None
-    half_life: float | None = None  # in days
+    persistence: float | None = None  # This is the share of a shock that remains a day later.
+    half_life: float | None = None  # This is the number of days until half of a shock remains.
     residual_tests: dict[str, StatisticalResult] = {}
     warning: str = ""
-    weight: float | None = None  # of a member
+    weight: float | None = None  # Only the members of an ensemble that averages them have one.
     members: "list[ModelFit]" = []
 
 
 class ReturnSample(Struct, frozen=True):
+    """Descriptive statistics and tests of the returns that a model is fitted to."""
+
     symbol: str
     start: date
     end: date
@@ -45,21 +50,30 @@ class ReturnSample(Struct, frozen=True):
 
     @classmethod
     def of(cls, symbol: str, start: date, end: date, returns: Array) -> "ReturnSample":
+        """Return the statistics and tests of a symbol's returns from `start` to `end`."""
         return cls(symbol, start, end, describe(returns), return_tests(returns))
 
 
 def fit_model(spec: Spec | EnsembleSpec, returns: Array, weight: float | None = None) -> ModelFit:
+    """Fit a model to all of `returns`, a one-dimensional array, and return it with diagnostics.
+
+    `weight` is the model's weight in an ensemble. It is only copied to the result.
+    """
     if isinstance(spec, EnsembleSpec):
         weights = spec.weights if spec.combine == "mean" else (None,) * len(spec.members)
-        members = [fit_model(m, returns, w) for m, w in zip(spec.members, weights, strict=True)]
+        members = [
+            fit_model(member, returns, member_weight)
+            for member, member_weight in zip(spec.members, weights, strict=True)
+        ]
         return ModelFit(model=spec.name, observations=len(returns), members=members)
 
     check_length(spec, returns)
     estimation = Estimation.of(spec, returns)
-    fit, free = estimation.as_fit(spec), estimation.free_parameters
+    fit = estimation.as_fit(spec)
+    free_parameters = estimation.free_parameters
     tail = tail_of(spec, fit, returns)
-    z = standardise_residuals(spec, fit, returns)
-    persistence = spec.filter.persistence(fit.parameters, z)
+    residuals = standardise_residuals(spec, fit, returns)
+    persistence = spec.filter.persistence(fit.parameters, residuals)
     decays = persistence is not None and 0 < persistence < 1 - 1e-9
     params = fit.params | tail.params
     return ModelFit(
@@ -68,11 +82,11 @@ def fit_model(spec: Spec | EnsembleSpec, returns: Array, weight: float | None = 
         loglik=fit.loglik,
         params=params,
         std_errors=dict.fromkeys(params) | standard_errors(estimation),
-        aic=2 * free - 2 * fit.loglik,
-        bic=free * math.log(fit.observations) - 2 * fit.loglik,
+        aic=2 * free_parameters - 2 * fit.loglik,
+        bic=free_parameters * math.log(fit.observations) - 2 * fit.loglik,
         persistence=persistence,
         half_life=math.log(0.5) / math.log(persistence) if persistence and decays else None,
-        residual_tests=residual_tests(z),
+        residual_tests=residual_tests(residuals),
         warning=fit.warning or tail.note,
         weight=weight,
     )

@@ -1,4 +1,7 @@
-"""Whether someone's forecasts keep varmon's conventions, without which a score means nothing."""
+"""Checking that supplied forecasts follow varmon's conventions for signs and units.
+
+A score is meaningless if, for example, the VaR is in percent and the P&L is a fraction.
+"""
 
 from collections.abc import Iterator
 from datetime import date
@@ -9,87 +12,130 @@ from scipy.special import ndtri
 from monitor.arrays import Array, Mask
 from monitor.ledger.rows import ScoredDays
 
-_OTHER_UNITS = 30  # times too large or too small. Percent against fractions is 100
-_ODD = 5  # no working model is this far off, but a VaR for a month is
-_FEWEST_DAYS = 5
-_GAP = 12  # days; no market is shut for so long in an ordinary year
-_STRETCH = 60  # days, in each of which the units are checked again
+# A figure that is this many times too large or too small is taken to be in other units. Percent
+# against fractions is a factor of 100.
+_UNITS_FACTOR = 30
+# No working model is wrong by this factor, but a VaR for a month instead of a day is.
+_DOUBTFUL_FACTOR = 5
+_MIN_DAYS = 5
+_MAX_GAP_DAYS = 12  # In an ordinary year, no market is closed for longer than this.
+_WINDOW_DAYS = 60  # The units are checked again within each window of this many rows.
 
 
-def which_days(days: np.ndarray, marked: Mask) -> str:
-    first = date.fromordinal(days[marked].min())
-    return f"on {marked.sum():,} of {len(marked):,} days, the first {first}"
+def describe_days(days: np.ndarray, is_affected: Mask) -> str:
+    """Return a phrase for a message, such as "on 3 of 250 days, the first 2024-03-01"."""
+    first = date.fromordinal(days[is_affected].min())
+    return f"on {is_affected.sum():,} of {len(is_affected):,} days, the first {first}"
 
 
-def mistakes(track: ScoredDays, level: float) -> Iterator[str]:
-    """What is almost certainly wrong with the figures, and not with the model."""
-    for name, values in (("VaR", track.var), ("ES", track.es)):
-        if (negative := values < 0).any():
+def find_mistakes(scored: ScoredDays, level: float) -> Iterator[str]:
+    """Yield a message for each almost certain mistake in the figures' signs, units or meaning.
+
+    These are faults in the data, and not weaknesses of the model that produced it.
+    """
+    days = scored.days
+    for name, values in (("VaR", scored.var), ("ES", scored.es)):
+        is_negative = values < 0
+        if is_negative.any():
             yield (
-                f"{name} is negative {which_days(track.days, negative)}. It must be a positive "
+                f"{name} is negative {describe_days(days, is_negative)}. It must be a positive "
                 "loss: a day is an exception when -pnl > var"
             )
-        if (zero := values == 0).any():
-            yield f"{name} is zero {which_days(track.days, zero)}; if it is missing, leave it empty"
-    if (size := _size(track.pnl, track.var, level)) and not 1 / _OTHER_UNITS < size < _OTHER_UNITS:
+        is_zero = values == 0
+        if is_zero.any():
+            yield f"{name} is zero {describe_days(days, is_zero)}; if it is missing, leave it empty"
+
+    ratio = _ratio_to_normal_var(scored.pnl, scored.var, level)
+    if ratio and not 1 / _UNITS_FACTOR < ratio < _UNITS_FACTOR:
         yield (
             f"VaR seems to be in other units than the P&L, such as percent against fractions or "
-            f"thousands against ones: it is {_times(size)} than these P&Ls call for"
+            f"thousands against ones: it is {_describe_ratio(ratio)} than these P&Ls call for"
         )
-    if (leaps := _leaps(track.var)).sum() > 1:
+
+    jumps = _find_jumps(scored.var)
+    if jumps.sum() > 1:
         yield (
-            f"VaR changes more than {_OTHER_UNITS} times over {which_days(track.days, leaps)}, as "
+            f"VaR changes more than {_UNITS_FACTOR} times over {describe_days(days, jumps)}, as "
             "if its units were mixed or some of it were a placeholder"
         )
-    if (track.pit[track.exceptions] > 2 * (1 - level) + 0.05).sum() > track.exceptions.sum() / 2:
+
+    # On an exception, the PIT should be below 1 - level. The bound here leaves a wide margin.
+    has_large_pit = scored.pit[scored.exceptions] > 2 * (1 - level) + 0.05
+    if has_large_pit.sum() > scored.exceptions.sum() / 2:
         yield "pit is not small on the exceptions. It must be the chance of a lower P&L than came"
-    usual = track.sigma * ndtri(level)
-    if ((usual > _ODD**2 * track.var) | (usual < track.var / _ODD**2)).mean() > 0.5:
+
+    normal_var = scored.sigma * ndtri(level)
+    factor = _DOUBTFUL_FACTOR**2
+    if ((normal_var > factor * scored.var) | (normal_var < scored.var / factor)).mean() > 0.5:
         yield "sigma seems to be in other units than VaR. It must be the P&L's standard deviation"
-    if (below := track.es < track.var * (1 - 1e-9)).any():
+
+    is_below_var = scored.es < scored.var * (1 - 1e-9)
+    if is_below_var.any():
         yield (
-            f"ES is below VaR {which_days(track.days, below)}. It must be the mean loss beyond "
+            f"ES is below VaR {describe_days(days, is_below_var)}. It must be the mean loss beyond "
             "the VaR, at the same level and in the same units"
         )
-    if (track.es > _OTHER_UNITS * track.var).mean() > 0.5:
-        yield f"ES seems to be in other units than VaR: it is over {_OTHER_UNITS} times as large"
+    if (scored.es > _UNITS_FACTOR * scored.var).mean() > 0.5:
+        yield f"ES seems to be in other units than VaR: it is over {_UNITS_FACTOR} times as large"
 
 
-def doubts(track: ScoredDays, level: float) -> Iterator[str]:
-    """What may be wrong with them."""
-    if (gaps := np.diff(track.days) > _GAP).any():
-        longest = int(np.diff(track.days).argmax())
-        first, last = map(date.fromordinal, track.days[longest : longest + 2])
-        yield f"gaps of over {_GAP} days: {gaps.sum():,}, the longest from {first} to {last}"
-    elif len(gaps) >= _FEWEST_DAYS and np.median(np.diff(track.days)) > 4:
+def find_doubts(scored: ScoredDays, level: float) -> Iterator[str]:
+    """Yield a message for each oddity in the figures that may have an innocent explanation."""
+    days = scored.days
+    steps = np.diff(days)
+    is_gap = steps > _MAX_GAP_DAYS
+    if is_gap.any():
+        longest = int(steps.argmax())
+        first, last = map(date.fromordinal, days[longest : longest + 2])
+        yield (
+            f"gaps of over {_MAX_GAP_DAYS} days: {is_gap.sum():,}, the longest from {first} to "
+            f"{last}"
+        )
+    elif len(steps) >= _MIN_DAYS and np.median(steps) > 4:
         yield "the rows are not daily, and zones and capital take each for one day"
-    if (leaps := _leaps(track.var)).any():
-        yield f"VaR changes more than {_OTHER_UNITS} times over {which_days(track.days, leaps)}"
-    if (size := _size(track.pnl, track.var, level)) and not 1 / _ODD < size < _ODD:
-        yield f"VaR is {_times(size)} than these P&Ls call for; check its units and its horizon"
+
+    jumps = _find_jumps(scored.var)
+    if jumps.any():
+        yield f"VaR changes more than {_UNITS_FACTOR} times over {describe_days(days, jumps)}"
+
+    ratio = _ratio_to_normal_var(scored.pnl, scored.var, level)
+    if ratio and not 1 / _DOUBTFUL_FACTOR < ratio < _DOUBTFUL_FACTOR:
+        yield (
+            f"VaR is {_describe_ratio(ratio)} than these P&Ls call for; check its units and its "
+            "horizon"
+        )
         return
-    for start in range(0, len(track.days), _STRETCH):
-        rows = slice(start, start + _STRETCH)
-        size = _size(track.pnl[rows], track.var[rows], level)
-        if size and not 1 / _OTHER_UNITS < size < _OTHER_UNITS:
-            day = date.fromordinal(track.days[start])
-            yield f"around {day}, VaR is {_times(size)} than the P&L calls for; check its units"
+    for start in range(0, len(days), _WINDOW_DAYS):
+        rows = slice(start, start + _WINDOW_DAYS)
+        ratio = _ratio_to_normal_var(scored.pnl[rows], scored.var[rows], level)
+        if ratio and not 1 / _UNITS_FACTOR < ratio < _UNITS_FACTOR:
+            yield (
+                f"around {date.fromordinal(days[start])}, VaR is {_describe_ratio(ratio)} than the "
+                "P&L calls for; check its units"
+            )
             return
 
 
-def _leaps(var: Array) -> Mask:
-    before = np.append(var[:1], var[:-1])
-    return np.asarray(np.maximum(var, before) > _OTHER_UNITS * np.minimum(var, before))
+def _find_jumps(var: Array) -> Mask:
+    """Mark the days whose VaR is over 30 times larger or smaller than the previous day's."""
+    previous = np.append(var[:1], var[:-1])
+    return np.asarray(np.maximum(var, previous) > _UNITS_FACTOR * np.minimum(var, previous))
 
 
-def _size(pnl: Array, var: Array, level: float) -> float | None:
-    """The usual VaR over that of a normal P&L of this spread. None if too little varies to tell."""
-    sizes = np.abs(pnl - np.median(pnl))
-    spread = np.minimum(sizes, np.quantile(sizes, 0.98, method="lower")).mean() * np.sqrt(np.pi / 2)
-    if np.count_nonzero(sizes) < max(_FEWEST_DAYS - 1, len(pnl) / 10):
+def _ratio_to_normal_var(pnl: Array, var: Array, level: float) -> float | None:
+    """Return the median VaR divided by the VaR of a normal distribution with the P&L's spread.
+
+    The standard deviation is estimated as sqrt(pi / 2) times the mean absolute deviation from the
+    median, with the deviations capped at their 98th percentile. The result is None if the P&L
+    varies on too few days to measure, or if the median VaR is not positive.
+    """
+    deviations = np.abs(pnl - np.median(pnl))
+    capped = np.minimum(deviations, np.quantile(deviations, 0.98, method="lower"))
+    sigma = capped.mean() * np.sqrt(np.pi / 2)
+    if np.count_nonzero(deviations) < max(_MIN_DAYS - 1, len(pnl) / 10):
         return None
-    return float(np.median(var) / (spread * ndtri(level))) if np.median(var) > 0 else None
+    return float(np.median(var) / (sigma * ndtri(level))) if np.median(var) > 0 else None
 
 
-def _times(size: float) -> str:
-    return f"{size:,.0f} times larger" if size > 1 else f"{1 / size:,.0f} times smaller"
+def _describe_ratio(ratio: float) -> str:
+    return f"{ratio:,.0f} times larger" if ratio > 1 else f"{1 / ratio:,.0f} times smaller"

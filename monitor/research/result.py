@@ -1,4 +1,4 @@
-"""What `backtest` and `evaluate` give in Python. Each part is computed when it is first read."""
+"""The result that `backtest` and `evaluate` return."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,58 +9,89 @@ from monitor.files.ledger_table import ledger_table
 from monitor.research.scores import NamedPeriodScore, PeriodScore, Score, Subject, score
 from monitor.research.scoring_options import ScoringOptions
 
-_PLAIN = [name for name in PeriodScore.__struct_fields__ if name not in ("basel", "tests")]
+_SCALAR_FIELDS = [name for name in PeriodScore.__struct_fields__ if name not in ("basel", "tests")]
 
 
 @dataclass(frozen=True, repr=False)
 class Backtest:
+    """The daily forecasts of one or more VaR models, and the scores that they earned.
+
+    `backtest` and `evaluate` create this result. Start with `summary`, which is also what printing
+    the result shows. Each of the following attributes is computed when it is first read.
+
+    Attributes:
+        summary: A DataFrame with a row of statistics for each symbol, model and level.
+        by_year: A DataFrame of the main statistics for each calendar year.
+        by_period: A DataFrame of the main statistics for each of the named `periods`.
+        ledger: A DataFrame of every scored day's P&L and forecasts.
+        scores: The complete results, as a list of objects with the fields that `--json` prints.
+    """
+
     subjects: list[Subject]
     terms: ScoringOptions
-    _known: list[Score] = field(default_factory=list)  # the scores, if a cluster computed them
+    _cluster_scores: list[Score] = field(default_factory=list)  # Only a Dask cluster fills this.
 
     @cached_property
     def scores(self) -> list[Score]:
-        """Everything that `--json` prints."""
-        return self._known or [one for each in self.subjects for one in score(each, self.terms)]
+        """A `Score` for each symbol, model and level, with every figure that `--json` prints."""
+        if self._cluster_scores:
+            return self._cluster_scores
+        return [record for subject in self.subjects for record in score(subject, self.terms)]
 
     @cached_property
     def ledger(self) -> pd.DataFrame:
-        """One row for each symbol, model, level and scored day, in that order."""
-        ordered = sorted(self.subjects, key=lambda each: each.symbol)
-        tables = (ledger_table(each.symbol, each.ledger) for each in ordered)
+        """The P&L and forecasts, with a row for each symbol, model, level and day, in that order.
+
+        A row's `var` and `es` are the positive losses that were forecast the day before, in the
+        units of `pnl`. `exception` is 1 if the loss exceeded the VaR. `exceptions` is the count
+        over the last 250 scored days, which sets the Basel `zone`.
+        """
+        subjects = sorted(self.subjects, key=lambda subject: subject.symbol)
+        tables = (ledger_table(subject.symbol, subject.ledger) for subject in subjects)
         return pd.concat(tables, ignore_index=True)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """One row for each symbol, model and level, with each loss and each test's p-values."""
+        """The statistics over all scored days, with a row for each symbol, model and level.
+
+        The columns include the number of `exceptions`, the `verdict`, the `mean_capital` and each
+        loss function. Each test has two, such as `kupiec_pvalue` and `kupiec_exact_pvalue`.
+        """
         return pd.DataFrame(
-            _about(each) | _figures(each) | each.losses | {"note": each.note}
-            for each in self.scores
+            _key_columns(record) | _figure_columns(record) | record.losses | {"note": record.note}
+            for record in self.scores
         )
 
     @cached_property
     def by_year(self) -> pd.DataFrame:
-        return _parts([(each, part) for each in self.scores for part in each.years])
+        """The main statistics for each symbol, model, level and year. `period` holds the year."""
+        return _period_table([(record, year) for record in self.scores for year in record.years])
 
     @cached_property
     def by_period(self) -> pd.DataFrame:
-        return _parts([(each, part) for each in self.scores for part in each.periods])
+        """The main statistics for each symbol, model, level and named period, if any were given."""
+        return _period_table(
+            [(record, period) for record in self.scores for period in record.periods]
+        )
 
     def __repr__(self) -> str:
         return repr(self.summary)
 
 
-def _parts(parts: list[tuple[Score, NamedPeriodScore]]) -> pd.DataFrame:
-    return pd.DataFrame(_about(of) | {"period": part.name} | _figures(part) for of, part in parts)
+def _period_table(rows: list[tuple[Score, NamedPeriodScore]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        _key_columns(record) | {"period": period.name} | _figure_columns(period)
+        for record, period in rows
+    )
 
 
-def _about(each: Score) -> dict[str, object]:
-    return {"symbol": each.symbol, "model": each.model, "level": each.level}
+def _key_columns(record: Score) -> dict[str, object]:
+    return {"symbol": record.symbol, "model": record.model, "level": record.level}
 
 
-def _figures(record: PeriodScore) -> dict[str, object]:
-    figures = {name: getattr(record, name) for name in _PLAIN}
-    figures["mean_capital"] = record.basel and record.basel.mean_capital
+def _figure_columns(record: PeriodScore) -> dict[str, object]:
+    figures = {name: getattr(record, name) for name in _SCALAR_FIELDS}
+    figures["mean_capital"] = record.basel.mean_capital if record.basel else None
     for name, test in record.tests.items():
         figures |= {f"{name}_pvalue": test.pvalue, f"{name}_exact_pvalue": test.exact_pvalue}
     return figures

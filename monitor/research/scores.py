@@ -1,4 +1,4 @@
-"""A ledger's scores. `backtest`, `evaluate` and `report` all come here."""
+"""Scoring a ledger's forecasts. `backtest`, `evaluate` and `report` all use this code."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -23,7 +23,8 @@ from monitor.scoring.comparison import Comparison, compare
 from monitor.scoring.losses import mean_losses, pinball
 from monitor.scoring.outcome import StatisticalResult
 
-_DOUBTS = {
+# Each of these ledger flags gives a caveat, which starts with the words here.
+_FLAG_CAVEATS = {
     "backfilled": "backfilled, and so never issued,",
     "suspect": "the price is suspect",
     "stale": "the price is stale",
@@ -34,186 +35,226 @@ _DOUBTS = {
 
 @dataclass(frozen=True)
 class Subject:
-    """One series under test."""
+    """An instrument or a book to be scored, with the ledger of its P&L and forecasts."""
 
     symbol: str
-    # "difference" also where they are not known, so that no figure shows as a percent
+    # The type is "difference" also when the units are unknown, so that no figure is shown as a
+    # percentage.
     return_type: ReturnType
     ledger: Ledger
-    notes: Mapping[str, str] = field(default_factory=dict)  # by model
+    notes: Mapping[str, str] = field(default_factory=dict)  # The keys are the models' names.
     short: bool = False
-    first_day: int = 0  # rows before it are not scored, and only feed the figures that roll
-    # which no longer run, and so must not cut the others' comparison short
+    # Rows before this date ordinal are not scored. They only contribute to the rolling count of
+    # exceptions and to the capital.
+    first_day: int = 0
+    # The desk has stopped running these models and levels. Unless one is the benchmark, they are
+    # left out of the comparison of models, which would otherwise end on their last day.
     former: ForecastKeys = ()
-    book: BookState | None = None  # if that is what it is, as it stands at the end
+    book: BookState | None = None  # A book has its state on the last day here.
 
     @property
     def title(self) -> str:
-        currency = self.book and self.book.config.currency
-        return (
-            f"book {self.symbol}{f' ({currency})' if currency else ''}"
-            if self.book
-            else self.symbol
-        )
+        """The name to show in a heading, such as "SPX" or "book rates (EUR)"."""
+        if not self.book:
+            return self.symbol
+        currency = self.book.config.currency
+        return f"book {self.symbol} ({currency})" if currency else f"book {self.symbol}"
 
 
 class PeriodScore(Struct, frozen=True, kw_only=True):
-    """How one model did at one level, over some consecutive days."""
+    """The performance of one model at one level, over a run of consecutive scored days.
+
+    The figures that need at least one day are None if the period has no scored day.
+    """
 
     start: date | None
     end: date | None
     days: int
     exceptions: int
-    expected: float
-    rate: float | None
+    expected: float  # A correct model would have this many exceptions, on average.
+    rate: float | None  # This is the share of the days that were exceptions.
     verdict: Verdict | None
-    pinball: float | None
-    zone: Zone | None  # on the last day
-    worst: int | None  # the highest 250-day count
-    cost: float | None  # the mean capital on those of the days that all the models scored
+    pinball: float | None  # This is the mean pinball loss, for which lower is better.
+    zone: Zone | None  # This is the Basel zone on the last day.
+    worst: int | None  # This is the highest count of exceptions in any window of 250 days.
+    # The cost is the mean capital over those days of the period that every model scored. It exists
+    # only at the 99% level.
+    cost: float | None
     basel: capital.Basel | None
     tests: dict[str, StatisticalResult]
 
 
 class NamedPeriodScore(PeriodScore, frozen=True):
-    """A year, or a named period. Its 250-day counts and its capital see the days before it."""
+    """The performance of a model in one calendar year, or in a period that the user has named.
+
+    The 250-day counts of exceptions and the capital also take in the days before the period.
+    """
 
     name: str
 
 
 class Score(PeriodScore, frozen=True):
-    """Over all the scored days of a series."""
+    """The performance of one model at one level, over all the scored days of a series."""
 
     symbol: str
     model: str
     level: float
     short: bool
-    book: str | None  # the same as `symbol`, if it is a book's
-    note: str  # why the model has no forecast at the end, or what is amiss with it
-    flags: dict[str, int]  # the days that have each of the ledger's
+    book: str | None  # This equals `symbol` for a book, and is None for an instrument.
+    note: str  # The note says why the model has no forecast at the end, or what is wrong with it.
+    flags: dict[str, int]  # This gives the number of days that have each of the ledger's flags.
     losses: dict[str, float | None]
-    loss_reasons: dict[str, str]  # for those that are None
+    loss_reasons: dict[str, str]  # Each loss that is None has its reason here.
     comparison: Comparison | None
     years: list[NamedPeriodScore]
     periods: list[NamedPeriodScore]
 
     @property
     def caveats(self) -> list[str]:
-        """What a reader of the verdict has to know."""
-        said = [self.note] if self.note else []
+        """The warnings that a reader needs in order to judge the verdict."""
+        messages = [self.note] if self.note else []
         if 0 < self.days < BACKTEST_DAYS:
-            said.append(f"under {BACKTEST_DAYS} scored days, the tests seldom catch a wrong model")
-        for flag, words in _DOUBTS.items():
-            if days := self.flags[flag]:
-                said.append(f"{words} on {days:,} of the days")
+            messages.append(
+                f"under {BACKTEST_DAYS} scored days, the tests seldom catch a wrong model"
+            )
+        for flag, description in _FLAG_CAVEATS.items():
+            if self.flags[flag]:
+                messages.append(f"{description} on {self.flags[flag]:,} of the days")
         if self.basel and self.basel.reason and self.level == capital.LEVEL:
-            said.append(self.basel.reason)
-        return said
+            messages.append(self.basel.reason)
+        return messages
 
 
 def score(
     subject: Subject, terms: ScoringOptions, thorough: bool = True, yearly: bool = True
 ) -> list[Score]:
-    """One for each track of the ledger.
+    """Return a score for each model and level in the subject's ledger, in the ledger's order.
 
-    Unless it is `thorough`, only the core tests are run, and models are not compared.
+    If `thorough` is false, only the Kupiec, independence and conditional coverage tests are run,
+    and the models are not compared. If `yearly` is false, the scores by year are left out.
     """
-    everything = [
-        ModelScorer(subject, model, level) for model, level in subject.ledger.forecast_keys
-    ]
-    shared, comparisons = {}, {}
-    for level in {each.level for each in everything}:
-        rivals = [
-            each
-            for each in everything
-            if each.level == level and len(each.days)
-            if (each.model, level) not in subject.former or each.model == terms.benchmark
+    scorers = [ModelScorer(subject, model, level) for model, level in subject.ledger.forecast_keys]
+
+    # At each level, the models are compared on the days that all of them scored.
+    shared_days_by_level = {}
+    comparisons = {}
+    for level in {scorer.level for scorer in scorers}:
+        compared = [
+            scorer
+            for scorer in scorers
+            if scorer.level == level and len(scorer.days)
+            if (scorer.model, level) not in subject.former or scorer.model == terms.benchmark
         ]
-        shared[level] = reduce(
-            np.intersect1d, [each.days for each in rivals] or [np.empty(0, np.int64)]
+        shared_days = reduce(
+            np.intersect1d, [scorer.days for scorer in compared] or [np.empty(0, np.int64)]
         )
-        if thorough and rivals:
+        shared_days_by_level[level] = shared_days
+        if thorough and compared:
             samples = {
-                each.model: each.sample[np.isin(each.days, shared[level])] for each in rivals
+                scorer.model: scorer.sample[np.isin(scorer.days, shared_days)]
+                for scorer in compared
             }
-            comparisons[level] = compare(samples, terms.benchmark or rivals[0].model)
+            comparisons[level] = compare(samples, terms.benchmark or compared[0].model)
 
     scores = []
-    for each in everything:
-        losses, reasons = mean_losses(each.sample)
-        note, days = subject.notes.get(each.model, ""), shared[each.level]
-        if (each.model, each.level) in subject.former:
-            note, days = f"at {format_level(each.level)}, it no longer runs on this desk", days[:0]
+    for scorer in scorers:
+        losses, loss_reasons = mean_losses(scorer.sample)
+        note = subject.notes.get(scorer.model, "")
+        shared_days = shared_days_by_level[scorer.level]
+        if (scorer.model, scorer.level) in subject.former:
+            note = f"at {format_level(scorer.level)}, it no longer runs on this desk"
+            shared_days = np.empty(0, np.int64)
+        years = _calendar_years(scorer.days) if yearly else []
         scores.append(
             Score(
                 symbol=subject.symbol,
-                model=each.model,
-                level=each.level,
+                model=scorer.model,
+                level=scorer.level,
                 short=subject.short,
                 book=subject.book.name if subject.book else None,
                 note=note,
-                flags=each.flags,
+                flags=scorer.flags,
                 losses=losses,
-                loss_reasons=reasons,
-                comparison=comparisons.get(each.level, {}).get(each.model),
-                years=[each.part(year, days) for year in _years(each.days)] if yearly else [],
-                periods=[each.part(period, days) for period in terms.periods],
-                **asdict(each.record(slice(None), TESTS if thorough else CORE, days)),
+                loss_reasons=loss_reasons,
+                comparison=comparisons.get(scorer.level, {}).get(scorer.model),
+                years=[scorer.score_period(year, shared_days) for year in years],
+                periods=[scorer.score_period(period, shared_days) for period in terms.periods],
+                **asdict(scorer.score_rows(slice(None), TESTS if thorough else CORE, shared_days)),
             )
         )
     return scores
 
 
 def caveats(scores: Iterable[Score]) -> dict[str, str]:
-    """Each that any of the scores has, with the names of its models."""
+    """Return each caveat that any of the scores has, mapped to the names of the models concerned.
+
+    The names are joined by commas.
+    """
     models: dict[str, dict[str, None]] = {}
-    for each in scores:
-        for caveat in each.caveats:
-            models.setdefault(caveat, {})[each.model] = None
+    for record in scores:
+        for caveat in record.caveats:
+            models.setdefault(caveat, {})[record.model] = None
     return {caveat: ", ".join(names) for caveat, names in models.items()}
 
 
 class ModelScorer:
-    """A track's scored days, with the figures that roll from day to day."""
+    """Scores one model at one level, over any range of its days.
+
+    `days`, `sample`, `counts` (the exceptions in the last 250 days) and `charges` (the capital)
+    have an entry for each scored day from the subject's `first_day` on. The counts and charges are
+    computed on the whole ledger first, so they take earlier days into account.
+    """
 
     def __init__(self, subject: Subject, model: str, level: float) -> None:
-        track = subject.ledger.scored_days(model, level)
-        counts, shown = track.counts, track.days >= subject.first_day
-        self.model, self.level = model, level
-        self.days, self.sample = track.days[shown], track.sample(level)[shown]
-        self.counts, self.charges = counts[shown], track.charges[shown]
-        self.flags = {"backfilled": int(np.sum(~track.issued[shown]))} | {
-            str(flag.name).lower(): int(np.count_nonzero(track.flags[shown] & flag))
+        scored = subject.ledger.scored_days(model, level)
+        is_included = scored.days >= subject.first_day
+        self.model = model
+        self.level = level
+        self.days = scored.days[is_included]
+        self.sample = scored.sample(level)[is_included]
+        self.counts = scored.counts[is_included]
+        self.charges = scored.charges[is_included]
+        self.flags = {"backfilled": int(np.sum(~scored.issued[is_included]))} | {
+            str(flag.name).lower(): int(np.count_nonzero(scored.flags[is_included] & flag))
             for flag in Flag
         }
 
-    def part(self, period: Period, shared: Days) -> NamedPeriodScore:
-        rows = slice(*np.searchsorted(self.days, (period.first, period.last + 1)))
-        return NamedPeriodScore(name=period.name, **asdict(self.record(rows, CORE, shared)))
+    def score_period(self, period: Period, shared_days: Days) -> NamedPeriodScore:
+        """Return the score over a year or a named period, with only the three core tests."""
+        start, stop = np.searchsorted(self.days, (period.first, period.last + 1))
+        record = self.score_rows(slice(start, stop), CORE, shared_days)
+        return NamedPeriodScore(name=period.name, **asdict(record))
 
-    def record(self, rows: slice, tests: Iterable[str], shared: Days) -> PeriodScore:
-        """`shared` are the days that all the models scored."""
-        sample, days, counts = self.sample[rows], self.days[rows], self.counts[rows]
-        outcomes, charges = run_tests(sample, tests), self.charges[rows]
-        alike, some = np.isin(days, shared) & ~np.isnan(charges), len(days) > 0
-        is_comparable = self.level == capital.LEVEL and alike.any()
+    def score_rows(self, rows: slice, tests: Iterable[str], shared_days: Days) -> PeriodScore:
+        """Return the score over a slice of `days`, with the results of the named tests.
+
+        `shared_days` are the days that every model scored. The `cost` is averaged over only those.
+        """
+        sample = self.sample[rows]
+        days = self.days[rows]
+        counts = self.counts[rows]
+        charges = self.charges[rows]
+        outcomes = run_tests(sample, tests)
+        has_days = len(days) > 0
+        is_comparable = np.isin(days, shared_days) & ~np.isnan(charges)
+        has_cost = self.level == capital.LEVEL and is_comparable.any()
         return PeriodScore(
-            start=date.fromordinal(days[0]) if some else None,
-            end=date.fromordinal(days[-1]) if some else None,
+            start=date.fromordinal(days[0]) if has_days else None,
+            end=date.fromordinal(days[-1]) if has_days else None,
             days=len(days),
             exceptions=sample.count,
             expected=round(len(days) * sample.chance, 9),
-            rate=sample.count / len(days) if some else None,
+            rate=sample.count / len(days) if has_days else None,
             verdict=verdict(sample, outcomes),
-            pinball=float(pinball(sample).mean()) if some else None,
-            zone=zone(counts.item(-1), self.level) if some else None,
-            worst=int(counts.max()) if some else None,
-            cost=float(charges[alike].mean()) if is_comparable else None,
-            basel=capital.basel(self.level, counts, charges) if some else None,
+            pinball=float(pinball(sample).mean()) if has_days else None,
+            zone=zone(counts.item(-1), self.level) if has_days else None,
+            worst=int(counts.max()) if has_days else None,
+            cost=float(charges[is_comparable].mean()) if has_cost else None,
+            basel=capital.basel(self.level, counts, charges) if has_days else None,
             tests=outcomes,
         )
 
 
-def _years(days: Days) -> list[Period]:
+def _calendar_years(days: Days) -> list[Period]:
     years = sorted({date.fromordinal(day).year for day in days.tolist()})
     return [Period.of(str(year), date(year, 1, 1), date(year, 12, 31)) for year in years]

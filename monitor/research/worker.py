@@ -1,4 +1,8 @@
-"""What a Dask worker does with a task, once it is known to compute as the client would."""
+"""The Dask worker's side of a backtest: its software versions, and the function that runs a task.
+
+A client imports `VERSIONS`, `PROCESSOR` and `answer` by name on workers that may have another
+release of varmon. Keep those names, so that such a worker is reported as having the wrong version.
+"""
 
 import hashlib
 import pickle
@@ -13,12 +17,14 @@ from monitor.research.tasks import perform
 
 
 def _source_digest() -> str:
-    """Two checkouts can share a version number, and still differ."""
+    """Return a hash of varmon's source, because two checkouts can differ under one version."""
     paths = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
-    return hashlib.sha256("".join(p.read_text("utf-8") for p in paths).encode()).hexdigest()[:8]
+    source = "".join(path.read_text("utf-8") for path in paths)
+    return hashlib.sha256(source.encode()).hexdigest()[:8]
 
 
-# Read on import, so that a worker that outlives an upgrade tells of the code that it is running.
+# The versions are read on import. A worker that was started before an upgrade therefore reports the
+# code that it is running, and not the code that is on its disk.
 VERSIONS = {"varmon": f"{__version__} (source {_source_digest()})"} | {
     name: version(name)
     for name in ("arch", "exchange-calendars", "numba", "numpy", "pandas", "scipy", "statsmodels")
@@ -26,5 +32,7 @@ VERSIONS = {"varmon": f"{__version__} (source {_source_digest()})"} | {
 PROCESSOR = f"{platform.machine()} {get_host_cpu_name()}"
 
 
-def answer(parcel: bytes) -> bytes:
-    return pickle.dumps(perform(*pickle.loads(parcel)))
+def answer(pickled_task: bytes) -> bytes:
+    """Run a pickled pair of a task and its scorer, and return the pickled result."""
+    task, scorer = pickle.loads(pickled_task)
+    return pickle.dumps(perform(task, scorer))
