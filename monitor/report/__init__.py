@@ -1,1 +1,4 @@
-"""Charts and HTML. Everything here is a pure function of the figures that it is given."""
+"""Charts and HTML for the status pages and the validation report.
+
+This package never reads Redis. It presents only the figures that its callers pass in.
+"""

@@ -1,4 +1,4 @@
-"""A report's chapter: one series at one level, with every model's figures and charts."""
+"""Building a chapter of the validation report: the figures and charts of a series at one level."""
 
 import base64
 import gzip
@@ -13,28 +13,32 @@ from monitor.desk.books.status import BookFigures, book_figures
 from monitor.files.ledger_table import ledger_table
 from monitor.market.returns import ReturnType
 from monitor.report import charts, distributions
-from monitor.report.instrument import Loss, losses_in
+from monitor.report.instrument import NotableDay, find_notable_days
 from monitor.research.scores import ModelScorer, NamedPeriodScore, Score, Subject, caveats
 from monitor.scoring import capital
 
-_LARGEST = 10
+_LARGEST_EXCEPTIONS = 10
 
 
 @dataclass(frozen=True, slots=True)
 class Chapter:
+    """Everything that the template chapter.html shows for one series at one level."""
+
     symbol: str
     level: float
     return_type: ReturnType
     scores: list[Score]
-    largest: dict[str, list[Loss]]  # by model: those most times their VaR, and any with a note
-    charts: str  # JSON, gzipped and in base 64
-    is_thinned: bool
-    is_stressed: bool  # whether its capital has a term for stressed VaR
-    book: BookFigures | None  # by the first model, as it stands at the end
+    # Each model maps to its ten largest exceptions relative to their VaR, and any day with a note.
+    largest_exceptions: dict[str, list[NotableDay]]
+    packed_charts: str  # The charts are JSON that is gzipped and then encoded in Base64.
+    is_thinned: bool  # If this is true, the charts show only a selection of the days.
+    has_stressed_var: bool  # If this is true, the capital includes a term for stressed VaR.
+    book: BookFigures | None  # A book has its first model's figures on the last day here.
 
     @property
     def scored(self) -> list[Score]:
-        return [each for each in self.scores if each.days]
+        """The scores of the models that have at least one scored day."""
+        return [score for score in self.scores if score.days]
 
     @property
     def caveats(self) -> dict[str, str]:
@@ -42,74 +46,104 @@ class Chapter:
 
     @property
     def years(self) -> list[tuple[str, dict[str, NamedPeriodScore]]]:
-        """Each with its record by model."""
-        found: dict[str, dict[str, NamedPeriodScore]] = {}
-        for each in self.scores:
-            for year in each.years:
-                found.setdefault(year.name, {})[each.model] = year
-        return sorted(found.items())
+        """The years in ascending order, each paired with its scores by model."""
+        by_year: dict[str, dict[str, NamedPeriodScore]] = {}
+        for score in self.scores:
+            for year in score.years:
+                by_year.setdefault(year.name, {})[score.model] = year
+        return sorted(by_year.items())
 
 
-def chapter(subject: Subject, scores: Sequence[Score], points: int) -> Chapter:
-    """`scores` are of one level. A line in a chart has at most about so many `points`."""
-    level, return_type = scores[0].level, subject.return_type
-    figures, largest, charges = [], {}, []
-    for each in (each for each in scores if each.days):
-        rows = ledger_table(subject.symbol, subject.ledger, each.model, level)
-        scored = ModelScorer(subject, each.model, level)
-        rows, sample = rows[-each.days :].assign(capital=scored.charges), scored.sample
-        broken = rows.assign(times=rows["pnl"] / -rows["var"].abs())
-        broken = broken.sort_values("times", ascending=False, kind="stable")
-        largest[each.model] = [
-            loss for place, loss in enumerate(losses_in(broken)) if place < _LARGEST or loss.note
-        ]
-        rows = _rounded(rows, ["pnl", "var", "es", "capital"])
-        if len(charged := rows.dropna(subset="capital")):
-            charges.append(charged[_extremes(charged["capital"], points)])
-        shown = _extremes(rows["pnl"], points) | (sample.marks & (sample.count < 20 * points))
-        steps = _steps(rows, points)
-        figures.append(
-            {
-                "pnl": charts.pnl_against_var(rows[shown], return_type),
-                "count": charts.count_against_zones(steps, level),
-                "qq": distributions.qq(sample),
-                "pit": distributions.pit_histogram(sample),
-                "excess": distributions.mean_excess(sample),
-            }
-        )
+def build_chapter(subject: Subject, scores: Sequence[Score], max_points: int) -> Chapter:
+    """Return the chapter for a subject's scores, which must all be at the same level.
+
+    A chart's line that would have more than `max_points` points is thinned to about that many.
+    """
+    level = scores[0].level
+    return_type = subject.return_type
+    model_charts = []
+    largest_exceptions = {}
+    capital_rows = []
+    for score in scores:
+        if not score.days:
+            continue
+        scorer = ModelScorer(subject, score.model, level)
+        sample = scorer.sample
+        rows = ledger_table(subject.symbol, subject.ledger, score.model, level)
+        rows = rows[-score.days :].assign(capital=scorer.charges)
+        largest_exceptions[score.model] = _largest_exceptions(rows)
+
+        rows = _round_for_charts(rows, ["pnl", "var", "es", "capital"])
+        with_capital = rows.dropna(subset="capital")
+        if len(with_capital):
+            capital_rows.append(with_capital[_thin(with_capital["capital"], max_points)])
+        is_drawn = _thin(rows["pnl"], max_points)
+        if sample.count < 20 * max_points:  # Every exception is drawn, unless there are too many.
+            is_drawn |= sample.marks
+        count_changes = _count_changes(rows, max_points)
+        figures = {
+            "pnl": charts.pnl_against_var(rows[is_drawn], return_type),
+            "count": charts.count_against_zones(count_changes, level),
+            "qq": distributions.qq_plot(sample),
+            "pit": distributions.pit_histogram(sample),
+            "excess": distributions.mean_excess_plot(sample),
+        }
         if level == capital.LEVEL:
-            figures[-1]["multiplier"] = charts.multiplier(steps)
-    shared = {}
-    if level == capital.LEVEL and charges:
-        shared["capital"] = charts.by_model(
-            pd.concat(charges), "capital", list(largest), return_type
+            figures["multiplier"] = charts.multiplier_history(count_changes)
+        model_charts.append(figures)
+
+    shared_charts = {}
+    if level == capital.LEVEL and capital_rows:
+        shared_charts["capital"] = charts.by_model(
+            pd.concat(capital_rows), "capital", list(largest_exceptions), return_type
         )
-    packed = gzip.compress(msgspec.json.encode({"shared": shared, "models": figures}), 6, mtime=0)
-    is_thinned = any(each.days > points for each in scores)
-    encoded = base64.b64encode(packed).decode()
-    standing = book_figures(subject.book) if subject.book else []
-    book = next((each for each in standing if each.level == level), None)
-    kind = is_thinned, subject.ledger.stressed is not None
-    return Chapter(subject.title, level, return_type, list(scores), largest, encoded, *kind, book)
+    charts_json = msgspec.json.encode({"shared": shared_charts, "models": model_charts})
+    all_book_figures = book_figures(subject.book) if subject.book else []
+    return Chapter(
+        symbol=subject.title,
+        level=level,
+        return_type=return_type,
+        scores=list(scores),
+        largest_exceptions=largest_exceptions,
+        packed_charts=base64.b64encode(gzip.compress(charts_json, 6, mtime=0)).decode(),
+        is_thinned=any(score.days > max_points for score in scores),
+        has_stressed_var=subject.ledger.stressed is not None,
+        book=next((book for book in all_book_figures if book.level == level), None),
+    )
 
 
-def _extremes(values: "pd.Series[float]", points: int) -> np.ndarray:
-    """All the days, or the ends and the lowest and highest of each stretch, so no spike is lost."""
-    kept = np.full(len(values), len(values) <= points)
-    stretch = np.arange(len(values)) * (points // 2) // len(values)
-    ordered = np.lexsort((values.to_numpy(), stretch))
-    starts = np.flatnonzero(np.diff(stretch, prepend=-1))
-    kept[[0, -1, *ordered[starts], *ordered[starts - 1]]] = True
-    return kept
+def _largest_exceptions(rows: pd.DataFrame) -> list[NotableDay]:
+    """Return the ten exceptions with the highest ratio of loss to VaR, and all days with a note."""
+    ranked = rows.assign(times_var=rows["pnl"] / -rows["var"].abs())
+    ranked = ranked.sort_values("times_var", ascending=False, kind="stable")
+    days = find_notable_days(ranked)
+    return [day for rank, day in enumerate(days) if rank < _LARGEST_EXCEPTIONS or day.note]
 
 
-def _steps(rows: pd.DataFrame, points: int) -> pd.DataFrame:
-    """The days on which the rolling count changes, and the last."""
+def _thin(values: "pd.Series[float]", max_points: int) -> np.ndarray:
+    """Return a mask that keeps about `max_points` of the values, or all if there are no more.
+
+    The values are divided into consecutive buckets. The mask keeps the first and last value, and
+    the lowest and highest of each bucket, so that no spike disappears from the chart.
+    """
+    is_kept = np.full(len(values), len(values) <= max_points)
+    buckets = np.arange(len(values)) * (max_points // 2) // len(values)
+    order = np.lexsort((values.to_numpy(), buckets))
+    bucket_starts = np.flatnonzero(np.diff(buckets, prepend=-1))
+    is_kept[[0, -1, *order[bucket_starts], *order[bucket_starts - 1]]] = True
+    return is_kept
+
+
+def _count_changes(rows: pd.DataFrame, max_points: int) -> pd.DataFrame:
+    """Return the rows on which the 250-day count of exceptions changes, and the last row."""
     changes = rows[(rows["exceptions"].diff() != 0) | (rows["date"] == rows["date"].iloc[-1])]
-    return pd.DataFrame(changes[_extremes(changes["exceptions"], 10 * points)])
+    return pd.DataFrame(changes[_thin(changes["exceptions"], 10 * max_points)])
 
 
-def _rounded(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """To about five digits, which is all that a chart shows, and a third of the size."""
-    usual = float(rows["var"].abs().median()) or 1.0
-    return rows.round(dict.fromkeys(columns, 3 - int(np.floor(np.log10(usual)))))
+def _round_for_charts(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Round the columns to the decimal place that gives the median VaR four significant digits.
+
+    A chart shows no more than that, and the rounded figures take a third of the space.
+    """
+    median_var = float(rows["var"].abs().median()) or 1.0
+    return rows.round(dict.fromkeys(columns, 3 - int(np.floor(np.log10(median_var)))))

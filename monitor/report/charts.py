@@ -1,4 +1,8 @@
-"""Plotly figures of the ledger, as plain data. Their colours suit a light or a dark page."""
+"""Charts of a ledger over time, built as the plain dictionaries that Plotly's JavaScript draws.
+
+The rows that these functions take come from `ledger_table`. The colours suit both a light and a
+dark page.
+"""
 
 from collections.abc import Sequence
 from html import escape
@@ -14,10 +18,10 @@ from monitor.scoring.capital import multipliers
 Figure = dict[str, Any]
 
 GREY, BLUE, GRID = "#8b95a5", "#3b82f6", "rgba(139,149,165,0.2)"
-_ZONES = {"green": "#22a06b", "yellow": "#e2a400", "red": "#e5484d"}
+_ZONE_COLOURS = {"green": "#22a06b", "yellow": "#e2a400", "red": "#e5484d"}
 _HIDDEN = {"visible": False}
-COLOURS = (BLUE, "#f0883e", "#14b8a6", "#b866e8", "#e2629b", "#8a9a2b", GREY)
-LOOK: Figure = {
+_MODEL_COLOURS = (BLUE, "#f0883e", "#14b8a6", "#b866e8", "#e2629b", "#8a9a2b", GREY)
+BASE_LAYOUT: Figure = {
     "margin": {"l": 48, "r": 8, "t": 8, "b": 28},
     "paper_bgcolor": "rgba(0,0,0,0)",
     "plot_bgcolor": "rgba(0,0,0,0)",
@@ -26,21 +30,27 @@ LOOK: Figure = {
 
 
 def pnl_against_var(rows: pd.DataFrame, return_type: ReturnType) -> Figure:
-    """`rows` are one model's at one level. VaR and ES are drawn as the losses that they are."""
-    broken = rows[rows["exception"] == 1]
-    marker = {"symbol": "x", "size": 8, "color": _ZONES["red"]}
+    """Return a chart of daily P&L, VaR and ES, with the exceptions marked.
+
+    `rows` belong to one model at one level. VaR and ES are losses, so they are drawn below zero.
+    """
+    exceptions = rows[rows["exception"] == 1]
+    marker = {"symbol": "x", "size": 8, "color": _ZONE_COLOURS["red"]}
     return _figure(
         _line("P&L", rows, rows["pnl"], color=GREY, width=1),
         _line("ES", rows, -rows["es"], color=BLUE, width=1, dash="dot") | {"opacity": 0.6},
         _line("VaR", rows, -rows["var"], color=BLUE, width=2),
-        _line("exception", broken, broken["pnl"])
+        _line("exception", exceptions, exceptions["pnl"])
         | {"mode": "markers", "marker": marker, "cliponaxis": False},
-        yaxis=_amounts(return_type),
+        yaxis=_amount_axis(return_type),
     )
 
 
 def count_against_zones(rows: pd.DataFrame, level: float) -> Figure:
-    """Each band is named, so that no zone is told by its colour alone."""
+    """Return a chart of one model's 250-day count of exceptions, over bands for the Basel zones.
+
+    Each band is labelled, so that a reader does not have to tell the zones apart by colour.
+    """
     yellow, red = thresholds(level)
     top = max([red + 2, *rows["exceptions"]]) + 1
     edges = {"green": (0, yellow), "yellow": (yellow, red), "red": (red, top + 0.5)}
@@ -53,7 +63,7 @@ def count_against_zones(rows: pd.DataFrame, level: float) -> Figure:
             "x1": 1,
             "y0": low - 0.5,
             "y1": high - 0.5,
-            "fillcolor": _ZONES[zone],
+            "fillcolor": _ZONE_COLOURS[zone],
             "opacity": 0.18,
             "line": {"width": 0},
             "label": {"text": f" {zone}", "textposition": "top left"},
@@ -68,7 +78,8 @@ def count_against_zones(rows: pd.DataFrame, level: float) -> Figure:
     )
 
 
-def multiplier(rows: pd.DataFrame) -> Figure:
+def multiplier_history(rows: pd.DataFrame) -> Figure:
+    """Return a chart of the Basel capital multiplier, from one model's rows at the 99% level."""
     factors = pd.Series(multipliers(rows["exceptions"].to_numpy()))
     return _figure(
         _line("multiplier", rows, factors, color=BLUE, width=2, shape="hv"),
@@ -80,52 +91,56 @@ def multiplier(rows: pd.DataFrame) -> Figure:
 def by_model(
     table: pd.DataFrame, column: str, models: Sequence[str], return_type: ReturnType
 ) -> Figure:
-    lines = [
-        _line(model, rows, rows[column], color=colour, width=2 if model == models[0] else 1.2)
-        for model, colour in zip(models, cycle(COLOURS))
-        for rows in [table[table["model"] == model]]
-    ]
-    return _figure(*lines, yaxis=_amounts(return_type) | {"rangemode": "tozero"}, showlegend=True)
+    """Return a chart of a table's column, with a line for each model. The first is thicker."""
+    lines = []
+    for model, colour in zip(models, cycle(_MODEL_COLOURS)):
+        rows = table[table["model"] == model]
+        width = 2 if model == models[0] else 1.2
+        lines.append(_line(model, rows, rows[column], color=colour, width=width))
+    return _figure(
+        *lines, yaxis=_amount_axis(return_type) | {"rangemode": "tozero"}, showlegend=True
+    )
 
 
-def blank(words: str) -> Figure:
-    """In place of a chart that cannot be drawn."""
-    note = {"text": words, "showarrow": False, "xref": "paper", "yref": "paper"}
+def placeholder(message: str) -> Figure:
+    """Return a figure that shows only a message, to stand in for a chart that cannot be drawn."""
+    note = {"text": message, "showarrow": False, "xref": "paper", "yref": "paper"}
     return {
         "data": [],
-        "layout": LOOK | {"annotations": [note], "xaxis": _HIDDEN, "yaxis": _HIDDEN},
+        "layout": BASE_LAYOUT | {"annotations": [note], "xaxis": _HIDDEN, "yaxis": _HIDDEN},
     }
 
 
-def _line(name: str, rows: pd.DataFrame, values: "pd.Series[float]", **line: object) -> Figure:
-    """Plotly reads tags in a name, so it is escaped."""
+def _line(name: str, rows: pd.DataFrame, values: "pd.Series[float]", **style: object) -> Figure:
+    """Return a line of `values` by the rows' dates. Its name is escaped, as Plotly reads HTML."""
     days = rows["date"].to_numpy("datetime64[D]").astype(str).tolist()
     return {
         "name": escape(name, quote=False),
         "x": days,
         "y": values.tolist(),
         "mode": "lines",
-        "line": line,
+        "line": style,
     }
 
 
-def _amounts(return_type: ReturnType) -> Figure:
+def _amount_axis(return_type: ReturnType) -> Figure:
     if return_type == "difference":
         return {"hoverformat": ".4~g"}
     return {"tickformat": ".2~%", "hoverformat": ".2%"}
 
 
 def _figure(*traces: Figure, yaxis: Figure, **layout: object) -> Figure:
-    span = [day for trace in traces for day in trace["x"][:1] + trace["x"][-1:]]
-    if not span:
-        return blank("No day has been scored yet.")
+    """Return a chart of the traces over a date axis, or a placeholder if they are all empty."""
+    end_dates = [day for trace in traces for day in trace["x"][:1] + trace["x"][-1:]]
+    if not end_dates:
+        return placeholder("No day has been scored yet.")
     xaxis = {"type": "date", "gridcolor": GRID, "hoverformat": "%Y-%m-%d"}
     return {
         "data": traces,
         "layout": {
-            **LOOK,
+            **BASE_LAYOUT,
             "hovermode": "x unified",
-            "xaxis": xaxis | {"range": [min(span), max(span)]},
+            "xaxis": xaxis | {"range": [min(end_dates), max(end_dates)]},
             "yaxis": {"gridcolor": GRID, "zeroline": False, "fixedrange": True} | yaxis,
             **layout,
         },

@@ -1,84 +1,105 @@
-"""Charts of how the P&L was distributed, beside what the forecasts said."""
+"""Charts that compare the distribution of the realised P&L with the forecast distributions.
+
+A day's PIT (probability integral transform) is the probability that its forecast gave to a P&L
+lower than the one that occurred. Under a correct model, the PITs are uniform between 0 and 1.
+"""
 
 import numpy as np
 from scipy.special import ndtri
 
 from monitor.arrays import Array
-from monitor.report.charts import BLUE, GREY, GRID, LOOK, Figure, blank
+from monitor.report.charts import BASE_LAYOUT, BLUE, GREY, GRID, Figure, placeholder
 from monitor.scoring.density import normal_scores
 from monitor.scoring.sample import BacktestSample
 
-_BINS = 20
-_EXTREMES = 40  # at each end of a QQ plot, which are all drawn
-_FEWEST_BEYOND = 3
+_HISTOGRAM_BINS = 20
+_QQ_TAIL_POINTS = 40  # A QQ plot draws this many points in full at each end, and thins the middle.
+_MIN_EXCEEDANCES = 3  # A mean excess is drawn only for thresholds that this many losses exceed.
 
 
-def qq(sample: BacktestSample) -> Figure:
-    """Without a pit, the forecast is taken to be the normal that has the day's VaR."""
+def qq_plot(sample: BacktestSample) -> Figure:
+    """Return a QQ plot of the PITs' normal scores against the standard normal distribution.
+
+    If the sample has no PITs, each day's forecast is taken to be the normal distribution with zero
+    mean that has that day's VaR.
+    """
     if np.isnan(sample.pit).all():
-        scores, title = _in_vars(sample) * ndtri(sample.level), "P&L, if VaR were normal"
+        scores = _pnl_over_var(sample) * ndtri(sample.level)
+        title = "P&L, if VaR were normal"
     else:
-        scores, title = normal_scores(sample.known_pit()), "seen, as normal scores"
-    if not (days := len(scores)):
-        return blank("No day to show.")
-    middle = np.linspace(0, days - 1, 2 * _EXTREMES).astype(int)
-    ends = np.arange(min(days, _EXTREMES))
-    ranks = np.unique(np.concatenate((ends, middle, days - 1 - ends)))
+        scores = normal_scores(sample.known_pit())
+        title = "seen, as normal scores"
+    days = len(scores)
+    if not days:
+        return placeholder("No day to show.")
+    middle = np.linspace(0, days - 1, 2 * _QQ_TAIL_POINTS).astype(int)
+    tail = np.arange(min(days, _QQ_TAIL_POINTS))
+    ranks = np.unique(np.concatenate((tail, middle, days - 1 - tail)))
     expected = ndtri((ranks + 0.5) / days)
     return _figure(
         _trace(expected[[0, -1]], expected[[0, -1]], mode="lines", line={"color": GREY}),
         _trace(expected, np.sort(scores)[ranks], mode="markers", marker={"color": BLUE, "size": 4}),
-        x="forecast",
-        y=title,
+        x_title="forecast",
+        y_title=title,
     )
 
 
 def pit_histogram(sample: BacktestSample) -> Figure:
-    """The lines hold 95% of a correct model's bars."""
+    """Return a histogram of the PITs, with two lines that enclose 95% of a correct model's bars."""
     if np.isnan(sample.pit).all():
-        return blank("Needs each day's pit.")
-    counts, edges = np.histogram(sample.known_pit(), _BINS, (0, 1))
-    even = counts.sum() / _BINS
-    reach, line = 1.96 * np.sqrt(even * (1 - 1 / _BINS)), {"color": GREY, "dash": "dot"}
-    bounds = (max(even - reach, 0), even + reach)
+        return placeholder("Needs each day's pit.")
+    counts, edges = np.histogram(sample.known_pit(), _HISTOGRAM_BINS, (0, 1))
+    expected = counts.sum() / _HISTOGRAM_BINS
+    margin = 1.96 * np.sqrt(expected * (1 - 1 / _HISTOGRAM_BINS))
+    bounds = (max(expected - margin, 0), expected + margin)
+    dotted = {"color": GREY, "dash": "dot"}
     return _figure(
-        _trace(edges[:-1] + 0.5 / _BINS, counts, type="bar", marker={"color": BLUE}),
-        *(_trace(edges[[0, -1]], np.full(2, y), mode="lines", line=line) for y in bounds),
-        x="pit",
-        y="days",
+        _trace(edges[:-1] + 0.5 / _HISTOGRAM_BINS, counts, type="bar", marker={"color": BLUE}),
+        *(_trace(edges[[0, -1]], np.full(2, y), mode="lines", line=dotted) for y in bounds),
+        x_title="pit",
+        y_title="days",
     )
 
 
-def mean_excess(sample: BacktestSample) -> Figure:
-    """Losses are in units of their day's VaR. The cross is what ES claims at one VaR."""
-    losses = np.sort(-_in_vars(sample))[::-1]
-    most = min(max(len(losses) // 10, 3 * sample.count, 10), int((losses > 0).sum()) - 1)
-    if most < _FEWEST_BEYOND:
-        return blank("Too few losses.")
-    beyond = np.unique(np.geomspace(_FEWEST_BEYOND, most, 50).round().astype(int))
-    means = np.cumsum(losses)[beyond - 1] / beyond - losses[beyond]
-    traces = [_trace(losses[beyond], means, mode="markers", marker={"color": BLUE, "size": 4})]
-    if len(known := sample[(sample.var > 0) & (sample.es > 0)]):
-        claim = np.mean(known.es / known.var, keepdims=True) - 1
+def mean_excess_plot(sample: BacktestSample) -> Figure:
+    """Return a plot of the mean amount by which losses exceed a threshold, against the threshold.
+
+    Each loss is measured as a multiple of its day's VaR. A cross at the threshold 1 marks the mean
+    excess that the model's ES implies, which is the mean of ES / VaR, minus 1.
+    """
+    losses = np.sort(-_pnl_over_var(sample))[::-1]
+    # The plot covers a tenth of the days or three times the exceptions, whichever is more, but its
+    # lowest threshold must still be a loss.
+    max_exceedances = min(max(len(losses) // 10, 3 * sample.count, 10), int((losses > 0).sum()) - 1)
+    if max_exceedances < _MIN_EXCEEDANCES:
+        return placeholder("Too few losses.")
+    exceedances = np.unique(np.geomspace(_MIN_EXCEEDANCES, max_exceedances, 50).round().astype(int))
+    thresholds = losses[exceedances]
+    mean_excesses = np.cumsum(losses)[exceedances - 1] / exceedances - thresholds
+    traces = [_trace(thresholds, mean_excesses, mode="markers", marker={"color": BLUE, "size": 4})]
+    with_es = sample[(sample.var > 0) & (sample.es > 0)]
+    if len(with_es):
+        implied_excess = np.mean(with_es.es / with_es.var, keepdims=True) - 1
         cross = {"color": "#e5484d", "size": 10, "symbol": "x"}
-        traces.append(_trace(np.ones(1), claim, mode="markers", marker=cross))
-    return _figure(*traces, x="threshold, in VaRs", y="mean loss beyond it")
+        traces.append(_trace(np.ones(1), implied_excess, mode="markers", marker=cross))
+    return _figure(*traces, x_title="threshold, in VaRs", y_title="mean loss beyond it")
 
 
-def _in_vars(sample: BacktestSample) -> Array:
-    usable = sample[sample.var > 0]
-    return usable.pnl / usable.var
+def _pnl_over_var(sample: BacktestSample) -> Array:
+    """Return each day's P&L divided by its VaR, leaving out the days whose VaR is not positive."""
+    with_var = sample[sample.var > 0]
+    return with_var.pnl / with_var.var
 
 
-def _trace(x: Array, y: Array, **look: object) -> Figure:
-    return {"x": x.round(3).tolist(), "y": y.round(3).tolist(), "hoverinfo": "x+y", **look}
+def _trace(x: Array, y: Array, **style: object) -> Figure:
+    return {"x": x.round(3).tolist(), "y": y.round(3).tolist(), "hoverinfo": "x+y", **style}
 
 
-def _figure(*traces: Figure, x: str, y: str) -> Figure:
-    def axis(title: str) -> Figure:
-        words = {"text": title, "standoff": 4, "font": {"size": 11}}
-        return {"title": words, "gridcolor": GRID, "zeroline": False, "fixedrange": True}
+def _figure(*traces: Figure, x_title: str, y_title: str) -> Figure:
+    def axis(text: str) -> Figure:
+        title = {"text": text, "standoff": 4, "font": {"size": 11}}
+        return {"title": title, "gridcolor": GRID, "zeroline": False, "fixedrange": True}
 
     margin = {"l": 48, "r": 8, "t": 8, "b": 40}
-    layout = {"xaxis": axis(x), "yaxis": axis(y), "showlegend": False, "margin": margin}
-    return {"data": traces, "layout": LOOK | layout}
+    layout = {"xaxis": axis(x_title), "yaxis": axis(y_title), "showlegend": False, "margin": margin}
+    return {"data": traces, "layout": BASE_LAYOUT | layout}

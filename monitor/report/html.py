@@ -1,4 +1,4 @@
-"""Rendering the templates. Every value is escaped, so a symbol is always text."""
+"""Rendering the HTML templates. Every value is escaped, so a symbol can never inject markup."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,45 +21,60 @@ from monitor.scoring.basel import thresholds
 
 STATIC = Path(__file__).parent / "static"
 
+_MISSING = "\N{EN DASH}"  # A page shows this in place of a figure that does not exist.
+
 
 @dataclass(frozen=True, slots=True)
 class PageContext:
-    """What every page says about the monitor itself."""
+    """The time, and the health of the monitor itself, which every status page shows at its top."""
 
     desk: str
-    now: float
-    is_replay: bool = False
-    has_leader: bool = True
-    backlog: int = 0
-    trouble: str = ""
-    lost: int = 0
-    failing_feeds: tuple[tuple[str, str], ...] = ()  # each with why
+    now: float  # The time is in Unix seconds.
+    is_replay: bool = False  # The demo replays old prices, so their age does not make them stale.
+    has_leader: bool = True  # This is false if no daemon is processing the desk's input.
+    backlog: int = 0  # This many entries of the input stream are still to be read.
+    trouble: str = ""  # If the daemon is stuck, this says why.
+    lost: int = 0  # This many entries were trimmed or deleted before they were read.
+    failing_feeds: tuple[tuple[str, str], ...] = ()  # Each pair is a feed's name and its error.
 
     @property
     def moment(self) -> datetime:
         return datetime.fromtimestamp(self.now, UTC)
 
-    def stale_days(self, head: InstrumentState) -> int:
-        """The age of its last close, if that makes it stale, and otherwise 0."""
-        age = (self.moment.date() - head.asof).days
-        is_old = head.next_session.is_missing if head.next_session else age >= OLD_DAYS
-        return max(age, 1) if is_old and not (self.is_replay or head.retired) else 0
+    def stale_days(self, instrument: InstrumentState) -> int:
+        """Return the age in days of the instrument's last close if it is stale, and otherwise 0.
+
+        An instrument with a calendar is stale once its next session's close is missing. Without a
+        calendar, it is stale when its last close is `OLD_DAYS` old. A retired one is never stale.
+        """
+        if self.is_replay or instrument.retired:
+            return 0
+        age = (self.moment.date() - instrument.asof).days
+        next_session = instrument.next_session
+        is_stale = next_session.is_missing if next_session else age >= OLD_DAYS
+        return max(age, 1) if is_stale else 0
 
     def stale_days_of_book(self, book: BookState, state: DeskState) -> int:
-        """The same. Its members tell whether so long a pause is only a holiday."""
+        """Return the age in days of the book's last close if it is stale, and otherwise 0.
+
+        A book is stale when its last close is `OLD_DAYS` old and an instrument that it holds is
+        stale too. If none of them is, the pause is taken to be a holiday.
+        """
         age = (self.moment.date() - (book.asof or date.max)).days
         members = (
             state.instruments[symbol] for symbol in book.counts if symbol in state.instruments
         )
-        is_old = age >= OLD_DAYS and not book.retired and any(map(self.stale_days, members))
-        return age if is_old else 0
+        is_stale = age >= OLD_DAYS and not book.retired and any(map(self.stale_days, members))
+        return age if is_stale else 0
 
 
 def render(template: str, **context: object) -> str:
+    """Return the HTML of the named template, with `context` as its variables."""
     return _environment().get_template(template).render(context)
 
 
 def plotly_script() -> str:
+    """Return the path of the JavaScript library that comes with the plotly package."""
     return str(files("plotly") / "package_data" / "plotly.min.js")
 
 
@@ -72,39 +87,48 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"amount": _amount, "percent": format_level, "pvalue": format_pvalue}
     environment.filters |= {
-        "figure": _figure,
-        "share": _share,
-        "money": _money,
-        "by_risk": _by_risk,
+        "amount": _format_amount,
+        "by_risk": _sort_by_risk,
+        "money": _format_money,
+        "number": _format_number,
+        "percent": format_level,
+        "pvalue": format_pvalue,
+        "share": _format_share,
     }
     environment.globals |= {"link": _link, "thresholds": thresholds, "version": __version__}
     return environment
 
 
-def _amount(value: float | None, return_type: ReturnType) -> str:
-    shown = "\N{EN DASH}" if value is None else format_amount(value, return_type)
-    return shown.replace("-", "\N{MINUS SIGN}")
+def _format_amount(value: float | None, return_type: ReturnType) -> str:
+    return _MISSING if value is None else _use_minus_sign(format_amount(value, return_type))
 
 
-def _money(value: float | None) -> str:
-    return "\N{EN DASH}" if value is None else format_money(value).replace("-", "\N{MINUS SIGN}")
+def _format_money(value: float | None) -> str:
+    return _MISSING if value is None else _use_minus_sign(format_money(value))
 
 
-def _by_risk(positions: Iterable[PositionFigures]) -> list[PositionFigures]:
-    return sorted(positions, key=lambda each: -abs(each.share or 0))
+def _format_number(value: float | None, format_spec: str = ".4g") -> str:
+    return _MISSING if value is None else _use_minus_sign(format(value, format_spec))
 
 
-def _figure(value: float | None, layout: str = ".4g") -> str:
-    return "\N{EN DASH}" if value is None else f"{value:{layout}}".replace("-", "\N{MINUS SIGN}")
+def _use_minus_sign(text: str) -> str:
+    return text.replace("-", "\N{MINUS SIGN}")
 
 
-def _share(value: float) -> str:
-    """Never 0% for some, nor 100% for most."""
-    return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else f"{value:.0%}"
+def _format_share(value: float) -> str:
+    """Format a share as a whole percentage, but never round it to 0% or 100%."""
+    if 0 < value < 0.01:
+        return "<1%"
+    if 0.99 < value < 1:
+        return ">99%"
+    return f"{value:.0%}"
+
+
+def _sort_by_risk(positions: Iterable[PositionFigures]) -> list[PositionFigures]:
+    return sorted(positions, key=lambda position: -abs(position.share or 0))
 
 
 def _link(route: str, **query: object) -> str:
-    """Relative, so that the pages work under any prefix behind a proxy."""
+    """Return a relative URL, so that the pages work under any path prefix behind a proxy."""
     return f"{route}?{urlencode(query, quote_via=quote)}"

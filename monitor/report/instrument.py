@@ -1,4 +1,7 @@
-"""What an instrument's page shows: one model's record, and the others beside it."""
+"""The content of an instrument's page: the chosen model's record, with the other models beside it.
+
+A book's page shows the same record, so `model_record` serves both.
+"""
 
 import hashlib
 import math
@@ -16,25 +19,27 @@ from monitor.ledger.forecasts import CurrentForecast
 from monitor.models.names import members_of
 from monitor.report.html import PageContext
 
+# These are the periods that a page offers, as a number of years and its label.
 PERIODS = {1: "1 year", 3: "3 years", 10: "10 years", 300: "all"}
 
 
 @dataclass(frozen=True, slots=True)
-class Rival:
-    """A model's standing, and its record over the period."""
+class ModelSummary:
+    """A model's current forecast, and its numbers of scored days and exceptions in the period."""
 
-    standing: CurrentForecast
+    forecast: CurrentForecast
     days: int
     exceptions: int
 
     @property
     def members(self) -> dict[str, float]:
-        return members_of(self.standing.model)
+        """The weights of an ensemble's members by name. Any other model has no members."""
+        return members_of(self.forecast.model)
 
 
 @dataclass(frozen=True, slots=True)
-class Loss:
-    """A day that was an exception, or has a note."""
+class NotableDay:
+    """A scored day that was an exception or has a note."""
 
     day: date
     pnl: float
@@ -45,95 +50,112 @@ class Loss:
 
 
 @dataclass(frozen=True, slots=True)
-class Spell:
-    """Consecutive days in one zone."""
+class ZoneSpell:
+    """A run of consecutive scored days that a model spent in one Basel zone."""
 
     zone: str
     start: date
     end: date
     days: int
-    worst: int
+    worst: int  # This is the highest 250-day count of exceptions during the spell.
 
 
 @dataclass(frozen=True, slots=True)
 class ModelRecord:
-    """One model's, over a period, for an instrument or a book."""
+    """The chosen model's record over the last `years` years, for an instrument or a book."""
 
     chosen: CurrentForecast
     years: int
-    levels: dict[float, str]
-    rivals: list[Rival]
-    losses: list[Loss]  # the latest first, as are the spells
-    spells: list[Spell]
-    digest: str  # changes when the charts would
+    levels: dict[float, str]  # Each level that can be chosen maps to its label.
+    models: list[ModelSummary]  # Every model at the chosen level is here, the official one first.
+    notable_days: list[NotableDay]  # The latest day comes first.
+    spells: list[ZoneSpell]  # The latest spell comes first.
+    digest: str  # The browser reloads the charts when this hash of the P&L and VaR changes.
 
     periods = PERIODS
 
 
 @dataclass(frozen=True, slots=True)
 class InstrumentView:
-    head: InstrumentState
-    stale_days: int
-    warnings: dict[str, str]
-    sessions: list[InstrumentStatus]  # the chosen model's, if one is running
-    warning: float
+    """The parts of an instrument's page that a book's page does not share."""
+
+    instrument: InstrumentState
+    stale_days: int  # This is the age of the last close if a newer one is overdue, and otherwise 0.
+    warnings: dict[str, str]  # Each flag, such as "suspect", maps to its explanation.
+    # While a session is open, the list holds the chosen model's intraday status. Otherwise it is
+    # empty.
+    sessions: list[InstrumentStatus]
+    warning_threshold: float  # An intraday loss of this share of the VaR gives a warning.
 
 
-def losses_in(rows: pd.DataFrame) -> list[Loss]:
-    """The exceptions, and any other day that has a note."""
+def find_notable_days(rows: pd.DataFrame) -> list[NotableDay]:
+    """Return the exceptions and the days with a note among a ledger table's rows, in its order."""
     rows = rows.reindex(
         columns=["date", "pnl", "var", "es", "flags", "note", "exception"], fill_value=""
     )
-    shown = rows[(rows["exception"] == 1) | (rows["note"] != "")]
+    notable = rows[(rows["exception"] == 1) | (rows["note"] != "")]
     return [
-        Loss(day.date(), pnl, var, None if math.isnan(es) else es, flags, note)
-        for day, pnl, var, es, flags, note, _ in shown.itertuples(index=False)
+        NotableDay(day.date(), pnl, var, None if math.isnan(es) else es, flags, note)
+        for day, pnl, var, es, flags, note, _ in notable.itertuples(index=False)
     ]
 
 
 def model_record(
     forecasts: Sequence[CurrentForecast], chosen: CurrentForecast, years: int, table: pd.DataFrame
 ) -> ModelRecord:
-    """`table` is the ledger of every model, at the chosen level and over the period."""
-    own = table[table["model"] == chosen.model]
-    rivals = [
-        Rival(standing, len(marks), int(marks.sum()))
-        for standing in forecasts
-        if standing.level == chosen.level
-        for marks in [table.loc[table["model"] == standing.model, "exception"]]
-    ]
-    losses = losses_in(own)
+    """Return the record of the model and level of `chosen`, which is one of `forecasts`.
+
+    `table` is the ledger table of every model at the chosen level, over the last `years` years.
+    """
+    models = []
+    for forecast in forecasts:
+        if forecast.level == chosen.level:
+            is_exception = table.loc[table["model"] == forecast.model, "exception"]
+            models.append(ModelSummary(forecast, len(is_exception), int(is_exception.sum())))
+    rows = table[table["model"] == chosen.model]
+    spell_numbers = (rows["zone"] != rows["zone"].shift()).cumsum()
     spells = [
-        Spell(
-            zone=run["zone"].iloc[0],
-            start=run["date"].iloc[0].date(),
-            end=run["date"].iloc[-1].date(),
-            days=len(run),
-            worst=int(run["exceptions"].max()),
+        ZoneSpell(
+            zone=spell["zone"].iloc[0],
+            start=spell["date"].iloc[0].date(),
+            end=spell["date"].iloc[-1].date(),
+            days=len(spell),
+            worst=int(spell["exceptions"].max()),
         )
-        for _, run in own.groupby((own["zone"] != own["zone"].shift()).cumsum())
+        for _, spell in rows.groupby(spell_numbers)
     ]
-    digest = hashlib.sha256(table[["pnl", "var"]].to_numpy(float).tobytes()).hexdigest()[:16]
-    levels = {each.level: format_level(each.level) for each in forecasts}
-    return ModelRecord(chosen, years, levels, rivals, losses[::-1], spells[::-1], digest)
+    return ModelRecord(
+        chosen=chosen,
+        years=years,
+        levels={forecast.level: format_level(forecast.level) for forecast in forecasts},
+        models=models,
+        notable_days=find_notable_days(rows)[::-1],
+        spells=spells[::-1],
+        digest=hashlib.sha256(table[["pnl", "var"]].to_numpy(float).tobytes()).hexdigest()[:16],
+    )
 
 
 def instrument_view(
-    head: InstrumentState,
+    instrument: InstrumentState,
     chosen: CurrentForecast,
     frame: PageContext,
     state: DeskState,
     provisional: VarByLevel,
 ) -> InstrumentView:
-    today = (
-        instrument_status(state, head.symbol, provisional)
-        if state.open_session(head.symbol)
-        else []
-    )
+    """Return an instrument's warnings, and its intraday status under the chosen model and level.
+
+    `provisional` is the VaR that would be forecast if the session closed now.
+    """
+    symbol = instrument.symbol
+    statuses = instrument_status(state, symbol, provisional) if state.open_session(symbol) else []
     return InstrumentView(
-        head,
-        frame.stale_days(head),
-        instrument_warnings(head, state.faults.get(head.symbol, "")),
-        [each for each in today if (each.model, each.level) == (chosen.model, chosen.level)],
-        state.configuration.intraday.warning,
+        instrument=instrument,
+        stale_days=frame.stale_days(instrument),
+        warnings=instrument_warnings(instrument, state.faults.get(symbol, "")),
+        sessions=[
+            status
+            for status in statuses
+            if (status.model, status.level) == (chosen.model, chosen.level)
+        ],
+        warning_threshold=state.configuration.intraday.warning,
     )

@@ -1,4 +1,4 @@
-"""What a report says of its own making, so that someone else can make it again."""
+"""The record of how a validation report was made, from which someone else can reproduce it."""
 
 import hashlib
 import platform
@@ -18,32 +18,45 @@ _LIBRARIES = ("numpy", "scipy", "numba", "arch", "statsmodels")
 
 @dataclass(frozen=True, slots=True)
 class Provenance:
-    origin: str  # of the forecasts, in a sentence
+    """The source of a report's forecasts, and the command and settings that produced it."""
+
+    origin: str  # This tells the reader, in whole sentences, where the forecasts came from.
     command: str
-    facts: dict[str, str]
+    facts: dict[str, str]  # Each item is the heading and the text of a row in a table of settings.
 
     @property
     def versions(self) -> str:
+        """The versions of varmon, Python and the numerical libraries, as one line of text."""
         libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
         return f"varmon {__version__}, on Python {platform.python_version()} with {libraries}"
 
 
 def command(*arguments: object, **flags: object) -> str:
-    """For a shell. It is built from the settings in force, so it never holds a password.
+    """Return a varmon command line with these arguments and flags, quoted for a shell.
+
+    A flag that is None or False is left out, and one with a list or tuple is repeated. The line is
+    built from the settings in force and not from what the user typed, so it never has a password.
 
     >>> command("backtest", "a b.csv", level=(0.99, 0.95), short=True, symbol=None, refit_delay=0)
     "varmon backtest 'a b.csv' --level 0.99 --level 0.95 --short --refit-delay 0"
     """
     words = ["varmon", *arguments]
-    for name, given in flags.items():
-        for value in given if isinstance(given, list | tuple) else [given]:
-            if value is not None and value is not False:
-                words += [f"--{name.replace('_', '-')}", *([] if value is True else [value])]
+    for name, setting in flags.items():
+        flag = f"--{name.replace('_', '-')}"
+        values = setting if isinstance(setting, list | tuple) else [setting]
+        for value in values:
+            if value is True:
+                words.append(flag)
+            elif value is not None and value is not False:
+                words += [flag, value]
     return shlex.join(map(str, words))
 
 
 def file_facts(paths: Iterable[Path]) -> dict[str, str]:
-    """A pipe has been read already, and cannot be read again."""
+    """Return a row for `Provenance.facts` with the SHA-256 digest of each input file.
+
+    A pipe gets no digest, because it has already been read and cannot be read again.
+    """
     return {
         f"File {path}": f"SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()}"
         if path.is_file()
@@ -53,18 +66,22 @@ def file_facts(paths: Iterable[Path]) -> dict[str, str]:
 
 
 def model_facts(settings: ModelSettings) -> dict[str, str]:
+    """Return rows for `Provenance.facts` that give each model's window and refit schedule."""
     facts = {}
     for model in settings.models:
         spec = parse_model(model, settings.refit_every)
         if isinstance(spec, Spec):
-            facts[f"Model {model}"] = _described(spec)
+            facts[f"Model {model}"] = _describe_schedule(spec)
         else:
-            parts = zip(spec.members, members_of(model).values(), strict=True)
-            listed = "; ".join(f"{m.name} ({weight:.0%}): {_described(m)}" for m, weight in parts)
-            facts[f"Model {model}"] = f"The {spec.combine} of {listed}"
+            weights = members_of(model).values()
+            members = "; ".join(
+                f"{member.name} ({weight:.0%}): {_describe_schedule(member)}"
+                for member, weight in zip(spec.members, weights, strict=True)
+            )
+            facts[f"Model {model}"] = f"The {spec.combine} of {members}"
     when = "from the close after its own" if settings.refit_delay else "at once"
     return facts | {"Refits": f"Each is used {when}"}
 
 
-def _described(spec: Spec) -> str:
+def _describe_schedule(spec: Spec) -> str:
     return f"a window of {spec.window:,} returns, refitted every {spec.refit}"

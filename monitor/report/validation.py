@@ -1,55 +1,68 @@
-"""The validation report: one HTML file that needs nothing else."""
+"""The validation report: a single HTML file that includes its own styles, scripts and data."""
 
 from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
-from monitor.report.chapter import Chapter, chapter
+from monitor.report.chapter import Chapter, build_chapter
 from monitor.report.html import STATIC, plotly_script, render
 from monitor.report.provenance import Provenance
 from monitor.research.scores import Score, Subject
 from monitor.scoring import battery, simulation
 from monitor.scoring.losses import LOSSES
 
-_POINTS = 400_000  # of each kind of line, over all the charts
-_FEWEST_POINTS, _MOST_POINTS = 300, 12_000  # in one line
-_OPEN = 4  # a report of more chapters has an overview, and starts with them folded
+# To limit the file's size, each kind of line, such as P&L, has about this many points in the whole
+# report. They are shared equally among the charts, within the limits for a single line below.
+_TOTAL_POINTS = 400_000
+_MIN_LINE_POINTS, _MAX_LINE_POINTS = 300, 12_000
+
+# A report with more chapters than this starts with a count of verdicts, and its chapters closed.
+_MAX_OPEN_CHAPTERS = 4
 
 
 class Report:
+    """A validation report, to which the scored series are added one at a time.
+
+    `subjects` is the number of series that will be added. It determines how many points each chart
+    may have.
+    """
+
     def __init__(self, provenance: Provenance, subjects: int) -> None:
         self._provenance = provenance
-        self._subjects = subjects
+        self._subject_count = subjects
         self._chapters: list[Chapter] = []
 
     def add(self, subject: Subject, scores: Sequence[Score]) -> None:
-        share = _POINTS // (self._subjects * len(scores))
-        points = min(max(share, _FEWEST_POINTS), _MOST_POINTS)
-        for level in dict.fromkeys(each.level for each in scores):
-            own = [each for each in scores if each.level == level]
-            self._chapters.append(chapter(subject, own, points))
+        """Add a chapter for each level at which the subject was scored."""
+        points_per_line = _TOTAL_POINTS // (self._subject_count * len(scores))
+        max_points = min(max(points_per_line, _MIN_LINE_POINTS), _MAX_LINE_POINTS)
+        for level in dict.fromkeys(score.level for score in scores):
+            level_scores = [score for score in scores if score.level == level]
+            self._chapters.append(build_chapter(subject, level_scores, max_points))
 
     def html(self) -> str:
-        scored = [each for chapter in self._chapters for each in chapter.scored]
-        tallies: dict[tuple[float, str], Counter[str]] = {}
-        for each in sorted(scored, key=lambda each: -each.level):
-            tallies.setdefault((each.level, each.model), Counter())[str(each.verdict)] += 1
+        """Return the whole report as an HTML document."""
+        scored = [score for chapter in self._chapters for score in chapter.scored]
+        verdict_counts: dict[tuple[float, str], Counter[str]] = {}
+        for score in sorted(scored, key=lambda score: -score.level):
+            counts = verdict_counts.setdefault((score.level, score.model), Counter())
+            counts[str(score.verdict)] += 1
         return render(
             "report.html",
             chapters=self._chapters,
-            is_long=len(self._chapters) > _OPEN,
-            symbols=list(dict.fromkeys(each.symbol for each in self._chapters)),
+            is_long=len(self._chapters) > _MAX_OPEN_CHAPTERS,
+            symbols=list(dict.fromkeys(chapter.symbol for chapter in self._chapters)),
             scored=scored,
-            tallies=tallies,
+            verdict_counts=verdict_counts,
             provenance=self._provenance,
             today=datetime.now(UTC).date(),
-            groups=battery.GROUPS,
+            test_groups=battery.GROUPS,
             rejects=battery.rejects,
             losses=LOSSES,
             simulation=simulation,
             style=(STATIC / "report.css").read_text("utf-8"),
             scripts=[
-                Path(each).read_text("utf-8") for each in (plotly_script(), STATIC / "report.js")
+                Path(path).read_text("utf-8") for path in (plotly_script(), STATIC / "report.js")
             ],
         )

@@ -66,7 +66,7 @@ class Layout:
 
     @cached_property
     def roles(self) -> list[Role | None]:
-        """Each column's role according to its name, or None if the name is not recognised.
+        """The role of each column according to its name, or None if the name is not recognised.
 
         DAY and ORA are tickers as well as words for a date and a time. So if another column already
         holds dates, a column of numbers keeps such a role only if its cells look like dates or

@@ -1,4 +1,5 @@
-// A chapter's charts are unpacked and drawn when it is opened, so a long report opens at once.
+// Makes the validation report interactive. A chapter's charts are unpacked and drawn only when the
+// chapter is opened, so that a long report loads quickly.
 
 async function unpack(text) {
   const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
@@ -6,7 +7,7 @@ async function unpack(text) {
   return new Response(stream).json();
 }
 
-function enliven(chapter) {
+function setUpChapter(chapter) {
   const packed = chapter.querySelector("script");
   const buttons = [...chapter.querySelectorAll("button")];
   let figures = null;
@@ -17,18 +18,18 @@ function enliven(chapter) {
     const { shared, models } = await (figures ??= unpack(packed.textContent));
     const font = { family: getComputedStyle(document.body).fontFamily, color: "#5b6576", size: 12 };
     for (const [name, { data, layout }] of Object.entries({ ...shared, ...models[chosen] })) {
-      const place = chapter.querySelector(`[data-chart="${name}"]`);
-      await Plotly.react(place, data, { ...layout, font }, { displayModeBar: false, responsive: true });
+      const container = chapter.querySelector(`[data-chart="${name}"]`);
+      await Plotly.react(container, data, { ...layout, font }, { displayModeBar: false, responsive: true });
     }
     chapter.dataset.drawn = chosen;
   }
 
-  buttons.forEach((button, place) => {
+  buttons.forEach((button, index) => {
     button.addEventListener("click", () => {
-      chosen = place;
-      buttons.forEach((each) => (each.ariaPressed = each === button));
-      chapter.querySelectorAll(".chosen").forEach((each) => (each.textContent = button.textContent));
-      chapter.querySelectorAll("[data-model]").forEach((each, own) => (each.hidden = own !== place));
+      chosen = index;
+      buttons.forEach((other) => (other.ariaPressed = other === button));
+      chapter.querySelectorAll(".chosen").forEach((label) => (label.textContent = button.textContent));
+      chapter.querySelectorAll("[data-model]").forEach((rows, model) => (rows.hidden = model !== index));
       draw();
     });
   });
@@ -37,13 +38,13 @@ function enliven(chapter) {
 }
 
 const chapters = [...document.querySelectorAll(".chapter")];
-chapters.forEach(enliven);
+chapters.forEach(setUpChapter);
 
 document.getElementById("filter")?.addEventListener("input", ({ target }) => {
   const words = target.value.toLowerCase().split(/\s+/);
   for (const chapter of chapters) {
-    const about = [...chapter.querySelectorAll("summary :is(h2, .verdict)")];
-    const text = about.map((each) => each.textContent.toLowerCase()).join(" ");
+    const headings = [...chapter.querySelectorAll("summary :is(h2, .verdict)")];
+    const text = headings.map((heading) => heading.textContent.toLowerCase()).join(" ");
     chapter.hidden = !words.every((word) => text.includes(word));
   }
 });

@@ -6,13 +6,13 @@ const filter = document.getElementById("filter");
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
 let byUrgency = [...body.rows];
-let column = null;
+let sortColumn = null;
 let direction = 1;
 
 function compare(left, right) {
-  const [a, b] = [left, right].map((row) => row.cells[column].dataset);
+  const [a, b] = [left, right].map((row) => row.cells[sortColumn].dataset);
   if ("key" in a) return direction * byName(a.key, b.key);
-  if (!a.number || !b.number) return !a.number - !b.number; // a missing figure goes last
+  if (!a.number || !b.number) return !a.number - !b.number; // A missing figure sorts last.
   return direction * (a.number - b.number);
 }
 
@@ -22,19 +22,20 @@ function arrange() {
     row.hidden = !words.every((word) => row.dataset.words.toLowerCase().includes(word));
   }
   document.getElementById("no-match").hidden = !filter.value || byUrgency.some((row) => !row.hidden);
-  body.append(...(column === null ? byUrgency : [...byUrgency].sort(compare)));
-  headers.forEach((header, place) => {
-    header.ariaSort = place !== column ? null : direction > 0 ? "ascending" : "descending";
+  body.append(...(sortColumn === null ? byUrgency : [...byUrgency].sort(compare)));
+  headers.forEach((header, index) => {
+    header.ariaSort = index !== sortColumn ? null : direction > 0 ? "ascending" : "descending";
   });
 }
 
-// Clicks go from the natural order of a column to its reverse, and then back to urgency.
-headers.forEach((header, place) => {
-  const natural = place === 0 ? 1 : -1;
+// The first click sorts symbols in ascending order and figures in descending order. The second
+// click reverses the order, and the third restores the order of urgency that the server sent.
+headers.forEach((header, index) => {
+  const firstDirection = index === 0 ? 1 : -1;
   header.querySelector("button").addEventListener("click", () => {
-    if (column !== place) [column, direction] = [place, natural];
-    else if (direction === natural) direction = -natural;
-    else column = null;
+    if (sortColumn !== index) [sortColumn, direction] = [index, firstDirection];
+    else if (direction === firstDirection) direction = -firstDirection;
+    else sortColumn = null;
     arrange();
   });
 });
