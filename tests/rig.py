@@ -3,9 +3,10 @@
 import uuid
 from datetime import date
 
-from monitor.desk.config import Configuration, InstrumentConfig, ModelSettings
+from monitor.desk.config import Configuration, ModelSettings
 from monitor.desk.desk import Desk
 from monitor.files.ledger_table import ledger_table
+from monitor.products.terms import InstrumentConfig
 from monitor.store import reading
 from monitor.store.archive import RedisArchive
 from monitor.store.commit import encode_changes

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from monitor.desk.state import InstrumentState
+from monitor.desk.instruments.state import InstrumentState
 from monitor.errors import ServiceError
 from monitor.ledger.rows import Ledger
 from monitor.market.closes import Closes
@@ -44,7 +44,7 @@ class StoredInstrument:
 
     symbol: str
     return_type: ReturnType
-    head: InstrumentState | None
+    instrument: InstrumentState | None
     closes: Closes
     notes: Mapping[int, str]
     ledger_since: Callable[[int], Ledger] = lambda first: Ledger.joined([])

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
+from typing import Literal, NamedTuple, TypeVar
 
 from msgspec import Struct
 
@@ -11,12 +11,15 @@ from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.books.status import BookFigures
 from monitor.desk.config import ModelSettings
 from monitor.desk.events import Close, Entry
+from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import IntradayAlertKind, IntradayState
-from monitor.desk.state import Breach, DeskState, InstrumentState, Progress, Revision
+from monitor.desk.state import Breach, DeskState, Progress, Revision
 from monitor.ledger.rows import Cells, Ledger
 from monitor.market.actions import Actions
 from monitor.market.closes import Closes
 from monitor.market.returns import ReturnType
+
+Value = TypeVar("Value")
 
 AlertDetails = dict[str, str | float | None]
 AlertKind = Literal[
@@ -31,29 +34,38 @@ AlertKind = Literal[
     "limit",
     "incomplete",
 ]
-Entered = Literal["positions", "actual", "notes"]
+# A book has one hash of each of these kinds for what its own entries have said.
+BookHash = Literal["positions", "actual", "notes"]
 
 
 class InstrumentForecast(Struct, frozen=True):
-    head: InstrumentState
+    """An instrument's entry for the `forecasts` stream."""
+
+    instrument: InstrumentState
     revision: int
 
 
 class BookForecast(Struct, frozen=True):
+    """A book's entry for the `forecasts` stream, with figures for each model and level."""
+
     figures: list[BookFigures]
     revision: int
 
 
 class Alert(Struct, frozen=True):
+    """An entry for the `alerts` stream."""
+
     kind: AlertKind | IntradayAlertKind
-    symbol: str  # empty when it concerns the whole desk
+    symbol: str  # This is a book's name if `is_book`, and is empty for an alert about the desk.
     date: date
     message: str
     details: AlertDetails
-    is_book: bool = False  # then `symbol` is its name
+    is_book: bool = False
 
 
 class Rejection(Struct, frozen=True):
+    """An entry of `prices` that could not be used, for the `rejected` stream."""
+
     entry: Entry
     code: str
     reason: str
@@ -61,21 +73,24 @@ class Rejection(Struct, frozen=True):
 
 @dataclass(frozen=True, slots=True)
 class Extension:
-    """New closes and rows after the last. With `keep`, all but the first so many go first."""
+    """Closes and ledger rows to add to the end of an instrument's stored ones."""
 
     closes: Closes
     ledger: Ledger
-    keep: tuple[int, int] | None = None  # closes, rows
+    # If this is given, the stored closes and rows are first cut to these two lengths.
+    keep: tuple[int, int] | None = None
 
     @classmethod
     def clearing(cls) -> "Extension":
+        """Return the extension that removes all of an instrument's closes and rows."""
         return cls(Closes.of([], []), Ledger.joined([]), (0, 0))
 
 
 class LiveClose(Struct, frozen=True):
-    """The usual extension: one live close and its row. Arrays would cost more than the models."""
+    """The usual extension, of one close and its row. Arrays would cost more than the models do."""
 
-    follows: int  # the rows that must be there, since nothing was read to check
+    # Nothing was read to compute this row, so the commit checks that so many rows are stored.
+    rows_before: int
     day: int
     price: float
     pnl: float
@@ -84,68 +99,88 @@ class LiveClose(Struct, frozen=True):
     cells: Cells
 
 
+class BookRows(NamedTuple):
+    """Rows to add to the end of a book's ledger."""
+
+    book: str
+    keep: int | None  # If this is given, the stored ledger is first cut to this length.
+    ledger: Ledger
+
+
 @dataclass(slots=True)
 class Changes:
+    """One commit. In each dictionary, a value of None removes its key from what is stored."""
+
     expected_cursor: str
     progress: Progress | None = None
     revision: Revision | None = None
-    instruments: dict[str, InstrumentState | None] = field(
-        default_factory=dict
-    )  # None removes one, here and below
+    instruments: dict[str, InstrumentState | None] = field(default_factory=dict)
     extensions: dict[str, list[Extension | LiveClose]] = field(default_factory=dict)
-    settled: list[str] = field(default_factory=list)  # symbols whose staged history is used up
+    # The staged history of these symbols has been applied, and is to be removed.
+    unstaged: list[str] = field(default_factory=list)
     staged: dict[str, tuple[ReturnType, list[Close]]] = field(default_factory=dict)
     breaches: dict[str, Breach | None] = field(default_factory=dict)
     faults: dict[str, str | None] = field(default_factory=dict)
     intraday: dict[str, IntradayState | None] = field(default_factory=dict)
-    actions: dict[str, Actions] = field(default_factory=dict)  # all of the symbol's
-    notes: dict[str, dict[int, str | None]] = field(default_factory=dict)  # by symbol and day
-    # Whose past is set aside, by its number, and whether that is a book.
+    actions: dict[str, Actions] = field(default_factory=dict)  # These replace all of a symbol's.
+    notes: dict[str, dict[int, str | None]] = field(default_factory=dict)  # The inner key is a day.
+    # Each ledger that a rebuild sets aside has a number, a name, and whether it is a book's.
     saved: dict[int, tuple[str, bool]] = field(default_factory=dict)
     books: dict[str, BookState] = field(default_factory=dict)
     pending_updates: dict[str, PendingUpdate] = field(default_factory=dict)
-    # New rows after the last. With a number, all but the first so many go first.
-    book_rows: list[tuple[str, int | None, Ledger]] = field(default_factory=list)
-    entered: dict[tuple[Entered, str], dict[str, str]] = field(default_factory=dict)  # by book
+    book_rows: list[BookRows] = field(default_factory=list)
+    # These are new fields for a book's hashes, by the kind of hash and the book's name.
+    book_fields: dict[tuple[BookHash, str], dict[str, str]] = field(default_factory=dict)
     forecasts: list[InstrumentForecast | BookForecast] = field(default_factory=list)
     alerts: list[Alert] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
-    may_lag: bool = False  # the desk can work on while these are committed
+    may_lag: bool = False  # The desk can work on while these changes are being committed.
 
     def __bool__(self) -> bool:
         return self != Changes(self.expected_cursor)
 
     def touch(self, symbol: str) -> bool:
-        """Whether what is stored of `symbol` is out of date until these are committed."""
-        return any(symbol in each for each in self._pasts)
+        """Return whether the symbol's stored past is out of date until these are committed."""
+        return any(symbol in symbols for symbols in self._changed_pasts)
 
     @property
     def touched(self) -> set[str]:
-        return {symbol for each in self._pasts for symbol in each}
+        """The symbols whose closes, ledger, staged history, actions or notes change."""
+        return {symbol for symbols in self._changed_pasts for symbol in symbols}
 
     @property
-    def _pasts(self) -> tuple[Collection[str], ...]:
-        return self.extensions, self.staged, self.settled, self.actions, self.notes
+    def _changed_pasts(self) -> tuple[Collection[str], ...]:
+        return self.extensions, self.staged, self.unstaged, self.actions, self.notes
 
     def applied_to(self, state: DeskState) -> DeskState:
-        """A new state, so that whoever is reading `state` never sees half a commit."""
-        staged = {
-            s: return_type for s, return_type in state.staged.items() if s not in self.settled
-        }
+        """Return a new state with these changes, so that no reader ever sees half a commit."""
+        staged = dict(state.staged)
+        for symbol in self.unstaged:
+            staged.pop(symbol, None)
+        staged |= {symbol: return_type for symbol, (return_type, _) in self.staged.items()}
         after = DeskState(
             revision=self.revision or state.revision,
             progress=self.progress or state.progress,
             instruments=state.instruments.copy(),
-            staged=staged
-            | {symbol: return_type for symbol, (return_type, _) in self.staged.items()},
-            breaches={key: each for key, each in (state.breaches | self.breaches).items() if each},
+            staged=staged,
+            breaches=_updated(state.breaches, self.breaches),
             retired=state.retired.copy(),
-            faults={symbol: each for symbol, each in (state.faults | self.faults).items() if each},
+            faults=_updated(state.faults, self.faults),
             saved=state.saved + len(self.saved),
-            intraday={s: each for s, each in (state.intraday | self.intraday).items() if each},
+            intraday=_updated(state.intraday, self.intraday),
             books=state.books | self.books,
             pending_updates=state.pending_updates | self.pending_updates,
         )
-        for symbol, head in self.instruments.items():
-            after.put(symbol, head)
+        for symbol, instrument in self.instruments.items():
+            after.put(symbol, instrument)
         return after
+
+
+def _updated(old: dict[str, Value], changes: dict[str, Value | None]) -> dict[str, Value]:
+    new = old.copy()
+    for key, value in changes.items():
+        if value is None:
+            new.pop(key, None)
+        else:
+            new[key] = value
+    return new

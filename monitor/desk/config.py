@@ -9,8 +9,7 @@ from monitor.errors import InputError
 from monitor.ledger.forecasts import ForecastKeys
 from monitor.market.returns import ReturnType
 from monitor.models.conventions import check_schedule, checked_level
-
-Currency = Annotated[str, Meta(pattern=r"^[A-Za-z0-9]{0,12}\Z")]
+from monitor.products.terms import Currency, InstrumentConfig
 
 _MOST = {"model": 100, "level": 20}
 
@@ -62,13 +61,6 @@ class ModelSettings(Struct, frozen=True):
         )
 
 
-class InstrumentConfig(Struct, frozen=True):
-    returns: ReturnType | None = None
-    calendar: str | None = None
-    currency: Currency | None = None  # by default, that of whichever book holds it
-    multiplier: Annotated[float, Meta(gt=0, le=1e18)] | None = None
-
-
 class Held(Struct, frozen=True, array_like=True):
     symbol: str
     quantity: float
@@ -82,12 +74,17 @@ class BookConfig(Struct, frozen=True):
     limit: Annotated[float, Meta(gt=0, le=1e30)] | None = None  # on the official VaR
     actual_pnl: bool = False
     deadline_hours: Annotated[float, Meta(ge=0, le=1e6)] = 6
+    calendar: str | None = None  # This names the days on which the book is valued.
 
 
 class IntradaySettings(Struct, frozen=True):
     warning: Annotated[float, Meta(gt=0, le=1)] = 0.8  # of VaR
     grace_minutes: Annotated[float, Meta(ge=0, le=1e6)] = 15  # from a close to the last tick's use
     stale_hours: Annotated[float, Meta(ge=0, le=1e6)] = 6  # from a close until it is missed
+
+
+_DEFAULT_INSTRUMENT = InstrumentConfig()
+_DEFAULT_BOOK = BookConfig()
 
 
 class Configuration(Struct, frozen=True):
@@ -97,6 +94,14 @@ class Configuration(Struct, frozen=True):
     intraday: IntradaySettings = IntradaySettings()
     books: dict[str, BookConfig] = {}
 
+    def instrument(self, symbol: str) -> InstrumentConfig:
+        """Return a symbol's table, or the defaults if it has none."""
+        return self.instruments.get(symbol, _DEFAULT_INSTRUMENT)
+
+    def book(self, name: str) -> BookConfig:
+        """Return a book's table, or the defaults for a book that only entries have made."""
+        return self.books.get(name, _DEFAULT_BOOK)
+
     def calendar_of(self, symbol: str) -> str:
         """Empty if it has none."""
         own = self.instruments[symbol].calendar if symbol in self.instruments else None
@@ -104,7 +109,7 @@ class Configuration(Struct, frozen=True):
 
     def return_type(self, symbol: str) -> ReturnType | None:
         """The symbol's kind of returns, if the configuration states it."""
-        return self.instruments.get(symbol, InstrumentConfig()).returns
+        return self.instrument(symbol).returns
 
 
 class Retention(Struct, frozen=True):

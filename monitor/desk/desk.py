@@ -1,6 +1,12 @@
-"""The desk: it turns entries into changes, and knows nothing of where either lives."""
+"""The desk: it turns entries into changes, and knows nothing of where either is stored.
 
-import logging
+Each entry goes through the same stages, in one direction:
+
+    parse -> instruments, or a book's own entry -> intraday P&L -> books that are due -> commit
+
+A stage tells the next what it has changed, and none calls back.
+"""
+
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor
@@ -11,197 +17,241 @@ from functools import partial
 from msgspec.structs import replace
 
 from monitor.desk import alerts, events
-from monitor.desk.archive import Archive, ArchiveError
-from monitor.desk.books.entries import check_books, enter, rebuild_book, reconfigure
-from monitor.desk.books.keeper import Books
+from monitor.desk.archive import Archive
+from monitor.desk.books.books import Books
+from monitor.desk.books.entries import BookEditor, check_books
+from monitor.desk.books.intraday import Cause
 from monitor.desk.changes import Changes, Rejection
 from monitor.desk.config import Configuration
 from monitor.desk.events import Close, Entry, Event, Tick
-from monitor.desk.instruments.models import FAULTS
+from monitor.desk.faults import FaultError, contain_faults
+from monitor.desk.instruments.price_changes import Work
 from monitor.desk.instruments.rebuilding import plan_rebuilds, rebuild
 from monitor.desk.instruments.updates import Instruments
-from monitor.desk.intraday.ticks import Intraday
+from monitor.desk.intraday.fast_path import FastPath
+from monitor.desk.intraday.ticks import Ticks
 from monitor.desk.journal import Journal
 from monitor.desk.state import BREACH_SECONDS, DeskState, Revision
 from monitor.desk.validity import MAX_SYMBOLS, RejectionError, check_sign
 from monitor.market.returns import ReturnType
 
-log = logging.getLogger(__name__)
-
-_MOST_FORECASTS = 500  # in one commit
+_MOST_FORECASTS = 500  # A commit is made once it holds this many forecasts.
 
 
 class Desk:
-    """Its methods yield changes, each of which must be committed before the next is asked for.
+    """The state machine of one desk. Its methods yield changes for the caller to commit.
 
-    For one that `may_lag`, it is enough to do so before the next is committed.
-    Wherever a run is cut short, a new desk on the committed state gives the same results.
+    Each must be committed before the next is asked for, or if it `may_lag`, before the next is
+    committed. Wherever a run is cut short, a new desk on the committed state gives the same
+    results.
     """
 
     def __init__(self, state: DeskState, archive: Archive, pool: Executor | None = None) -> None:
-        self._journal = Journal(state)
-        self._state = self._journal.state
+        self._journal = journal = Journal(state)
+        self._state = journal.state
         self._archive = archive
-        self._books = Books(self._journal, archive)
-        self._instruments = Instruments(self._journal, archive, pool, self._books.moved)
-        self._intraday = Intraday(self._journal, self._instruments, self._books)
-        self._oldest_breach = -math.inf  # none arrived before
+        self._instruments = Instruments(journal, archive, pool)
+        self._ticks = Ticks(journal, self._instruments)
+        self._fast_path = FastPath(journal)
+        self._books = Books(journal, archive)
+        self._book_editor = BookEditor(journal, archive, self._books)
+        self._oldest_breach_time = -math.inf  # No recent breach arrived before this time.
 
     def configure(
         self, configuration: Configuration, today: date, rebuilds: tuple[str, ...] = ()
     ) -> Iterator[Changes]:
-        """Adopt `configuration`, and bring each instrument up to it. This comes before `apply`."""
+        """Adopt `configuration`, and bring every instrument and book up to it.
+
+        This must be called before `apply`. `rebuilds` names the symbols and books that may start
+        their ledgers again.
+        """
         state, journal, before = self._state, self._journal, self._state.revision
-        needed = plan_rebuilds(state, self._archive, configuration, rebuilds)
+        return_types = plan_rebuilds(state, self._archive, configuration, rebuilds)
         check_books(state, configuration)
         if not before or before.configuration != configuration:
             revision = Revision(before.number + 1 if before else 1, configuration)
             state.revision = journal.changes.revision = revision
             if before:
                 journal.alert(alerts.configuration(before.configuration, revision, today))
-            reconfigure(journal, self._books, before.configuration if before else Configuration())
+            self._book_editor.reconfigure(before.configuration if before else Configuration())
             yield from journal.flush()
-        for symbol, return_type in needed.items():
-            yield from rebuild(
-                journal, self._instruments, self._archive, symbol, return_type, today
-            )
+
+        now = Entry(state.progress.cursor, ()).time
+        for symbol, return_type in return_types.items():
+            work = rebuild(journal, self._instruments, self._archive, symbol, return_type, today)
+            yield from self._tell_books(work, now)
         for name in rebuilds:
-            rebuild_book(journal, self._books, name, today)
-        update = self._instruments.update
-        yield from self._for_each(state.outdated(), lambda s: update(state.instruments[s]), today)
-        yield from self._for_each(sorted(state.intraday), self._intraday.recalendar, today)
-        yield from self._review_books(Entry(state.progress.cursor, ()).time)
+            self._book_editor.rebuild(name, today)
+        yield from journal.flush()
+        self._books.start(today)
+        yield from self._for_each(state.outdated(), self._instruments.reconfigure, now, today)
+        yield from self._for_each(sorted(state.intraday), self._ticks.change_calendar, now, today)
+        yield from self._update_books(now, today)
         yield from journal.flush()
 
     def miss(self, missing: int, today: date, starts_again: bool = False) -> None:
-        """Entries left the stream unread. Below zero, the stream itself was replaced."""
-        progress, self._oldest_breach = self._state.progress.after_loss(missing), -math.inf
+        """Record that `missing` entries left the stream unread, or if negative, all of it did."""
+        progress = self._state.progress.after_loss(missing)
+        self._oldest_breach_time = -math.inf
         self._journal.advance(replace(progress, cursor="0-0") if starts_again else progress)
         self._journal.alert(alerts.loss("prices", missing, today))
 
     def apply(self, entries: Sequence[Entry]) -> Iterator[Changes]:
-        state, journal, place = self._state, self._journal, 0
-        while (place := self._intraday.run(entries, place)) < len(entries):
-            entry, place = entries[place], place + 1
+        """Apply entries of the `prices` stream, in order. One that cannot be used is rejected."""
+        state, journal = self._state, self._journal
+        index = self._fast_path.run(entries, 0)
+        while index < len(entries):
+            entry = entries[index]
             try:
-                kind = yield from self._handle(events.parse(entry), entry)
-                journal.advance(state.progress.after_event(entry.id, kind))
+                with contain_faults(journal, entry.day):
+                    counted_as = yield from self._apply_event(events.parse(entry), entry)
+                journal.advance(state.progress.after_event(entry.id, counted_as))
             except RejectionError as error:
                 journal.changes.rejections.append(Rejection(entry, error.code, str(error)))
                 journal.advance(state.progress.after_rejection(entry.id, error.code))
             if state.books:
-                yield from self._review_books(entry.time)
+                yield from self._update_books(entry.time, entry.day)
             if len(journal.changes.forecasts) >= _MOST_FORECASTS:
                 yield from journal.flush(may_lag=True)
+            index = self._fast_path.run(entries, index + 1)
         if entries:
             self._drop_old_breaches(entries[-1].time)
         yield from journal.flush()
 
-    def _drop_old_breaches(self, now: float) -> None:
-        if now - self._oldest_breach >= BREACH_SECONDS:
-            breaches = self._state.breaches
-            for key in [key for key, each in breaches.items() if not each.is_recent(now)]:
-                self._journal.drop_breach(key)
-            self._oldest_breach = min((each.arrived for each in breaches.values()), default=now)
-
-    def _handle(self, event: Event, entry: Entry) -> Generator[Changes, None, str]:
-        """Gives the type that the event is counted as."""
-        intraday, now = self._intraday, entry.time
+    def _apply_event(self, event: Event, entry: Entry) -> Generator[Changes, None, str]:
+        """Apply one event, and return the type that it is counted as."""
+        state, ticks, now, today = self._state, self._ticks, entry.time, entry.day
         if not isinstance(event, Tick | events.Clock | events.AboutBook):
-            self._books.release()
+            self._books.schedule.end_gathering()
         match event:
-            case events.AboutBook():
-                if isinstance(event.event, events.Note):
-                    self._books.release()
-                    yield from self._review_books(now)
-                    yield from self._journal.flush()
-                enter(self._journal, self._books, self._archive, event, now)
-            case events.Loaded():
-                yield from self._for_each(sorted(self._state.staged), intraday.settle, entry.day)
-            case events.Clock():
-                catch_up = partial(intraday.catch_up, now=now)
-                yield from self._for_each(self._state.due_symbols(now), catch_up, entry.day)
-                self._books.strike(now)
             case Close(history=True):
-                return_type = self._state.staged[event.symbol] = self._units(event)
-                self._journal.changes.staged.setdefault(event.symbol, (return_type, []))[1].append(
-                    event
-                )
+                return_type = state.staged[event.symbol] = self._return_type_of(event)
+                _, closes = self._journal.changes.staged.setdefault(event.symbol, (return_type, []))
+                closes.append(event)
             case Tick():
-                return_type = self._units(event)
-                if not (span := intraday.span_of(event)):
+                return_type, hours = self._return_type_of(event), ticks.session_hours(event)
+                if not hours:
                     return events.OUTSIDE
-                work = intraday.take(event, span, return_type, now)
-                yield from self._contained(event.symbol, work, entry.day)
-                if self._books.has(event.symbol):
-                    yield from self._review_books(now)  # it may have ended the day before
-                    self._books.follow(event.symbol, event.time)
+                work = ticks.apply(event, hours, return_type, now)
+                yield from self._update_symbol(event.symbol, work, "tick", now, today)
+            case events.Loaded():
+                yield from self._for_each(sorted(state.staged), ticks.apply_history, now, today)
+            case events.Clock():
+                check_clock = partial(ticks.check_clock, now=now)
+                yield from self._for_each(state.due_symbols(now), check_clock, now, today)
+                self._books.schedule.check_deadlines(now)
+            case events.AboutBook():
+                yield from self._apply_book_event(event, now, today)
             case _:
-                yield from self._contained(event.symbol, self._work(event, now), entry.day)
+                instrument = state.instrument(event.symbol)
+                is_new_day = isinstance(event, Close) and (
+                    not instrument or event.date > instrument.asof
+                )
+                cause: Cause = "close" if is_new_day else "correction"
+                work = self._work_for(event, now)
+                yield from self._update_symbol(event.symbol, work, cause, now, today)
         return events.type_of(event)
 
-    def _work(self, event: events.AboutSymbol, now: float) -> Iterator[Changes]:
+    def _apply_book_event(
+        self, event: events.AboutBook, now: float, today: date
+    ) -> Iterator[Changes]:
+        if isinstance(event.event, events.Note):
+            # A note needs the ledger that the positions before it have led to.
+            self._books.schedule.end_gathering()
+            yield from self._update_books(now, today)
+        if isinstance(event.event, events.Note | events.Retire):
+            yield from self._journal.flush()
+        with contain_faults(self._journal, today, book=event.book):
+            self._book_editor.apply(event, now)
+
+    def _work_for(self, event: events.AboutSymbol, now: float) -> Work:
+        """Do what a live entry about one symbol calls for, after applying its waiting history."""
         instruments, symbol = self._instruments, event.symbol
-        return_type = self._units(event) if isinstance(event, Close) else "log"
+        return_type = self._return_type_of(event) if isinstance(event, Close) else "log"
         # An action among a new symbol's history is only stored, so the history is computed once.
-        is_early = isinstance(event, events.Adjustment) and not self._state.instrument(symbol)
-        if symbol in self._state.staged and not is_early:
-            yield from self._intraday.settle(symbol)
+        is_among_history = isinstance(event, events.Adjustment) and not self._state.instrument(
+            symbol
+        )
+        if symbol in self._state.staged and not is_among_history:
+            yield from self._ticks.apply_history(symbol)
         match event:
             case Close():
-                yield from self._intraday.close_officially(event, return_type, now)
+                yield from self._ticks.close_officially(event, return_type, now)
             case events.Adjustment():
                 yield from instruments.adjust(event, now)
             case events.Void():
-                yield from self._intraday.void(event, now)
+                yield from self._ticks.void(event, now)
             case events.Note():
                 yield from instruments.note(event)
             case events.Retire():
                 instruments.retire(symbol)
 
-    def _review_books(self, now: float) -> Iterator[Changes]:
-        if (yield from self._books.review(now)):
-            self._intraday.leave_books()
-
     def _for_each(
-        self, symbols: list[str], work: Callable[[str], Iterator[Changes]], day: date
+        self, symbols: list[str], work_for: Callable[[str], Work], now: float, today: date
     ) -> Iterator[Changes]:
-        """What a fault keeps from being done stays waiting."""
+        """Do some work for each symbol. Work that a fault prevents stays waiting."""
         for symbol in symbols:
             with suppress(RejectionError):
-                yield from self._contained(symbol, work(symbol), day)
+                yield from self._update_symbol(symbol, work_for(symbol), "correction", now, today)
             if len(self._journal.changes.forecasts) >= _MOST_FORECASTS:
                 yield from self._journal.flush()
 
-    def _contained(self, symbol: str, work: Iterator[Changes], day: date) -> Iterator[Changes]:
-        """A fault in the work marks its symbol and refuses its entry. The next one tries again."""
+    def _update_symbol(
+        self, symbol: str, work: Work, cause: Cause, now: float, today: date
+    ) -> Iterator[Changes]:
+        """Do some work on an instrument, and then move the intraday P&L of its books.
+
+        A fault marks the symbol and rejects its entry. The symbol's next entry tries again.
+        """
         before = self._state.instrument(symbol)
+        self._fast_path.remove(symbol)
         try:
-            yield from work
-            self._intraday.review(symbol)
-            self._books.follow(symbol)
-        except RejectionError:
+            with contain_faults(self._journal, today, symbol=symbol):
+                yield from self._tell_books(work, now)
+                self._ticks.raise_alerts(symbol)
+                # Each tick of a book's member has to move the book, which the fast path does not.
+                if not self._books.uses(symbol):
+                    self._fast_path.admit(symbol)
+        except RejectionError as error:
+            if isinstance(error, FaultError):
+                self._instruments.forget_models(symbol)
+            self._books.follow(symbol, "correction", today)
             raise
-        except (ArchiveError, *FAULTS) as error:
-            fault = str(error) if isinstance(error, ArchiveError) else repr(error)
-            if symbol not in self._state.faults and not isinstance(error, ArchiveError):
-                log.exception("a fault in %s", symbol)
-            self._instruments.forget(symbol)
-            self._intraday.leave(symbol)
-            self._journal.set_fault(symbol, fault, day)
-            raise RejectionError("symbol_fault", f"{symbol} has a fault: {fault}") from None
         if self._state.instrument(symbol) is not before:
             self._journal.clear_fault(symbol)
+        self._books.follow(symbol, cause, today)
 
-    def _units(self, close: Close | Tick) -> ReturnType:
-        state, symbol = self._state, close.symbol
+    def _tell_books(self, work: Work, now: float) -> Iterator[Changes]:
+        """Run work on an instrument, passing its commits on and its price changes to the books."""
+        for step in work:
+            if isinstance(step, Changes):
+                yield step
+            else:
+                self._books.note_price_change(step, now)
+
+    def _update_books(self, now: float, today: date) -> Iterator[Changes]:
+        new_members = yield from self._books.update_due(now, today)
+        for symbol in new_members:
+            self._fast_path.remove(symbol)
+
+    def _return_type_of(self, price: Close | Tick) -> ReturnType:
+        """Return the type of returns for a close or a tick, or reject an unusable entry."""
+        state, symbol = self._state, price.symbol
         is_known = state.instrument(symbol) or symbol in state.staged or symbol in state.intraday
         if not is_known and state.is_full(MAX_SYMBOLS):
             message = f"the desk has its limit of {MAX_SYMBOLS:,} symbols; retire some"
             raise RejectionError("too_many_symbols", message)
-        return_type = state.return_type(symbol) or close.returns or "log"
-        if close.returns not in (None, return_type):
-            message = f"{symbol} has {return_type} returns on this desk, not {close.returns}"
+        return_type = state.return_type(symbol) or price.returns or "log"
+        if price.returns not in (None, return_type):
+            message = f"{symbol} has {return_type} returns on this desk, not {price.returns}"
             raise RejectionError("other_returns", message)
-        check_sign(close.price, return_type)
+        check_sign(price.price, return_type)
         return return_type
+
+    def _drop_old_breaches(self, now: float) -> None:
+        if now - self._oldest_breach_time >= BREACH_SECONDS:
+            breaches = self._state.breaches
+            for key in [key for key, breach in breaches.items() if not breach.is_recent(now)]:
+                self._journal.drop_breach(key)
+            arrivals = (breach.arrived for breach in breaches.values())
+            self._oldest_breach_time = min(arrivals, default=now)

@@ -1,108 +1,116 @@
-"""The desk's state as it runs ahead of what is committed, and the changes between the two."""
+"""The desk's working state, which runs ahead of what is committed, and the changes in between."""
 
 from collections.abc import Container, Iterator
-from datetime import date
 
-from monitor.desk import alerts
 from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.books.status import book_figures
 from monitor.desk.changes import (
     Alert,
     BookForecast,
+    BookHash,
+    BookRows,
     Changes,
-    Entered,
     Extension,
     InstrumentForecast,
     LiveClose,
 )
+from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import IntradayState
-from monitor.desk.state import Breach, DeskState, InstrumentState, Progress, Revision
-from monitor.ledger.rows import Ledger
+from monitor.desk.state import Breach, DeskState, Progress, Revision
 
 
 class Journal:
+    """Every stage writes here. Each write changes the working state and joins the next commit."""
+
     def __init__(self, state: DeskState) -> None:
         self.state = state.copy()
         self.changes = Changes(state.progress.cursor)
-        self._lagging: Changes | None = None  # which are not known to be committed yet
+        # These changes were handed over with `may_lag`, and may not have been committed yet.
+        self._lagging: Changes | None = None
 
     @property
     def revision(self) -> Revision:
-        assert self.state.revision, "`configure` comes first"
+        assert self.state.revision, "`Desk.configure` must be called before anything else."
         return self.state.revision
 
     def flush(self, may_lag: bool = False) -> Iterator[Changes]:
-        """Unless they may lag, all changes so far are committed when it returns."""
+        """Yield the changes so far to be committed. Unless they `may_lag`, they are on return."""
         changes, self.changes = self.changes, Changes(self.state.progress.cursor)
         if changes or self._lagging is not None:
-            changes.may_lag, self._lagging = may_lag, changes if may_lag else None
+            changes.may_lag = may_lag
+            self._lagging = changes if may_lag else None
             yield changes
 
     def flush_for(self, symbol: str) -> Iterator[Changes]:
-        """This comes before any read of the symbol's past."""
-        if any(each.touch(symbol) for each in (self.changes, self._lagging) if each is not None):
+        """Commit any change to the symbol's stored past. Call this before reading that past."""
+        is_lagging = self._lagging is not None and self._lagging.touch(symbol)
+        if is_lagging or self.changes.touch(symbol):
             yield from self.flush()
 
     def advance(self, progress: Progress) -> None:
+        """Move the cursor past the entries that have been dealt with."""
         self.state.progress = self.changes.progress = progress
 
-    def store(self, head: InstrumentState, extension: Extension | LiveClose | None = None) -> None:
-        self.state.put(head.symbol, head)
-        self.changes.instruments[head.symbol] = head
+    def store(
+        self, instrument: InstrumentState, extension: Extension | LiveClose | None = None
+    ) -> None:
+        """Store an instrument's state, with any new closes and ledger rows."""
+        symbol = instrument.symbol
+        self.state.put(symbol, instrument)
+        self.changes.instruments[symbol] = instrument
         if extension:
-            self.changes.extensions.setdefault(head.symbol, []).append(extension)
-        if head.retired:
-            self.drop_breaches(head.symbol)
+            self.changes.extensions.setdefault(symbol, []).append(extension)
+        if instrument.retired:
+            self.drop_breaches(symbol)
 
     def remove(self, symbol: str) -> None:
+        """Remove an instrument, with its closes and its ledger."""
         self.state.put(symbol, None)
         self.changes.instruments[symbol] = None
         self.changes.extensions.setdefault(symbol, []).append(Extension.clearing())
         self.drop_breaches(symbol)
 
-    def tick(self, symbol: str, ticking: IntradayState) -> None:
-        self.state.intraday[symbol] = self.changes.intraday[symbol] = ticking
+    def store_intraday(self, symbol: str, intraday: IntradayState) -> None:
+        self.state.intraday[symbol] = self.changes.intraday[symbol] = intraday
 
     def forget_ticks(self, symbol: str, days: Container[int] | None = None) -> None:
-        """Those of these days, or all."""
-        if was := self.state.intraday.get(symbol):
-            left = IntradayState(was.return_type) if days is None else was.without(days)
-            if not (left.sessions or left.closed):
+        """Forget the symbol's ticks of these days, or by default all of them."""
+        if before := self.state.intraday.get(symbol):
+            after = IntradayState(before.return_type) if days is None else before.without(days)
+            if not (after.sessions or after.closed):
                 del self.state.intraday[symbol]
                 self.changes.intraday[symbol] = None
-            elif left != was:
-                self.tick(symbol, left)
+            elif after != before:
+                self.store_intraday(symbol, after)
 
-    def publish(self, head: InstrumentState) -> None:
-        if head.official.var is not None and not head.retired:
-            self.changes.forecasts.append(InstrumentForecast(head, self.revision.number))
+    def publish(self, instrument: InstrumentState) -> None:
+        """Add the instrument's forecasts to their stream, if the official model has one."""
+        if instrument.official.var is not None and not instrument.retired:
+            self.changes.forecasts.append(InstrumentForecast(instrument, self.revision.number))
 
-    def store_book(self, head: BookState, rows: tuple[int | None, Ledger] | None = None) -> None:
-        self.state.books[head.name] = self.changes.books[head.name] = head
+    def store_book(self, book: BookState, rows: BookRows | None = None) -> None:
+        """Store a book's state, with any new ledger rows."""
+        self.state.books[book.name] = self.changes.books[book.name] = book
         if rows:
-            self.changes.book_rows.append((head.name, *rows))
+            self.changes.book_rows.append(rows)
 
-    def mark(self, book: str, mark: PendingUpdate) -> None:
-        self.state.pending_updates[book] = self.changes.pending_updates[book] = mark
+    def store_pending(self, book: str, pending: PendingUpdate) -> None:
+        self.state.pending_updates[book] = self.changes.pending_updates[book] = pending
 
-    def enter(self, what: Entered, book: str, field: str, value: str) -> None:
-        self.changes.entered.setdefault((what, book), {})[field] = value
+    def store_book_field(self, kind: BookHash, book: str, field: str, value: str) -> None:
+        """Store one of a book's positions, actual P&Ls or notes."""
+        self.changes.book_fields.setdefault((kind, book), {})[field] = value
 
-    def publish_book(self, head: BookState) -> None:
-        if head.official.var is not None:
-            figures = book_figures(head, self.state, is_brief=True)
+    def publish_book(self, book: BookState) -> None:
+        """Add the book's forecasts to their stream, if the official model has one."""
+        if book.official.var is not None:
+            figures = book_figures(book, self.state, is_brief=True)
             self.changes.forecasts.append(BookForecast(figures, self.revision.number))
 
-    def alert(self, *raised: Alert) -> None:
+    def alert(self, *alerts: Alert) -> None:
+        """Add alerts to their stream, except those about a retired symbol."""
         retired = self.state.retired
-        self.changes.alerts += (a for a in raised if a.is_book or a.symbol not in retired)
-
-    def raise_breach(
-        self, head: InstrumentState, day: date, pnl: float, var: float, now: float
-    ) -> None:
-        if not head.retired:
-            self.alert(alerts.breach(head, day, pnl, var))
-            self.keep_breach(Breach(head.symbol, day, pnl, var, now))
+        self.changes.alerts += (a for a in alerts if a.is_book or a.symbol not in retired)
 
     def keep_breach(self, breach: Breach) -> None:
         self.state.breaches[breach.key] = self.changes.breaches[breach.key] = breach
@@ -111,19 +119,14 @@ class Journal:
         del self.state.breaches[key]
         self.changes.breaches[key] = None
 
-    def breaches_of(self, symbol: str, is_book: bool) -> list[Breach]:
-        return [
-            b for b in self.state.breaches.values() if (b.symbol, b.is_book) == (symbol, is_book)
-        ]
+    def drop_breaches(self, name: str, is_book: bool = False) -> None:
+        """Drop all the recent breaches of one symbol or book."""
+        for key, breach in list(self.state.breaches.items()):
+            if breach.symbol == name and breach.is_book == is_book:
+                self.drop_breach(key)
 
-    def drop_breaches(self, symbol: str, is_book: bool = False) -> None:
-        for breach in self.breaches_of(symbol, is_book):
-            self.drop_breach(breach.key)
-
-    def set_fault(self, symbol: str, fault: str, day: date) -> None:
-        if symbol not in self.state.faults:
-            self.alert(alerts.symbol_fault(symbol, fault, day))
-        self.state.faults[symbol] = self.changes.faults[symbol] = fault
+    def set_fault(self, symbol: str, cause: str) -> None:
+        self.state.faults[symbol] = self.changes.faults[symbol] = cause
 
     def clear_fault(self, symbol: str) -> None:
         if self.state.faults.pop(symbol, None):

@@ -1,121 +1,65 @@
-"""What a desk knows now, apart from its past closes and ledger. Free of NumPy, for `status`."""
+"""What a desk knows now, apart from its past closes and ledgers.
 
-from collections.abc import Sequence
+This is plain data, free of NumPy, so that `status` starts fast. Its structs are stored by field
+name, so a field cannot be renamed without pinning its stored name.
+"""
+
 from datetime import date
 
-from msgspec import Struct, field
+from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from monitor.desk.books.state import BookState, PendingUpdate
-from monitor.desk.config import Configuration, ModelSettings
-from monitor.desk.intraday.sessions import IntradayState, NextSession, Session
-from monitor.ledger.forecasts import AlertedZone, CurrentForecast, alerted_zone_after
-from monitor.market.actions import Actions
-from monitor.market.returns import ReturnType, day_return, move_across
-from monitor.market.screening import ScreeningState, SuspectClose
-from monitor.models.checkpoint import Checkpoint
-from monitor.scoring.basel import BACKTEST_DAYS
+from monitor.desk.config import Configuration
+from monitor.desk.instruments.state import InstrumentState
+from monitor.desk.intraday.sessions import IntradayState, Session
+from monitor.market.returns import ReturnType
 
-BREACH_SECONDS = 24 * 3600
-_MOST_SUSPECTS = 10
+BREACH_SECONDS = 24 * 3600  # A breach shows on the page and in the metrics for this long.
 
+# A subject is anything that has forecasts, a ledger and alerts of its own.
+Subject = InstrumentState | BookState
 
-class InstrumentState(Struct, frozen=True, omit_defaults=True):
-    """An instrument after its latest close. Its size does not grow with the history."""
-
-    symbol: str
-    return_type: ReturnType = field(name="units")
-    settings: ModelSettings
-    asof: date
-    price: float
-    pnl: float | None
-    count: int  # of returns
-    live: bool  # whether the standing forecasts followed a live close, and not loaded history
-    forecasts: tuple[CurrentForecast, ...] = field(name="standings")  # by track
-    checkpoints: tuple[Checkpoint, ...]  # by model
-    alerted_zone: AlertedZone | None = field(
-        name="watch"
-    )  # None until a live close for a new last date
-    pending_actions: Actions = field(name="pending", default=())  # those dated after `asof`
-    screen: ScreeningState = ScreeningState()
-    suspects: tuple[SuspectClose, ...] = ()  # recent, and neither healed nor explained by a note
-    retired: bool = False
-    calendar: str = ""
-    next_session: NextSession | None = field(name="upcoming", default=None)  # only with a calendar
-
-    @property
-    def faults(self) -> dict[str, str]:
-        """By model."""
-        pairs = zip(self.settings.models, self.checkpoints, strict=True)
-        return {model: checkpoint.fault for model, checkpoint in pairs if checkpoint.fault}
-
-    @property
-    def official(self) -> CurrentForecast:
-        return self.forecasts[0]
-
-    def actions_until(self, day: date) -> Actions:
-        return tuple(each for each in self.pending_actions if each.day <= day.toordinal())
-
-    def pnl_at(self, day: date, price: float) -> float:
-        """If that later day were to close at that price."""
-        return day_return(move_across(self.price, price, self.actions_until(day)), self.return_type)
-
-    def utilisation(self, day: date, price: float) -> float | None:
-        """That loss over the official VaR. A gain is below zero."""
-        var = self.official.var
-        return (0 - self.pnl_at(day, price)) / var if var and var > 0 and day > self.asof else None
-
-    def is_behind(self, configuration: Configuration) -> bool:
-        due = configuration.settings, configuration.calendar_of(self.symbol)
-        return (self.settings, self.calendar) != due
-
-    def watched(self) -> "InstrumentState":
-        """With its watch brought up to date."""
-        return replace(
-            self, alerted_zone=alerted_zone_after(self.alerted_zone, self.official, self.asof)
-        )
-
-
-def recent_suspects(suspects: Sequence[SuspectClose], count: int) -> tuple[SuspectClose, ...]:
-    """Those that still show once an instrument has `count` returns."""
-    return tuple(each for each in suspects[-_MOST_SUSPECTS:] if count - each.count < BACKTEST_DAYS)
+_NOTHING_PENDING = PendingUpdate()
 
 
 class Breach(Struct, frozen=True, omit_defaults=True):
-    """A live exception of the official model."""
+    """An exception of the official model that a live entry caused."""
 
-    symbol: str
+    symbol: str  # For a book, this is the book's name.
     day: date
     pnl: float
     var: float
-    arrived: float  # Unix seconds
+    arrived: float  # This is the time of the entry that caused it, in Unix seconds.
     is_book: bool = False
 
     @property
     def ratio(self) -> float:
-        """Loss over VaR. A VaR of zero or less, as from a window with no losses, gives 1."""
+        """The loss over the VaR. A VaR of zero or less, as from a window with no loss, gives 1."""
         return -self.pnl / self.var if self.var > 0 else 1.0
 
     @property
     def key(self) -> str:
-        return "book " * self.is_book + breach_key(self.symbol, self.day)
+        return breach_key(self.symbol, self.day, self.is_book)
 
     def is_recent(self, now: float) -> bool:
         return now - self.arrived < BREACH_SECONDS
 
 
-def breach_key(symbol: str, day: date) -> str:
-    return f"{day} {symbol}"
+def breach_key(name: str, day: date, is_book: bool) -> str:
+    """Return the key under which a breach of that symbol or book is stored."""
+    return f"book {day} {name}" if is_book else f"{day} {name}"
 
 
 class Progress(Struct, frozen=True):
-    """How far into `prices` the desk has come."""
+    """How far the desk has read the `prices` stream."""
 
-    cursor: str = "0-0"  # the id of the last entry dealt with
-    events: dict[str, int] = {}  # by type
-    rejected: dict[str, int] = {}  # by reason
-    lost: int = 0  # entries that left the stream unread
-    skipped: int = 0  # what it takes, beside those consumed, to agree with the stream's own count
+    cursor: str = "0-0"  # This is the id of the last entry that was dealt with.
+    events: dict[str, int] = {}  # The accepted entries are counted by their type.
+    rejected: dict[str, int] = {}  # The rejected entries are counted by their code.
+    lost: int = 0  # This counts the entries that left the stream unread.
+    # Added to the entries consumed, this gives the stream's own count of entries up to the cursor.
+    skipped: int = 0
 
     @property
     def consumed(self) -> int:
@@ -123,38 +67,47 @@ class Progress(Struct, frozen=True):
 
     @property
     def position(self) -> int:
-        """How many of the entries ever added to the stream are behind the desk."""
+        """How many of the entries that were ever added to the stream are behind the desk."""
         return self.consumed + self.skipped
 
     def after_event(self, cursor: str, kind: str, count: int = 1) -> "Progress":
+        """Return the progress after `count` accepted entries of one type."""
         events = self.events | {kind: self.events.get(kind, 0) + count}
         return replace(self, cursor=cursor, events=events)
 
     def after_rejection(self, cursor: str, code: str) -> "Progress":
+        """Return the progress after one rejected entry."""
         rejected = self.rejected | {code: self.rejected.get(code, 0) + 1}
         return replace(self, cursor=cursor, rejected=rejected)
 
     def after_loss(self, missing: int) -> "Progress":
-        """A stream that was replaced took an unknown number with it, which counts as one."""
+        """Return the progress after `missing` entries have left the stream unread.
+
+        A stream that was replaced took an unknown number of entries with it, which counts as one.
+        """
         return replace(self, lost=self.lost + max(missing, 1), skipped=self.skipped + missing)
 
 
 class Revision(Struct, frozen=True):
+    """One of the configurations that a desk has had, numbered from 1."""
+
     number: int
     configuration: Configuration
 
 
 class DeskState(Struct):
-    revision: Revision | None = None  # None until a daemon has run
+    """The latest state of every instrument and book on a desk, by symbol or name."""
+
+    revision: Revision | None = None  # This is None until a daemon has run.
     progress: Progress = Progress()
     instruments: dict[str, InstrumentState] = {}
-    staged: dict[str, ReturnType] = {}  # symbols whose history waits for `loaded`
+    staged: dict[str, ReturnType] = {}  # These symbols have history that waits for `type loaded`.
     breaches: dict[str, Breach] = {}
-    retired: dict[str, InstrumentState] = {}  # which are not among `heads`
-    faults: dict[str, str] = {}  # why each of these symbols could not be worked on
-    saved: int = 0  # ledgers that rebuilds have set aside
+    retired: dict[str, InstrumentState] = {}  # Retired symbols are not among `instruments`.
+    faults: dict[str, str] = {}  # This says why each of these symbols could not be worked on.
+    saved: int = 0  # This counts the ledgers that rebuilds have set aside.
     intraday: dict[str, IntradayState] = {}
-    books: dict[str, BookState] = {}
+    books: dict[str, BookState] = {}  # Retired books are among these.
     pending_updates: dict[str, PendingUpdate] = {}
 
     @property
@@ -162,87 +115,118 @@ class DeskState(Struct):
         return self.revision.configuration if self.revision else Configuration()
 
     def instrument(self, symbol: str) -> InstrumentState | None:
+        """Return a symbol's state, whether or not it is retired, or None if it has no close."""
         return self.instruments.get(symbol) or self.retired.get(symbol)
 
-    def put(self, symbol: str, head: InstrumentState | None) -> None:
+    def put(self, symbol: str, instrument: InstrumentState | None) -> None:
+        """Set a symbol's state, or with None remove the symbol."""
         self.instruments.pop(symbol, None)
         self.retired.pop(symbol, None)
-        if head:
-            (self.retired if head.retired else self.instruments)[symbol] = head
+        if instrument:
+            (self.retired if instrument.retired else self.instruments)[symbol] = instrument
+
+    def pending_update(self, book: str) -> PendingUpdate:
+        """Return what has happened to a book since it was last brought up to date."""
+        return self.pending_updates.get(book, _NOTHING_PENDING)
 
     def symbols(self) -> set[str]:
+        """Return every symbol of which closes, history or a fault are stored."""
         return {*self.instruments, *self.retired, *self.staged, *self.faults}
 
-    def is_full(self, most: int) -> bool:
-        may_be = len(self.instruments) + len(self.staged) + len(self.intraday) >= most
-        return may_be and len({*self.instruments, *self.staged, *self.intraday}) >= most
+    def is_full(self, limit: int) -> bool:
+        """Return whether the desk has `limit` symbols. Retired ones do not count."""
+        if len(self.instruments) + len(self.staged) + len(self.intraday) < limit:
+            return False
+        return len({*self.instruments, *self.staged, *self.intraday}) >= limit
 
     def open_session(self, symbol: str) -> Session | None:
-        """The session that its standing forecast is being tested in, if ticks have come."""
-        head, ticking = self.instruments.get(symbol), self.intraday.get(symbol)
-        last = ticking.sessions[-1] if ticking and ticking.sessions else None
-        is_running = head and last and last.day > head.asof and symbol not in self.faults
-        return last if is_running else None
+        """Return the symbol's latest session after its last close, if ticks have come for one."""
+        instrument, intraday = self.instruments.get(symbol), self.intraday.get(symbol)
+        if not (instrument and intraday and intraday.sessions) or symbol in self.faults:
+            return None
+        session = intraday.sessions[-1]
+        return session if session.day > instrument.asof else None
 
-    def most_used(self) -> list[str]:
-        """The symbols with a running session, by how much of their VaR they have used."""
-        used = {
+    def symbols_by_utilisation(self) -> list[str]:
+        """Return the symbols that have an open session, those that have used most VaR first."""
+        utilisation = {
             symbol: self.instruments[symbol].utilisation(session.day, session.price) or 0
             for symbol in sorted(self.intraday)
             if (session := self.open_session(symbol))
         }
-        return sorted(used, key=used.__getitem__, reverse=True)
+        return sorted(utilisation, key=utilisation.__getitem__, reverse=True)
 
     def due_symbols(self, now: float) -> list[str]:
-        """Symbols with a session to close or a close to miss. One with a fault has to wait."""
+        """Return the symbols whose session is over, or whose close has become overdue.
+
+        A symbol that has a fault is left out, since nothing could be done for it.
+        """
         settings = self.configuration.intraday
-        firsts = ((symbol, s) for symbol, each in self.intraday.items() for s in each.sessions[:1])
-        over = {symbol for symbol, first in firsts if first.is_over(now, settings)}
-        stale = {
-            symbol for symbol, head in self.instruments.items() if self.has_become_stale(head, now)
+        session_is_over = {
+            symbol
+            for symbol, intraday in self.intraday.items()
+            if intraday.sessions and intraday.sessions[0].is_over(now, settings)
         }
-        return sorted((over | stale) - self.faults.keys())
+        close_is_overdue = {
+            symbol
+            for symbol, instrument in self.instruments.items()
+            if self.has_become_stale(instrument, now)
+        }
+        return sorted((session_is_over | close_is_overdue) - self.faults.keys())
 
     def due_books(self, now: float) -> list[str]:
-        """Those whose run of positions is over, or whose deadline has passed."""
+        """Return the books whose run of entries has ended, or whose deadline has passed."""
         return sorted(
             name
-            for name, mark in self.pending_updates.items()
-            if mark.has_gathered(now) or mark.is_overdue(now, self.books[name].config)
+            for name, pending in self.pending_updates.items()
+            if pending.has_gathered(now) or pending.is_overdue(now, self.books[name].config)
         )
 
     @property
     def has_books_to_compute(self) -> bool:
-        marks = (
-            m
-            for name, m in self.pending_updates.items()
-            if not (m.fault or self.books[name].retired)
+        """Whether the daemon has work to do on a book without any further entry."""
+        return not self.staged and any(
+            pending.first_changed_day is not None or pending.is_forced
+            for name, pending in self.pending_updates.items()
+            if not (pending.fault or self.books[name].retired)
         )
-        return any(each.changed is not None or each.is_forced for each in marks) and not self.staged
 
     def active_books(self) -> list[BookState]:
-        return [h for _, h in sorted(self.books.items()) if h.forecasts and not h.retired]
+        """Return the books that are not retired and have been computed, in order of name."""
+        books = (self.books[name] for name in sorted(self.books))
+        return [book for book in books if book.forecasts and not book.retired]
 
-    def has_become_stale(self, head: InstrumentState, now: float) -> bool:
-        if not (due := head.next_session) or due.is_missing:
+    def has_become_stale(self, instrument: InstrumentState, now: float) -> bool:
+        """Return whether the instrument's next close is overdue, and is not yet marked so.
+
+        It is not overdue while ticks of that session, or waiting history, may still supply it.
+        """
+        session, symbol = instrument.next_session, instrument.symbol
+        if not session or session.is_missing or symbol in self.staged:
             return False
-        ticking, settings = self.intraday.get(head.symbol), self.configuration.intraday
-        is_coming = bool(ticking and any(each.day == due.day for each in ticking.sessions))
-        return due.is_overdue(now, settings) and not is_coming and head.symbol not in self.staged
+        intraday = self.intraday.get(symbol)
+        if intraday and any(ticked.day == session.day for ticked in intraday.sessions):
+            return False
+        return session.is_overdue(now, self.configuration.intraday)
 
     def return_type(self, symbol: str) -> ReturnType | None:
-        """The kind of returns that the symbol is bound to, if anything has fixed it yet."""
-        if head := self.instrument(symbol):
-            return head.return_type
-        configured, ticking = self.configuration.return_type(symbol), self.intraday.get(symbol)
-        return self.staged.get(symbol) or configured or (ticking.return_type if ticking else None)
+        """Return the type of returns that the symbol is bound to, if anything has fixed it yet."""
+        if instrument := self.instrument(symbol):
+            return instrument.return_type
+        intraday = self.intraday.get(symbol)
+        from_ticks = intraday.return_type if intraday else None
+        return self.staged.get(symbol) or self.configuration.return_type(symbol) or from_ticks
 
     def outdated(self) -> list[str]:
-        """Symbols not yet brought up to the current revision's models, levels and calendars."""
-        due = self.configuration
-        behind = {symbol for symbol, head in self.instruments.items() if head.is_behind(due)}
-        return sorted(behind - self.faults.keys())
+        """Return the symbols that still lack the configured models, levels or calendar."""
+        configuration = self.configuration
+        return sorted(
+            symbol
+            for symbol, instrument in self.instruments.items()
+            if instrument.is_behind(configuration) and symbol not in self.faults
+        )
 
     def copy(self) -> "DeskState":
+        """Return a state whose dictionaries can be changed without changing this one's."""
         fields = asdict(self).items()
-        return replace(self, **{name: dict(each) for name, each in fields if type(each) is dict})
+        return replace(self, **{name: dict(value) for name, value in fields if type(value) is dict})

@@ -7,7 +7,8 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from monitor.desk.books.status import BookFigures, book_figures
-from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.instruments.state import InstrumentState
+from monitor.desk.state import DeskState
 from monitor.desk.wording import format_time
 from monitor.market.returns import ReturnType
 from monitor.scoring.basel import Zone

@@ -28,6 +28,8 @@ RejectionCode = Literal[
     "too_many_symbols",
     "unreadable",
     "symbol_fault",
+    "book_fault",
+    "fault",
 ]
 
 LONGEST_SYMBOL = 128

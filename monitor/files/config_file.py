@@ -13,12 +13,10 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from monitor.desk.books.state import MAX_BOOKS
-from monitor.desk.books.terms import checked_book, undated_positions
+from monitor.desk.books.config import MAX_BOOKS, check_book, undated_positions
 from monitor.desk.config import (
     BookConfig,
     Configuration,
-    InstrumentConfig,
     IntradaySettings,
     ModelSettings,
     Retention,
@@ -28,6 +26,7 @@ from monitor.desk.validity import parse_return_type, parse_symbol
 from monitor.errors import InputError, unknown
 from monitor.files.hints import DecimalMark, Hints
 from monitor.files.text import read_text
+from monitor.products.terms import InstrumentConfig
 
 Table = TypeVar("Table", bound=Struct)
 
@@ -126,6 +125,8 @@ class ConfigFile:
         names = {
             ("instruments", s, "calendar"): each.calendar for s, each in self.instruments.items()
         }
+        for book, table in self.values.books.items():
+            names["books", book, "calendar"] = table.get("calendar")
         for place, name in (*names.items(), (("calendar",), self.values.calendar)):
             with self._blaming(*place):
                 if name not in (None, "none"):
@@ -149,9 +150,9 @@ class ConfigFile:
         with self._blaming("books", name):
             if len(self.values.books) > MAX_BOOKS:
                 raise InputError(f"a desk is limited to {MAX_BOOKS:,} books")
-            return parse_symbol(name), checked_book(
-                msgspec.structs.replace(book, positions=positions)
-            )
+            book = msgspec.structs.replace(book, positions=positions)
+            check_book(book)
+            return parse_symbol(name), book
 
     def _table(self, table: dict[str, Any], kind: type[Table], *place: str) -> Table:
         types = {each.name: each.type for each in msgspec.structs.fields(kind)}

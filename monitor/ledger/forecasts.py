@@ -1,16 +1,21 @@
-"""One model's standing forecast and record, for an instrument or a book."""
+"""The current forecasts of an instrument or a book. It is free of NumPy, for `status`."""
 
 from datetime import date
+from typing import NamedTuple
 
 from msgspec import Struct
 
 from monitor.scoring.basel import ExceptionCount, Zone, zone
 
-ForecastKeys = tuple[tuple[str, float], ...]  # a track is one model at one level
+# A forecast key is a model's name and a confidence level. The first of these is the official one.
+ForecastKeys = tuple[tuple[str, float], ...]
 
 
 class CurrentForecast(Struct, frozen=True, array_like=True, gc=False):
-    """One model at one level: its forecast for the next close, and its record so far."""
+    """One model at one level: its forecast for the next close, and its exceptions so far.
+
+    The figures are None while the model has no forecast. A loss is a positive VaR.
+    """
 
     model: str
     level: float
@@ -18,29 +23,58 @@ class CurrentForecast(Struct, frozen=True, array_like=True, gc=False):
     es: float | None
     sigma: float | None
     tally: ExceptionCount
-    note: str  # why there is no forecast, or what is amiss with it
+    note: str  # The note says why there is no forecast, or what is doubtful about it.
 
     @property
     def exceptions(self) -> int | None:
+        """The exceptions in the last 250 scored days, or None if nothing was ever forecast."""
         return None if self.var is None and not self.tally.days else len(self.tally.ages)
 
     @property
     def zone(self) -> Zone | None:
-        return None if (count := self.exceptions) is None else zone(count, self.level)
+        exceptions = self.exceptions
+        return None if exceptions is None else zone(exceptions, self.level)
 
-    def scored(self, pnl: float) -> ExceptionCount:
-        """The tally once this forecast has met its day's P&L."""
+    def tally_after(self, pnl: float) -> ExceptionCount:
+        """Return the count of exceptions once this forecast has been scored against `pnl`."""
         return self.tally if self.var is None else self.tally.after(-pnl > self.var)
 
 
-class AlertedZone(Struct, frozen=True, array_like=True):
-    """The official standing as live closes left it. History never moves it, so alerts go by it."""
+class BacktestRecord(Struct, frozen=True, array_like=True):
+    """A book's exceptions and capital under one model and level, over the last 250 days.
 
-    standing: CurrentForecast
-    since: date  # the live close from which it has been in this zone
+    The `CurrentForecast` beside it counts whichever of the two kinds of exception is more frequent.
+    """
+
+    hypothetical_exceptions: int
+    actual_exceptions: int | None  # This is None if the book expects no actual P&L.
+    is_exception: bool  # The last day was an exception, by either kind of P&L.
+    days_without_var: int  # Days before the model's first forecast are not among these.
+    var_capital: float | None  # The two capital charges exist only at 99%.
+    stressed_capital: float | None
+
+
+class ExceptionalLoss(NamedTuple):
+    """A day's P&L that was beyond its VaR, and that VaR."""
+
+    pnl: float
+    var: float
+    is_actual: bool = False  # The P&L is a book's actual one, and not its hypothetical one.
+
+
+class AlertedZone(Struct, frozen=True, array_like=True):
+    """The official forecast as the last live entry left it.
+
+    Alert rules go by this zone, so that loading history never pages anyone.
+    """
+
+    forecast: CurrentForecast
+    since: date  # The zone has been the same since this live close.
 
 
 def alerted_zone_after(
-    was: AlertedZone | None, official: CurrentForecast, asof: date
+    previous: AlertedZone | None, official: CurrentForecast, asof: date
 ) -> AlertedZone:
-    return AlertedZone(official, was.since if was and was.standing.zone == official.zone else asof)
+    """Return the alerted zone after a live entry has left the official forecast as `official`."""
+    is_same_zone = previous and previous.forecast.zone == official.zone
+    return AlertedZone(official, previous.since if previous and is_same_zone else asof)

@@ -1,60 +1,101 @@
-"""Rows that are computed again, set against those that are stored: what was issued stays."""
+"""Merging rows that were computed again with the stored ones, so that what was issued stays.
 
-from dataclasses import replace
+Instruments and books both come here after a correction, a load of history or a change of models.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Array, Mask
-from monitor.ledger.forecasts import ForecastKeys
+from monitor.arrays import Days, Mask
+from monitor.ledger.cells import current_cells
+from monitor.ledger.forecasts import CurrentForecast
 from monitor.ledger.rows import Flag, Ledger, union
 
 
-class Standings(NamedTuple):
-    """The forecasts that follow the stored rows."""
+class PnlChange(NamedTuple):
+    """A day's P&L before and after a correction. Either is None if the day had no row then."""
 
-    asof: date
-    forecast_keys: ForecastKeys
-    cells: Array
-    are_issued: bool
-    stressed: float | None = None
+    day: date
+    old: float | None
+    new: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class MergedRows:
+    """The end of a ledger as it was stored, and the rows that replace it."""
+
+    before: Ledger
+    after: Ledger
+    has_new_pnl: Mask  # For each row of `after`, its day is new or its P&L has changed.
+    is_kept: Mask  # For each row and forecast key of `after`, the stored forecast was kept.
+
+    @property
+    def changed_days(self) -> Days:
+        """The days that are new, are gone, or have a new P&L, in order."""
+        gone = np.setdiff1d(self.before.days, self.after.days)
+        return np.union1d(self.after.days[self.has_new_pnl], gone)
+
+    def first_change(self, since: int = 0) -> PnlChange | None:
+        """Return the change of P&L on the first changed day from `since` on, if there is one."""
+        days = self.changed_days
+        days = days[days >= since]
+        if not len(days):
+            return None
+        day = date.fromordinal(days[0])
+        return PnlChange(day, self.before.pnl_on(day), self.after.pnl_on(day))
+
+
+def next_row(
+    asof: date, forecasts: Sequence[CurrentForecast], is_issued: bool, stressed: float | None = None
+) -> Ledger:
+    """Return the current forecasts as a ledger of one row, which follows the close of `asof`."""
+    keys = tuple((forecast.model, forecast.level) for forecast in forecasts)
+    day, no_pnl = np.array([asof.toordinal() + 1]), np.full(1, np.nan)
+    row = Ledger.of(day, no_pnl, keys, current_cells(forecasts)[None], is_issued)
+    return row if stressed is None else replace(row, stressed=np.array([stressed]))
 
 
 def merge_issued(
-    was: Standings, before: Ledger, fresh: Ledger, computed_from: dict[str, int], live: bool
-) -> tuple[Ledger, Mask, Mask]:
-    """`fresh` with the forecasts that must be kept; which days moved; which forecasts were kept.
+    before: Ledger,
+    following: Ledger,
+    fresh: Ledger,
+    is_live: bool,
+    computed_from: Mapping[str, int] | None = None,
+) -> MergedRows:
+    """Return `fresh` with every forecast put back that was issued in `before` or `following`.
 
-    A day stands against the latest forecast issued before it. For a day that had no row, that is
-    the forecast in the next row, or the standing one if there is no next row. Of several new days
-    running, only the first had a forecast issued for it.
+    `following` is the `next_row` after `before`. A day is scored against the latest forecast that
+    was issued before it. For a day that had no row, that is the forecast of the next stored row.
+    If several new days come in a run, only the first of them had a forecast issued for it.
+
+    `computed_from` gives, for a model, the first row of `fresh` that was computed; its earlier
+    rows keep their stored cells. A new day is flagged as corrected only if `is_live`.
     """
-    following, nothing = np.array([was.asof.toordinal() + 1]), np.full(1, np.nan)
-    pending = Ledger.of(following, nothing, was.forecast_keys, was.cells[None], was.are_issued)
-    if fresh.stressed is not None:
-        pending = replace(pending, stressed=np.array([was.stressed], np.float64))
-    known = Ledger.joined([before, pending])
-    forecast_keys = union((fresh.forecast_keys, known.forecast_keys))
-    places = np.searchsorted(before.days, fresh.days)
-    source = known.widened(forecast_keys)[places]
+    stored = Ledger.joined([before, following])
+    keys = union((fresh.forecast_keys, stored.forecast_keys))
+    indices = np.searchsorted(before.days, fresh.days)
+    source = stored.widened(keys)[indices]
 
-    existed = (source.days == fresh.days) & (places < len(before))
-    first_of_run = np.diff(places, prepend=-1) > 0
-    issued = source.issued & (existed | first_of_run)[:, None]
-    starts = [
-        computed_from.get(t[0], 0) if t in fresh.forecast_keys else len(fresh)
-        for t in forecast_keys
+    existed = (source.days == fresh.days) & (indices < len(before))
+    is_first_of_run = np.diff(indices, prepend=-1) > 0
+    issued = source.issued & (existed | is_first_of_run)[:, None]
+    # A model that was removed from the configuration has no computed row at all.
+    first_computed = [
+        (computed_from or {}).get(key[0], 0) if key in fresh.forecast_keys else len(fresh)
+        for key in keys
     ]
-    uncomputed = np.arange(len(fresh))[:, None] < np.array(starts)  # as for a removed model
-    kept = issued | (uncomputed & existed[:, None])
-    cells = np.where(kept[..., None], source.cells, fresh.widened(forecast_keys).cells)
+    is_uncomputed = np.arange(len(fresh))[:, None] < np.array(first_computed)
+    is_kept = issued | (is_uncomputed & existed[:, None])
+    cells = np.where(is_kept[..., None], source.cells, fresh.widened(keys).cells)
 
     # Adjusting all past prices by one factor changes their returns by rounding alone.
-    moved = ~existed | ~np.isclose(source.pnl, fresh.pnl, rtol=1e-9, atol=1e-14)
-    corrected = (existed & (source.flags & Flag.CORRECTED > 0)) | (moved & (existed | live))
-    flags = fresh.flags | corrected * np.uint8(Flag.CORRECTED)
-    ledger = Ledger(
-        fresh.days, fresh.pnl, flags, forecast_keys, cells, issued, stressed=source.stressed
-    )
-    return ledger, moved, kept
+    has_new_pnl = ~existed | ~np.isclose(source.pnl, fresh.pnl, rtol=1e-9, atol=1e-14)
+    was_corrected = existed & (source.flags & Flag.CORRECTED > 0)
+    is_corrected = was_corrected | (has_new_pnl & (existed | is_live))
+    flags = fresh.flags | is_corrected * np.uint8(Flag.CORRECTED)
+    after = Ledger(fresh.days, fresh.pnl, flags, keys, cells, issued, stressed=source.stressed)
+    return MergedRows(before, after, has_new_pnl, is_kept)

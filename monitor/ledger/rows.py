@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Array, Days, Mask
-from monitor.ledger.forecasts import ForecastKeys
+from monitor.ledger.forecasts import ExceptionalLoss, ForecastKeys
 from monitor.market.screening import ScreeningState
 from monitor.scoring import capital
 from monitor.scoring.exceptions import exceptions, rolling_count
@@ -76,12 +76,14 @@ class ScoredDays:
         terms = (self.var, *([] if self.stressed is None else [self.stressed]))
         return np.asarray(sum(capital.charges(each, self.counts) for each in terms))
 
-    def losses(self) -> dict[int, tuple[float, float, bool]]:
-        """By day, each P&L beyond its VaR, that VaR, and whether it is the actual P&L."""
+    def losses(self) -> dict[int, ExceptionalLoss]:
+        """Return each loss beyond VaR, by day. Of hypothetical and actual P&L, the worse counts."""
         worst = self.pnl if self.actual is None else np.fmin(self.pnl, self.actual)
         return {
-            self.days.item(i): (worst.item(i), self.var.item(i), bool(worst[i] != self.pnl[i]))
-            for i in np.flatnonzero(exceptions(worst, self.var))
+            self.days.item(row): ExceptionalLoss(
+                worst.item(row), self.var.item(row), is_actual=bool(worst[row] != self.pnl[row])
+            )
+            for row in np.flatnonzero(exceptions(worst, self.var))
         }
 
     def sample(self, level: float) -> BacktestSample:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cache, cached_property
-from itertools import count
+from itertools import chain, count
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -15,6 +15,8 @@ from monitor.arrays import Days, Mask
 from monitor.errors import InputError, unknown
 
 log = logging.getLogger(__name__)
+
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6  # These are places in the week, as `weekday` gives them.
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _CLOSE_TIME = re.compile(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d) +(\S+)")
@@ -48,6 +50,11 @@ class Calendar:
 
     def has_session(self, day: int) -> bool:
         return self._has_begun(day) and bool(self.span(day))
+
+    def are_sessions(self, days: Days) -> Mask:
+        """Return, for each of `days`, whether the market has a session then."""
+        is_open = np.array([flag == "1" for flag in self.weekdays])
+        return is_open[weekday(days)]
 
     def span_at(self, moment: float) -> SessionHours | None:
         """A moment at which one session ends and another starts is in the one that it ends."""
@@ -84,6 +91,17 @@ class Exchange(Calendar):
         if not self.knows(day):
             return super().span(day)
         return self._decade(date.fromordinal(day).year // 10).get(day)
+
+    def are_sessions(self, days: Days) -> Mask:
+        is_session = super().are_sessions(days)
+        is_known = (days >= self._known[0]) & (days <= self._known[1])
+        if is_known.any():
+            known_days = days[is_known]
+            first, last = (date.fromordinal(day) for day in (known_days.min(), known_days.max()))
+            decades = range(first.year // 10, last.year // 10 + 1)
+            sessions = np.fromiter(chain.from_iterable(map(self._decade, decades)), np.int64)
+            is_session[is_known] = np.isin(known_days, sessions)
+        return is_session
 
     def knows(self, day: int) -> bool:
         if day > self._known[1]:
@@ -140,6 +158,11 @@ def calendar_named(name: str) -> Calendar:
     )
     week = "".join(str(int(day in sample.sessions.day_of_week)) for day in range(7))
     return Exchange(ZoneInfo(str(sample.tz)), opens, closes, week, type(sample))
+
+
+def weekday(days: Days) -> Days:
+    """Return each day's place in the week, from 0 for Monday to 6 for Sunday."""
+    return (days - 1) % 7
 
 
 def zone_named(name: str) -> ZoneInfo:

@@ -1,6 +1,6 @@
 """An instrument's daily closes, and the returns between them."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby, pairwise
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Array, Days
-from monitor.market.actions import Actions
+from monitor.arrays import Array, Days, Mask
+from monitor.market.actions import ActionKind, Actions
 from monitor.market.returns import Move, ReturnType, day_return, move_across
 from monitor.market.screening import ScreeningState, SuspectClose
 
@@ -55,6 +55,31 @@ class Closes:
     def price_on(self, day: int) -> float | None:
         found = self.prices[self.days == day]
         return float(found[0]) if len(found) else None
+
+    def latest_on(self, days: Days) -> "Closes":
+        """Return the latest close on or before each of `days`, with the same actions.
+
+        Before the first close, the price is NaN and the date is the day that was asked for.
+        """
+        indices = self.days.searchsorted(days, "right") - 1
+        if len(days) and indices.min() < 0:
+            dates = np.where(indices < 0, days, np.append(self.days, 0)[indices])
+            return Closes(dates, np.append(self.prices, np.nan)[indices], self.actions)
+        return Closes(self.days[indices], self.prices[indices], self.actions)
+
+    def has_close_on(self, days: Days) -> Mask:
+        """Return, for each of `days`, whether there is a close of that very date."""
+        if not len(self):
+            return np.zeros(len(days), np.bool_)
+        return np.asarray(self.days.take(self.days.searchsorted(days), mode="clip") == days)
+
+    def cumulative_ratios(self, kinds: Container[ActionKind], days: Days) -> Array:
+        """Return, for each of `days`, the product of the ratios of such actions up to that day."""
+        actions = [action for action in self.actions if action.kind in kinds]
+        if not actions:
+            return np.ones(len(days))
+        products: Array = np.cumprod([1.0, *(action.value for action in actions)], dtype=np.float64)
+        return products[np.searchsorted([action.day for action in actions], days, "right")]
 
     def moves(self) -> list[Move]:
         """One for each close but the first."""

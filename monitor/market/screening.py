@@ -20,6 +20,15 @@ _RUN = 10  # unchanged closes running, which is longer than any market's holiday
 _STALE_FROM, _STALE_UNTIL = 20, 15  # unchanged closes in DAYS; two bounds, so that it cannot flap
 
 
+def is_leap(factor: float) -> bool:
+    """Return whether a price that was multiplied by `factor` in one day has moved suspiciously far.
+
+    >>> is_leap(1.5), is_leap(0.5)
+    (False, True)
+    """
+    return not 1 / LEAP_FACTOR < factor < LEAP_FACTOR
+
+
 class ScreeningState(Struct, frozen=True, array_like=True):
     """What the recent closes say about the next."""
 
@@ -36,14 +45,14 @@ class ScreeningState(Struct, frozen=True, array_like=True):
         is_stale = unchanged.bit_count() >= (_STALE_UNTIL if self.is_stale else _STALE_FROM)
         is_stale = is_stale or (unchanged + 1) % (1 << _RUN) == 0
         factor = move.worth / move.before if move.before else 1.0
-        is_leap = not 1 / LEAP_FACTOR < factor < LEAP_FACTOR
+        has_leapt = is_leap(factor)
         if return_type == "difference":
-            is_leap = is_leap and self.seen == _SEASONED and size > _UNUSUAL * self.peak > 0
+            has_leapt = has_leapt and self.seen == _SEASONED and size > _UNUSUAL * self.peak > 0
         return ScreeningState(
             unchanged,
             is_stale,
-            (factor or math.ulp(0)) if is_leap else 0.0,
-            is_leap and not self.is_return and 1 / LEAP_FACTOR < factor * self.leap < LEAP_FACTOR,
+            (factor or math.ulp(0)) if has_leapt else 0.0,
+            has_leapt and not self.is_return and not is_leap(factor * self.leap),
             max(size, _FADING * self.peak) / move.shares,
             min(self.seen + 1, _SEASONED),
         )

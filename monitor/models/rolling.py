@@ -1,6 +1,6 @@
-"""A model that follows a series: warming up, refitting on schedule, forecasting each day.
+"""A model that follows a series: it warms up, refits on schedule, and forecasts each day.
 
-This is the one engine. The daemon advances it by one return, a backtest by thousands.
+This is the one engine. The daemon advances it by one return, and a backtest by thousands.
 """
 
 import math
@@ -17,128 +17,146 @@ from monitor.models.estimation.single_fit import Fit
 from monitor.models.fitted_model import FittedModel
 from monitor.models.forecast import Forecast
 from monitor.models.recent_returns import RecentReturns
+from monitor.models.schedule import RefitSchedule
 from monitor.models.spec import Spec
 
-_FITS_AHEAD = 32
+_MAX_FITS_AHEAD = 32
 
 
 class RollingModel:
-    """With `delay` 1, a fit on the returns up to one close takes over at the next.
+    """One model on one series of returns, with its current parameters and filter state.
 
-    If `fits` has a pool, they start there as soon as their window is known. They are pure functions
-    of it, so the pool changes when they are computed and never what they give.
+    With `delay` 1, a fit on the returns up to one close takes over at the next close. If `fits`
+    has a thread pool, each fit starts there as soon as its window is known. A fit is a pure
+    function of its window, so the pool changes when it is computed and never what it gives.
     """
 
     def __init__(self, spec: Spec, delay: int, fits: SharedFits | None = None) -> None:
         self.spec = spec
         self.count = 0
         self.checkpoint = Checkpoint()
-        self._delay = delay
-        self._source = fits or SharedFits()
-        self._regime: FittedModel | None = None
-        self._fits: dict[int, Future[Fit]] = {}
-        self._next_fit = self._takeover = spec.warm_up  # the counts at which it is made, and used
+        self._schedule = RefitSchedule.of(spec, delay)
+        self._shared_fits = fits or SharedFits()
+        self._fitted: FittedModel | None = None
+        self._started_fits: dict[int, Future[Fit]] = {}
+        # These are the counts of returns at which the next fit is made, and at which it is used.
+        self._next_fit = self._takeover = spec.warm_up
 
     def restore(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
         """Continue from a checkpoint that was taken at the end of `history`."""
         self.count = history.count
-        self._enter(checkpoint, history)
-        self._fit_ahead(history)
+        self._use_checkpoint(checkpoint, history)
+        self._start_fits_ahead(history)
 
     def seek(self, returns: Array) -> None:
-        """Reach the state after a whole series' `returns`, skipping fits that left no trace."""
+        """Reach the state after all of a series' `returns`, skipping fits that leave no trace."""
         history = RecentReturns.whole(returns)
-        point = self.spec.fit_before(history.count - self._delay)
-        while point > self.checkpoint.attempted_at:
-            checkpoint = self._after_fit(Checkpoint(), point, history)
+        fit_count = self._schedule.fit_in_use(history.count)
+        while fit_count > self.checkpoint.attempted_at:
+            checkpoint = self._finish_fit(Checkpoint(), fit_count, history)
             if not checkpoint.failures:
-                self.count = point + self._delay
-                self._enter(checkpoint, history)
+                self.count = self._schedule.takeover(fit_count)
+                self._use_checkpoint(checkpoint, history)
                 break
-            point = self.spec.fit_before(point - 1)
+            fit_count = self._schedule.last_fit(fit_count - 1)
         self.learn(history)
 
     def walk(self, history: RecentReturns) -> Iterator[float]:
         """Yield each new return at the end of `history`, to be scored, and then learn it."""
-        self._fit_ahead(history)
+        self._start_fits_ahead(history)
         while self.count < history.count:
             stop = min(history.count, self._takeover)
-            if self._regime:
-                returns = self._regime.walk(history, stop)
+            if self._fitted:
+                returns = self._fitted.walk(history, stop)
             else:
                 returns = iter(history.between(self.count, stop).tolist())
             for value in returns:
                 yield value
                 self.count += 1
             if stop == self._takeover:
-                self._enter(self._after_fit(self.checkpoint, self._next_fit, history), history)
-                self._fit_ahead(history)
+                checkpoint = self._finish_fit(self.checkpoint, self._next_fit, history)
+                self._use_checkpoint(checkpoint, history)
+                self._start_fits_ahead(history)
 
     def learn(self, history: RecentReturns) -> None:
+        """Learn each new return at the end of `history`, without scoring it."""
         for _ in self.walk(history):
             pass
 
     def forecast(self, levels: tuple[float, ...]) -> Forecast:
-        if not self._regime:
+        """Return the next return's sigma, VaR and ES, which are NaN until there is a fit."""
+        if not self._fitted:
             return Forecast.blank(levels)
-        outlook = self._regime.outlook
-        risk = self.spec.tail.risk(outlook, levels)
-        return Forecast(outlook.sigma, risk - outlook.mean if outlook.mean else risk)
+        next_day = self._fitted.outlook
+        risk = self.spec.tail.risk(next_day, levels)
+        return Forecast(next_day.sigma, risk - next_day.mean if next_day.mean else risk)
 
     def probability(self, value: float, levels: tuple[float, ...] = ()) -> float:
-        """That the next return is below `value`, in keeping with the VaR at `levels`; or NaN."""
-        if not self._regime:
+        """Return the probability that the next return is below `value`, or NaN with no fit.
+
+        Only an ensemble needs `levels`, to make the probability agree with its VaR at them.
+        """
+        if not self._fitted:
             return math.nan
-        outlook = self._regime.outlook
-        return self.spec.tail.probability(outlook, value - outlook.mean)
+        next_day = self._fitted.outlook
+        return self.spec.tail.probability(next_day, value - next_day.mean)
 
     @property
     def note(self) -> str:
-        """Why there is no forecast, or what is amiss with it. Empty when all is well."""
-        own = self._regime.note if self._regime else ""
-        return fit_note(self.spec, self.count, self.checkpoint) or own
+        """The reason why there is no forecast, or a doubt about it. It is empty if all is well."""
+        filter_note = self._fitted.note if self._fitted else ""
+        return fit_note(self.spec, self.count, self.checkpoint) or filter_note
 
-    def _after_fit(self, before: Checkpoint, point: int, history: RecentReturns) -> Checkpoint:
+    def _finish_fit(self, before: Checkpoint, fit_count: int, history: RecentReturns) -> Checkpoint:
+        """Wait for the fit at `fit_count`, and return the checkpoint that it leads to."""
         try:
-            started = self._fits.pop(point, None) or self._source.start(self.spec, point, history)
-            return checkpoint_after_fit(before, point, started.result())
+            started = self._started_fits.pop(fit_count, None)
+            started = started or self._shared_fits.start(self.spec, fit_count, history)
+            return checkpoint_after_fit(before, fit_count, started.result())
         except FitError as error:
-            return checkpoint_after_fit(before, point, str(error))
+            return checkpoint_after_fit(before, fit_count, str(error))
 
-    def _enter(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
-        """With no fit in use, the next one takes over at once."""
+    def _use_checkpoint(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
+        """Filter with the checkpoint's parameters. Without any, the next fit takes over at once."""
         self.checkpoint = checkpoint
         if checkpoint.parameters:
             start = checkpoint.attempted_at
-            self._regime = FittedModel(self.spec, checkpoint.parameters, history, start)
+            self._fitted = FittedModel(self.spec, checkpoint.parameters, history, start)
             if start < self.count:
-                self._regime.learn(history, self.count)
-        self._next_fit = self.spec.fit_after(checkpoint.attempted_at)
-        self._takeover = self._next_fit + (self._delay if self._regime else 0)
+                self._fitted.learn(history, self.count)
+        self._next_fit = self._schedule.next_fit(checkpoint.attempted_at)
+        self._takeover = self._schedule.takeover(self._next_fit) if self._fitted else self._next_fit
 
-    def _fit_ahead(self, history: RecentReturns) -> None:
-        if history.count < self._next_fit or not self._source.pool:
+    def _start_fits_ahead(self, history: RecentReturns) -> None:
+        if history.count < self._next_fit or not self._shared_fits.pool:
             return
-        point = self.spec.fit_after(max(self._fits)) if self._fits else self._next_fit
-        while point <= history.count and len(self._fits) < _FITS_AHEAD:
-            self._fits[point] = self._source.start(self.spec, point, history)
-            point = self.spec.fit_after(point)
+        started = self._started_fits
+        fit_count = self._schedule.next_fit(max(started)) if started else self._next_fit
+        while fit_count <= history.count and len(started) < _MAX_FITS_AHEAD:
+            started[fit_count] = self._shared_fits.start(self.spec, fit_count, history)
+            fit_count = self._schedule.next_fit(fit_count)
 
 
-def checkpoint_after_fit(before: Checkpoint, point: int, fit: Fit | str) -> Checkpoint:
-    """Once the fit at `point`, or the reason why it failed, is dealt with. The last good stays."""
-    failed = replace(before, attempted_at=point, failures=before.failures + 1)
+def checkpoint_after_fit(before: Checkpoint, fit_count: int, fit: Fit | str) -> Checkpoint:
+    """Return the checkpoint after a fit, which is given as its error message if it failed.
+
+    After a failed or a degenerate fit, the last good parameters stay in use. A degenerate fit is
+    used only if there has never been a good one.
+    """
+    failed = replace(before, attempted_at=fit_count, failures=before.failures + 1)
     if isinstance(fit, str):
         return replace(failed, problem=fit)
     if not fit.warning:
-        return Checkpoint(fit.parameters, point, point)
+        return Checkpoint(fit.parameters, fit_count, fit_count)
     if before.parameters and not before.provisional:
         return replace(failed, problem=fit.warning)
-    return Checkpoint(fit.parameters, point, point, failed.failures, fit.warning, True)
+    return Checkpoint(
+        fit.parameters, fit_count, fit_count, failed.failures, fit.warning, provisional=True
+    )
 
 
 def fit_note(spec: Spec, count: int, checkpoint: Checkpoint) -> str:
-    """Why a model has no parameters after so many returns, or only old ones."""
+    """Return why a model has no parameters after `count` returns, or only old ones; or ""."""
     if count < spec.warm_up:
         return f"warming up: {count} of {spec.warm_up} returns"
     if not checkpoint.parameters:

@@ -1,4 +1,4 @@
-"""What a model is, once its name has been parsed."""
+"""The description of a model, as it is once its name has been parsed."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,51 +13,49 @@ FEWEST_RETURNS = 20
 
 @dataclass(frozen=True, slots=True)
 class Spec:
-    """A model and its schedule. All lengths and counts are in returns."""
+    """A single model: its mean, its volatility filter, its tail and its lengths, in returns."""
 
-    name: str  # as the user spelled it
+    name: str  # The name is kept as the user spelled it.
     mean: Mean
     filter: Filter
     tail: Tail
-    window: int
-    warm_up: int
-    refit: int
-    candidates: tuple["Spec", ...] = ()  # that AIC chooses among; this one contains them all
-    is_dcc: bool = False  # then `filter` is that of each of a book's positions
+    window: int  # A fit uses at most this many returns.
+    warm_up: int  # The first fit is made after this many returns.
+    refit: int  # Later fits are this many returns apart.
+    # Under `order=aic`, each fit chooses among these models, all of which this one contains.
+    candidates: tuple["Spec", ...] = ()
+    is_dcc: bool = False  # Under `dcc`, `filter` is the filter of each of a book's positions.
 
     @property
     def fewest_returns(self) -> int:
+        """The shortest window that the model can be fitted on."""
         return max(FEWEST_RETURNS, 5 * self.mean.lags)
 
     @property
     def lookback(self) -> int:
+        """The number of returns that the filter and the tail read when a fit takes over."""
         return max(self.window, self.tail.lookback + self.mean.lags)
 
     @property
     def memory(self) -> int:
-        """How many recent returns it takes to continue the model from a checkpoint."""
+        """The number of recent returns that it takes to continue the model from a checkpoint."""
         return self.lookback + self.refit + 1
 
     def check_level(self, level: float) -> None:
+        """Raise InputError if the model's tail cannot give a VaR at this confidence level."""
         try:
             self.tail.check_level(level)
         except InputError as error:
             raise InputError(f'model "{self.name}": {error}') from None
 
-    def fit_after(self, count: int) -> int:
-        """The next count of returns at which the model is fitted."""
-        return self.warm_up if count < self.warm_up else (count // self.refit + 1) * self.refit
-
-    def fit_before(self, count: int) -> int:
-        """The last count up to `count` at which the model is fitted, or 0."""
-        return 0 if count < self.warm_up else max(count // self.refit * self.refit, self.warm_up)
-
 
 @dataclass(frozen=True, slots=True)
 class EnsembleSpec:
+    """A model that combines its members' forecasts, by their weighted mean or their median."""
+
     name: str
     members: tuple[Spec, ...]
-    weights: tuple[float, ...]  # they sum to one
+    weights: tuple[float, ...]  # The weights sum to one.
     combine: Literal["mean", "median"]
 
     @property
@@ -74,7 +72,9 @@ class EnsembleSpec:
 
     @property
     def shares(self) -> dict[str, float]:
-        return {m.name: weight for m, weight in zip(self.members, self.weights, strict=True)}
+        """The weight of each member, by the member's name."""
+        pairs = zip(self.members, self.weights, strict=True)
+        return {member.name: weight for member, weight in pairs}
 
     def check_level(self, level: float) -> None:
-        """Any level will do: inside its threshold, an extreme-value member is empirical."""
+        """Accept any level, since an extreme-value member is empirical inside its threshold."""

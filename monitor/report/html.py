@@ -13,7 +13,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from monitor import __version__
 from monitor.desk.books.state import BookState
 from monitor.desk.books.status import PositionFigures
-from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.instruments.state import InstrumentState
+from monitor.desk.state import DeskState
 from monitor.desk.status import OLD_DAYS
 from monitor.desk.wording import format_amount, format_level, format_money, format_pvalue
 from monitor.market.returns import ReturnType
@@ -62,7 +63,7 @@ class PageContext:
         """
         age = (self.moment.date() - (book.asof or date.max)).days
         members = (
-            state.instruments[symbol] for symbol in book.counts if symbol in state.instruments
+            state.instruments[symbol] for symbol in book.held_members if symbol in state.instruments
         )
         is_stale = age >= OLD_DAYS and not book.retired and any(map(self.stale_days, members))
         return age if is_stale else 0

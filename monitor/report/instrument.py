@@ -11,8 +11,9 @@ from datetime import date
 
 import pandas as pd
 
+from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.provisional import VarByLevel
-from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.state import DeskState
 from monitor.desk.status import InstrumentStatus, instrument_status, instrument_warnings
 from monitor.desk.wording import format_level
 from monitor.ledger.forecasts import CurrentForecast

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from monitor.desk.books.status import BookFigures, book_figures
 from monitor.desk.config import ModelSettings
+from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.provisional import VarByLevel
-from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.state import DeskState
 from monitor.desk.status import InstrumentStatus, instrument_status, instrument_warnings
 from monitor.ledger.forecasts import CurrentForecast
 from monitor.report.html import PageContext
@@ -101,7 +102,7 @@ def overview(state: DeskState, frame: PageContext, provisional: dict[str, VarByL
     counts["old"] = sum(bool(row.stale_days) for row in rows)
     counts["suspect"] = sum("suspect" in row.warnings for row in rows)
 
-    open_symbols = state.most_used()
+    open_symbols = state.symbols_by_utilisation()
     return Overview(
         settings=state.revision.configuration.settings if state.revision else None,
         rows=rows,

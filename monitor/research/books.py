@@ -5,33 +5,37 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.desk.books.holdings import dated_positions, holdings
-from monitor.desk.books.panel import Member, Panel
+from monitor.desk.books.inputs import BookEntries, value_book
 from monitor.desk.books.state import BookState
-from monitor.desk.books.valuation import Valuation
 from monitor.desk.config import Configuration
-from monitor.models.books.forecasting import BookModels
+from monitor.ledger.rows import VAR, Ledger
+from monitor.market.history import MarketHistory, PriceHistory
 from monitor.research.scores import Subject
 
 
 def book_subject(
     name: str,
     configuration: Configuration,
-    members: Mapping[str, Member],
+    prices: Mapping[str, PriceHistory],
     first_day: int,
-    report: Callable[[float], None],
+    report_progress: Callable[[float], None],
 ) -> Subject | None:
-    """`members` are those of its positions and rates that have prices. None if it has no close."""
-    book, settings = configuration.books[name], configuration.settings
-    dated = dated_positions(book, {})
-    panel = Panel(book, configuration, holdings(book, dated, members), members)
-    if not len(panel.closes):
+    """Return a configured book's ledger from `first_day` on, and its state at its last close.
+
+    `prices` holds those of its positions and FX rates that have any. The result is None if the book
+    has no valuation day.
+    """
+    new_book = BookState(name, configuration.books[name], configuration.settings)
+    history, no_rows = MarketHistory(prices), Ledger.joined([])
+    valuation = value_book(new_book, BookEntries(), configuration, history, no_rows)
+    if not len(valuation.days):
         return None
-    valuation = Valuation(panel, settings, BookModels(settings.refit_delay))
-    ledger = valuation.blank(panel.closes[1:][panel.close_days[1:] >= first_day])
-    valuation.fill(ledger, ledger.issued, np.zeros(len(ledger), np.bool_), report)
-    ledger.issued[:] = ~np.isnan(ledger.cells[..., 0])
-    base = BookState(name, replace(book, positions=()), settings, count=len(ledger))
-    head = valuation.head(base, int(panel.closes[-1]), ledger)
-    notes = {standing.model: standing.note for standing in head.forecasts}
-    return Subject(name, "difference", ledger, notes, book=head)
+    first_index = max(int(valuation.days.searchsorted(first_day)), 1)
+    ledger = valuation.rows_without_forecasts(np.arange(first_index, len(valuation.days)))
+    valuation.fill_forecasts(
+        ledger, ledger.issued, np.zeros(len(ledger), np.bool_), report_progress
+    )
+    ledger.issued[:] = ~np.isnan(ledger.cells[..., VAR])
+    book = replace(valuation.state_after(len(valuation.days) - 1, ledger), count=len(ledger))
+    notes = {forecast.model: forecast.note for forecast in book.forecasts}
+    return Subject(name, "difference", ledger, notes, book=book)

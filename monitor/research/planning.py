@@ -6,13 +6,14 @@ from datetime import date
 import pandas as pd
 from msgspec.structs import replace
 
-from monitor.desk.books.holdings import dated_positions
-from monitor.desk.books.panel import Member, symbols_of
-from monitor.desk.config import Configuration, InstrumentConfig
+from monitor.desk.books.holdings import symbols_used
+from monitor.desk.config import Configuration
 from monitor.desk.validity import parse_period, parse_return_type
 from monitor.errors import InputError, unknown
 from monitor.files.prices.frames import closes_by_symbol, drop_unusable_closes, screen_closes
+from monitor.market.history import PriceHistory
 from monitor.models.names import parse_single_series
+from monitor.products.terms import InstrumentConfig
 from monitor.research.tasks import BookTask, SeriesTask, Task
 
 
@@ -49,7 +50,7 @@ def plan(
     members, series = {}, []
     for symbol, closes in given.items():
         return_type = configuration.return_type(symbol) or "log"
-        members[symbol] = Member(
+        members[symbol] = PriceHistory(
             drop_unusable_closes(symbol, closes[closes.days <= last_day], return_type), return_type
         )
         flags = screen_closes(symbol, *members[symbol], configuration.calendar_of(symbol))
@@ -61,11 +62,12 @@ def plan(
 
 
 def _book_task(
-    name: str, configuration: Configuration, members: Mapping[str, Member], first_day: int
+    name: str, configuration: Configuration, members: Mapping[str, PriceHistory], first_day: int
 ) -> BookTask:
     """With no more than its own terms and prices, since it may have to travel."""
     book = configuration.books[name]
-    wanted = symbols_of(dated_positions(book, {}), book, configuration)
+    held = {position.symbol for position in book.positions}
+    wanted = held | symbols_used(held, book, configuration)
     instruments = {s: each for s, each in configuration.instruments.items() if s in wanted}
     own = replace(configuration, instruments=instruments, books={name: book})
     return BookTask(name, own, {s: members[s] for s in wanted if s in members}, first_day)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.desk.books.panel import Member
 from monitor.desk.config import Configuration, ModelSettings
 from monitor.desk.instruments.models import InstrumentModels
 from monitor.ledger.rows import Ledger
+from monitor.market.history import PriceHistory
 from monitor.research.books import book_subject
 from monitor.research.scores import Score, Subject
 
@@ -28,7 +28,7 @@ _STRIDE, _POOLED_STRIDE = 100, 1000
 @dataclass(frozen=True, slots=True)
 class SeriesTask:
     name: str
-    prices: Member
+    prices: PriceHistory
     flags: NDArray[np.uint8]  # of each return
     settings: ModelSettings
     first_day: int
@@ -59,7 +59,7 @@ class SeriesTask:
 class BookTask:
     name: str
     configuration: Configuration
-    prices: Mapping[str, Member]
+    prices: Mapping[str, PriceHistory]
     first_day: int
 
     def subject(self, pool: Executor | None, report: Progress) -> Subject | None:

@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from monitor.desk.books.panel import Member
-from monitor.desk.books.terms import undated_positions
+from monitor.desk.books.config import undated_positions
 from monitor.desk.config import BookConfig, Configuration, ModelSettings
 from monitor.desk.instruments.models import InstrumentModels
 from monitor.market.closes import Closes
+from monitor.market.history import PriceHistory
 from monitor.models import catalogue
 from monitor.models.numerics.kernel import on_first_compilation
 from monitor.research.books import book_subject
@@ -35,7 +35,7 @@ def warm_up_books(settings: ModelSettings) -> None:
     days = np.arange(catalogue.WARM_UP + 3) + 730_000
     walks = np.exp(np.random.default_rng(0).normal(0, 0.01, (2, len(days))).cumsum(axis=1))
     members = {
-        name: Member(Closes(days, own), "log") for name, own in zip("AB", walks, strict=True)
+        name: PriceHistory(Closes(days, own), "log") for name, own in zip("AB", walks, strict=True)
     }
     configuration = Configuration(
         settings, books={"": BookConfig(positions=undated_positions({"A": 1, "B": 1}))}

@@ -37,7 +37,7 @@ def encode_changes(
     writes.update(keys.intraday, changes.intraday, msgspec.msgpack.encode)
     writes.update(keys.books, changes.books, msgspec.msgpack.encode)
     writes.update(keys.pending_updates, changes.pending_updates, msgspec.msgpack.encode)
-    for (part, name), values in changes.entered.items():
+    for (part, name), values in changes.book_fields.items():
         writes.update(keys.of_book(part, name), values, str.encode)
     writes.update(keys.faults, changes.faults, str.encode)
     _add_pasts(writes, keys, changes)
@@ -58,7 +58,7 @@ def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
         writes.rename(key, keys.saved_ledger(number))
         if not is_book:
             writes.rename(keys.closes(whose), keys.saved_closes(number))
-    for symbol in changes.settled:
+    for symbol in changes.unstaged:
         writes.add("hash", "HDEL", keys.staging, symbol)
         writes.add("any", "DEL", keys.staged(symbol))
     for symbol, (return_type, events) in changes.staged.items():
@@ -75,8 +75,8 @@ def _add_pasts(writes: Writes, keys: Keys, changes: Changes) -> None:
     for symbol, extensions in changes.extensions.items():
         closes, rows = keys.closes(symbol), keys.ledger(symbol)
         if isinstance(first := extensions[0], LiveClose):
-            writes.expect("list", rows, first.follows)
-            writes.expect("string", closes, (first.follows + 1) * packing.CLOSE.itemsize)
+            writes.expect("list", rows, first.rows_before)
+            writes.expect("string", closes, (first.rows_before + 1) * packing.CLOSE.itemsize)
         for extension in extensions:
             if isinstance(extension, LiveClose):
                 close, row, layout = packing.pack_day(extension)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from monitor.desk.books.state import BookState, PendingUpdate
+from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import IntradayState
-from monitor.desk.state import Breach, DeskState, InstrumentState, Progress, Revision
+from monitor.desk.state import Breach, DeskState, Progress, Revision
 from monitor.desk.status import Status, desk_status
 from monitor.errors import ServiceError
 from monitor.market.returns import ReturnType
@@ -18,7 +19,7 @@ from monitor.store.reading import Extent
 if TYPE_CHECKING:
     from monitor.desk.intraday.provisional import ProvisionalVar
 
-FORMAT = 2  # of everything that a desk stores
+FORMAT = 3  # of everything that a desk stores
 
 _HEADS = msgspec.msgpack.Decoder(InstrumentState)
 _BOOKS, _MARKS = msgspec.msgpack.Decoder(BookState), msgspec.msgpack.Decoder(PendingUpdate)

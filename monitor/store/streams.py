@@ -49,7 +49,7 @@ def newest(redis: Client, stream: str, count: int) -> list[dict[str, str]]:
 
 def forecast_fields(forecast: InstrumentForecast | BookForecast) -> list[Field]:
     everything = (
-        instrument_figures(forecast.head)
+        instrument_figures(forecast.instrument)
         if isinstance(forecast, InstrumentForecast)
         else forecast.figures
     )

@@ -1,7 +1,8 @@
 """A desk with the book B."""
 
-from monitor.desk.books.terms import undated_positions
-from monitor.desk.config import BookConfig, InstrumentConfig
+from monitor.desk.books.config import undated_positions
+from monitor.desk.config import BookConfig
+from monitor.products.terms import InstrumentConfig
 from tests.rig import Rig, close
 
 INSTRUMENTS = {

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import monitor
-from monitor.desk.books.trial import after_trades
-from monitor.desk.config import InstrumentConfig
+from monitor.desk.books.what_if import after_trades
+from monitor.products.terms import InstrumentConfig
 from monitor.store.archive import RedisArchive
 from monitor.store.backup.copying import backup_pieces
 from monitor.store.backup.restore import restore
@@ -205,7 +205,8 @@ def test_an_alert_that_a_late_split_shows_false_can_fire_again(rig, prices):
     last, var = prices.loc[DAY, "US"], rig.book().var
     rig.feed([tick(f"{NEXT}T15:00Z", last / 2, "US")]).restart()
     assert rig.feed([event("split", NEXT, "US", ratio=2)]).book().worst_utilisation == 0
-    rig.feed([tick(f"{NEXT}T15:01Z", (last - 0.9 * var / 100) / 2, "US")])
+    # The book's undated quantity is 100 of the new shares, as it will be at the close.
+    rig.feed([tick(f"{NEXT}T15:01Z", last / 2 - 0.9 * var / 100, "US")])
     assert intraday(rig) == ["warning", "breach", "warning"]
 
 

@@ -9,9 +9,9 @@ from arch import arch_model
 from scipy.stats import norm
 
 import monitor
-from monitor.models.books import dcc
-from monitor.models.books.stress import worst_year
 from monitor.models.names import parse_model
+from monitor.risk import dcc
+from monitor.risk.stressed_var import worst_year
 from tests import market
 from tests.books.desk import POSITIONS, closes, desk, loaded, official
 
@@ -90,7 +90,7 @@ def test_one_long_position_agrees_with_its_instrument(tmp_path, delay):
 
 
 def test_a_perfect_hedge_has_no_risk_and_no_exception(redis, prices, monkeypatch):
-    monkeypatch.delattr("monitor.models.books.forecasting.fit_window")
+    monkeypatch.delattr("monitor.risk.forecasting.fit_window")
     twins = pd.DataFrame({"A": prices["US"], "C": 3 * prices["US"]})
     models = ("ensemble", "riskmetrics", "sv-t", "dcc-t")
     rig = desk(redis, models, {"A": 3, "C": -1}).feed(loaded(twins[:-5]) + closes(twins[-5:]))

@@ -7,9 +7,10 @@ import monitor
 from monitor.cli import waiting
 from monitor.desk import desk
 from monitor.desk.archive import ArchiveError
-from monitor.desk.config import Configuration, InstrumentConfig
+from monitor.desk.config import Configuration
 from monitor.files.ledger_table import ledger_table
 from monitor.models.rolling import RollingModel
+from monitor.products.terms import InstrumentConfig
 from monitor.store.archive import RedisArchive
 from monitor.store.writes import DeposedError
 from tests import market

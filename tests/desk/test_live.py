@@ -177,7 +177,7 @@ def test_the_zone_that_pages_moves_with_live_closes_alone(redis):
     assert (rig.instrument().official.zone, rig.instrument().alerted_zone) == ("red", None)
 
     rig = Rig(redis, ("hs",)).feed(live(prices[-3:-2]) + history(prices[:-3]))
-    assert (rig.instrument().official.zone, rig.instrument().alerted_zone.standing.zone) == (
+    assert (rig.instrument().official.zone, rig.instrument().alerted_zone.forecast.zone) == (
         "red",
         None,
     )

@@ -3,8 +3,9 @@ import re
 import pytest
 
 from monitor import InputError
-from monitor.desk.config import InstrumentConfig, ModelSettings
+from monitor.desk.config import ModelSettings
 from monitor.files.config_file import ConfigFile
+from monitor.products.terms import InstrumentConfig
 
 
 def read(tmp_path, text):

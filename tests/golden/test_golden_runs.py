@@ -10,6 +10,21 @@ from tests.golden.mixes import Mix
 from tests.golden.recording import RUNS, path_of, record
 
 
+def mend_known_faults(name, recorded):
+    """Change a recorded run in the few places where the release was wrong."""
+    if name == "riskmetrics":
+        # A void of an old close made the release lose that member's intraday move for a moment,
+        # and so raise both of a book's intraday alerts a second time.
+        repeated = [recorded["alerts"].pop(17) for _ in range(2)]
+        assert [(alert["kind"], alert["date"]) for alert in repeated] == [
+            ("intraday_warning", "2019-04-01"),
+            ("intraday_breach", "2019-04-01"),
+        ]
+        # The release converted an issued day to the units of a later rescale if the rescaled symbol
+        # had no close that day. It could then not reproduce the day's VaR, and left its PIT empty.
+        assert recorded["ledger of book undated"][59].pop("pit") is None
+
+
 def differences(recorded, results):
     """Yield a description of each recorded value that today's results do not match."""
     for output, old_records in recorded.items():
@@ -34,6 +49,7 @@ def _agree(old, new, tolerance):
 @pytest.mark.parametrize("name", RUNS)
 def test_a_recorded_run_gives_the_same_results(redis, tmp_path, name):
     recorded = json.loads(gzip.decompress(path_of(name).read_bytes()))
+    mend_known_faults(name, recorded)
     results = record(redis, Mix(*RUNS[name]), tmp_path)
     assert list(differences(recorded, results))[:10] == []
 

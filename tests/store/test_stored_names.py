@@ -7,7 +7,8 @@ import pytest
 
 from monitor.desk import config
 from monitor.desk.books.state import BookState, PendingUpdate
-from monitor.desk.state import Breach, InstrumentState, Progress, Revision
+from monitor.desk.instruments.state import InstrumentState
+from monitor.desk.state import Breach, Progress, Revision
 from monitor.store.packing import Layout
 from monitor.store.snapshot import FeedCursor
 
@@ -15,7 +16,7 @@ RELEASED_NAMES = {
     InstrumentState: "symbol units settings asof price pnl count live standings checkpoints watch "
     "pending screen suspects retired calendar upcoming",
     BookState: "name terms settings asof count pnl actual_pnl live standings records sigma stress "
-    "lines carried remark spans counts undated live_from breaches watch is_over_limit retired",
+    "lines carried remark spans undated live_from breaches watch is_over_limit retired",
     PendingUpdate: "changed is_history is_live live_days is_gathering next_day deadline is_forced "
     "arrived session fault",
     Breach: "symbol day pnl var arrived is_book",

@@ -9,10 +9,11 @@ from typer import Option
 
 from monitor.cli.output.terminal import configure_logging
 from monitor.cli.signals import stop_on_signal
-from monitor.desk.books.terms import undated_positions
-from monitor.desk.config import BookConfig, Configuration, InstrumentConfig
+from monitor.desk.books.config import undated_positions
+from monitor.desk.config import BookConfig, Configuration
 from monitor.errors import ServiceError
 from monitor.files.config_file import ConfigFile
+from monitor.products.terms import InstrumentConfig
 from monitor.service.http.listener import DEFAULT_ADDRESS, listen, url_of
 from monitor.store.keys import Keys
 

@@ -33,7 +33,7 @@ def report(
 ) -> None:
     """Score the desk's ledger, as `backtest` scores a file."""
     from monitor.cli.output.scores import Output, check_destinations
-    from monitor.desk.books.trial import as_of
+    from monitor.desk.books.what_if import as_of
     from monitor.report.provenance import Provenance, command, model_facts
     from monitor.research.scores import Subject
     from monitor.research.scoring_options import ScoringOptions, parse_periods

@@ -32,7 +32,7 @@ def whatif(
     for symbol, quantity in map(_trade, trades):
         changes[symbol] = changes.get(symbol, 0) + quantity
 
-    from monitor.desk.books.trial import after_trades
+    from monitor.desk.books.what_if import after_trades
     from monitor.service.warm_up import announcing_compilation
     from monitor.store.archive import RedisArchive
     from monitor.store.snapshot import read_health, read_state

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from monitor.desk.events import Tick
-from monitor.desk.state import InstrumentState
+from monitor.desk.instruments.state import InstrumentState
 from monitor.market.calendars import calendar_named
 from monitor.market.returns import price_after
 

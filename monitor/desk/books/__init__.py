@@ -1,1 +1,1 @@
-"""Books: positions in, and their P&L, forecasts, limits and capital out."""
+"""Books on a desk: their positions come in, and their P&L, forecasts and alerts go out."""

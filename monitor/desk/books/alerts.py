@@ -1,111 +1,95 @@
-"""The alerts that a book raises, in the words that a desk reads."""
+"""The alerts that only a book raises."""
 
+from collections.abc import Iterator
 from datetime import date
 
-from monitor.desk.alerts import PnlChange, details_of
-from monitor.desk.books.state import BookSession, BookState
-from monitor.desk.changes import Alert, AlertKind
-from monitor.desk.intraday.sessions import IntradayAlertKind
-from monitor.desk.wording import format_level, format_list, format_money, format_time
+from monitor.desk import alerts
+from monitor.desk.books.state import BookState
+from monitor.desk.books.status import CALENDAR_WARNING
+from monitor.desk.changes import Alert, AlertDetails
+from monitor.desk.state import Subject
+from monitor.desk.wording import format_level, format_list
+from monitor.ledger.merging import PnlChange
 
 
-def breach(head: BookState, day: date, pnl: float, var: float, is_actual: bool) -> Alert:
-    basis, official = "actual" if is_actual else "hypothetical", head.official
+def limit(book: BookState) -> Alert:
+    """Return the alert that the official VaR has gone over the book's limit."""
+    var, limit = book.official.var or 0, book.config.limit or 0
     message = (
-        f"lost {_money(head, -pnl)} on {day}{' in actual P&L' * is_actual}, beyond its "
-        f"{format_level(official.level)} VaR of {_money(head, var)} ({official.model})"
+        f"{book.title} is over its limit after {book.asof}: its "
+        f"{format_level(book.official.level)} VaR is {book.format_amount(var)}, and the limit "
+        f"{book.format_amount(limit)}"
     )
-    return _alert("breach", head, day, message, pnl=pnl, var=var, basis=basis)
+    details: AlertDetails = {"var": var, "limit": limit, "utilisation": var / limit}
+    return alerts.about(book, "limit", book.asof, message, details)
 
 
-def zone_change(was: BookState, head: BookState) -> list[Alert]:
-    previous, official = was.official.zone if was.forecasts else None, head.official
-    if previous is None or official.zone in (None, previous):
-        return []
+def correction(book: Subject, change: PnlChange, appeared: list[date], gone: list[date]) -> Alert:
+    """Return the alert that a past P&L has changed, with the breaches that came or went."""
+    old, new = ("none" if pnl is None else book.format_amount(pnl) for pnl in change[1:])
+    message = f"{book.title} has its P&L of {change.day} corrected from {old} to {new}"
+    if appeared:
+        message += f"; a breach appeared on {_join(appeared)}"
+    if gone:
+        message += f"; the breach on {_join(gone)} went away"
+    details: AlertDetails = {
+        "old_pnl": change.old,
+        "new_pnl": change.new,
+        "appeared": _join(appeared),
+        "gone": _join(gone),
+    }
+    return alerts.about(book, "correction", change.day, message, details)
+
+
+def actual_pnl_correction(book: Subject, gone: list[date]) -> Alert:
+    """Return the alert that a corrected actual P&L has taken breaches back."""
+    days = _join(gone)
+    message = f"{book.title} has its actual P&L corrected, and the breach on {days} went away"
+    return alerts.about(book, "correction", gone[0], message, {"appeared": "", "gone": days})
+
+
+def carried(book: BookState) -> Alert:
+    """Return the alert that the book has closed a day without some of its prices."""
+    symbols = format_list(book.carried)
+    message = f"{book.title} closed {book.asof} with no close of {symbols}, carried forward"
+    return alerts.about(book, "stale", book.asof, message)
+
+
+def incomplete(book: BookState, symbols: list[str]) -> Alert:
+    """Return the alert that positions lack a price, an FX rate or enough history."""
     message = (
-        f"went from {previous} to {official.zone} on {head.asof}: {official.exceptions} exceptions "
-        f"at {format_level(official.level)} in the last {official.tally.days} days "
-        f"({official.model})"
+        f"{book.title} leaves out or understates the risk of {format_list(symbols)}; "
+        "`varmon status` says why"
     )
-    return [_alert("zone", head, head.asof, message, previous=previous)]
+    return alerts.about(book, "incomplete", book.asof, message)
 
 
-def limit(head: BookState) -> Alert:
-    var, most = head.official.var or 0, head.config.limit or 0
-    message = (
-        f"is over its limit after {head.asof}: its {format_level(head.official.level)} VaR is "
-        f"{_money(head, var)}, and the limit {_money(head, most)}"
-    )
-    return _alert("limit", head, head.asof, message, var=var, limit=most, utilisation=var / most)
-
-
-def correction(head: BookState, move: PnlChange, appeared: list[date], gone: list[date]) -> Alert:
-    old, new = ("none" if pnl is None else _money(head, pnl) for pnl in move[1:])
-    message = f"has its P&L of {move.day} corrected from {old} to {new}"
-    lists = {"appeared": " ".join(map(str, appeared)), "gone": " ".join(map(str, gone))}
-    message += f"; a breach appeared on {lists['appeared']}" * bool(appeared)
-    message += f"; the breach on {lists['gone']} went away" * bool(gone)
-    return _alert("correction", head, move.day, message, old_pnl=move[1], new_pnl=move[2], **lists)
-
-
-def undone(head: BookState, gone: list[date]) -> Alert:
-    days = " ".join(map(str, gone))
-    message = f"has its actual P&L corrected, and the breach on {days} went away"
-    return _alert("correction", head, gone[0], message, appeared="", gone=days)
-
-
-def carried(head: BookState) -> Alert:
-    message = f"closed {head.asof} with no close of {format_list(head.carried)}, carried forward"
-    return _alert("stale", head, head.asof, message)
-
-
-def incomplete(head: BookState, symbols: list[str]) -> Alert:
-    message = (
-        f"leaves out or understates the risk of {format_list(symbols)}; `varmon status` says why"
-    )
-    return _alert("incomplete", head, head.asof, message)
-
-
-def resplit(head: BookState, symbols: list[str]) -> Alert:
-    message = (
-        f"takes its undated quantity of {format_list(symbols)} to be in the shares after the "
-        "split; "
-        "if it is not, send that quantity as a position dated at the close before the split"
-    )
-    return _alert("configuration", head, head.asof, message)
-
-
-def intraday(kind: IntradayAlertKind, head: BookState, session: BookSession) -> Alert:
-    official, at = head.official, format_time(session.time)
-    used = -session.pnl / (var := official.var or 0)
-    message = (
-        f"is down {_money(head, -session.pnl)} on {session.day} at {at[11:16]} UTC, which is "
-        f"{used:.0%} of its {format_level(official.level)} VaR of {_money(head, var)} "
-        f"({official.model})"
-    )
-    figures = {"pnl": session.pnl, "var": var, "utilisation": used}
-    return _alert(kind, head, session.day, message, time=at, **figures)
+def configuration_notices(before: BookState, after: BookState) -> Iterator[Alert]:
+    """Yield an alert for each new assumption about the book that a user should check."""
+    split = [
+        symbol
+        for symbol, steps in after.undated.items()
+        if symbol in before.undated
+        and steps[-1].quantity == before.undated[symbol][-1].quantity
+        and steps[-1].splits != before.undated[symbol][-1].splits
+    ]
+    if split and before.has_issued_rows:
+        message = (
+            f"{before.title} takes its undated quantity of {format_list(split)} to be in the "
+            "shares after the split; if it is not, send that quantity as a position dated at the "
+            "close before the split"
+        )
+        yield alerts.about(before, "configuration", before.asof, message)
+    if after.lacks_calendar and not before.lacks_calendar:
+        message = f"{before.title} needs a calendar: {CALENDAR_WARNING}"
+        yield alerts.about(before, "configuration", before.asof, message)
 
 
 def rebuild(name: str, number: int, day: date) -> Alert:
+    """Return the alert that a book was rebuilt, and its old ledger saved under `number`."""
     message = f"the book {name} is rebuilt; `varmon export --saved {number}` gives its old ledger"
     return Alert("configuration", name, day, message, {"saved": number}, is_book=True)
 
 
-def fault(name: str, cause: str, day: date) -> Alert:
-    return Alert("fault", name, day, f"the book {name} has a fault: {cause}", {}, is_book=True)
-
-
-def _money(head: BookState, value: float) -> str:
-    return format_money(value, head.config.currency)
-
-
-def _alert(
-    kind: AlertKind | IntradayAlertKind,
-    head: BookState,
-    day: date | None,
-    message: str,
-    **more: str | float | None,
-) -> Alert:
-    message, details = f"the book {head.name} {message}", details_of(head.official) | more
-    return Alert(kind, head.name, day or date.min, message, details, is_book=True)
+def _join(days: list[date]) -> str:
+    return " ".join(map(str, days))

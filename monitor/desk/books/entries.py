@@ -1,4 +1,4 @@
-"""What a book's own entries, and a new configuration, do to it."""
+"""What a book's own entries do to it, and how a book is opened, retired and rebuilt."""
 
 from datetime import date
 
@@ -6,123 +6,152 @@ from msgspec.structs import replace
 
 from monitor.desk.archive import Archive
 from monitor.desk.books import alerts
-from monitor.desk.books.keeper import Books
-from monitor.desk.books.state import END_OF_TIME, MAX_BOOKS, MAX_POSITIONS, BookState, PendingUpdate
-from monitor.desk.config import BookConfig, Configuration
+from monitor.desk.books.books import Books
+from monitor.desk.books.config import MAX_BOOKS, MAX_POSITIONS
+from monitor.desk.books.state import BookState, PendingUpdate
+from monitor.desk.config import Configuration
 from monitor.desk.events import AboutBook, Note, Pnl, Position, Retire
 from monitor.desk.journal import Journal
 from monitor.desk.state import DeskState
 from monitor.desk.validity import RejectionError, join_notes
 from monitor.errors import InputError
+from monitor.risk.day_rules import END_OF_TIME
 
 
-def enter(journal: Journal, books: Books, archive: Archive, event: AboutBook, now: float) -> None:
-    """A note must come after a commit of all that went before it."""
-    state, name = journal.state, event.book
-    if isinstance(event.event, Position):
-        _hold(journal, books, name, event.event, now)
-        return
-    if not (head := state.books.get(name)):
-        raise RejectionError("unknown_book", f"this desk has no book {name}")
-    match event.event:
-        case Pnl(day, amount, history):
-            if not state.configuration.books.get(name, BookConfig()).actual_pnl:
-                message = f"the book {name} expects no actual P&L; set actual_pnl = true for it"
-                raise RejectionError("bad_field", message)
-            if (actual := books.kept(name).actual).get(day.toordinal()) != amount:
-                actual[day.toordinal()] = amount
-                journal.enter("actual", name, str(day), repr(amount))
-                if day <= (head.asof or date.min):
-                    books.mark(name, END_OF_TIME, history, gathered=now)
-        case Note(_, day, text):
-            ledger = archive.book_ledger(name)
-            if ledger.pnl_on(day) is None:
-                raise RejectionError("unknown_date", f"the book {name} has no P&L on {day}")
-            journal.enter(
-                "notes", name, str(day), join_notes(ledger.notes.get(day.toordinal()), text)
+class BookEditor:
+    """Records what entries and the configuration say of books. `Books` then computes them."""
+
+    def __init__(self, journal: Journal, archive: Archive, books: Books) -> None:
+        self._journal = journal
+        self._state = journal.state
+        self._archive = archive
+        self._books = books
+        self._schedule = books.schedule
+
+    def apply(self, event: AboutBook, now: float) -> None:
+        """Apply a book's entry. Before a note or a retirement, all changes must be committed."""
+        name = event.book
+        if isinstance(event.event, Position):
+            self._set_position(name, event.event, now)
+            return
+        book = self._state.books.get(name)
+        if not book:
+            raise RejectionError("unknown_book", f"this desk has no book {name}")
+        match event.event:
+            case Pnl():
+                self._set_actual_pnl(book, event.event, now)
+            case Note():
+                self._add_note(name, event.event)
+            case Retire():
+                self._retire(book)
+
+    def reconfigure(self, before: Configuration) -> None:
+        """Open, retire and mark books after a new revision, in the commit that holds it."""
+        after = self._state.configuration
+        for name in sorted({*self._state.books, *after.books}):
+            book, old, new = (
+                self._state.books.get(name),
+                before.books.get(name),
+                after.books.get(name),
             )
-        case Retire():
-            _retire(journal, books, head)
+            if book and old and not new:
+                self._retire(book)
+            elif not book or (book.retired and new and not old):
+                self._open(name)
+            elif _ledger_inputs(before, book) != _ledger_inputs(after, book):
+                self._schedule.recompute(name, 0, is_history=False)
+            elif old != new:
+                self._schedule.recompute(name, END_OF_TIME, is_history=False)
 
+    def rebuild(self, name: str, today: date) -> None:
+        """If a book has a fault, save what is left of its ledger and backfill a new one."""
+        state, journal = self._state, self._journal
+        if state.pending_update(name).fault:
+            state.saved += 1
+            journal.changes.saved[state.saved] = name, True
+            journal.store_pending(name, PendingUpdate())
+            journal.drop_breaches(name, is_book=True)
+            journal.alert(alerts.rebuild(name, state.saved, today))
+            del state.books[name]
+            self._books.release(name)
+            self._open(name)
 
-def _hold(journal: Journal, books: Books, name: str, position: Position, now: float) -> None:
-    state, (symbol, day) = journal.state, (position.symbol, position.date.toordinal())
-    if not (head := state.books.get(name)) and len(state.books) >= MAX_BOOKS:
-        raise RejectionError("too_large", f"the desk has its limit of {MAX_BOOKS:,} books")
-    held = books.kept(name).positions
-    if symbol not in held and len(held) >= MAX_POSITIONS:
-        raise RejectionError("too_large", f"a book is limited to {MAX_POSITIONS:,} symbols")
-    if held.get(symbol, {}).get(day) == position.quantity:
-        return
-    held.setdefault(symbol, {})[day] = position.quantity
-    journal.enter("positions", name, f"{position.date} {symbol}", repr(position.quantity))
-    if not head or head.retired:
-        _open(journal, books, name)
-    books.mark(name, day, position.history, gathered=now)
+    def _set_position(self, name: str, position: Position, now: float) -> None:
+        symbol, day, book = position.symbol, position.date.toordinal(), self._state.books.get(name)
+        is_closed = not book or book.retired
+        if is_closed and _count_open_books(self._state) >= MAX_BOOKS:
+            message = f"the desk has its limit of {MAX_BOOKS:,} books; retire some"
+            raise RejectionError("too_large", message)
+        sent = self._books.entries_of(name).positions
+        if symbol not in sent and len(sent) >= MAX_POSITIONS:
+            raise RejectionError("too_large", f"a book is limited to {MAX_POSITIONS:,} symbols")
+        if sent.get(symbol, {}).get(day) == position.quantity:
+            return
+        sent.setdefault(symbol, {})[day] = position.quantity
+        field = f"{position.date} {symbol}"
+        self._journal.store_book_field("positions", name, field, repr(position.quantity))
+        self._books.forget_intraday(name)
+        if is_closed:
+            self._open(name)
+        self._schedule.recompute(name, day, position.history, gathered_at=now)
+
+    def _set_actual_pnl(self, book: BookState, pnl: Pnl, now: float) -> None:
+        name, day = book.name, pnl.date.toordinal()
+        if not self._state.configuration.book(name).actual_pnl:
+            message = f"the book {name} expects no actual P&L; set actual_pnl = true for it"
+            raise RejectionError("bad_field", message)
+        actual_pnl = self._books.entries_of(name).actual_pnl
+        if actual_pnl.get(day) != pnl.amount:
+            actual_pnl[day] = pnl.amount
+            self._journal.store_book_field("actual", name, str(pnl.date), repr(pnl.amount))
+            if day <= book.last_day:
+                self._schedule.recompute(name, END_OF_TIME, pnl.history, gathered_at=now)
+
+    def _add_note(self, name: str, note: Note) -> None:
+        ledger = self._archive.book_ledger(name)
+        if ledger.pnl_on(note.date) is None:
+            raise RejectionError("unknown_date", f"the book {name} has no P&L on {note.date}")
+        text = join_notes(ledger.notes.get(note.date.toordinal()), note.text)
+        self._journal.store_book_field("notes", name, str(note.date), text)
+
+    def _open(self, name: str) -> None:
+        """Open a new book, or a retired one again. Its ledger up to now will be backfilled."""
+        configuration, retired = self._state.configuration, self._state.books.get(name)
+        if retired:
+            self._journal.store_book(replace(retired, retired=False))
+        else:
+            config = replace(configuration.book(name), positions=())
+            self._journal.store_book(BookState(name, config, configuration.settings))
+        self._schedule.recompute(name, 0, is_history=True)
+
+    def _retire(self, book: BookState) -> None:
+        self._journal.store_book(replace(book, retired=True))
+        self._journal.store_pending(book.name, PendingUpdate())
+        self._journal.drop_breaches(book.name, is_book=True)
+        self._books.release(book.name)
 
 
 def check_books(state: DeskState, configuration: Configuration) -> None:
-    for name, book in configuration.books.items():
-        head = state.books.get(name)
-        if (
-            head
-            and head.live_from < END_OF_TIME
-            and head.config.currency not in ("", book.currency)
-        ):
+    """Raise InputError if the configuration changes the currency of a book that has been live."""
+    for name, config in configuration.books.items():
+        book = state.books.get(name)
+        if book and book.has_issued_rows and book.config.currency not in ("", config.currency):
             raise InputError(
-                f"the book {name} has issued forecasts in {head.config.currency}; for another "
+                f"the book {name} has issued forecasts in {book.config.currency}; for another "
                 "currency, give it a new name"
             )
 
 
-def reconfigure(journal: Journal, books: Books, before: Configuration) -> None:
-    """In the commit that holds the new revision."""
-    state, after = journal.state, journal.state.configuration
-    for name in sorted({*state.books, *after.books}):
-        head, old, new = state.books.get(name), before.books.get(name), after.books.get(name)
-        if head and old and not new:
-            _retire(journal, books, head)
-        elif not head or (head.retired and new and not old):
-            _open(journal, books, name)
-        elif _basis(before, name, head) != _basis(after, name, head):
-            books.mark(name, 0, False)
-        elif old != new:
-            books.mark(name, END_OF_TIME, False)
+def _count_open_books(state: DeskState) -> int:
+    return sum(not book.retired for book in state.books.values())
 
 
-def rebuild_book(journal: Journal, books: Books, name: str, today: date) -> None:
-    """One that has a fault starts again, all backfilled. What is left of its ledger is saved."""
-    state = journal.state
-    if state.pending_updates.get(name, PendingUpdate()).fault:
-        state.saved += 1
-        journal.changes.saved[state.saved] = name, True
-        journal.mark(name, PendingUpdate())
-        journal.drop_breaches(name, is_book=True)
-        journal.alert(alerts.rebuild(name, state.saved, today))
-        del state.books[name]
-        _open(journal, books, name)
-
-
-def _basis(configuration: Configuration, name: str, head: BookState) -> tuple[object, ...]:
-    """All that its ledger depends on."""
-    book = configuration.books.get(name, BookConfig())
-    members = [(configuration.instruments.get(s), configuration.calendar_of(s)) for s in head.spans]
-    return configuration.settings, book.currency, book.fx, book.positions, members
-
-
-def _open(journal: Journal, books: Books, name: str) -> None:
-    """A new book, or a retired one again. Its ledger up to now is backfilled."""
-    configuration = journal.state.configuration
-    terms = replace(configuration.books.get(name, BookConfig()), positions=())
-    was = journal.state.books.get(name)
-    journal.store_book(
-        replace(was, retired=False) if was else BookState(name, terms, configuration.settings)
-    )
-    books.mark(name, 0, True)
-
-
-def _retire(journal: Journal, books: Books, head: BookState) -> None:
-    journal.store_book(replace(head, retired=True))
-    journal.mark(head.name, PendingUpdate())
-    journal.drop_breaches(head.name, is_book=True)
-    books.index()
+def _ledger_inputs(configuration: Configuration, book: BookState) -> tuple[object, ...]:
+    """Return every part of the configuration that a book's past rows depend on."""
+    config = configuration.book(book.name)
+    members = [
+        (configuration.instruments.get(symbol), configuration.calendar_of(symbol))
+        for symbol in book.members
+    ]
+    book_keys = config.currency, config.fx, config.positions, config.calendar
+    return configuration.settings, book_keys, members

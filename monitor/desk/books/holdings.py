@@ -1,57 +1,116 @@
-"""A book's quantities over time, from its configuration and its `position` entries."""
+"""A book's positions and quantities, from its configuration and its `position` entries."""
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from monitor.desk.books.legs import Holding, factors
-from monitor.desk.books.panel import Member
-from monitor.desk.books.state import END_OF_TIME, BookState, UndatedQuantity
-from monitor.desk.config import BookConfig
+import numpy as np
 
-Dated = dict[str, dict[int, float]]  # by symbol and day
+from monitor.desk.books.state import BookState, UndatedQuantity
+from monitor.desk.config import BookConfig, Configuration
+from monitor.market.closes import Closes
+from monitor.market.factors import INVERSE, Factor
+from monitor.market.history import MarketHistory
+from monitor.products.catalogue import product_for
+from monitor.risk.holdings import Holding
+from monitor.risk.portfolio import Position
 
-
-def dated_positions(book: BookConfig, sent: Dated) -> Dated:
-    """An entry wins over the configuration. Every symbol of either is there."""
-    found: Dated = defaultdict(dict)
-    for each in book.positions:
-        found[each.symbol] |= {each.day.toordinal(): each.quantity} if each.day else {}
-    for symbol, quantities in sent.items():
-        found[symbol] |= quantities
-    return found
+# Quantities by symbol and then by day. Each is in the shares of its own date.
+DatedQuantities = dict[str, dict[int, float]]
+UndatedQuantities = dict[str, tuple[UndatedQuantity, ...]]
 
 
-def holdings(
-    book: BookConfig,
-    dated: Dated,
-    members: Mapping[str, Member],
-    was: BookState | None = None,
-    changed: int = END_OF_TIME,
-) -> dict[str, Holding]:
-    """An undated quantity is in today's shares, and is taken to have been held all along.
+def position_in(symbol: str, book: BookConfig, configuration: Configuration) -> Position:
+    """Return what a book holds under `symbol`: the product, its currency and its FX rate."""
+    terms = configuration.instrument(symbol)
+    product, currency = product_for(symbol, terms), terms.currency or book.currency
+    if terms.currency in (None, book.currency):
+        return Position(symbol, product, currency)
+    rate = None
+    if text := book.fx.get(terms.currency or ""):
+        is_inverse = text.startswith(INVERSE)
+        rate = Factor(text.removeprefix(INVERSE), "inverse_rate" if is_inverse else "rate")
+    return Position(symbol, product, currency, is_foreign=True, rate=rate)
 
-    Once forecasts have been issued on it, a new one, or new shares, count only from then on.
-    `changed` is the first day whose prices are not those that `was` went by.
+
+def symbols_used(held: Iterable[str], book: BookConfig, configuration: Configuration) -> set[str]:
+    """Return the symbols whose prices a book needs in order to value positions in `held`."""
+    positions = (position_in(symbol, book, configuration) for symbol in held)
+    return {factor.symbol for position in positions for factor in position.factors}
+
+
+def dated_quantities(book: BookConfig, sent: DatedQuantities) -> DatedQuantities:
+    """Return the dated quantities of the configuration and of the entries that were `sent`.
+
+    On one date, an entry wins. A symbol with only an undated quantity is present, with no dates.
     """
-    stated = {each.symbol: each.quantity for each in book.positions if not each.day}
-    asof = was.asof.toordinal() if was and was.asof and was.live_from < END_OF_TIME else None
-    past, found = was.undated if was and asof else {}, {}
-    for symbol in {*dated, *past}:
-        closes = members[symbol].closes if symbol in members else None
-        splits = float(factors(closes, "split", closes.days[-1:])[0]) if closes else 1.0
-        quantity, own, days = stated.get(symbol, 0.0), past.get(symbol, ()), dated.get(symbol, {})
-        last = own[-1] if own else UndatedQuantity(0, 0.0, splits)
+    dated: DatedQuantities = defaultdict(dict)
+    for position in book.positions:
+        dated[position.symbol] |= (
+            {position.day.toordinal(): position.quantity} if position.day else {}
+        )
+    for symbol, quantities in sent.items():
+        dated[symbol] |= quantities
+    return dict(dated)
+
+
+def undated_quantities(
+    before: BookState,
+    book: BookConfig,
+    dated: DatedQuantities,
+    history: MarketHistory,
+    first_changed_day: int,
+) -> UndatedQuantities:
+    """Return the undated quantities that the book has had, each with the day from which it counts.
+
+    An undated quantity is in today's shares, and is taken to have been held all along. Once the
+    ledger has issued forecasts, a new figure counts only from the last close on, and so do the new
+    shares after a split. `first_changed_day` is the first day whose prices `before` did not see.
+    """
+    stated = {position.symbol: position.quantity for position in book.positions if not position.day}
+    asof = before.last_day if before.asof and before.has_issued_rows else 0
+    earlier = before.undated if asof else {}
+    undated = {}
+    for symbol in sorted({*stated, *earlier}):
+        closes, dates = history.closes(symbol), dated.get(symbol, {})
+        splits = (
+            closes.cumulative_ratios(["split"], closes.days[-1:]).item() if len(closes) else 1.0
+        )
+        quantity, steps = stated.get(symbol, 0.0), earlier.get(symbol, ())
+        last = steps[-1] if steps else UndatedQuantity(0, 0.0, splits)
         since = None
         if quantity != last.quantity:
-            since = (asof + (asof in days)) if asof else 0  # an entry keeps its own day
-        elif closes and quantity and not math.isclose(splits, last.splits):
-            since = int(closes.days[closes.days < min(changed, (asof or 0) + 1)].max(initial=0))
-            since = None if any(last.day <= day <= since for day in days) else since
+            # An entry that is dated at the last close keeps that day.
+            since = asof + 1 if asof in dates else asof
+        elif len(closes) and quantity and not math.isclose(splits, last.splits):
+            days_before_split = closes.days[closes.days < min(first_changed_day, asof + 1)]
+            since = int(days_before_split.max(initial=0))
+            if not is_in_force(last, dates, since):
+                since = None
         if since is not None:
-            own = (
-                *(each for each in own if each.day < since),
-                UndatedQuantity(since, quantity, splits),
-            )
-        found[symbol] = Holding(days, own)
-    return found
+            kept = (step for step in steps if step.day < since)
+            steps = (*kept, UndatedQuantity(since, quantity, splits))
+        if steps:
+            undated[symbol] = steps
+    return undated
+
+
+def is_in_force(undated: UndatedQuantity, dates: Iterable[int], day: int) -> bool:
+    """Return whether an undated quantity still counts on `day`, with no dated one having come."""
+    return not any(undated.day <= dated_day <= day for dated_day in dates)
+
+
+def build_holding(
+    position: Position,
+    dated: Mapping[int, float],
+    undated: Iterable[UndatedQuantity],
+    closes: Closes,
+) -> Holding:
+    """Return a position's quantities over time, converted to the symbol's original shares."""
+    quantities = {step.day: step.quantity / step.splits for step in undated}
+    if dated:
+        splits = closes.cumulative_ratios(["split"], np.array(list(dated))).tolist()
+        for (day, quantity), ratio in zip(dated.items(), splits, strict=True):
+            quantities[day] = quantity / ratio
+    days = sorted(quantities)
+    return Holding(position, days, [0.0, *(quantities[day] for day in days)])

@@ -1,35 +1,178 @@
-"""When a book may close: once its members have, or once the deadline has passed."""
+"""When a book is due to be updated.
+
+A book is due once its members have closed a new day, its deadline has passed, or its past changed.
+"""
+
+from collections.abc import Mapping
 
 from msgspec.structs import replace
 
 from monitor.desk.books.state import BookState, PendingUpdate
+from monitor.desk.journal import Journal
 from monitor.desk.state import DeskState
 from monitor.market.calendars import calendar_named
+from monitor.risk.valuation_days import Week
+
+# Each of a book's members has the first and the last day on which its close is needed.
+MemberPeriods = Mapping[str, tuple[int, int]]
 
 
-def is_in(state: DeskState, symbol: str, day: int) -> bool:
-    """It has closed that day or a later one, or its calendar says that it will not.
+class Schedule:
+    """Keeps each book's `PendingUpdate`, and tells which books can be updated now."""
 
-    One that has no price at all, is retired or has a fault is not waited for.
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._state = state = journal.state
+        # Something has happened to these books since they were last looked at.
+        self._to_check = set(state.pending_updates)
+        self._gathering = {name for name, p in state.pending_updates.items() if p.is_gathering}
+        # A book whose update failed is not tried again until its past or its positions change.
+        self._failed: set[str] = set()
+        # Each waiting book has its day, and the members that had not closed it at the last look.
+        self._awaited: dict[str, tuple[int, list[str]]] = {}
+
+    def recompute(
+        self, name: str, first_day: int, is_history: bool, gathered_at: float = 0
+    ) -> None:
+        """Have a book computed again from `first_day` on.
+
+        `gathered_at` is the time of an entry that more of its kind may follow. The book then waits
+        for the end of that run.
+        """
+        self._failed.discard(name)
+        pending = self._state.pending_update(name)
+        earlier = pending.first_changed_day
+        pending = replace(
+            pending,
+            first_changed_day=first_day if earlier is None else min(earlier, first_day),
+            is_history=pending.is_history or is_history,
+            is_live=pending.is_live or not is_history,
+        )
+        if gathered_at:
+            pending = replace(pending, is_gathering=True, arrived=gathered_at)
+            self._gathering.add(name)
+        self._store(name, pending)
+
+    def note_prices(self, name: str, symbol: str, day: int, is_history: bool, now: float) -> None:
+        """Take note that the closes of one of a book's members have changed from `day` on."""
+        state = self._state
+        book, pending = state.books[name], state.pending_update(name)
+        first_needed, last_needed = book.members[symbol]
+        if is_history or day <= min(book.last_day, last_needed):
+            # One late price of several would show a loss that the others then take back.
+            waits = not is_history and not all(
+                has_closed(state, carried, book.last_day) for carried in book.carried
+            )
+            self.recompute(name, day, is_history, gathered_at=now if waits else 0)
+        elif first_needed <= day <= last_needed:
+            is_tentative = symbol in book.rate_symbols or not week_of(book).allows_day(day)
+            # A day that the book expects goes before any tentative one, and then the earlier day.
+            rank = (is_tentative, day)
+            if pending.next_day is None or rank < (pending.is_tentative, pending.next_day):
+                deadline = deadline_for(state, book, book.members, day)
+                pending = replace(
+                    pending, next_day=day, is_tentative=is_tentative, deadline=deadline
+                )
+            days = (day, *(pending.live_days or ()))
+            self._store(name, replace(pending, arrived=now, live_days=(min(days), max(days))))
+
+    def check_again(self, name: str) -> None:
+        """Have a book looked at again, since it may no longer have to wait for a member."""
+        self._to_check.add(name)
+
+    def end_gathering(self) -> None:
+        """End every run of positions and P&Ls, as any other kind of entry does."""
+        while self._gathering:
+            name = self._gathering.pop()
+            if self._state.pending_update(name).is_gathering:
+                self._store(name, replace(self._state.pending_updates[name], is_gathering=False))
+
+    def check_deadlines(self, now: float) -> None:
+        """Release the books whose run of entries has gone quiet, or whose deadline has passed."""
+        for name in self._state.due_books(now):
+            pending, config = self._state.pending_updates[name], self._state.books[name].config
+            is_forced = pending.is_forced or pending.is_overdue(now, config)
+            self._store(name, replace(pending, is_gathering=False, is_forced=is_forced))
+
+    def take_due(self) -> list[str]:
+        """Return the names of the books that can be updated now, in order."""
+        names, self._to_check = sorted(self._to_check), set()
+        return [name for name in names if self.is_due(name)]
+
+    def finish(self, name: str, has_failed: bool) -> None:
+        """Take note that a book's update is over."""
+        self._awaited.pop(name, None)
+        if has_failed:
+            self._failed.add(name)
+
+    def is_due(self, name: str) -> bool:
+        """Return whether a book has something to compute, and nothing to wait for."""
+        state = self._state
+        book, pending = state.books[name], state.pending_update(name)
+        if pending.is_idle or pending.is_gathering or book.retired or name in self._failed:
+            return False
+        if pending.is_forced:
+            return True
+        if state.staged and _is_loading(state, book):
+            return False
+        if pending.first_changed_day is not None or pending.next_day is None:
+            return True
+        # A large book would take quadratic time if each close made it ask about every member.
+        day = pending.next_day
+        if name not in self._awaited or self._awaited[name][0] != day:
+            self._awaited[name] = day, awaited_members(state, book.members, day)
+        _, awaited = self._awaited[name]
+        while awaited and has_closed(state, awaited[-1], day):
+            awaited.pop()
+        return not awaited and not awaited_members(state, book.members, day)
+
+    def _store(self, name: str, pending: PendingUpdate) -> None:
+        self._journal.store_pending(name, pending)
+        self._to_check.add(name)
+
+
+def week_of(book: BookState) -> Week:
+    """Return the kinds of day that a book expects to be valued on after its last close."""
+    return Week(book.calendar, book.weekend_days)
+
+
+def has_closed(state: DeskState, symbol: str, day: int) -> bool:
+    """Return whether a symbol has closed `day` or a later one, or its calendar says it will not.
+
+    A symbol that has no price at all, is retired or has a fault is never waited for.
     """
-    if not (head := state.instruments.get(symbol)) or symbol in state.faults:
+    instrument = state.instruments.get(symbol)
+    if not instrument or symbol in state.faults:
         return True
-    return day <= (
-        head.next_session.day.toordinal() - 1 if head.next_session else head.asof.toordinal()
+    if instrument.next_session:
+        return day < instrument.next_session.day.toordinal()
+    return day <= instrument.asof.toordinal()
+
+
+def awaited_members(state: DeskState, members: MemberPeriods, day: int) -> list[str]:
+    """Return the members whose close of `day` is needed and has not come."""
+    return [symbol for symbol in _needed(members, day) if not has_closed(state, symbol, day)]
+
+
+def deadline_for(state: DeskState, book: BookState, members: MemberPeriods, day: int) -> float:
+    """Return the time, in Unix seconds, until which a book waits for the closes of `day`.
+
+    That is `deadline_hours` after the last of its members' markets closes.
+    """
+    calendars = set(map(state.configuration.calendar_of, _needed(members, day)))
+    sessions = [session for name in calendars if (session := calendar_named(name).span(day))]
+    sessions = sessions or [calendar_named("").span_after(day - 1)]
+    return max(session.closes for session in sessions) + 3600 * book.config.deadline_hours
+
+
+def _needed(members: MemberPeriods, day: int) -> list[str]:
+    return [symbol for symbol, (first, last) in members.items() if first <= day <= last]
+
+
+def _is_loading(state: DeskState, book: BookState) -> bool:
+    """Return whether history is still waiting for a symbol that the book needs."""
+    symbols = state.staged if len(state.staged) < len(book.members) else book.members
+    return any(
+        symbol in state.staged and book.members.get(symbol, (0, -1))[1] >= book.last_day
+        for symbol in symbols
     )
-
-
-def needed(head: BookState, day: int) -> list[str]:
-    return [symbol for symbol, (first, last) in head.spans.items() if first <= day <= last]
-
-
-def awaited(state: DeskState, head: BookState, day: int) -> list[str]:
-    return [symbol for symbol in needed(head, day) if not is_in(state, symbol, day)]
-
-
-def waiting(state: DeskState, head: BookState, mark: PendingUpdate, day: int) -> PendingUpdate:
-    """For that day, until so many hours after the last of its markets closes."""
-    names = set(map(state.configuration.calendar_of, needed(head, day)))
-    spans = [span for name in names if (span := calendar_named(name).span(day))]
-    closes = max(each.closes for each in spans or [calendar_named("").span_after(day - 1)])
-    return replace(mark, next_day=day, deadline=closes + 3600 * head.config.deadline_hours)

@@ -1,43 +1,52 @@
-"""A book's latest figures as plain data: for `status`, the API and the `forecasts` stream."""
+"""A book's latest figures as plain data, for `status`, the HTTP API and the `forecasts` stream.
+
+The fields of these structs are public JSON, and the manual describes each of them.
+"""
 
 from datetime import date
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from monitor.desk.books.state import BacktestRecord, BookState, PendingUpdate, PositionState
+from monitor.desk.books.state import BookState, PendingUpdate, PositionState
+from monitor.desk.state import DeskState
 from monitor.desk.wording import format_list, format_money, format_time
-from monitor.ledger.forecasts import CurrentForecast
+from monitor.ledger.forecasts import BacktestRecord, CurrentForecast
 from monitor.scoring import basel
 
-if TYPE_CHECKING:
-    from monitor.desk.state import DeskState
+CALENDAR_WARNING = (
+    "it has issued forecasts at weekends, so it is still valued on every day on which a position "
+    "or an FX rate has a close, which can understate its VaR; state its calendar in varmon.toml"
+)
 
 
 class PositionFigures(Struct, frozen=True):
+    """One position's part in a book's risk. The risk figures are None if it has no price."""
+
     symbol: str
     quantity: float
     price: float | None
-    exposure: float | None  # its value, in the book's currency
-    share: float | None  # of the book's EWMA variance
-    component_var: float | None
-    component_es: float | None
-    marginal_var: float | None  # for one more of the book's currency in it
-    standalone_var: float | None
-    problem: str
+    exposure: float | None  # This is the position's value, in the book's currency.
+    share: float | None = None  # This is its part of the book's EWMA variance.
+    component_var: float | None = None
+    component_es: float | None = None
+    marginal_var: float | None = None  # VaR grows by this for one more unit of money in it.
+    standalone_var: float | None = None
+    problem: str = ""
 
 
 class MissingPosition(Struct, frozen=True):
+    """A position whose risk the book's VaR leaves out or understates."""
+
     symbol: str
     reason: str
     quantity: float
     exposure: float | None
-    currency: str  # of the exposure
+    currency: str  # The exposure is in this currency: the position's own, if it has no FX rate.
 
 
 class BookFigures(Struct, frozen=True):
-    """One book, model and level. Money is in `currency`."""
+    """One book under one model and level. Money is in `currency`, and a missing figure is None."""
 
     book: str
     asof: date | None
@@ -47,39 +56,37 @@ class BookFigures(Struct, frozen=True):
     var: float | None
     es: float | None
     sigma: float | None
-    exceptions: int | None  # the larger of the two counts below
+    exceptions: int | None  # This is the larger of the hypothetical and the actual count.
     days: int
     zone: basel.Zone | None
     exception: bool
     pnl: float | None
     currency: str
     note: str
-    flags: str  # any of "incomplete", "carried", "suspect", "actual" and "fault"
+    flags: str  # These are the keys of `book_warnings`, with spaces between them.
     warning: str
     hypothetical_exceptions: int
     actual_exceptions: int | None
     actual_pnl: float | None
     gross_exposure: float
     net_exposure: float
-    missing_exposure: (
-        float | None
-    )  # of the positions in `missing_positions`; None if any has no value
+    missing_exposure: float | None  # This sums `missing`, unless a position there has no value.
     limit: float | None
     limit_utilisation: float | None
     undiversified_var: float | None
     diversification_benefit: float | None
     ten_day_var: float | None
-    stressed_var: float | None  # for one day, at 99%
+    stressed_var: float | None  # Stressed VaR is for one day, at 99%.
     stress_start: date | None
     stress_end: date | None
-    multiplier: float | None  # this and the capital only at 99%
+    multiplier: float | None  # The multipliers and the capital exist only at 99%.
     var_capital: float | None
     stressed_capital: float | None
     capital: float | None
-    frtb_exceptions: int | None  # at 99% and 97.5%
+    frtb_exceptions: int | None  # This count exists only at 99% and at 97.5%.
     frtb_multiplier: float | None
-    frtb_passed: bool | None  # at both, so it needs both
-    waiting_for: date | None  # a day for which only some of its prices are in
+    frtb_passed: bool | None  # The test is of both those levels, so it needs both to be configured.
+    waiting_for: date | None  # Only some of the book's prices have come for this day.
     session: date | None
     tick_time: str | None
     intraday_pnl: float | None
@@ -89,156 +96,181 @@ class BookFigures(Struct, frozen=True):
     positions: list[PositionFigures]
 
 
-def book_warnings(head: BookState, state: "DeskState | None") -> dict[str, str]:
-    """What is amiss with a book, by the flag's name."""
-    lacking = [_described(each) for each in missing_positions(head)]
-    heads, fault = (
-        (state.instruments, state.pending_updates.get(head.name, PendingUpdate()).fault)
-        if state
-        else ({}, "")
-    )
-    suspects = [each for each in head.counts if each in heads and heads[each].suspects]
-    said = {
-        "incomplete": lacking and f"its VaR leaves out or understates {format_list(lacking, '; ')}",
-        "carried": head.carried and f"{head.asof} has no close of {format_list(head.carried)}",
-        "suspect": suspects and f"a recent close is suspect in {format_list(suspects)}",
-        "actual": head.actual_pnl_warning,
-        "fault": fault and f"it is not being updated: {fault}",
-    }
-    return {flag: str(words) for flag, words in said.items() if words}
+def book_warnings(book: BookState, state: DeskState | None) -> dict[str, str]:
+    """Return what is wrong with a book, as a message for each of its flags."""
+    warnings = {}
+    if missing := missing_positions(book):
+        described = format_list([_describe(position) for position in missing], "; ")
+        warnings["incomplete"] = f"its VaR leaves out or understates {described}"
+    if book.carried:
+        warnings["carried"] = f"{book.asof} has no close of {format_list(book.carried)}"
+    if state:
+        instruments = filter(None, map(state.instruments.get, book.held_members))
+        if suspects := [instrument.symbol for instrument in instruments if instrument.suspects]:
+            warnings["suspect"] = f"a recent close is suspect in {format_list(suspects)}"
+    if book.actual_pnl_warning:
+        warnings["actual"] = book.actual_pnl_warning
+    if book.lacks_calendar:
+        warnings["calendar"] = CALENDAR_WARNING
+    if state and (fault := state.pending_update(book.name).fault):
+        warnings["fault"] = f"it is not being updated: {fault}"
+    return warnings
 
 
-def missing_positions(head: BookState) -> list[MissingPosition]:
+def missing_positions(book: BookState) -> list[MissingPosition]:
+    """Return the positions that lack a price, an FX rate or enough history."""
     return [
         MissingPosition(
-            *(each.symbol, each.problem, each.quantity, each.value),
-            head.config.currency if each.is_priced else each.currency,
+            symbol=position.symbol,
+            reason=position.problem,
+            quantity=position.quantity,
+            exposure=position.value,
+            currency=book.config.currency if position.is_priced else position.currency,
         )
-        for each in head.positions
-        if each.problem
+        for position in book.positions
+        if position.problem
     ]
 
 
 def book_figures(
-    head: BookState, state: "DeskState | None" = None, is_brief: bool = False
+    book: BookState, state: DeskState | None = None, is_brief: bool = False
 ) -> list[BookFigures]:
-    """One for each track. If it `is_brief`, it has no positions and no running session."""
-    doubts, lacking, terms, stress = (
-        book_warnings(head, state),
-        missing_positions(head),
-        head.config,
-        head.stressed_var,
-    )
-    mark = (
-        state.pending_updates.get(head.name, PendingUpdate())
-        if state and not is_brief
-        else PendingUpdate()
-    )
-    values = [each.value or 0 for each in head.positions if each.is_priced]
-    sigmas, session = sum(each.sigma for each in head.positions), mark.session
-    is_known = all(each.is_priced for each in head.positions)
-    counts = {
-        (each.model, each.level): each.exceptions + record.unforecast
-        for each, record in zip(head.forecasts, head.records, strict=True)
-        if each.exceptions is not None and each.level in basel.FRTB_MAX_EXCEPTIONS
-    }
+    """Return the book's figures for each model and level, the official ones first.
 
-    def of(standing: CurrentForecast, record: BacktestRecord) -> BookFigures:
-        var, count = standing.var, counts.get((standing.model, standing.level))
-        alone = None if var is None else sigmas * _per_sigma(head, standing)
-        is_charged = standing.level == basel.LEVEL and standing.exceptions is not None
-        passes = [
-            counts.get((standing.model, at), -1) - n for at, n in basel.FRTB_MAX_EXCEPTIONS.items()
-        ]
-        has_both = all((standing.model, level) in counts for level in basel.FRTB_MAX_EXCEPTIONS)
-        charges = record.capital, record.stressed_capital
-        is_decided = has_both and (max(passes) > 0 or standing.tally.days >= basel.BACKTEST_DAYS)
-        used = session and var and var > 0 and ((0 - session.pnl) / var, (0 - session.worst) / var)
+    If `is_brief`, they leave out the positions, the open session and the day being waited for.
+    """
+    warnings, missing = book_warnings(book, state), missing_positions(book)
+    pending = state.pending_update(book.name) if state and not is_brief else PendingUpdate()
+    config, stressed, session = book.config, book.stressed_var, pending.session
+    values = [position.value or 0 for position in book.positions if position.is_priced]
+    missing_exposure = None
+    if len(values) == len(book.positions):
+        missing_exposure = sum(abs(position.exposure or 0) for position in missing)
+    standalone_sigmas = sum(position.sigma for position in book.positions)
+    frtb_counts = _frtb_counts(book)
+
+    def figures_of(forecast: CurrentForecast, record: BacktestRecord) -> BookFigures:
+        var, frtb_count = forecast.var, frtb_counts.get((forecast.model, forecast.level))
+        undiversified = benefit = capital = multiplier = frtb_multiplier = None
+        if var is not None:
+            undiversified = standalone_sigmas * _var_per_sigma(book, forecast)
+            benefit = undiversified - var
+        if record.var_capital is not None and record.stressed_capital is not None:
+            capital = record.var_capital + record.stressed_capital
+        if forecast.level == basel.LEVEL and forecast.exceptions is not None:
+            multiplier = _multiplier(basel.MULTIPLIERS, forecast.exceptions)
+            frtb_multiplier = _multiplier(basel.FRTB_MULTIPLIERS, frtb_count or 0)
+        positions = () if is_brief else book.positions
         return BookFigures(
-            book=head.name,
-            asof=head.asof,
-            model=standing.model,
-            level=standing.level,
-            official=standing.model == head.official.model,
+            book=book.name,
+            asof=book.asof,
+            model=forecast.model,
+            level=forecast.level,
+            official=forecast.model == book.official.model,
             var=var,
-            es=standing.es,
-            sigma=standing.sigma,
-            exceptions=standing.exceptions,
-            days=standing.tally.days,
-            zone=standing.zone,
+            es=forecast.es,
+            sigma=forecast.sigma,
+            exceptions=forecast.exceptions,
+            days=forecast.tally.days,
+            zone=forecast.zone,
             exception=record.is_exception,
-            pnl=head.pnl,
-            currency=terms.currency,
-            note=standing.note,
-            flags=" ".join(doubts),
-            warning="; ".join(doubts.values()),
-            hypothetical_exceptions=record.hypothetical,
-            actual_exceptions=record.actual,
-            actual_pnl=head.actual_pnl,
+            pnl=book.pnl,
+            currency=config.currency,
+            note=forecast.note,
+            flags=" ".join(warnings),
+            warning="; ".join(warnings.values()),
+            hypothetical_exceptions=record.hypothetical_exceptions,
+            actual_exceptions=record.actual_exceptions,
+            actual_pnl=book.actual_pnl,
             gross_exposure=sum(map(abs, values)),
             net_exposure=sum(values),
-            missing_exposure=sum(abs(each.exposure or 0) for each in lacking) if is_known else None,
-            limit=terms.limit,
-            limit_utilisation=var / terms.limit if var is not None and terms.limit else None,
-            undiversified_var=alone,
-            diversification_benefit=None if var is None or alone is None else alone - var,
+            missing_exposure=missing_exposure,
+            limit=config.limit,
+            limit_utilisation=var / config.limit if var is not None and config.limit else None,
+            undiversified_var=undiversified,
+            diversification_benefit=benefit,
             ten_day_var=None if var is None else basel.TEN_DAYS * var,
-            stressed_var=stress.var if stress else None,
-            stress_start=stress.start if stress else None,
-            stress_end=stress.end if stress else None,
-            multiplier=_by_count(basel.MULTIPLIERS, standing.exceptions) if is_charged else None,
-            var_capital=record.capital,
+            stressed_var=stressed.var if stressed else None,
+            stress_start=stressed.start if stressed else None,
+            stress_end=stressed.end if stressed else None,
+            multiplier=multiplier,
+            var_capital=record.var_capital,
             stressed_capital=record.stressed_capital,
-            capital=None if None in charges else sum(filter(None, charges)),
-            frtb_exceptions=count,
-            frtb_multiplier=_by_count(basel.FRTB_MULTIPLIERS, count) if is_charged else None,
-            frtb_passed=max(passes) <= 0 if is_decided else None,
-            waiting_for=date.fromordinal(mark.next_day) if mark.next_day else None,
+            capital=capital,
+            frtb_exceptions=frtb_count,
+            frtb_multiplier=frtb_multiplier,
+            frtb_passed=_passes_frtb(forecast, frtb_counts),
+            waiting_for=date.fromordinal(pending.waiting_for) if pending.waiting_for else None,
             session=session.day if session else None,
             tick_time=format_time(session.time) if session else None,
             intraday_pnl=session.pnl if session else None,
-            utilisation=used[0] if isinstance(used, tuple) else None,
-            worst_utilisation=used[1] if isinstance(used, tuple) else None,
-            missing=[] if is_brief else lacking,
-            positions=[]
-            if is_brief
-            else [_position(head, standing, each) for each in head.positions],
+            utilisation=session.utilisation(var) if session else None,
+            worst_utilisation=session.worst_utilisation(var) if session else None,
+            missing=[] if is_brief else missing,
+            positions=[_position_figures(book, forecast, position) for position in positions],
         )
 
-    return list(map(of, head.forecasts, head.records))
+    return list(map(figures_of, book.forecasts, book.records))
 
 
-def _position(head: BookState, standing: CurrentForecast, line: PositionState) -> PositionFigures:
-    var, es, share = standing.var, standing.es, line.exposure * line.beta
-    if not line.is_priced or var is None or es is None:
-        value, nothing = line.value if line.is_priced else None, (None,) * 5
-        return PositionFigures(
-            line.symbol, line.quantity, line.price, value, *nothing, line.problem
-        )
+def _frtb_counts(book: BookState) -> dict[tuple[str, float], int]:
+    """Return FRTB's count by model and level, in which a day with no VaR is an exception too."""
+    return {
+        (forecast.model, forecast.level): forecast.exceptions + record.days_without_var
+        for forecast, record in zip(book.forecasts, book.records, strict=True)
+        if forecast.exceptions is not None and forecast.level in basel.FRTB_MAX_EXCEPTIONS
+    }
+
+
+def _passes_frtb(forecast: CurrentForecast, counts: dict[tuple[str, float], int]) -> bool | None:
+    """Return whether the model passes FRTB's desk test, or None while that cannot be told.
+
+    The test needs both of its levels. A model can fail it early, but needs 250 days to pass.
+    """
+    limits = {(forecast.model, level): n for level, n in basel.FRTB_MAX_EXCEPTIONS.items()}
+    if not limits.keys() <= counts.keys():
+        return None
+    if any(counts[key] > limit for key, limit in limits.items()):
+        return False
+    return True if forecast.tally.days >= basel.BACKTEST_DAYS else None
+
+
+def _position_figures(
+    book: BookState, forecast: CurrentForecast, position: PositionState
+) -> PositionFigures:
+    symbol, quantity, price = position.symbol, position.quantity, position.price
+    value = position.value if position.is_priced else None
+    if not position.is_priced or forecast.var is None or forecast.es is None:
+        return PositionFigures(symbol, quantity, price, value, problem=position.problem)
+    component_var = position.share * forecast.var
     return PositionFigures(
-        *(line.symbol, line.quantity, line.price, line.value),
-        share=share,
-        component_var=share * var,
-        component_es=share * es,
-        marginal_var=share * var / line.value if line.value else None,
-        standalone_var=line.sigma * _per_sigma(head, standing),
-        problem=line.problem,
+        symbol=symbol,
+        quantity=quantity,
+        price=price,
+        exposure=value,
+        share=position.share,
+        component_var=component_var,
+        component_es=position.share * forecast.es,
+        marginal_var=component_var / value if value else None,
+        standalone_var=position.sigma * _var_per_sigma(book, forecast),
+        problem=position.problem,
     )
 
 
-def _per_sigma(head: BookState, standing: CurrentForecast) -> float:
-    """The model's VaR in EWMA sigmas. A perfect hedge has none, and gets the normal's."""
-    return (standing.var or 0) / head.sigma if head.sigma else NormalDist().inv_cdf(standing.level)
+def _var_per_sigma(book: BookState, forecast: CurrentForecast) -> float:
+    """Return the model's VaR over the book's EWMA volatility.
+
+    A perfect hedge has no volatility, and gets the quantile of the normal distribution.
+    """
+    return (forecast.var or 0) / book.sigma if book.sigma else NormalDist().inv_cdf(forecast.level)
 
 
-def _by_count(multipliers: tuple[float, ...], count: int | None) -> float:
-    return multipliers[min(count or 0, len(multipliers) - 1)]
+def _multiplier(multipliers: tuple[float, ...], exceptions: int) -> float:
+    return multipliers[min(exceptions, len(multipliers) - 1)]
 
 
-def _described(each: MissingPosition) -> str:
-    size = (
-        f"{each.quantity:,.10g} of it"
-        if each.exposure is None
-        else format_money(each.exposure, each.currency)
-    )
-    return f"{each.symbol} ({size}), which has {each.reason}"
+def _describe(position: MissingPosition) -> str:
+    size = f"{position.quantity:,.10g} of it"
+    if position.exposure is not None:
+        size = format_money(position.exposure, position.currency)
+    return f"{position.symbol} ({size}), which has {position.reason}"

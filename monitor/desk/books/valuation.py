@@ -1,158 +1,223 @@
-"""A book's ledger rows and its head, from its panel. The daemon and backtests both use this."""
+"""A book's ledger rows and its state on any day. Closes, `whatif` and backtests all come here."""
 
 import logging
 from collections.abc import Callable
 from dataclasses import replace as copy_with
 from datetime import date
-from functools import lru_cache
 
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.arrays import Array, Mask
-from monitor.desk.books.legs import factors
-from monitor.desk.books.panel import Panel
-from monitor.desk.books.records import records
-from monitor.desk.books.state import END_OF_TIME, BookState, PositionState, StressedVar
-from monitor.desk.config import ModelSettings
-from monitor.desk.instruments.models import FAULTS, cells_of, standings_of
-from monitor.ledger.rows import PIT, VAR, Ledger, blank_cells
-from monitor.models.books.attribution import attribution
-from monitor.models.books.forecasting import BookModels
-from monitor.models.books.prediction import Prediction
-from monitor.models.books.scenarios import Rows
-from monitor.models.books.stress import YEAR, worst_year
+from monitor.arrays import Array, Days, Indices, Mask
+from monitor.desk.books.holdings import DatedQuantities, build_holding, position_in
+from monitor.desk.books.positions import position_states, unvalued_position_states
+from monitor.desk.books.state import BookState, StressedVar
+from monitor.desk.config import Configuration, ModelSettings
+from monitor.desk.faults import DEFECTS
+from monitor.ledger.cells import cells_of, current_forecasts
+from monitor.ledger.records import backtest_record
+from monitor.ledger.rows import PIT, VAR, Flag, Ledger, blank_cells
+from monitor.market.history import MarketHistory
 from monitor.models.names import parse_model
+from monitor.models.spec import EnsembleSpec
+from monitor.risk.book_history import BookHistory
+from monitor.risk.data_quality import DataQuality
+from monitor.risk.day_rules import END_OF_TIME
+from monitor.risk.forecasting import BookForecaster, FitCache
+from monitor.risk.prediction import Prediction
+from monitor.risk.revaluation import total_pnl
+from monitor.risk.stressed_var import YEAR, worst_year
+from monitor.risk.valuation_days import ValuationDays
+from monitor.scoring.basel import BACKTEST_DAYS
 
 log = logging.getLogger(__name__)
 
 
-class Valuation:
-    def __init__(self, panel: Panel, settings: ModelSettings, models: BookModels) -> None:
-        self.panel = panel
-        self._settings = settings
-        self._models = models
-        self._faulty: set[str] = set()
-        self._predictions = lru_cache(2)(self._predict)
+class BookValuation:
+    """Values one book on its valuation days, which are addressed by their index in `days`.
 
-    def blank(self, rows: Rows) -> Ledger:
-        """The rows of these closes, with their P&L and no forecasts yet."""
-        panel, forecast_keys = self.panel, self._settings.forecast_keys
-        cells, flags = blank_cells(len(rows), len(forecast_keys)), panel.flags(rows)
-        ledger = Ledger.of(panel.days[rows], panel.pnl(rows), forecast_keys, cells, False, flags)
-        return copy_with(ledger, stressed=np.full(len(rows), np.nan))
+    `book` supplies the settings, the undated quantities and the day rules, and `issued_days` are
+    the days that must stay valuation days. An index of -1 stands for the time before any close.
+    """
 
-    def fill(
+    def __init__(
         self,
-        ledger: Ledger,
-        kept: Mask,
-        moved: Mask,
-        report: Callable[[float], None] = lambda share: None,
+        book: BookState,
+        dated: DatedQuantities,
+        configuration: Configuration,
+        history: MarketHistory,
+        issued_days: Days,
+        fits: FitCache,
     ) -> None:
-        """Compute the cells that are not `kept`, and `pit` again where the P&L has moved.
+        self.book = book
+        self._settings = book.settings
+        self._fits = fits
+        self._faulty_models: set[str] = set()
 
-        A kept forecast has a `pit` only if computing it again gives the same VaR.
-        """
-        assert ledger.stressed is not None
-        own, panel = len(self._settings.forecast_keys), self.panel
-        for at in np.flatnonzero(moved | ~kept[:, :own].all(axis=1)).tolist():
-            report(at / len(ledger))
-            place = np.searchsorted(panel.close_days, ledger.days[at])
-            eve, cells = int(panel.closes[place - 1]), ledger.cells[at]
-            fresh = self._cells(eve, ledger.pnl[at])
-            if moved[at]:
-                cells[:, PIT] = np.nan
-                is_same = np.isclose(fresh[:, VAR], cells[:own, VAR], rtol=1e-9, atol=0)
-                cells[:own, PIT] = np.where(is_same, fresh[:, PIT], np.nan)
-            cells[:own] = np.where(kept[at, :own, None], cells[:own], fresh)
-            if not ledger.issued[at].any():
-                ledger.stressed[at] = stress.var if (stress := self.stress(eve)) else np.nan
-
-    def head(self, base: BookState, row: int, recent: Ledger) -> BookState:
-        """After that row's close, or with none yet at -1. `recent` ends its ledger."""
-        panel, settings, stress = self.panel, self._settings, self.stress(row)
-        cells, predictions = self._cells(row), self._predictions(row)
-        notes = {name: each.note for name, each in zip(settings.models, predictions, strict=True)}
-        tallies, found = records(recent, settings.forecast_keys, cells[:, VAR], stress)
-        sigma, lines = self._lines(row)
-        spans, day = panel.spans(row), int(panel.days[row]) if row >= 0 else 0
-        return replace(
-            base,
-            settings=settings,
-            asof=date.fromordinal(day) if day else None,
-            pnl=float(recent.pnl[-1]) if len(recent) else None,
-            actual_pnl=(recent.actual or {}).get(day),
-            forecasts=standings_of(settings.forecast_keys, cells.tolist(), tallies, notes),
-            records=found,
-            sigma=sigma,
-            stressed_var=stress,
-            positions=lines,
-            carried=tuple(panel.carried(row)) if day else (),
-            spans=spans,
-            counts={
-                s: int(panel.quoted[s].places[row]) for s in spans if day >= spans[s][0] and day
-            },
+        self.holdings = [
+            build_holding(
+                position_in(symbol, book.config, configuration),
+                dated.get(symbol, {}),
+                book.undated.get(symbol, ()),
+                history.closes(symbol),
+            )
+            for symbol in sorted({*dated, *book.undated})
+        ]
+        calendar_of = configuration.calendar_of
+        days = ValuationDays(book.day_rules, self.holdings, history, calendar_of, issued_days)
+        self.days, self._open_days = days.days, days.open_days
+        self.book_history = BookHistory(self.holdings, history, days, book.first_issued_day)
+        self._quality = DataQuality(
+            self.book_history, _required_returns(book.settings), calendar_of
         )
 
-    def stress(self, row: int) -> StressedVar | None:
-        if row < 0 or len(book := self.panel.scenarios(row)) < YEAR:
-            return None if row < 0 or self.panel.held[:, row].any() else self._no_stress(row)
-        var, first = worst_year(book.pnl)
-        return StressedVar(var, *map(self.panel.date, book.rows[[first, first + YEAR - 1]]))
+    def rows_without_forecasts(self, indices: Indices) -> Ledger:
+        """Return the ledger rows of these days, with their P&L and flags but empty forecasts."""
+        pnl = np.array([total_pnl(self.book_history.day_pnl(i)).item() for i in indices.tolist()])
+        doubts = self._quality.doubts(indices)
+        flags = np.zeros(len(indices), np.uint8)
+        flags[doubts.is_carried] |= np.uint8(Flag.CARRIED)
+        flags[doubts.is_incomplete] |= np.uint8(Flag.INCOMPLETE)
+        flags[doubts.is_suspect] |= np.uint8(Flag.SUSPECT)
+        keys = self._settings.forecast_keys
+        cells = blank_cells(len(indices), len(keys))
+        rows = Ledger.of(self.days[indices], pnl, keys, cells, False, flags)
+        return copy_with(rows, stressed=np.full(len(indices), np.nan))
 
-    def _no_stress(self, row: int) -> StressedVar:
-        return StressedVar(0.0, self.panel.date(row), self.panel.date(row))
+    def fill_forecasts(
+        self,
+        rows: Ledger,
+        is_kept: Mask,
+        has_new_pnl: Mask,
+        report_progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        """Compute, in place, the cells of `rows` that are not kept, and the PIT of each new P&L.
 
-    def _predict(self, row: int) -> list[Prediction]:
-        names, panel = self._settings.models, self.panel
-        if row < 0 or (panel.held[:, row].any() and not panel.scenarios(row).exposures.any()):
-            return [Prediction("no position has a price")] * len(names)
-        return [self._contained(name, row) for name in names]
+        A kept forecast gets a PIT only if computing that forecast again gives the same VaR.
+        """
+        assert rows.stressed is not None
+        width = len(self._settings.forecast_keys)  # Any further columns are of removed models.
+        for row in np.flatnonzero(has_new_pnl | ~is_kept[:, :width].all(axis=1)).tolist():
+            report_progress(row / len(rows))
+            eve, cells = self.book_history.index_on(rows.days[row]) - 1, rows.cells[row]
+            fresh = self._cells(self.predict(eve), rows.pnl[row])
+            if has_new_pnl[row]:
+                is_same = np.isclose(fresh[:, VAR], cells[:width, VAR], rtol=1e-9, atol=0)
+                cells[:, PIT] = np.nan
+                cells[:width, PIT] = np.where(is_same, fresh[:, PIT], np.nan)
+            cells[:width] = np.where(is_kept[row, :width, None], cells[:width], fresh)
+            if not rows.issued[row].any():
+                stressed = self._stressed_var(eve)
+                rows.stressed[row] = stressed.var if stressed else np.nan
 
-    def _contained(self, name: str, row: int) -> Prediction:
-        spec = parse_model(name, self._settings.refit_every)
-        try:
-            return self._models.predict(spec, self.panel.scenarios(row))
-        except FAULTS as error:
-            if name not in self._faulty:
-                log.exception("a fault in the model %s", name)
-            self._faulty.add(name)
-            return Prediction(f"fault: {error!r}"[:200])
+    def state_after(self, index: int, recent: Ledger) -> BookState:
+        """Return the book as it stands after that close. `recent` is the end of its ledger then."""
+        keys, predictions = self._settings.forecast_keys, self.predict(index)
+        cells, stressed = self._cells(predictions), self._stressed_var(index)
+        recent = recent.led_by(keys)
+        scores = [
+            backtest_record(recent, *key, var, stressed.var if stressed else np.nan)
+            for key, var in zip(keys, cells[:, VAR].tolist(), strict=True)
+        ]
+        notes = {model: prediction.note for model, prediction in predictions.items()}
+        has_closed = index >= 0
+        day = int(self.days[index]) if has_closed else 0
+        if has_closed:
+            sigma, positions = position_states(self.book_history, self._quality, index)
+        else:
+            sigma, positions = 0, unvalued_position_states(self.book_history, self._quality)
+        members = self.members_after(day)
+        held = {f.symbol for holding in self.holdings for f in holding.position.product.factors}
+        return replace(
+            self.book,
+            asof=date.fromordinal(day) if has_closed else None,
+            pnl=float(recent.pnl[-1]) if len(recent) else None,
+            actual_pnl=(recent.actual or {}).get(day),
+            forecasts=current_forecasts(keys, cells.tolist(), [t for t, _ in scores], notes),
+            records=tuple(record for _, record in scores),
+            sigma=sigma,
+            stressed_var=stressed,
+            positions=positions,
+            carried=tuple(self._quality.carried_symbols(index)) if has_closed else (),
+            members=members,
+            rate_symbols=tuple(sorted(members.keys() - held)),
+            weekend_days=self.book_history.week_after(index).weekend_days if has_closed else (),
+        )
 
-    def _cells(self, row: int, pnl: float | None = None) -> Array:
-        """By track: the forecasts made at that row's close, and how `pnl` met them."""
-        levels, every = self._settings.levels, []
-        for prediction in self._predictions(row):
-            every.append(cells := np.array(cells_of(prediction.forecast(levels))))
-            if pnl is not None and cells[0, VAR] == cells[0, VAR]:
+    def members_after(self, day: int) -> dict[str, tuple[int, int]]:
+        """Return the period in which each symbol is needed, as `BookState.members` holds it."""
+        members: dict[str, tuple[int, int]] = {}
+        for holding in self.holdings:
+            first, last = holding.period_held(after=day)
+            if last < END_OF_TIME:
+                # A position is sold at the book's first close on or after the date of the sale.
+                index = self._open_days.searchsorted(last)
+                last = int(self._open_days[index]) if index < len(self._open_days) else END_OF_TIME
+            for factor in holding.position.factors:
+                other_first, other_last = members.get(factor.symbol, (first, last))
+                members[factor.symbol] = min(first, other_first), max(last, other_last)
+        return members
+
+    def predict(self, index: int) -> dict[str, Prediction]:
+        """Return each model's prediction at that close. A fault in one model spares the others."""
+        book_history, settings = self.book_history, self._settings
+        unpriced = dict.fromkeys(settings.models, Prediction("no position has a price"))
+        if index < 0:
+            return unpriced
+        scenarios = book_history.scenarios(index)
+        if len(scenarios.priced.portfolio) and not scenarios.has_exposure:
+            return unpriced
+
+        self._fits.start_day()
+        forecaster = BookForecaster(
+            scenarios,
+            lambda count: book_history.earlier_scenarios(index, count),
+            settings.refit_delay,
+            self._fits,
+        )
+        predictions = {}
+        for name in settings.models:
+            try:
+                predictions[name] = forecaster.predict(parse_model(name, settings.refit_every))
+            except DEFECTS as error:
+                if name not in self._faulty_models:
+                    log.exception("a fault in the model %s", name)
+                self._faulty_models.add(name)
+                predictions[name] = Prediction(f"fault: {error!r}"[:200])
+        return predictions
+
+    def _cells(self, predictions: dict[str, Prediction], pnl: float | None = None) -> Array:
+        """Return the cells of a ledger row, by forecast key and figure, with the PIT of `pnl`."""
+        levels, cells_by_model = self._settings.levels, []
+        for prediction in predictions.values():
+            cells = np.array(cells_of(prediction.forecast(levels)))
+            if pnl is not None and not np.isnan(cells[0, VAR]):
                 cells[:, PIT] = prediction.probability(pnl, levels)
-        return np.concatenate(every)
+            cells_by_model.append(cells)
+        return np.concatenate(cells_by_model)
 
-    def _lines(self, row: int) -> tuple[float, tuple[PositionState, ...]]:
-        panel, lines = self.panel, []
-        if row < 0:
-            held = (place for place, leg in enumerate(panel.legs) if leg.steps.on(END_OF_TIME))
-            return 0, tuple(map(self._unopened, held))
-        book = panel.scenarios(row)
-        sigma, betas, sigmas = attribution(book)
-        for place in np.flatnonzero(panel.held[:, row]).tolist():
-            leg, price, value = panel.legs[place], None, None
-            quantity = leg.quantity(row)
-            if (close := leg.own.places[row]) >= 0:
-                price, rate = float(leg.own.closes.prices[close]), float(leg.rates[row])
-                value = quantity * leg.multiplier * price * (rate if rate == rate else 1)
-            risk = float(book.exposures[place]), float(betas[place]), float(sigmas[place])
-            about = leg.currency, leg.fx or "", panel.problem(place, row)
-            lines.append(PositionState(leg.symbol, quantity, price, value, *risk, *about))
-        return sigma, tuple(lines)
+    def _stressed_var(self, index: int) -> StressedVar | None:
+        """Return the stressed VaR at that close. This is the one figure that needs all history."""
+        if index < 0:
+            return None
+        book = self.book_history.scenarios(index)
+        if not len(book.priced.portfolio):
+            day = date.fromordinal(self.days[index])
+            return StressedVar(0.0, day, day)
+        if len(book) < YEAR:
+            return None
+        var, first = worst_year(book.pnl(len(book)))
+        start, end = map(date.fromordinal, book.scenarios.days[[first, first + YEAR - 1]])
+        return StressedVar(var, start, end)
 
-    def _unopened(self, place: int) -> PositionState:
-        """A position as it was last stated, in a book that has had no close."""
-        leg = self.panel.legs[place]
-        closes, (days, quantities) = leg.own.closes, leg.steps
-        quantity = float(quantities[-1] * factors(closes, "split", np.array(days))[-1])
-        price = float(closes.prices[-1]) if len(closes) else None
-        value = None if price is None else quantity * leg.multiplier * price
-        problem = self.panel.problem(place, len(self.panel.days) - 1) or "no close since its date"
-        about = leg.currency, leg.fx or "", problem
-        return PositionState(leg.symbol, quantity, price, value, 0.0, 0.0, 0.0, *about)
+
+def _required_returns(settings: ModelSettings) -> int:
+    """Return the history that a position needs: the official model's window, and at least a year.
+
+    A model that starts within a year also forgets sooner than that, so a year is enough for it.
+    """
+    spec = parse_model(settings.models[0], settings.refit_every)
+    if spec.warm_up < BACKTEST_DAYS:
+        return BACKTEST_DAYS
+    members = spec.members if isinstance(spec, EnsembleSpec) else (spec,)
+    return max(BACKTEST_DAYS, *(member.window for member in members))

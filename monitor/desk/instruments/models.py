@@ -1,8 +1,7 @@
 """All the models of one instrument, advancing together. The daemon and backtests both use this."""
 
 import logging
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from itertools import chain
 
@@ -10,8 +9,10 @@ import numpy as np
 
 from monitor.arrays import Array
 from monitor.desk.config import ModelSettings
-from monitor.desk.state import InstrumentState
-from monitor.ledger.forecasts import CurrentForecast, ForecastKeys
+from monitor.desk.faults import DEFECTS
+from monitor.desk.instruments.state import InstrumentState
+from monitor.ledger.cells import cells_of, current_cells, current_forecasts
+from monitor.ledger.forecasts import CurrentForecast
 from monitor.ledger.rows import FIGURES, PIT, Cells, blank_cells
 from monitor.models.checkpoint import Checkpoint
 from monitor.models.ensemble import build_model
@@ -22,10 +23,6 @@ from monitor.models.recent_returns import RecentReturns
 from monitor.scoring.basel import ExceptionCount
 
 log = logging.getLogger(__name__)
-
-# What a defect in a computation raises. A lack of memory or of Redis is not among them: it says
-# nothing about the data, and must not leave a mark on the results.
-FAULTS = (ArithmeticError, AssertionError, AttributeError, LookupError, TypeError, ValueError)
 
 
 class InstrumentModels:
@@ -63,7 +60,7 @@ class InstrumentModels:
     def restore(self, head: InstrumentState, recent: Array) -> None:
         """Continue from `head`. Its forecasts are taken as they were issued, not computed anew."""
         self._history = RecentReturns(recent, head.count)
-        cells = standing_cells(head.forecasts).reshape(len(self._models), -1, len(FIGURES))
+        cells = current_cells(head.forecasts).reshape(len(self._models), -1, len(FIGURES))
         self._standing = cells.tolist()
         for place, checkpoint in enumerate(head.checkpoints):
             if checkpoint.fault:
@@ -71,7 +68,7 @@ class InstrumentModels:
                 continue
             try:
                 self._models[place].restore(checkpoint, self._history)
-            except FAULTS as error:
+            except DEFECTS as error:
                 self._stop(place, error)
 
     def close(self, value: float) -> Cells:
@@ -100,7 +97,7 @@ class InstrumentModels:
             try:
                 model.seek(returns[:first])
                 self._standing[place] = cells_of(model.forecast(self._levels))
-            except FAULTS as error:
+            except DEFECTS as error:
                 self._stop(place, error)
             if rows := self._run(place, history, len(returns) - first):
                 cells[first - earliest :, place] = rows
@@ -109,7 +106,7 @@ class InstrumentModels:
 
     def forecasts(self, tallies: Sequence[ExceptionCount]) -> tuple[CurrentForecast, ...]:
         """The forecasts for the next close, each with its track's tally."""
-        return standings_of(self.forecast_keys, chain(*self._standing), tallies, self.notes)
+        return current_forecasts(self.forecast_keys, chain(*self._standing), tallies, self.notes)
 
     def _run(self, place: int, history: RecentReturns, days: int) -> list[Cells]:
         """One model's cells for the new returns: each row holds the forecast issued before it."""
@@ -124,7 +121,7 @@ class InstrumentModels:
                         cells[PIT] = pit
                 if days:
                     rows.append(cells_of(model.forecast(levels)))
-            except FAULTS as error:
+            except DEFECTS as error:
                 self._stop(place, error)
         while len(rows) <= days:
             rows.append(cells_of(Forecast.blank(levels)))
@@ -138,35 +135,3 @@ class InstrumentModels:
     def _stop(self, place: int, error: Exception) -> None:
         log.error("a fault in the model %s", self._models[place].spec.name, exc_info=error)
         self._faults[place] = repr(error)[:200]
-
-
-def standings_of(
-    forecast_keys: ForecastKeys,
-    cells: Iterable[list[float]],
-    tallies: Sequence[ExceptionCount],
-    notes: Mapping[str, str],
-) -> tuple[CurrentForecast, ...]:
-    """`notes` are by model."""
-    forecasts = []
-    for (model, level), (var, es, sigma, _), tally in zip(
-        forecast_keys, cells, tallies, strict=True
-    ):
-        if math.isnan(var + es + sigma):
-            forecasts.append(CurrentForecast(model, level, None, None, None, tally, notes[model]))
-        else:
-            forecasts.append(CurrentForecast(model, level, var, es, sigma, tally, notes[model]))
-    return tuple(forecasts)
-
-
-def standing_cells(forecasts: Sequence[CurrentForecast]) -> Array:
-    """A head's forecasts as a row of the ledger whose return is still to come."""
-    return np.array([(s.var, s.es, s.sigma, None) for s in forecasts], np.float64)
-
-
-def cells_of(forecast: Forecast) -> Cells:
-    sigma, cells = forecast.sigma, []
-    for var, es in forecast.risk.T.tolist():
-        if math.isinf(var) or math.isinf(es) or math.isinf(sigma):
-            raise OverflowError("a forecast is infinite")
-        cells.append([var, es, sigma, math.nan])
-    return cells

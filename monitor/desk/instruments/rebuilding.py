@@ -1,21 +1,21 @@
 """Starting an instrument's ledger again from its closes: in other units, or after damage."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.desk import alerts
 from monitor.desk.archive import Archive, ArchiveError, StoredInstrument
-from monitor.desk.changes import Changes
 from monitor.desk.config import Configuration
+from monitor.desk.instruments import alerts
+from monitor.desk.instruments.price_changes import RestatedPrices, Work
 from monitor.desk.instruments.updates import Instruments
 from monitor.desk.journal import Journal
 from monitor.desk.state import DeskState
 from monitor.errors import InputError, unknown
 from monitor.market.closes import Closes
+from monitor.market.history import NO_PRICES
 from monitor.market.returns import ReturnType
 
 
@@ -60,24 +60,28 @@ def rebuild(
     symbol: str,
     return_type: ReturnType,
     today: date,
-) -> Iterator[Changes]:
+) -> Work:
     """The old closes and ledger are set aside in the commit that writes the new."""
     state = journal.state
     closes, is_retired = _salvaged(state, archive, symbol), symbol in state.retired
     state.saved += 1
     journal.changes.saved[state.saved] = symbol, False
     if state.staged.pop(symbol, None):
-        journal.changes.settled.append(symbol)
+        journal.changes.unstaged.append(symbol)
     journal.clear_fault(symbol)
     journal.remove(symbol)
     journal.forget_ticks(symbol)
-    instruments.forget(symbol)
+    instruments.forget_models(symbol)
     journal.alert(alerts.rebuild(symbol, return_type, len(closes), state.saved, today))
     if len(closes):
         stored = StoredInstrument(symbol, return_type, None, closes[:0], archive.notes(symbol))
-        head = replace(instruments.restate(stored, closes, live=False).head, retired=is_retired)
-        journal.store(head)
-        journal.publish(head)
+        change = instruments.replace_closes(stored, closes, publishes=False)
+        instrument = replace(state.instruments[symbol], retired=is_retired)
+        journal.store(instrument)
+        journal.publish(instrument)
+        yield change
+    else:
+        yield RestatedPrices(symbol, NO_PRICES)
     yield from journal.flush()
 
 

@@ -1,9 +1,10 @@
-"""What each event does to its instrument.
+"""What each close, void, corporate action, note and retirement does to its instrument.
 
-A method computes all that can fail before it writes to the journal, or else flushes in between.
+Each method computes everything that can fail before it writes to the journal, or else commits in
+between. So a fault never leaves half a change behind.
 """
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator
 from concurrent.futures import Executor
 from dataclasses import replace as copy_with
 from datetime import date
@@ -11,267 +12,293 @@ from datetime import date
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.desk import alerts
 from monitor.desk.archive import Archive, StoredInstrument, read_closes, read_stored
-from monitor.desk.changes import Changes, Extension, LiveClose
+from monitor.desk.changes import Alert, Changes, Extension, LiveClose
 from monitor.desk.events import Adjustment, Close, Note, Void
+from monitor.desk.instruments import alerts
+from monitor.desk.instruments.alerts import Correction
 from monitor.desk.instruments.models import InstrumentModels
-from monitor.desk.instruments.restatement import Restatement, restate
+from monitor.desk.instruments.price_changes import NewClose, PriceChange, RestatedPrices, Work
+from monitor.desk.instruments.restatement import restate
+from monitor.desk.instruments.state import InstrumentState, recent_suspects
 from monitor.desk.intraday.sessions import NextSession
 from monitor.desk.journal import Journal
-from monitor.desk.state import Breach, InstrumentState, breach_key, recent_suspects
+from monitor.desk.outcomes import Outcome, record_outcome
 from monitor.desk.validity import RejectionError, join_notes
+from monitor.ledger.forecasts import ExceptionalLoss
 from monitor.ledger.rows import Flag, day_flags
 from monitor.market import calendars
 from monitor.market.actions import matching_action, with_action
 from monitor.market.closes import Closes
+from monitor.market.history import NO_PRICES, PriceHistory
 from monitor.market.returns import ReturnType, day_return, move_across
 from monitor.market.screening import SuspectClose
 
-_RETRY = 20  # closes between two tries of a model that has had a fault
-
-Work = Iterator[Changes]
-# Told of a change of closes: the symbol, the first day, whether it is history, and the time.
-Moved = Callable[[str, int, bool, float], None]
+_RETRY_CLOSES = 20  # A model that has had a fault is tried again every so many closes.
 
 
 class Instruments:
-    def __init__(
-        self, journal: Journal, archive: Archive, pool: Executor | None, moved: Moved
-    ) -> None:
+    """The stage of the desk that keeps each instrument's closes, ledger and forecasts."""
+
+    def __init__(self, journal: Journal, archive: Archive, pool: Executor | None) -> None:
         self._journal = journal
-        self._moved = moved
         self._state = journal.state
         self._archive = archive
         self._pool = pool
-        self._series: dict[str, InstrumentModels] = {}  # restored on first use
+        # A symbol's models are restored from its checkpoints when they are first needed.
+        self._models: dict[str, InstrumentModels] = {}
 
     def close(
         self, close: Close, return_type: ReturnType, now: float, is_quiet: bool = False
     ) -> Work:
-        """A quiet correction raises no alert of its own, unless it makes or unmakes a breach."""
-        was, day = self._state.instrument(close.symbol), close.date.toordinal()
-        if was and close.date > was.asof:
-            if was.is_behind(self._journal.revision.configuration):
-                was = yield from self.update(was)
-            yield from self._advance(was, close, now)
-        elif not was or (close.date, close.price) != (was.asof, was.price):
-            stored = yield from self.stored(close.symbol, return_type)
-            if (old := stored.closes.price_on(day)) != close.price:
+        """Apply a live close, as a new day if it is after the last close and else as a correction.
+
+        If `is_quiet`, a correction raises no alert of its own unless it makes or unmakes a breach.
+        """
+        instrument, day = self._state.instrument(close.symbol), close.date.toordinal()
+        if instrument and close.date > instrument.asof:
+            if instrument.is_behind(self._journal.revision.configuration):
+                yield from self.reconfigure(close.symbol)
+                instrument = self._known(close.symbol)
+            yield from self._advance(instrument, close, now)
+        elif not instrument or (close.date, close.price) != (instrument.asof, instrument.price):
+            stored = yield from self.read(close.symbol, return_type)
+            old_price = stored.closes.price_on(day)
+            if old_price != close.price:
                 closes = stored.closes.merged(Closes.of([day], [close.price]))
-                self._amend(stored, closes, alerts.Correction.of_close(close, old), now, is_quiet)
+                correction = Correction.of_close(close, old_price)
+                yield self.replace_closes(stored, closes, correction, now, is_quiet)
 
     def void(self, void: Void, now: float) -> Work:
-        stored = yield from self._stored_with(void.symbol, void.date)
-        day = void.date.toordinal()
-        amendment = alerts.Correction.of_void(void, stored.closes.price_on(day))
-        if len(closes := stored.closes[stored.closes.days != day]):
-            self._amend(stored, closes, None if void.history else amendment, now)
-        else:
-            if not void.history:
-                self._journal.alert(alerts.removal(void.symbol, amendment))
-            self._journal.remove(void.symbol)
-            self._moved(void.symbol, day, void.history, now)
-            self._journal.changes.actions[void.symbol] = ()
-            self._journal.changes.notes[void.symbol] = dict.fromkeys(stored.notes)
-            self.forget(void.symbol)
+        """Take a close back. Voiding a symbol's only close removes the symbol."""
+        symbol, day, journal = void.symbol, void.date.toordinal(), self._journal
+        stored = yield from self._read_with_close(symbol, void.date)
+        correction = None if void.history else Correction.of_void(void, stored.closes.price_on(day))
+        closes = stored.closes[stored.closes.days != day]
+        if len(closes):
+            yield self.replace_closes(stored, closes, correction, now)
+            return
+        if correction:
+            journal.alert(alerts.removal(symbol, correction))
+        journal.remove(symbol)
+        journal.changes.actions[symbol] = ()
+        journal.changes.notes[symbol] = dict.fromkeys(stored.notes)
+        self.forget_models(symbol)
+        yield RestatedPrices(symbol, NO_PRICES, day, void.history)
 
     def adjust(self, event: Adjustment, now: float) -> Work:
+        """Store a split, rescale or dividend. It is a correction if its close has already come."""
         symbol, action = event.symbol, event.action
-        stored = yield from self.stored(symbol, self._state.return_type(symbol) or "log")
+        stored = yield from self.read(symbol, self._state.return_type(symbol) or "log")
         actions = with_action(stored.closes.actions, action)
         if actions == stored.closes.actions:
             return
-        closes = copy_with(stored.closes, actions=actions)
+        closes, change = copy_with(stored.closes, actions=actions), None
         if stored.closes.shared_with(closes) < len(closes):
-            amendment = alerts.Correction.of_action(
-                action, matching_action(stored.closes.actions, action)
-            )
-            self._amend(stored, closes, None if event.history else amendment, now)
-        elif head := stored.head:
-            pending = tuple(each for each in actions if each.day > head.asof.toordinal())
-            self._journal.store(replace(head, pending_actions=pending))
+            replaced = matching_action(stored.closes.actions, action)
+            correction = None if event.history else Correction.of_action(action, replaced)
+            change = self.replace_closes(stored, closes, correction, now)
+        elif instrument := stored.instrument:
+            pending = tuple(later for later in actions if later.day > instrument.asof.toordinal())
+            self._journal.store(replace(instrument, pending_actions=pending))
+            change = RestatedPrices(symbol, PriceHistory(closes, stored.return_type))
         self._journal.changes.actions[symbol] = actions
+        if change:
+            yield change
 
     def note(self, note: Note) -> Work:
-        """It joins any earlier note of its day, and settles the doubt about a suspect close."""
-        stored = yield from self._stored_with(note.symbol, note.date)
+        """Add a note to any earlier one of its day. If that day's close was suspect, clear it."""
+        stored = yield from self._read_with_close(note.symbol, note.date)
         earlier = stored.notes.get(note.date.toordinal())
-        if (text := join_notes(earlier, note.text)) == earlier:
+        text = join_notes(earlier, note.text)
+        if text == earlier:
             return
         self._journal.changes.notes.setdefault(note.symbol, {})[note.date.toordinal()] = text
-        if head := stored.head:
-            suspects = tuple(each for each in head.suspects if each.day != note.date)
-            self._journal.store(replace(head, suspects=suspects))
+        if instrument := stored.instrument:
+            suspects = tuple(suspect for suspect in instrument.suspects if suspect.day != note.date)
+            self._journal.store(replace(instrument, suspects=suspects))
 
     def retire(self, symbol: str) -> None:
+        """Retire a symbol, and forget its ticks. A symbol that has had only ticks just vanishes."""
         if self._state.instrument(symbol) or symbol not in self._state.intraday:
             self._journal.store(replace(self._known(symbol), retired=True))
         self._journal.forget_ticks(symbol)
-        self.forget(symbol)
+        self.forget_models(symbol)
 
-    def settle(self, symbol: str) -> Work:
-        """Compute a symbol's staged history, in a commit of its own: it can be megabytes."""
+    def apply_history(self, symbol: str) -> Work:
+        """Compute a symbol's staged history, in a commit of its own, since it can be megabytes."""
         yield from self._journal.flush()
-        stored = yield from self.stored(symbol, self._state.staged[symbol])
-        closes = stored.closes.merged(staged := self._archive.staged(symbol))
+        stored = yield from self.read(symbol, self._state.staged[symbol])
+        staged = self._archive.staged(symbol)
+        closes = stored.closes.merged(staged)
         if stored.closes.shared_with(closes) < len(closes):
-            self._amend(stored, closes, None, 0)
+            yield self.replace_closes(stored, closes)
         self._journal.forget_ticks(symbol, staged.days)
         del self._state.staged[symbol]
-        self._journal.changes.settled.append(symbol)
+        self._journal.changes.unstaged.append(symbol)
         yield from self._journal.flush()
 
-    def update(self, was: InstrumentState) -> Generator[Changes, None, InstrumentState]:
+    def reconfigure(self, symbol: str) -> Work:
         """Bring an instrument up to the current configuration, in a commit of its own."""
-        stored = yield from self.stored(was.symbol, was.return_type)
-        configuration, head = self._journal.revision.configuration, was
-        if (calendar := configuration.calendar_of(was.symbol)) != was.calendar:
-            head = self._recalendared(stored, was, calendar)
+        before = instrument = self._known(symbol)
+        stored = yield from self.read(symbol, before.return_type)
+        configuration = self._journal.revision.configuration
+        calendar = configuration.calendar_of(symbol)
+        if calendar != before.calendar:
+            instrument = self._change_calendar(stored, before, calendar)
             yield from self._journal.flush()
-        if head.settings != configuration.settings:
-            head = self.restate(copy_with(stored, head=head), stored.closes, live=False).head
-        if head.forecasts != was.forecasts:
-            self._journal.publish(head)
+        if instrument.settings != configuration.settings:
+            stored = copy_with(stored, instrument=instrument)
+            self.replace_closes(stored, stored.closes, publishes=False)
+        if self._known(symbol).forecasts != before.forecasts:
+            self._journal.publish(self._known(symbol))
         yield from self._journal.flush()
-        return head
 
-    def stored(
+    def read(
         self, symbol: str, return_type: ReturnType
     ) -> Generator[Changes, None, StoredInstrument]:
+        """Return what is stored of a symbol, after committing any change to it."""
         yield from self._journal.flush_for(symbol)
         return read_stored(self._archive, symbol, return_type, self._state.instrument(symbol))
 
-    def restate(
-        self, stored: StoredInstrument, closes: Closes, live: bool, now: float = 0
-    ) -> Restatement:
-        symbol, journal = stored.symbol, self._journal
-        restated = restate(stored, closes, journal.revision.configuration, live, self._pool)
-        self._series[symbol] = restated.series
+    def replace_closes(
+        self,
+        stored: StoredInstrument,
+        closes: Closes,
+        correction: Correction | None = None,
+        now: float = 0,
+        is_quiet: bool = False,
+        publishes: bool = True,
+    ) -> PriceChange:
+        """Compute an instrument again on `closes`, and return the change for the books to hear of.
+
+        Without a `correction` the change counts as history, and alerts no one.
+        """
+        journal, before, is_live = self._journal, stored.instrument, correction is not None
+        restated = restate(stored, closes, journal.revision.configuration, is_live, self._pool)
+        after, rows = restated.instrument, restated.rows
+        self._models[stored.symbol] = restated.models
         shared = stored.closes.shared_with(closes)
-        journal.store(
-            restated.head, Extension(closes[shared:], restated.after, (shared, restated.first))
-        )
-        if differing := [*stored.closes.days[shared:][:1], *closes.days[shared:][:1]]:
-            self._moved(symbol, int(min(differing)), not live, now)
-        journal.alert(*alerts.model_faults(stored.head, restated.head))
-        for day in restated.breaches_before:
-            if breach := self._state.breaches.get(breach_key(symbol, day)):
-                journal.drop_breach(breach.key)
-                if figures := restated.breaches_after.get(day):
-                    journal.keep_breach(Breach(symbol, day, *figures, breach.arrived))
-        return restated
+        journal.store(after, Extension(closes[shared:], rows.after, (shared, restated.first_row)))
+        if publishes:
+            journal.publish(after)
+        journal.alert(*alerts.model_faults(before, after))
 
-    def forget(self, symbol: str) -> None:
-        self._series.pop(symbol, None)
+        # An instrument starts in the green zone, so a first zone of green is no news.
+        previous_zone = (before and before.official.zone) or "green"
+        outcome = Outcome(after, previous_zone, restated.breaches_before, restated.breaches_after)
+        causes: list[Alert] | None = None
+        if correction and before:
+            causes = list(alerts.price_doubts(before, after))
+            if outcome.appeared or outcome.gone or not is_quiet:
+                causes.insert(0, alerts.correction(correction, rows.first_change(), outcome))
+        record_outcome(journal, outcome, now, causes)
 
-    def _recalendared(
-        self, stored: StoredInstrument, was: InstrumentState, calendar: str
-    ) -> InstrumentState:
-        """A calendar changes no figure: only which returns are marked as gaps."""
-        head = replace(was, calendar=calendar, next_session=NextSession.after(calendar, was.asof))
-        ledger, gap = stored.ledger_since(0), np.uint8(Flag.GAP)
-        flags = (ledger.flags & ~gap) | gap * calendars.gaps(calendar, stored.closes.days)
-        rows = Extension(stored.closes[:0], copy_with(ledger, flags=flags), (len(stored.closes), 0))
-        self._journal.store(head, None if (flags == ledger.flags).all() else rows)
-        return head
+        differing = [*stored.closes.days[shared : shared + 1], *closes.days[shared : shared + 1]]
+        first_day = int(min(differing)) if differing else None
+        prices = PriceHistory(closes, stored.return_type)
+        return RestatedPrices(stored.symbol, prices, first_day, is_history=not is_live)
 
-    def _advance(self, was: InstrumentState, close: Close, now: float) -> Work:
-        """The usual case: a live close for a new last date. Score, then learn."""
-        day, count = close.date.toordinal(), was.count + 1
-        due = was.actions_until(close.date)
-        move = move_across(was.price, close.price, due)
-        is_rescaled = was.return_type == "difference" and move.shares != 1
-        starts_anew = is_rescaled or (bool(was.faults) and count % _RETRY == 0)
-        if starts_anew or was.symbol not in self._series:
-            yield from self._journal.flush_for(was.symbol)
+    def forget_models(self, symbol: str) -> None:
+        """Drop a symbol's running models, so that they are restored from what is stored."""
+        self._models.pop(symbol, None)
 
-        series, screen = self._series_of(was), was.screen.after(move, was.return_type)
-        pnl = day_return(move, was.return_type)
-        flags = day_flags(screen, calendars.is_gap(was.calendar, was.asof.toordinal(), day))
-        row = LiveClose(was.count, day, close.price, pnl, flags, was.settings, series.close(pnl))
-        if starts_anew:
-            series = self._series[was.symbol] = InstrumentModels(was.settings, self._pool)
-            closes = read_closes(self._archive, was).merged(Closes.of([day], [close.price]))
-            series.replay(closes.returns(was.return_type), [count] * len(was.settings.models))
-        suspects = was.suspects
+    def _advance(self, before: InstrumentState, close: Close, now: float) -> Work:
+        """Apply a live close for a new last date, which is the usual case. Score, then learn."""
+        symbol, day, count = before.symbol, close.date.toordinal(), before.count + 1
+        actions = before.actions_until(close.date)
+        move = move_across(before.price, close.price, actions)
+        # Under differences, a split or a rescale changes the units of every past return.
+        has_new_units = before.return_type == "difference" and move.shares != 1
+        restarts_models = has_new_units or (bool(before.faults) and count % _RETRY_CLOSES == 0)
+        if restarts_models or symbol not in self._models:
+            yield from self._journal.flush_for(symbol)
+
+        models = self._models_of(before)
+        screen = before.screen.after(move, before.return_type)
+        pnl = day_return(move, before.return_type)
+        flags = day_flags(screen, calendars.is_gap(before.calendar, before.asof.toordinal(), day))
+        cells = models.close(pnl)
+        if restarts_models:
+            models = self._models[symbol] = InstrumentModels(before.settings, self._pool)
+            closes = read_closes(self._archive, before).merged(Closes.of([day], [close.price]))
+            models.replay(closes.returns(before.return_type), [count] * len(before.settings.models))
+        suspects = before.suspects
         if screen.leap and not screen.is_return:
             suspects += (SuspectClose(close.date, count, move.before, move.worth, live=True),)
-        head = replace(
-            was,
+        after = replace(
+            before,
             asof=close.date,
             price=close.price,
             pnl=pnl,
             count=count,
             live=True,
-            forecasts=series.forecasts([standing.scored(pnl) for standing in was.forecasts]),
-            checkpoints=series.checkpoints,
-            pending_actions=was.pending_actions[len(due) :],
+            forecasts=models.forecasts(
+                [forecast.tally_after(pnl) for forecast in before.forecasts]
+            ),
+            checkpoints=models.checkpoints,
+            pending_actions=before.pending_actions[len(actions) :],
             screen=screen,
             suspects=recent_suspects(suspects, count),
             retired=False,
-            next_session=self._upcoming(was, close.date, now),
-        ).watched()
+            next_session=self._next_session(before, close.date, now),
+        ).with_alerted_zone()
 
-        self._journal.store(head, row)
-        self._moved(was.symbol, day, False, now)
-        self._journal.publish(head)
-        self._journal.alert(*alerts.doubts(was, head), *alerts.model_faults(was, head))
-        if was.official.var is not None and -pnl > was.official.var:
-            self._journal.raise_breach(head, close.date, pnl, was.official.var, now)
-        self._journal.alert(*alerts.zone_change(was, head))
+        row = LiveClose(before.count, day, close.price, pnl, flags, before.settings, cells)
+        self._journal.store(after, row)
+        self._journal.publish(after)
+        var, breaches = before.official.var, {}
+        if var is not None and after.official.tally.ends_in_exception:
+            breaches[close.date] = ExceptionalLoss(pnl, var)
+        outcome = Outcome(after, before.official.zone or "green", (), breaches)
+        causes = (*alerts.price_doubts(before, after), *alerts.model_faults(before, after))
+        record_outcome(self._journal, outcome, now, causes)
+        yield NewClose(symbol, day, close.price)
 
-    def _upcoming(self, was: InstrumentState, asof: date, now: float) -> NextSession | None:
-        """A stale instrument stays so while it catches up, and so raises one alert in all."""
-        due = NextSession.after(was.calendar, asof)
-        settings = self._journal.revision.configuration.intraday
-        if (
-            due
-            and was.next_session
-            and was.next_session.is_missing
-            and due.is_overdue(now, settings)
-        ):
-            return replace(due, is_missing=True)
-        return due
+    def _next_session(self, before: InstrumentState, asof: date, now: float) -> NextSession | None:
+        """Return the session after `asof`.
 
-    def _amend(
-        self,
-        stored: StoredInstrument,
-        closes: Closes,
-        amendment: alerts.Correction | None,
-        now: float,
-        is_quiet: bool = False,
-    ) -> None:
-        """Any other change of the closes. With no `amendment` it is history, and alerts no one."""
-        restated, journal = self.restate(stored, closes, bool(amendment), now), self._journal
-        head, was = restated.head, stored.head
-        journal.publish(head)
-        if not (amendment and was):
-            return
-        before, after = restated.breaches_before, restated.breaches_after
-        appeared, gone = sorted(after.keys() - before), sorted(before.keys() - after)
-        if appeared or gone or not is_quiet:
-            journal.alert(alerts.correction(head, amendment, restated.first_move(), appeared, gone))
-        journal.alert(*alerts.doubts(was, head))
-        for day in appeared:
-            journal.raise_breach(head, day, *after[day], now)
-        journal.alert(*alerts.zone_change(was, head))
+        A stale instrument stays stale while it catches up, so that it raises one alert in all.
+        """
+        session = NextSession.after(before.calendar, asof)
+        was_stale = before.next_session and before.next_session.is_missing
+        if session and was_stale and session.is_overdue(now, self._state.configuration.intraday):
+            return replace(session, is_missing=True)
+        return session
+
+    def _change_calendar(
+        self, stored: StoredInstrument, before: InstrumentState, calendar: str
+    ) -> InstrumentState:
+        """Store a new calendar. It changes no figure, only which returns are flagged as gaps."""
+        next_session = NextSession.after(calendar, before.asof)
+        after = replace(before, calendar=calendar, next_session=next_session)
+        ledger, gap = stored.ledger_since(0), np.uint8(Flag.GAP)
+        flags = (ledger.flags & ~gap) | gap * calendars.gaps(calendar, stored.closes.days)
+        rows = Extension(stored.closes[:0], copy_with(ledger, flags=flags), (len(stored.closes), 0))
+        self._journal.store(after, None if (flags == ledger.flags).all() else rows)
+        return after
 
     def _known(self, symbol: str) -> InstrumentState:
-        if not (head := self._state.instrument(symbol)):
+        instrument = self._state.instrument(symbol)
+        if not instrument:
             raise RejectionError("unknown_symbol", f"this desk has no symbol {symbol}")
-        return head
+        return instrument
 
-    def _stored_with(self, symbol: str, day: date) -> Generator[Changes, None, StoredInstrument]:
-        stored = yield from self.stored(symbol, self._known(symbol).return_type)
+    def _read_with_close(
+        self, symbol: str, day: date
+    ) -> Generator[Changes, None, StoredInstrument]:
+        """Return what is stored of a symbol, or reject the entry if it has no close on `day`."""
+        stored = yield from self.read(symbol, self._known(symbol).return_type)
         if stored.closes.price_on(day.toordinal()) is None:
             raise RejectionError("unknown_date", f"{symbol} has no close on {day}")
         return stored
 
-    def _series_of(self, head: InstrumentState) -> InstrumentModels:
-        if not (series := self._series.get(head.symbol)):
-            series = InstrumentModels(head.settings, self._pool)
-            recent = read_closes(self._archive, head, max(head.count - series.memory, 0))
-            series.restore(head, recent.returns(head.return_type))
-            self._series[head.symbol] = series
-        return series
+    def _models_of(self, instrument: InstrumentState) -> InstrumentModels:
+        models = self._models.get(instrument.symbol)
+        if not models:
+            models = InstrumentModels(instrument.settings, self._pool)
+            first = max(instrument.count - models.memory, 0)
+            recent = read_closes(self._archive, instrument, first)
+            models.restore(instrument, recent.returns(instrument.return_type))
+            self._models[instrument.symbol] = models
+        return models

@@ -1,85 +1,176 @@
-"""The hot path: a run of ticks that do nothing but move their sessions' prices.
+"""The fast path, for a run of ticks that do nothing but move their sessions' prices.
 
-Each is compared with its lane's bounds and noted, and the sessions are written once, at the end.
-Whatever is in any doubt ends the run and goes the long way, which must give the same result.
+Each tick is compared with its symbol's bounds and noted, and the sessions are written once, at the
+end of the run. A tick that is in any doubt ends the run and takes the ordinary path in `ticks.py`,
+which must give the same result.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from operator import itemgetter
 
 from monitor.desk.events import FIELDS, Entry
-from monitor.desk.intraday.sessions import Session
+from monitor.desk.instruments.state import InstrumentState
+from monitor.desk.intraday.sessions import INTRADAY_ALERTS, IntradayState, Session
+from monitor.desk.journal import Journal
 from monitor.desk.validity import LARGEST_PRICE, LONGEST_NUMBER, parse_time
+from monitor.market.returns import price_after
 
-_OWN = (b"symbol", b"price", b"time")
-_MILLISECONDS, _SHORT = 13, 50  # digits; bytes
-_UNDERSCORE = ord("_")  # which `float` would take
-_KNOWN = tuple(name.encode() for name in FIELDS)
+_TICK_FIELDS = (b"symbol", b"price", b"time")
+_KNOWN_FIELDS = tuple(name.encode() for name in FIELDS)
+_MILLISECOND_DIGITS = 13
+_MAX_FIELD_BYTES = 50
+_UNDERSCORE = ord("_")  # Python's `float` accepts an underscore in a number, and varmon does not.
 
 
 @dataclass(slots=True)
 class TickState:
-    """A symbol's one open session, as it changes."""
+    """A symbol's one open session, in a form that each tick can change cheaply."""
 
     symbol: str
     session: Session
     closes: float
-    floor: float  # at or below which a price may raise an alert, or be rejected
+    floor: float  # A price at or below the floor may raise an alert, or be rejected.
     time: float
     price: float
     low_time: float
     low: float
-    entry: Entry | None = None  # the last in this run
+    last_entry: Entry | None = None  # This is the symbol's last tick in the present run.
 
-    @classmethod
-    def of(cls, symbol: str, s: Session, floor: float) -> "TickState":
-        return cls(symbol, s, s.closes, floor, s.time, s.price, s.low_time, s.low)
-
-    def moved(self) -> Session:
-        assert self.entry
-        prices, was = (self.time, self.price, self.low_time, self.low), self.session
-        marks = self.entry.time, was.alerts, was.is_late
-        self.session = Session(was.day, was.opens, was.closes, *prices, *marks)
-        self.entry = None
+    def finish_run(self) -> Session:
+        """Return the session as the run's ticks have left it, and get ready for the next run."""
+        assert self.last_entry
+        before = self.session
+        self.session = Session(
+            before.day,
+            before.opens,
+            before.closes,
+            self.time,
+            self.price,
+            self.low_time,
+            self.low,
+            self.last_entry.time,
+            before.alerts,
+            before.is_late,
+        )
+        self.last_entry = None
         return self.session
 
 
-def run(
-    lanes: dict[bytes, TickState], entries: Sequence[Entry], start: int
+class FastPath:
+    """Applies the ticks of the symbols that have been admitted to it."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._state = journal.state
+        self._symbols: dict[bytes, TickState] = {}
+
+    def admit(self, symbol: str) -> None:
+        """Let a symbol's next ticks take the fast path, if it has exactly one open session."""
+        state = self._state
+        intraday = state.intraday.get(symbol)
+        if not intraday or len(intraday.sessions) != 1:
+            return
+        session, instrument = intraday.sessions[0], state.instrument(symbol)
+        floor = -math.inf
+        if instrument and symbol not in state.staged:
+            floor = _alert_price(instrument, session, state.configuration.intraday.warning)
+        if state.return_type(symbol) != "difference":
+            floor = max(floor, 0)
+        self._symbols[symbol.encode()] = TickState(
+            symbol=symbol,
+            session=session,
+            closes=session.closes,
+            floor=floor,
+            time=session.time,
+            price=session.price,
+            low_time=session.low_time,
+            low=session.low,
+        )
+
+    def remove(self, symbol: str) -> None:
+        """Send a symbol's next tick along the ordinary path."""
+        self._symbols.pop(symbol.encode(), None)
+
+    def run(self, entries: Sequence[Entry], start: int) -> int:
+        """Apply the plain ticks from `start` on, and return the index of the first other entry."""
+        if not self._symbols:
+            return start
+        stop, moved = _note_ticks(self._symbols, entries, start)
+        for ticks in moved:
+            before = self._state.intraday[ticks.symbol]
+            after = IntradayState(before.return_type, (ticks.finish_run(),), before.closed)
+            self._journal.store_intraday(ticks.symbol, after)
+        if stop > start:
+            progress = self._state.progress.after_event(entries[stop - 1].id, "tick", stop - start)
+            self._journal.advance(progress)
+        return stop
+
+
+def _note_ticks(
+    symbols: dict[bytes, TickState], entries: Sequence[Entry], start: int
 ) -> tuple[int, list[TickState]]:
-    """Gives the place of the first entry that it did not take, and the lanes that moved."""
+    """Return the index of the first entry that was not taken, and the symbols that have moved."""
     moved: list[TickState] = []
-    smallest, names, fields_of, has_others = 1 / LARGEST_PRICE, None, None, False
-    for place in range(start, len(entries)):
-        flat = (entry := entries[place]).flat
+    smallest_price = 1 / LARGEST_PRICE
+    names, pick_fields, has_other_fields = None, None, False
+    for index in range(start, len(entries)):
+        entry = entries[index]
+        flat = entry.flat
         try:
-            if (given := flat[::2]) != names:
-                names, fields_of, has_others = given, _fields_of(*given), len(given) > len(_OWN)
-            if has_others and len(b"\n".join(flat).decode()) > LONGEST_NUMBER:
-                return place, moved
-            symbol, spelled, stamp = fields_of(flat)  # type: ignore[misc]
-            lane, price = lanes[symbol], float(spelled)
-            is_count = len(stamp) == _MILLISECONDS and stamp.isdigit()
-            time = int(stamp) / 1000 if is_count else parse_time(stamp.decode())
+            if flat[::2] != names:
+                names = flat[::2]
+                pick_fields = _field_picker(*names)
+                has_other_fields = len(names) > len(_TICK_FIELDS)
+            # Decoding checks that the other fields are UTF-8, as the ordinary path requires.
+            if has_other_fields and len(b"\n".join(flat).decode()) > LONGEST_NUMBER:
+                return index, moved
+            symbol, price_text, time_text = pick_fields(flat)  # type: ignore[misc]
+            ticks, price = symbols[symbol], float(price_text)
+            if len(time_text) == _MILLISECOND_DIGITS and time_text.isdigit():
+                time = int(time_text) / 1000
+            else:
+                time = parse_time(time_text.decode())
         except (ValueError, KeyError):
-            return place, moved
-        is_plain = len(spelled) < _SHORT > len(stamp) and _UNDERSCORE not in spelled
-        is_usable = is_plain and smallest <= abs(price) <= LARGEST_PRICE
-        if not (is_usable and price > lane.floor and lane.time <= time <= lane.closes):
-            return place, moved
-        lane.time, lane.price = time, price
-        if price < lane.low:
-            lane.low_time, lane.low = time, price
-        if lane.entry is None:
-            moved.append(lane)
-        lane.entry = entry
+            return index, moved
+        if not (
+            len(price_text) < _MAX_FIELD_BYTES
+            and len(time_text) < _MAX_FIELD_BYTES
+            and _UNDERSCORE not in price_text
+            and smallest_price <= abs(price) <= LARGEST_PRICE
+            and price > ticks.floor
+            and ticks.time <= time <= ticks.closes
+        ):
+            return index, moved
+        ticks.time, ticks.price = time, price
+        if price < ticks.low:
+            ticks.low_time, ticks.low = time, price
+        if ticks.last_entry is None:
+            moved.append(ticks)
+        ticks.last_entry = entry
     return len(entries), moved
 
 
 @lru_cache(maxsize=64)
-def _fields_of(*names: bytes) -> Callable[[Sequence[bytes]], tuple[bytes, ...]]:
-    if sorted(name for name in names if name in _KNOWN) != sorted(_OWN):
+def _field_picker(*names: bytes) -> Callable[[Sequence[bytes]], tuple[bytes, ...]]:
+    """Return a function that picks the symbol, price and time from an entry with these fields.
+
+    ValueError is raised unless those three are the only fields of varmon's own that it has.
+    """
+    if sorted(name for name in names if name in _KNOWN_FIELDS) != sorted(_TICK_FIELDS):
         raise ValueError
-    return itemgetter(*(2 * names.index(name) + 1 for name in _OWN))
+    return itemgetter(*(2 * names.index(name) + 1 for name in _TICK_FIELDS))
+
+
+def _alert_price(instrument: InstrumentState, session: Session, warning: float) -> float:
+    """Return a price just above the one at which the session's next alert is due."""
+    var = instrument.official.var
+    has_no_more_alerts = session.alerts == len(INTRADAY_ALERTS) or session.day <= instrument.asof
+    if has_no_more_alerts or not var or var < 0:
+        return -math.inf
+    loss = var if session.alerts else var * warning
+    actions = instrument.actions_until(session.day)
+    price = price_after(instrument.price, -loss, actions, instrument.return_type)
+    return price + 1e-9 * (abs(price) + abs(instrument.price))

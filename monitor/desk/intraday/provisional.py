@@ -7,8 +7,9 @@ from msgspec.structs import replace
 
 from monitor.desk.archive import Archive, ArchiveError, read_closes
 from monitor.desk.instruments.models import InstrumentModels
+from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import Session
-from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.state import DeskState
 from monitor.market.returns import day_return, move_across
 
 MOST_SYMBOLS = 200  # in a list: those that have used the most of their VaR
@@ -32,7 +33,7 @@ class ProvisionalVar:
 
     def of(self, state: DeskState) -> dict[str, VarByLevel]:
         found = {}
-        for symbol in state.most_used()[:MOST_SYMBOLS]:
+        for symbol in state.symbols_by_utilisation()[:MOST_SYMBOLS]:
             head, session = state.instruments[symbol], state.intraday[symbol].sessions[-1]
             known, key = self._known.get(symbol), (session.day, session.price)
             with suppress(ArchiveError):  # it has closed meanwhile

@@ -19,6 +19,11 @@ QUIET_SECONDS = (
 _REMEMBERED = 10  # closes that are known to have come from ticks
 
 
+def count_alerts_due(utilisation: float, settings: IntradaySettings) -> int:
+    """Return how many of the `INTRADAY_ALERTS` are due once that share of VaR has been lost."""
+    return (utilisation >= settings.warning) + (utilisation > 1)
+
+
 class NextSession(Struct, frozen=True, array_like=True):
     """By an instrument's calendar, the session that its forecasts are for."""
 

@@ -10,7 +10,7 @@ from starlette.responses import HTMLResponse, Response
 
 from monitor.desk.books.state import BookState
 from monitor.desk.books.status import book_figures, book_warnings
-from monitor.desk.state import InstrumentState
+from monitor.desk.instruments.state import InstrumentState
 from monitor.files.ledger_table import ledger_table
 from monitor.market.returns import ReturnType
 from monitor.report import charts

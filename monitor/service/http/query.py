@@ -8,7 +8,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from monitor.desk.books.state import BookState
-from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.instruments.state import InstrumentState
+from monitor.desk.state import DeskState
 from monitor.desk.validity import parse_date, quoted
 from monitor.errors import InputError, unknown
 from monitor.models.conventions import checked_level

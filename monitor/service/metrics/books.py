@@ -20,12 +20,17 @@ def book_samples(state: DeskState, now: float) -> Iterator[MetricSample]:
     for name, mark in state.pending_updates.items():
         head, session = state.books[name], mark.session
         yield f"fault{OF_BOOK}", 1 if mark.fault else None, [name, ""]
-        if session and (var := head.official.var) and var > 0:
+        utilisation = session.utilisation(head.official.var) if session else None
+        if session and utilisation is not None:
             yield "book_intraday_pnl", session.pnl, [name]
-            yield "book_var_utilisation_ratio", (0 - session.pnl) / var, [name]
+            yield "book_var_utilisation_ratio", utilisation, [name]
             for kind in INTRADAY_ALERTS[: session.alerts]:
                 labels = [name, session.day, kind.removeprefix("intraday_")]
-                yield f"intraday_alert{OF_BOOK}", -session.worst / var, labels
+                yield (
+                    f"intraday_alert{OF_BOOK}",
+                    session.worst_utilisation(head.official.var),
+                    labels,
+                )
     for breach in state.breaches.values():
         if breach.is_book and breach.is_recent(now):
             currency, labels = (
@@ -67,14 +72,12 @@ def _standing(head: BookState) -> Iterator[MetricSample]:
     yield "book_carried_symbols", len(head.carried), [name]
     yield f"backfilled{OF_BOOK}", None if head.alerted_zone else 1, [name]
     if official.var is not None:
-        for line in sorted(head.positions, key=lambda each: -abs(each.exposure * each.beta))[
-            :_COMPONENTS
-        ]:
+        for line in sorted(head.positions, key=lambda each: -abs(each.share))[:_COMPONENTS]:
             yield (
                 "book_component_var",
-                line.exposure * line.beta * official.var,
+                line.share * official.var,
                 [name, line.symbol],
             )
-    if head.alerted_zone and (seen := head.alerted_zone.standing).zone in ("yellow", "red"):
+    if head.alerted_zone and (seen := head.alerted_zone.forecast).zone in ("yellow", "red"):
         where = [name, seen.model, seen.level, seen.zone, head.alerted_zone.since]
         yield f"zone_exceptions{OF_BOOK}", seen.exceptions, where

@@ -11,9 +11,10 @@ from redis import RedisError
 
 from monitor import __version__
 from monitor.desk.events import OUTSIDE, TYPES
+from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.provisional import VarByLevel
 from monitor.desk.intraday.sessions import INTRADAY_ALERTS, Session
-from monitor.desk.state import DeskState, InstrumentState
+from monitor.desk.state import DeskState
 from monitor.desk.validity import RejectionCode
 from monitor.desk.wording import format_amount
 from monitor.models.names import members_of
@@ -134,7 +135,7 @@ def _symbol_samples(
         )
     for model in head.faults:
         yield "fault", 1, [symbol, model]
-    if head.alerted_zone and (seen := head.alerted_zone.standing).zone in ("yellow", "red"):
+    if head.alerted_zone and (seen := head.alerted_zone.forecast).zone in ("yellow", "red"):
         where = [symbol, seen.model, seen.level, seen.zone, head.alerted_zone.since]
         yield "zone_exceptions", seen.exceptions, where
 

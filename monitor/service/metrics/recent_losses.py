@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.desk.archive import ArchiveError
-from monitor.desk.state import InstrumentState
+from monitor.desk.instruments.state import InstrumentState
 from monitor.ledger.forecasts import CurrentForecast
 from monitor.ledger.rows import Ledger
 from monitor.models.conventions import tail_chance

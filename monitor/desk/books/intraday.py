@@ -1,0 +1,253 @@
+"""A book's P&L since its last close, and the intraday alerts that it raises.
+
+The P&L is the one that the next close would give if each member closed at its latest price. It
+comes from the same factors and the same `revalue` as that close, on one scenario.
+"""
+
+from dataclasses import replace as copy_with
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from msgspec.structs import replace
+
+from monitor.desk import alerts
+from monitor.desk.books.holdings import dated_quantities, is_in_force, position_in
+from monitor.desk.books.inputs import BookEntries, value_book
+from monitor.desk.books.schedule import week_of
+from monitor.desk.books.state import BookSession, BookState
+from monitor.desk.intraday.sessions import INTRADAY_ALERTS, Session, count_alerts_due
+from monitor.desk.journal import Journal
+from monitor.desk.state import DeskState
+from monitor.ledger.forecasts import ExceptionalLoss
+from monitor.ledger.rows import Ledger
+from monitor.market.closes import Closes
+from monitor.market.factors import Factor, ScenarioSet
+from monitor.market.history import MarketHistory
+from monitor.risk.day_rules import END_OF_TIME
+from monitor.risk.forecasting import FitCache
+from monitor.risk.portfolio import Portfolio
+from monitor.risk.revaluation import PricedPortfolio, revalue, total_pnl
+
+# A member's prices change by a tick, by an official close for a new day, or by anything else.
+Cause = Literal["tick", "close", "correction"]
+
+
+class IntradayValuation:
+    """Revalues the positions of a book's last close at its members' latest prices.
+
+    Everything here follows from the desk's state and the market history. It is kept between ticks
+    only so that a tick has to look at one symbol, and not at all of them.
+    """
+
+    def __init__(
+        self, state: DeskState, book: BookState, entries: BookEntries, history: MarketHistory
+    ) -> None:
+        self.book = book
+        self._state = state
+        self._entries = entries
+        self._history = history
+        self._week = week_of(book)
+
+        configuration = state.configuration
+        self._portfolio = Portfolio.of(
+            [position_in(held.symbol, book.config, configuration) for held in book.positions],
+            [held.quantity for held in book.positions],
+        )
+        factors = self._portfolio.factors
+        self._rows_by_symbol: dict[str, list[int]] = {}
+        for row, factor in enumerate(factors):
+            self._rows_by_symbol.setdefault(factor.symbol, []).append(row)
+        self._position_symbols = {factor.symbol for factor in factors if factor.role == "price"}
+
+        self._market = history.state_on(factors, book.last_day)
+        self._moves = np.zeros((len(factors), 1))
+        self._priced: PricedPortfolio | None = None
+        # Each symbol has its close as of the book's last one, and the latest price that counts.
+        self._quotes: dict[str, tuple[Closes, Closes]] = {}
+        # For each position, this is the first day of the book's week on which it has a new price.
+        self._first_days = {symbol: self._first_day(symbol) for symbol in self._position_symbols}
+        self._earliest_day = min(self._first_days.values(), default=END_OF_TIME)
+        self._last_day_counted = 0
+        self.var_scale = 1.0
+
+    def revalue(self, symbol: str | None, session: BookSession | None, is_tick: bool) -> float:
+        """Return the book's P&L, after taking in a change to `symbol`'s prices.
+
+        Prices count up to the day that the book will close next. Ticks for a later day count only
+        once the book has closed that one.
+        """
+        if symbol in self._first_days:
+            first_day = self._first_day(symbol)
+            if first_day != self._first_days[symbol]:
+                self._first_days[symbol] = first_day
+                self._earliest_day = min(self._first_days.values())
+        last_day = max(self._earliest_day, session.day.toordinal() if session else 0)
+        if last_day != self._last_day_counted:
+            self._last_day_counted = last_day
+            for member in self._rows_by_symbol:
+                self._requote(member, is_tick=False)
+        elif symbol in self._rows_by_symbol:
+            self._requote(symbol, is_tick)
+        if self._priced is None:
+            self._priced = self._price_portfolio()
+            self.var_scale = self._find_var_scale()
+        scenario = ScenarioSet(self._moves, np.array([last_day]))
+        return total_pnl(revalue(self._priced, scenario)).item()
+
+    def counted_session(self, symbol: str) -> Session | None:
+        """Return the symbol's open session, if its ticks count towards the book's P&L."""
+        session = self._state.open_session(symbol) if symbol in self._rows_by_symbol else None
+        is_counted = (
+            session and self.book.last_day < session.day.toordinal() <= self._last_day_counted
+        )
+        return session if is_counted else None
+
+    def latest_counted_session(self) -> Session | None:
+        """Return the session that has the latest tick, among those that count."""
+        sessions = filter(None, map(self.counted_session, self._rows_by_symbol))
+        return max(sessions, key=lambda session: session.time, default=None)
+
+    def session_day(self, session: BookSession | None) -> date:
+        """Return the day of the close that the running P&L leads up to."""
+        if self._earliest_day < END_OF_TIME:
+            return date.fromordinal(self._last_day_counted)
+        if session:
+            return session.day
+        # So far only FX rates have moved, or positions on a day when the book is not valued.
+        day = min(min(self._new_price_days(s), default=END_OF_TIME) for s in self._rows_by_symbol)
+        while not self._week.allows_day(day):
+            day += 1
+        return date.fromordinal(day)
+
+    def _new_price_days(self, symbol: str) -> list[int]:
+        """Return the days after the book's last close on which the symbol has a close or ticks."""
+        days, last_day = self._history.closes(symbol).days, self.book.last_day
+        new_days: list[int] = days[days.searchsorted(last_day, "right") :].tolist()
+        session = self._state.open_session(symbol)
+        if session and session.day.toordinal() > last_day:
+            new_days.append(session.day.toordinal())
+        return new_days
+
+    def _first_day(self, symbol: str) -> int:
+        return next(filter(self._week.allows_day, self._new_price_days(symbol)), END_OF_TIME)
+
+    def _requote(self, symbol: str, is_tick: bool) -> None:
+        """Compute a symbol's moves from the book's last close to the symbol's latest price."""
+        closes, session = self._history.closes(symbol), self.counted_session(symbol)
+        previous = self._quotes.get(symbol)
+        if session:
+            end = Closes.of([session.day.toordinal()], [session.price])
+        else:
+            end = closes.latest_on(np.array([self._last_day_counted]))
+        # Another tick of the same session changes the moves, but not the prices that they start at.
+        if is_tick and previous and previous[1].days[0] == end.days[0]:
+            start = previous[0]
+        else:
+            start = closes.latest_on(np.array([self.book.last_day]))
+        self._quotes[symbol] = start, end
+        for row in self._rows_by_symbol[symbol]:
+            history = self._history.factor(self._portfolio.factors[row])
+            self._moves[row] = history.moves(start, end)
+            if not previous or start is not previous[0]:
+                level, move_size = history.levels(start, units_of=end.days)
+                self._market.levels[row] = level.item()
+                self._market.move_sizes[row] = move_size.item()
+                self._market.is_proportional[row] = history.is_proportional
+                self._priced = None
+
+    def _price_portfolio(self) -> PricedPortfolio:
+        """Price the positions as the close will: an undated quantity is in the newest shares."""
+        quantities = self._portfolio.quantities.copy()
+        for row, position in enumerate(self._portfolio.positions):
+            steps, closes = (
+                self.book.undated.get(position.symbol),
+                self._history.closes(position.symbol),
+            )
+            if steps and closes.actions and position.symbol in self._quotes:
+                _, end = self._quotes[position.symbol]
+                ratio = closes.cumulative_ratios(["split"], end.days).item() / steps[-1].splits
+                if ratio != 1 and is_in_force(
+                    steps[-1], self._dates_of(position.symbol), self.book.last_day
+                ):
+                    quantities[row] /= ratio
+        return PricedPortfolio.of(self._portfolio.with_quantities(quantities), self._market)
+
+    def _dates_of(self, symbol: str) -> dict[int, float]:
+        config = self._state.configuration.book(self.book.name)
+        return dated_quantities(config, self._entries.positions).get(symbol, {})
+
+    def _find_var_scale(self) -> float:
+        """Return the official VaR in the units that the members now trade in, over the issued one.
+
+        A close in new units makes the book issue its VaR again before it is scored. Ticks in new
+        units are measured against that same figure.
+        """
+        issued_var, factors = self.book.official.var, self._portfolio.factors
+        if not issued_var or not any(map(self._has_new_units, factors)):
+            return 1.0
+        history = self._history.copy()
+        for symbol in self._rows_by_symbol:
+            session = self.counted_session(symbol)
+            if session and history.closes(symbol).actions:
+                history.append(symbol, session.day.toordinal(), session.price)
+        configuration, entries = (
+            self._state.configuration,
+            copy_with(self._entries, fits=FitCache()),
+        )
+        valuation = value_book(self.book, entries, configuration, history, Ledger.joined([]))
+        official = self.book.official
+        predictions = valuation.predict(valuation.book_history.index_on(self.book.last_day))
+        var = predictions[official.model].forecast((official.level,)).var.item()
+        return var / issued_var if var > 0 else 1.0
+
+    def _has_new_units(self, factor: Factor) -> bool:
+        start, end = self._quotes[factor.symbol]
+        return self._history.factor(factor).has_unit_change(start.days.item(), end.days.item())
+
+
+def follow_prices(
+    journal: Journal, valuation: IntradayValuation, symbol: str | None, cause: Cause
+) -> None:
+    """Bring a book's session up to date after a change to `symbol`, or with None to the book.
+
+    Only ticks start a session, move its worst loss and raise its alerts. After an update of the
+    book, that includes the ticks that arrived while it was waiting to close.
+    """
+    state, book = journal.state, valuation.book
+    pending = state.pending_update(book.name)
+    session, settings = pending.session, state.configuration.intraday
+    pnl = valuation.revalue(symbol, session, is_tick=cause == "tick")
+    if session:
+        worst = session.worst
+        if cause == "correction":
+            # The prices of the worst moment are not kept, so a loss that has turned out to be false
+            # is taken to have been part of the worst one. A false alert can then fire again.
+            worst = min(pnl, worst + max(pnl - session.pnl, 0))
+        day = valuation.session_day(session)
+        session = replace(session, day=day, pnl=pnl, worst=worst, var_scale=valuation.var_scale)
+        if cause == "correction":
+            due = count_alerts_due(session.worst_utilisation(book.official.var) or 0, settings)
+            session = replace(session, alerts=min(session.alerts, due))
+
+    ticked = None
+    if symbol is None:
+        ticked = valuation.latest_counted_session()
+    elif cause == "tick":
+        ticked = valuation.counted_session(symbol)
+    if ticked:
+        if not session:
+            day = valuation.session_day(None)
+            session = BookSession(day, ticked.time, pnl, pnl, var_scale=valuation.var_scale)
+        due = count_alerts_due(session.utilisation(book.official.var) or 0, settings)
+        kinds, time = INTRADAY_ALERTS[session.alerts : due], max(ticked.time, session.time)
+        for kind in kinds:
+            loss = ExceptionalLoss(pnl, (book.official.var or 0) * session.var_scale)
+            remark = ""
+            if ticked.day < session.day:
+                remark = f"that tick is of {ticked.day}, whose moves count towards {session.day}"
+            journal.alert(alerts.intraday(kind, book, session.day, time, loss, remark))
+        alert_count = session.alerts + len(kinds)
+        session = replace(session, time=time, worst=min(pnl, session.worst), alerts=alert_count)
+    if session:
+        journal.store_pending(book.name, replace(pending, session=session))

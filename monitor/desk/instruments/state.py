@@ -1,0 +1,108 @@
+"""What a desk knows of an instrument now. It is free of NumPy, so that `status` starts fast."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import ClassVar
+
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from monitor.desk.config import Configuration, ModelSettings
+from monitor.desk.intraday.sessions import NextSession
+from monitor.desk.wording import format_amount
+from monitor.ledger.forecasts import AlertedZone, CurrentForecast, alerted_zone_after
+from monitor.market.actions import Actions
+from monitor.market.returns import ReturnType, day_return, move_across
+from monitor.market.screening import ScreeningState, SuspectClose
+from monitor.models.checkpoint import Checkpoint
+from monitor.scoring.basel import BACKTEST_DAYS
+
+_MAX_SUSPECTS = 10
+
+
+class InstrumentState(Struct, frozen=True, omit_defaults=True):
+    """An instrument after its latest close. Its size does not grow with the history.
+
+    It is stored by field name, so a field that has been renamed gives its stored name.
+    """
+
+    is_book: ClassVar[bool] = False
+
+    symbol: str
+    return_type: ReturnType = field(name="units")
+    settings: ModelSettings
+    asof: date  # This is the date of the latest close.
+    price: float
+    pnl: float | None  # This is the latest close's return, or None after the very first close.
+    count: int  # This is the number of returns, which is also the number of rows in the ledger.
+    live: bool  # The forecasts followed a live close, and not loaded history, so they are issued.
+    # There is one forecast for each model and level, and one checkpoint for each model.
+    forecasts: tuple[CurrentForecast, ...] = field(name="standings")
+    checkpoints: tuple[Checkpoint, ...]
+    # This is None until the first live close for a new last date.
+    alerted_zone: AlertedZone | None = field(name="watch")
+    # These are the corporate actions that are dated after `asof`.
+    pending_actions: Actions = field(name="pending", default=())
+    screen: ScreeningState = ScreeningState()
+    # These are the recent suspect closes that no correction has healed and no note has explained.
+    suspects: tuple[SuspectClose, ...] = ()
+    retired: bool = False
+    calendar: str = ""
+    # This is None for an instrument that has no calendar.
+    next_session: NextSession | None = field(name="upcoming", default=None)
+
+    @property
+    def name(self) -> str:
+        return self.symbol
+
+    @property
+    def title(self) -> str:
+        """The words by which a message refers to the instrument."""
+        return self.symbol
+
+    @property
+    def official(self) -> CurrentForecast:
+        """The forecast of the first model at the first level, which alone raises alerts."""
+        return self.forecasts[0]
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """The error that stopped each model that has a fault, by the model's name."""
+        pairs = zip(self.settings.models, self.checkpoints, strict=True)
+        return {model: checkpoint.fault for model, checkpoint in pairs if checkpoint.fault}
+
+    def format_amount(self, value: float) -> str:
+        """Return a P&L or a VaR of this instrument as a message shows it."""
+        return format_amount(value, self.return_type)
+
+    def actions_until(self, day: date) -> Actions:
+        """Return the corporate actions that fall between the latest close and a close on `day`."""
+        return tuple(action for action in self.pending_actions if action.day <= day.toordinal())
+
+    def pnl_at(self, day: date, price: float) -> float:
+        """Return the P&L that a close at `price` on that later day would give."""
+        return day_return(move_across(self.price, price, self.actions_until(day)), self.return_type)
+
+    def utilisation(self, day: date, price: float) -> float | None:
+        """Return the VaR utilisation: the loss at `price`, divided by the official VaR.
+
+        A gain is below zero. The result is None without a positive VaR, or if `day` has closed.
+        """
+        var = self.official.var
+        return (0 - self.pnl_at(day, price)) / var if var and var > 0 and day > self.asof else None
+
+    def is_behind(self, configuration: Configuration) -> bool:
+        """Return whether the configuration has other models, levels or a calendar for it."""
+        wanted = configuration.settings, configuration.calendar_of(self.symbol)
+        return (self.settings, self.calendar) != wanted
+
+    def with_alerted_zone(self) -> "InstrumentState":
+        """Return this state with its alerted zone brought up to date, as a live entry does."""
+        alerted_zone = alerted_zone_after(self.alerted_zone, self.official, self.asof)
+        return replace(self, alerted_zone=alerted_zone)
+
+
+def recent_suspects(suspects: Sequence[SuspectClose], count: int) -> tuple[SuspectClose, ...]:
+    """Return the suspect closes that still show once an instrument has `count` returns."""
+    latest = suspects[-_MAX_SUSPECTS:]
+    return tuple(suspect for suspect in latest if count - suspect.count < BACKTEST_DAYS)

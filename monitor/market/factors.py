@@ -1,0 +1,145 @@
+"""Risk factors: the market variables that positions depend on, with their levels and moves.
+
+Closes are stored as they were sent. This module is the one place where splits, rescales and
+dividends are applied to them for books, whether the reader is a close, a tick or a backtest.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Array, Days, Mask
+from monitor.market.actions import ActionKind
+from monitor.market.closes import Closes
+from monitor.market.returns import ReturnType, day_return, move_across
+
+INVERSE = "1/"  # Written before the symbol of an FX rate, this means the inverse of its price.
+
+
+class Factor(NamedTuple):
+    """A symbol in one role: as a price, as an FX rate, or as the inverse of an FX rate.
+
+    One symbol can be two factors. USDJPY that is held as a position may move by differences and
+    earn dividends, while USDJPY as a rate always moves in proportion and earns nothing.
+    """
+
+    symbol: str
+    role: Literal["price", "rate", "inverse_rate"] = "price"
+
+    def __str__(self) -> str:
+        return INVERSE + self.symbol if self.role == "inverse_rate" else self.symbol
+
+
+@dataclass(frozen=True, slots=True)
+class MarketState:
+    """The factors at one close. Each array has one element for each factor.
+
+    A move `m` takes a factor from `level` to `level + move_size * m`. For a factor that moves in
+    proportion, the move size is the level itself. Both are NaN if the factor has no price.
+    """
+
+    levels: Array
+    move_sizes: Array
+    is_proportional: Mask  # This is false for a price that moves by differences.
+
+
+@dataclass(frozen=True, slots=True)
+class ScenarioSet:
+    """Moves of the factors, with one row for each factor and one column for each scenario.
+
+    A move is a simple return, or a difference for a price that moves by differences. It is NaN if
+    the factor had no price at the start or at the end of the scenario.
+    """
+
+    moves: Array
+    days: Days  # Each scenario is labelled by the day on which it ended.
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    def __getitem__(self, columns: slice) -> "ScenarioSet":
+        return ScenarioSet(self.moves[:, columns], self.days[columns])
+
+
+@dataclass(frozen=True, slots=True)
+class FactorHistory:
+    """The closes behind one factor, and the rules that turn them into levels and moves."""
+
+    factor: Factor
+    closes: Closes
+    return_type: ReturnType
+
+    @property
+    def is_proportional(self) -> bool:
+        return self.factor.role != "price" or self.return_type != "difference"
+
+    def has_level_on(self, days: Days) -> Mask:
+        """Return, for each day, whether the factor has a usable close on or before it."""
+        return ~np.isnan(self._quoted_levels(self.closes.latest_on(days).prices))
+
+    def has_unit_change(self, after: int, until: int) -> bool:
+        """Return whether the factor was quoted in new units from a day in that period on."""
+        return any(
+            action.kind in self._unit_changes and after < action.day <= until
+            for action in self.closes.actions
+        )
+
+    def levels(self, quotes: Closes, units_of: Days) -> tuple[Array, Array]:
+        """Return the level and the move size at each quote, as `MarketState` defines them.
+
+        Each quote is converted to the units in which the symbol was quoted on the matching day of
+        `units_of`. A price stays the price of one share as it was at the quote.
+        """
+        if not self.closes.actions:
+            levels = self._quoted_levels(quotes.prices)
+            return levels, levels if self.is_proportional else np.where(np.isnan(levels), np.nan, 1)
+        rescaled_then = self.closes.cumulative_ratios(self._unit_changes, quotes.days)
+        rescaled_later = self.closes.cumulative_ratios(self._unit_changes, units_of)
+        levels = self._quoted_levels(quotes.prices * (rescaled_then / rescaled_later))
+        if self.is_proportional:
+            return levels, levels
+        shares = self.closes.cumulative_ratios(["split"], quotes.days)
+        return levels, np.where(np.isnan(levels), np.nan, 1 / (shares * rescaled_later))
+
+    def moves(self, starts: Closes, ends: Closes) -> Array:
+        """Return the move from each quote in `starts` to the matching quote in `ends`.
+
+        A price's move bridges the splits, rescales and dividends between the two quotes. A
+        difference is given in the units and shares of the symbol's very first close, so that no
+        later action changes it; the move size converts it to those of the day.
+        """
+        if self.factor.role != "price":
+            start_levels, _ = self.levels(starts, units_of=ends.days)
+            return self._quoted_levels(ends.prices) / start_levels - 1
+        if self.is_proportional:
+            moves = ends.prices / starts.prices - 1
+        else:
+            moves = ends.prices - starts.prices
+        if self.closes.actions:
+            self._bridge_actions(moves, starts, ends)
+        return moves
+
+    def _bridge_actions(self, moves: Array, starts: Closes, ends: Closes) -> None:
+        actions = self.closes.actions
+        action_days = np.array([action.day for action in actions])
+        firsts = action_days.searchsorted(starts.days, "right")
+        stops = action_days.searchsorted(ends.days, "right")
+        return_type: ReturnType = "simple" if self.is_proportional else "difference"
+        for index in np.flatnonzero((firsts < stops) & ~np.isnan(moves)).tolist():
+            between = actions[firsts[index] : stops[index]]
+            move = move_across(starts.prices.item(index), ends.prices.item(index), between)
+            moves[index] = day_return(move, return_type)
+        if not self.is_proportional:
+            moves *= self.closes.cumulative_ratios(["split", "rescale"], starts.days)
+
+    @property
+    def _unit_changes(self) -> tuple[ActionKind, ...]:
+        """A rate has no shares, so a split of its symbol can only mean a change of units."""
+        return ("rescale",) if self.factor.role == "price" else ("rescale", "split")
+
+    def _quoted_levels(self, prices: Array) -> Array:
+        if self.factor.role == "price":
+            return prices
+        rates = np.where(prices > 0, prices, np.nan)
+        return 1 / rates if self.factor.role == "inverse_rate" else rates

@@ -1,1 +1,0 @@
-"""Models applied to a book: through its scenarios, or with a filter for each position."""

@@ -1,0 +1,210 @@
+"""A book on each of its valuation days: what it held, at what prices, and what that made.
+
+Days are addressed by their index in `BookHistory.days`. The figures of one day depend on no later
+close, except that a rescale converts earlier prices to the new units.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from monitor.arrays import Array, Indices, Mask
+from monitor.market.factors import MarketState, ScenarioSet
+from monitor.market.history import MarketHistory
+from monitor.risk.day_rules import END_OF_TIME
+from monitor.risk.holdings import Holding
+from monitor.risk.portfolio import Portfolio
+from monitor.risk.revaluation import PricedPortfolio, revalue
+from monitor.risk.scenarios import HistoricalScenarios
+from monitor.risk.valuation_days import ValuationDays, Week
+
+# Prices and quantities are looked up for this many days at a time, counted back from the latest.
+# A live close then needs only one block, which usually holds the days of its models' fits too.
+_BLOCK_DAYS = 128
+
+Cached = TypeVar("Cached")
+
+
+class _Block(NamedTuple):
+    """Consecutive valuation days. Each array has a column for each of them."""
+
+    first_index: int
+    quantities: Array  # There is a row for each holding.
+    levels: Array  # This and the next two have a row for each factor that the book has ever used.
+    move_sizes: Array
+    next_moves: Array  # These are the moves from each day to the next valuation day.
+
+
+class _HeldPositions(NamedTuple):
+    """A set of positions that is held on some days, and where its data is in a block."""
+
+    key: bytes
+    portfolio: Portfolio
+    holding_rows: Indices
+    factor_rows: Indices
+
+
+class BookHistory:
+    """Prices a book on any of its valuation days, and gives that day's P&L and scenarios.
+
+    A rescale converts earlier prices to the latest units. The exception is the P&L of the days
+    from `first_issued_day` on: forecasts were issued for them, so each stays in its own units.
+    """
+
+    def __init__(
+        self,
+        holdings: Sequence[Holding],
+        history: MarketHistory,
+        valuation_days: ValuationDays,
+        first_issued_day: int,
+    ) -> None:
+        self.holdings = holdings
+        self.market_history = history
+        self.valuation_days = valuation_days
+        self.days = valuation_days.days
+        self._first_issued_day = first_issued_day
+
+        factors = dict.fromkeys(f for holding in holdings for f in holding.position.factors)
+        self._factor_rows = {factor: row for row, factor in enumerate(factors)}
+        self._factors = [history.factor(factor) for factor in factors]
+        self._is_proportional = np.array([f.is_proportional for f in self._factors], np.bool_)
+        # Nothing in these caches refers back to this object, so all is freed as soon as it is.
+        self._blocks: dict[Hashable, _Block] = {}
+        self._held: dict[Hashable, _HeldPositions] = {}
+        self._weeks: dict[Hashable, Week] = {}
+        self._scenario_sets: dict[Hashable, ScenarioSet] = {}
+        self._scenarios: dict[Hashable, HistoricalScenarios] = {}
+
+    def index_on(self, day: int) -> int:
+        """Return the index of the last valuation day up to `day`, or -1 if there is none."""
+        return int(self.days.searchsorted(day, "right")) - 1
+
+    def priced(self, index: int) -> PricedPortfolio:
+        """Return the positions that are held at that close, priced for the next day's P&L."""
+        block, held = self._block(index), self._held_positions(index)
+        column, rows = index - block.first_index, held.factor_rows
+        portfolio = held.portfolio.with_quantities(block.quantities[held.holding_rows, column])
+        market = MarketState(
+            block.levels[rows, column], block.move_sizes[rows, column], self._is_proportional[rows]
+        )
+        return PricedPortfolio.of(portfolio, market)
+
+    def day_scenario(self, index: int) -> ScenarioSet:
+        """Return the one scenario that happened from the close before `index` to that close.
+
+        Its rows are the factors of the positions that were held at the close before.
+        """
+        block, held = self._block(index - 1), self._held_positions(index - 1)
+        moves = block.next_moves[held.factor_rows, index - 1 - block.first_index]
+        return ScenarioSet(moves[:, None], self.days[index : index + 1])
+
+    def day_pnl(self, index: int) -> Array:
+        """Return that day's hypothetical P&L, as one column with a row for each position.
+
+        The positions are those of `priced(index - 1)`, held fixed through the day.
+        """
+        return revalue(self.priced(index - 1), self.day_scenario(index))
+
+    def week_after(self, index: int) -> Week:
+        """Return the kinds of day that the book expects to be valued on after that close."""
+
+        def build() -> Week:
+            positions = self._held_positions(index).portfolio.positions
+            return self.valuation_days.week_after(int(self.days[index]), positions)
+
+        return _cached(self._weeks, index, build, size=2)
+
+    def scenarios(self, index: int) -> HistoricalScenarios:
+        """Return the book at that close, with a scenario for each past day that its week allows."""
+        week = self.week_after(index)
+        count = self._scenario_set(index, week).days.searchsorted(self.days[index], "right")
+        return self._scenarios_at(index, week, int(count))
+
+    def earlier_scenarios(self, index: int, count: int) -> HistoricalScenarios:
+        """Return the positions of that close, as they were priced when they had `count` scenarios.
+
+        If the positions were taken later than that, the prices are those of the day they were.
+        """
+        week = self.week_after(index)
+        scenario_day = int(self._scenario_set(index, week).days[count - 1])
+        earlier = max(self.index_on(max(scenario_day, self._last_change_day(index))), 0)
+        return self._scenarios_at(earlier, week, count)
+
+    def _scenarios_at(self, index: int, week: Week, count: int) -> HistoricalScenarios:
+        def build() -> HistoricalScenarios:
+            scenarios = self._scenario_set(index, week)
+            restart = scenarios.days.searchsorted(self._last_change_day(index), "right")
+            return HistoricalScenarios(self.priced(index), scenarios[:count], int(restart))
+
+        return _cached(self._scenarios, (index, week, count), build, size=8)
+
+    def _scenario_set(self, index: int, week: Week) -> ScenarioSet:
+        held = self._held_positions(index)
+
+        def build() -> ScenarioSet:
+            self._scenarios.clear()  # They would keep the last set alive, and a set can be large.
+            return self.valuation_days.scenarios(held.portfolio, week)
+
+        return _cached(self._scenario_sets, (held.key, week), build, size=1)
+
+    def _last_change_day(self, index: int) -> int:
+        """Return the last day up to that close on which a quantity changed, or 0."""
+        change_days = self.valuation_days.change_days
+        count = change_days.searchsorted(self.days[index], "right")
+        return int(change_days[count - 1]) if count else 0
+
+    def _held_positions(self, index: int) -> _HeldPositions:
+        block = self._block(index)
+        is_held: Mask = block.quantities[:, index - block.first_index] != 0
+
+        def build() -> _HeldPositions:
+            rows = np.flatnonzero(is_held)
+            positions = [self.holdings[row].position for row in rows.tolist()]
+            portfolio = Portfolio.of(positions, np.zeros(len(rows)))
+            factor_rows = np.array([self._factor_rows[f] for f in portfolio.factors], np.intp)
+            return _HeldPositions(is_held.tobytes(), portfolio, rows, factor_rows)
+
+        return _cached(self._held, is_held.tobytes(), build, size=2)
+
+    def _block(self, index: int) -> _Block:
+        stop = len(self.days) - (len(self.days) - 1 - index) // _BLOCK_DAYS * _BLOCK_DAYS
+        first = max(stop - _BLOCK_DAYS, 0)
+        return _cached(self._blocks, first, lambda: self._look_up(first, stop), size=4)
+
+    def _look_up(self, first: int, stop: int) -> _Block:
+        days = self.days[first:stop]
+        # The last day has no next one, so its prices are converted to the latest units.
+        next_days = np.append(self.days[first + 1 : stop + 1], END_OF_TIME)[: len(days)]
+        units_days = np.where(next_days >= self._first_issued_day, next_days, END_OF_TIME)
+
+        levels, move_sizes, next_moves = np.empty((3, len(self._factors), len(days)))
+        for row, history in enumerate(self._factors):
+            closes = history.closes
+            quotes, next_quotes = closes.latest_on(days), closes.latest_on(next_days)
+            # A rescale counts only once a close in the new units has come.
+            units_of = closes.latest_on(units_days).days if closes.actions else quotes.days
+            levels[row], move_sizes[row] = history.levels(quotes, units_of)
+            next_moves[row] = history.moves(quotes, next_quotes)
+
+        quantities = np.empty((len(self.holdings), len(days)))
+        for row, holding in enumerate(self.holdings):
+            quantities[row] = holding.quantities_on(days)
+            closes = self.market_history.closes(holding.position.symbol)
+            if closes.actions:
+                quantities[row] *= closes.cumulative_ratios(["split"], closes.latest_on(days).days)
+        return _Block(first, quantities, levels, move_sizes, next_moves)
+
+
+def _cached(
+    cache: dict[Hashable, Cached], key: Hashable, build: Callable[[], Cached], size: int
+) -> Cached:
+    """Return the cache's value for `key`, building it if need be, and keep the `size` last used."""
+    if key in cache:
+        value = cache.pop(key)
+    else:
+        while len(cache) >= size:
+            del cache[next(iter(cache))]
+        value = build()
+    cache[key] = value
+    return value

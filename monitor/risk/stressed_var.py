@@ -1,0 +1,35 @@
+"""Stressed VaR: historical simulation over the worst 250 consecutive days that are stored."""
+
+import numpy as np
+
+from monitor.arrays import Array
+from monitor.models.numerics.kernel import kernel
+
+YEAR = 250
+
+# The 99% VaR lies at this rank among a year's sorted P&Ls, counted from 0, as it does under `hs`.
+_RANK = 0.01 * (YEAR - 1)
+_WORST_DAYS = int(_RANK) + 2  # It is interpolated between the last two of this many worst days.
+
+
+@kernel
+def worst_year(pnl: Array) -> tuple[float, int]:
+    """Return the highest 99% VaR of any 250 consecutive P&Ls, and the index of the first of them.
+
+    `pnl` needs at least 250 elements. If several periods give that VaR, the latest is chosen.
+    """
+    highest_var, first = -np.inf, 0
+    lowest = np.full(_WORST_DAYS, np.inf)
+    for start in range(len(pnl) - YEAR + 1):
+        # The quantile can change only if a day among the worst few enters or leaves the period.
+        if start == 0 or min(pnl[start - 1], pnl[start + YEAR - 1]) <= lowest[-1]:
+            lowest[:] = np.inf
+            for value in pnl[start : start + YEAR]:
+                if value < lowest[-1]:
+                    for rank in range(_WORST_DAYS):
+                        if value < lowest[rank]:
+                            value, lowest[rank] = lowest[rank], value
+        var = 0.0 - (lowest[-2] + _RANK % 1 * (lowest[-1] - lowest[-2]))
+        if var >= highest_var:
+            highest_var, first = var, start
+    return highest_var, first

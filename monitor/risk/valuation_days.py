@@ -1,0 +1,229 @@
+"""The days on which a book is valued, and the past days that make its scenarios.
+
+A book is valued on a day that its calendar allows, if one of its positions has a close that day or
+a quantity changes. An FX rate alone never makes a day. The moves of the days in between fall into
+the next valuation day. Whether a day counts never depends on a later close, so a live run and a
+backtest agree.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Days, Mask
+from monitor.market.calendars import FRIDAY, SATURDAY, SUNDAY, calendar_named, weekday
+from monitor.market.factors import ScenarioSet
+from monitor.market.history import MarketHistory
+from monitor.risk.day_rules import ANY_CLOSE, BY_POSITIONS, END_OF_TIME, DayRule, calendar_on
+from monitor.risk.holdings import Holding, is_priced
+from monitor.risk.portfolio import Portfolio, Position
+
+
+class Week(NamedTuple):
+    """The kinds of day that a book expects to be valued on, as of one of its closes."""
+
+    calendar: str
+    weekend_days: tuple[int, ...] = ()  # Under `BY_POSITIONS`, 5 allows Saturdays and 6 Sundays.
+
+    def allows(self, days: Days) -> Mask:
+        """Return, for each of `days`, whether the book can be valued then."""
+        if self.calendar == ANY_CLOSE:
+            return np.ones(len(days), np.bool_)
+        if self.calendar == BY_POSITIONS:
+            is_allowed = np.array([day <= FRIDAY or day in self.weekend_days for day in range(7)])
+            return is_allowed[weekday(days)]
+        return calendar_named(self.calendar).are_sessions(days)
+
+    def allows_day(self, day: int) -> bool:
+        """Return whether the book can be valued on `day`."""
+        return _allows_day(self, day)
+
+
+@lru_cache(maxsize=256)
+def _allows_day(week: Week, day: int) -> bool:
+    """Every close and tick of a member asks this, and nearly always of the same few days."""
+    return bool(week.allows(np.array([day]))[0])
+
+
+class ValuationDays:
+    """Finds a book's valuation days from its rules, its holdings and the market history.
+
+    `calendar_of` gives a symbol's own calendar, or "" if it has none. `kept_days` stay valuation
+    days whatever the positions now say of weekends, because forecasts were issued on or for them.
+    """
+
+    def __init__(
+        self,
+        rules: Sequence[DayRule],
+        holdings: Sequence[Holding],
+        history: MarketHistory,
+        calendar_of: Callable[[str], str],
+        kept_days: Days,
+    ) -> None:
+        self._rules = rules
+        self._holdings = holdings
+        self._history = history
+        self._calendar_of = calendar_of
+        self._kept_days = kept_days
+
+        # The open days are those that the rules allow, and on which any symbol that the book has
+        # ever held has a close. A valuation day is an open day on which the book was affected.
+        self.open_days, rates_count = self._find_open_days()
+        is_traded = self._find_traded(rates_count)
+        is_changed = self._find_changes()
+        self.change_days = self.open_days[is_changed]
+        days = self.open_days[is_traded | is_changed]
+        self.days = days[self._count_days_before_first_price(days) :]
+
+    def week_after(self, day: int, held: Sequence[Position]) -> Week:
+        """Return the week that the book expects after its close of `day`, holding `held`."""
+        calendar = calendar_on(self._rules, day + 1)
+        if calendar != BY_POSITIONS:
+            return Week(calendar)
+        weekend = np.array([SATURDAY, SUNDAY])
+        last_weekend = day - (weekday(np.array([day])) - weekend) % 7
+        all_trade = np.ones(2, np.bool_)
+        for position in held:
+            all_trade &= self._trades_at_weekend(position, last_weekend)
+            if not all_trade.any():
+                break
+        return Week(calendar, tuple(weekend[all_trade].tolist()))
+
+    def scenarios(self, portfolio: Portfolio, week: Week) -> ScenarioSet:
+        """Return a scenario for each day of that week on which any of the positions has a return.
+
+        The set covers the whole market history. A forecast uses the part up to its own day.
+        """
+        rates_count = week.calendar == ANY_CLOSE
+        days = self._close_days(portfolio.positions, rates_count)
+        days = days[week.allows(days)]
+        starts, ends = days[:-1], days[1:]
+        has_return = np.zeros(len(ends), np.bool_)
+        for position in portfolio.positions:
+            undecided = np.flatnonzero(~has_return)
+            has_return[undecided] = has_returns(
+                position, self._history, starts[undecided], ends[undecided], rates_count
+            )
+        return self._history.scenarios(portfolio.factors, starts[has_return], ends[has_return])
+
+    def _close_days(self, positions: Sequence[Position], rates_count: bool) -> Days:
+        symbols = [symbol for position in positions for symbol in _symbols(position, rates_count)]
+        return self._history.close_days(list(dict.fromkeys(symbols)))
+
+    def _find_open_days(self) -> tuple[Days, Mask]:
+        """Return the open days, and for each whether the close of an FX rate counts on it."""
+        positions = [holding.position for holding in self._holdings]
+        ends = [*(rule.since for rule in self._rules[1:]), END_OF_TIME]
+        parts, rates_count = [], []
+        for rule, end in zip(self._rules, ends, strict=True):
+            days = self._close_days(positions, rule.calendar == ANY_CLOSE)
+            days = days[(rule.since <= days) & (days < end)]
+            is_allowed = Week(rule.calendar).allows(days)
+            if rule.calendar == BY_POSITIONS and not is_allowed.all():
+                is_allowed[~is_allowed] = self._all_positions_trade(days[~is_allowed])
+            parts.append(days[is_allowed])
+            rates_count.append(np.full(is_allowed.sum(), rule.calendar == ANY_CLOSE))
+        return np.concatenate(parts), np.concatenate(rates_count)
+
+    def _all_positions_trade(self, weekend_days: Days) -> Mask:
+        """Return, for each weekend day, whether all that is held from Friday to then trades."""
+        fridays = weekend_days - (weekday(weekend_days) - FRIDAY)
+        all_trade = np.ones(len(weekend_days), np.bool_)
+        for holding in self._holdings:
+            is_held = np.zeros(len(weekend_days), np.bool_)
+            for days in (fridays, fridays + 1, weekend_days):
+                is_held |= holding.quantities_on(days) != 0
+            asked = all_trade & is_held
+            all_trade[asked] = self._trades_at_weekend(holding.position, weekend_days[asked])
+            if not all_trade.any():
+                break
+        return all_trade | np.isin(weekend_days, self._kept_days)
+
+    def _trades_at_weekend(self, position: Position, days: Days) -> Mask:
+        """Return, for each weekend day, whether the position's market trades on such a day.
+
+        It does if it is open that day, or was open on that day of the week in two of the three
+        weeks before, so that one holiday or one missing close does not change the answer. A symbol
+        with no calendar is open when it has a close. One that has no close yet has no say.
+        """
+        trades = np.ones(len(days), np.bool_)
+        last_four_weeks = (days - 7 * np.arange(4)[:, None]).ravel()
+        for factor in position.product.factors:
+            closes = self._history.closes(factor.symbol)
+            if not len(closes):
+                continue
+            if calendar := self._calendar_of(factor.symbol):
+                is_open = calendar_named(calendar).are_sessions(last_four_weeks)
+            else:
+                is_open = closes.has_close_on(last_four_weeks)
+            by_week = is_open.reshape(4, len(days))
+            trades &= by_week[0] | (by_week[1:].sum(axis=0) >= 2) | (days < closes.days[0])
+        return trades
+
+    def _find_traded(self, rates_count: Mask) -> Mask:
+        """Return, for each open day, whether a position that is held and priced has a close."""
+        is_traded = np.zeros(len(self.open_days), np.bool_)
+        for holding in self._holdings:
+            undecided = np.flatnonzero(~is_traded)
+            undecided = undecided[holding.quantities_on(self.open_days[undecided]) != 0]
+            if len(undecided):
+                days, position = self.open_days[undecided], holding.position
+                has_close = _has_close(position, self._history, days, rates_count[undecided])
+                is_traded[undecided] = has_close & is_priced(position, self._history, days)
+        return is_traded
+
+    def _find_changes(self) -> Mask:
+        """Return, for each open day, whether any quantity differs from the open day before."""
+        days = self.open_days
+        is_changed = np.zeros(len(days), np.bool_)
+        for holding in self._holdings:
+            if len(days) and holding.change_days and holding.change_days[-1] > days[0]:
+                indices = days.searchsorted(holding.change_days)
+                indices = indices[(indices > 0) & (indices < len(days))]
+                before = holding.quantities_on(days[indices - 1])
+                is_changed[indices] |= holding.quantities_on(days[indices]) != before
+        return is_changed
+
+    def _count_days_before_first_price(self, days: Days) -> int:
+        """Return how many of `days` pass before any position that is held has a price."""
+        count = len(days)
+        for holding in self._holdings:
+            if not count:
+                break
+            earlier = days[:count]
+            is_valued = holding.quantities_on(earlier) != 0
+            is_valued &= is_priced(holding.position, self._history, earlier)
+            count = int(is_valued.argmax()) if is_valued.any() else count
+        return count
+
+
+def has_returns(
+    position: Position, history: MarketHistory, starts: Days, ends: Days, rates_count: bool
+) -> Mask:
+    """Return, for each pair of days, whether the position has a return from the one to the other.
+
+    It has one if it is priced on both days, and has a close on the second. If `rates_count`, a
+    close of its FX rate will do.
+    """
+    if not len(ends):
+        return np.zeros(0, np.bool_)
+    is_priced_on_both = is_priced(position, history, starts) & is_priced(position, history, ends)
+    return is_priced_on_both & _has_close(position, history, ends, rates_count)
+
+
+def _has_close(
+    position: Position, history: MarketHistory, days: Days, rates_count: Mask | bool
+) -> Mask:
+    has_close = np.zeros(len(days), np.bool_)
+    for factor in position.product.factors:
+        has_close |= history.closes(factor.symbol).has_close_on(days)
+    if position.rate:
+        has_close |= history.closes(position.rate.symbol).has_close_on(days) & rates_count
+    return has_close
+
+
+def _symbols(position: Position, with_rate: bool) -> list[str]:
+    factors = position.factors if with_rate else position.product.factors
+    return [factor.symbol for factor in factors]
