@@ -9,7 +9,7 @@ from importlib.metadata import version
 from benchmarks.harness import show
 
 NAMES = (
-    *("fit", "engine", "closes", "latency", "ticks", "book"),
+    *("fit", "engine", "closes", "latency", "ticks", "book", "many_books"),
     *("years", "scrape", "commands", "reading"),
 )
 LIBRARIES = ("varmon", "numba", "arch", "scivol")

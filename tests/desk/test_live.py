@@ -182,7 +182,7 @@ def test_the_zone_that_pages_moves_with_live_closes_alone(redis):
         None,
     )
     watch = rig.feed(live(prices[-2:-1])).instrument().alerted_zone
-    assert (watch.standing.zone, str(watch.since)) == ("red", "2008-12-30")
+    assert (watch.forecast.zone, str(watch.since)) == ("red", "2008-12-30")
     assert rig.feed(history(prices)).instrument().alerted_zone == watch
     assert (
         rig.feed([close("X", "2009-01-02", 931.8)]).instrument().alerted_zone.since == watch.since

@@ -50,7 +50,7 @@ def test_a_server_that_lost_a_commit_which_moved_no_cursor_takes_no_later_one(re
     rig.commit(next(work))
     replicated = {key: redis.dump(key) for key in redis.scan_iter(rig.keys.named("*"))}
     rig.commit(lost := next(work))
-    assert (lost.settled, lost.progress, rig.lease.renew()) == (["A"], None, True)
+    assert (lost.unstaged, lost.progress, rig.lease.renew()) == (["A"], None, True)
     redis.delete(*redis.scan_iter(rig.keys.named("*")))
     for key, value in replicated.items():
         redis.restore(key, 0, value)
