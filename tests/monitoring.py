@@ -21,6 +21,11 @@ from tests.processes import PROJECT, free_port, get, program, until
 DEPLOY = PROJECT / "deploy"
 SECRET = "s3cret-word"
 
+# How long Alertmanager collects a group's alerts before it sends one message. On a busy machine,
+# Prometheus can take 4 seconds to evaluate and send hundreds of alerts, and a shorter wait would
+# split them over several messages.
+GROUP_WAIT_SECONDS = 8
+
 
 class Inbox:
     """What the three receivers were sent. The webhook and the mail server want their secret."""
@@ -92,16 +97,22 @@ def prometheus(folder, daemon_address, alertmanager_address=None):
     (job,) = config["scrape_configs"]
     job["static_configs"] = [{"targets": [daemon_address]}]
     job["basic_auth"]["password_file"] = secret_file(folder)
-    flags = [f"--storage.tsdb.path={folder}/tsdb", "--rules.alert.resend-delay=1s"]
+    # The delay before an alert is sent again stays at its default of a minute. An alert expires
+    # after four such delays, so a short one would let a slow evaluation page a second time.
+    flags = [f"--storage.tsdb.path={folder}/tsdb"]
     with _server(program("prometheus"), folder / "prometheus.yml", config, flags) as address:
-        yield Prometheus(address)
+        server = Prometheus(address)
+        if alertmanager_address:
+            # Prometheus drops the alerts that fire before it has discovered the Alertmanager.
+            until(lambda: server.api("alertmanagers")["activeAlertmanagers"])
+        yield server
 
 
 @contextmanager
 def alertmanager(folder, inbox):
     binary = program("prometheus-alertmanager", "alertmanager")
     config = yaml.safe_load((DEPLOY / "alertmanager/alertmanager.yml").read_text())
-    config["route"] |= {"group_wait": "3s", "group_interval": "1s"}
+    config["route"] |= {"group_wait": f"{GROUP_WAIT_SECONDS}s", "group_interval": "1s"}
     config["templates"] = [str(DEPLOY / "alertmanager" / name) for name in config["templates"]]
     with ExitStack() as stack:
         web, smtp = stack.enter_context(inbox.listening())

@@ -7,7 +7,7 @@ import pytest
 
 import monitor
 from tests import market
-from tests.monitoring import Inbox, alertmanager, prometheus, secret_file
+from tests.monitoring import GROUP_WAIT_SECONDS, Inbox, alertmanager, prometheus, secret_file
 from tests.processes import free_port, until
 from tests.rig import history, live
 
@@ -32,7 +32,7 @@ class Stack:
     def settle(self, condition):
         """Until the condition holds in Prometheus, and then longer than a page would take."""
         until(lambda: self.prometheus.query(condition))
-        time.sleep(6)
+        time.sleep(GROUP_WAIT_SECONDS + 3)
 
     def breaches(self, count):
         until(lambda: len(self.inbox.about("VarmonBreach")) >= count)
