@@ -7,16 +7,30 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # `make demo CONSTRAINTS=` takes the newest instead, for a platform that lacks their wheels.
 CONSTRAINTS ?= -c constraints.txt
 
-.PHONY: demo test lint format dashboards bench install
+# Many tests wait for a server, so it takes more processes than cores to keep two cores busy.
+WORKERS ?= 5
+
+# The workers already fill the cores, so BLAS gets one thread. Bytecode is cached even where the
+# environment turns that off, because every worker would otherwise compile every module again.
+PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
+
+.PHONY: demo test test-fast kernels lint format dashboards bench install
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed
 	$(BIN)/varmon demo $(ARGS)
 
-# Compiling first spares each of the tests' processes from doing it.
-test: $(VENV)/.dev-installed
+test: kernels
+	$(PYTEST) -n $(WORKERS) $(ARGS)
+
+# These tests seldom wait, and each further worker would take seconds to import them.
+test-fast: WORKERS = 2
+test-fast: kernels
+	$(PYTEST) -n $(WORKERS) -m 'not slow' $(ARGS)
+
+# Compiling the kernels first spares each of the tests' processes from doing it.
+kernels: $(VENV)/.dev-installed
 	$(BIN)/varmon compile
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

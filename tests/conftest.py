@@ -1,4 +1,7 @@
+"""Settings, the order of the tests, and the fixtures that several folders of tests use."""
+
 import gc
+import logging
 import os
 import uuid
 from pathlib import Path
@@ -23,6 +26,45 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _REFERENCE_DATA = os.environ.get("VARMON_REFERENCE_DATA")
+
+# Every test in these folders counts as marked `slow`.
+_SLOW_FOLDERS = ("tests/end_to_end/", "tests/golden/")
+
+# Tests whose paths begin like this run first, in this order, so that no long file is left to run
+# alone at the end. The first three files compute for a minute or more. The other end-to-end tests
+# mostly wait for servers, which costs nothing while those three keep the cores busy.
+_RUN_FIRST = (
+    "tests/end_to_end/test_daemon.py",
+    "tests/deploy/test_deployment.py",
+    "tests/end_to_end/test_demo.py",
+    "tests/end_to_end/",
+    "tests/models/",
+    "tests/books/",
+    "tests/golden/",
+    "tests/report/",
+    "tests/scoring/",
+)
+
+
+def pytest_configure():
+    """Collect garbage as seldom as the command does, which shortens collecting and running."""
+    gc.set_threshold(50_000)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests of the slow folders, and move the longest files to the front."""
+    for item in items:
+        if item.nodeid.startswith(_SLOW_FOLDERS):
+            item.add_marker(pytest.mark.slow)
+    items.sort(key=_rank_in_run)
+
+
+def _rank_in_run(item):
+    for rank, prefix in enumerate(_RUN_FIRST):
+        if item.nodeid.startswith(prefix):
+            return rank
+    return len(_RUN_FIRST)
 
 
 def pytest_collection_finish():
@@ -91,7 +133,19 @@ def daemons(tmp_path):
 def browser():
     binary = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=binary)
+        # Without this flag, a machine with no graphics card emulates one on the processor.
+        yield playwright.chromium.launch(executable_path=binary, args=["--disable-gpu"])
+
+
+@pytest.fixture(autouse=True)
+def _restore_logging():
+    """Undo the logging set-up of a command that ran in this process, before the next test."""
+    root = logging.getLogger()
+    handlers = list(root.handlers)
+    yield
+    logging.getLogger("monitor").setLevel(logging.NOTSET)
+    for handler in set(root.handlers) - set(handlers):
+        root.removeHandler(handler)
 
 
 @pytest.fixture(autouse=True)

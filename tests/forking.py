@@ -67,7 +67,8 @@ def _start_fork_server():
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["tests.preloaded"])
     # The fork server of Python 3.11 does not inherit sys.path, and ignores a failed import.
-    with patch.dict(os.environ, PYTHONPATH=str(Path(__file__).parents[1])):
+    folders = [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")]
+    with patch.dict(os.environ, PYTHONPATH=os.pathsep.join(filter(None, folders))):
         forkserver.ensure_running()
     return context
 

@@ -65,6 +65,7 @@ def test_backtest_json(spx):
     assert set(first["tests"]) >= {"kupiec", "independence", "conditional_coverage"}
 
 
+@pytest.mark.slow
 def test_fit_takes_the_returns_dated_in_the_range(spx):
     period = ("--from", "2007-01-03", "--to", "2008-12-31")
     found = json.loads(varmon("fit", spx, "--model", "garch-pot", *period, "--json").stdout)
@@ -83,6 +84,7 @@ def test_fit_takes_the_returns_dated_in_the_range(spx):
     assert all(word in shown for word in ("robust s.e.", "half-life", "KPSS", "ARCH-LM", "BIC"))
 
 
+@pytest.mark.slow
 def test_flags_win_over_variables_which_win_over_the_file(spx, tmp_path, monkeypatch):
     (tmp_path / "varmon.toml").write_text('models = ["hs"]\nlevels = [0.9]')
 
@@ -98,6 +100,7 @@ def test_flags_win_over_variables_which_win_over_the_file(spx, tmp_path, monkeyp
     assert chosen("--level", 0.99, VARMON_LEVELS="0.95") == [("hs", 0.99)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -130,6 +133,7 @@ def test_an_unreachable_redis_is_one_message_without_its_password(command):
     assert "hunter2" not in line
 
 
+@pytest.mark.slow
 def test_with_no_embedded_server_the_advice_is_to_start_one(tmp_path):
     assert "start `varmon run`" in varmon("status", "--data-dir", tmp_path, status=1).stderr
 
@@ -153,6 +157,7 @@ def test_status_imports_nothing_heavy(server_url):
     assert not imported & {"numpy", "numba", "pandas", "scipy"}
 
 
+@pytest.mark.slow
 def test_each_command_can_import_what_it_needs_in_a_new_process():
     """A forked command finds every module imported, so it would not notice an import cycle."""
     paths = sorted(PROJECT.glob("monitor/cli/commands/[!_]*.py"))

@@ -64,6 +64,7 @@ def test_a_backtests_ledger_evaluates_to_the_backtests_scores(call, tmp_path):
     assert call("evaluate", ledger, *terms) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "message"),
     [

@@ -71,6 +71,7 @@ def test_passwords_are_random_private_and_kept(prepared):
     assert (prepared / "secrets").stat().st_mode & 0o777 == 0o700
 
 
+@pytest.mark.slow
 def test_composes_redis_and_monitor_work_together_outside_containers(
     prepared, daemons, monkeypatch
 ):
@@ -96,6 +97,7 @@ def test_composes_redis_and_monitor_work_together_outside_containers(
             server.kill()
 
 
+@pytest.mark.slow
 def test_the_images_build_step_leaves_nothing_to_compile(tmp_path):
     """The cache is copied before use, as the Kubernetes manifest copies it."""
     assert "\nRUN varmon compile\n" in (DEPLOY / "Dockerfile").read_text().partition("\nUSER ")[2]

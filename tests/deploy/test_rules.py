@@ -10,6 +10,7 @@ GROUPS = yaml.safe_load((FOLDER / "rules.yml").read_text())["groups"]
 ALERTS = {rule["alert"]: rule for group in GROUPS for rule in group["rules"] if "alert" in rule}
 
 
+@pytest.mark.slow
 def test_promtools_cases_pass():
     done = subprocess.run(
         [program("promtool"), "test", "rules", FOLDER / "rules_test.yml"],
@@ -19,6 +20,7 @@ def test_promtools_cases_pass():
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALERTS)
 def test_each_rule_has_a_case_that_fires_one_that_does_not_and_a_runbook(name):
     cases = yaml.safe_load((FOLDER / "rules_test.yml").read_text())["tests"]

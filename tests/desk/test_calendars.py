@@ -46,6 +46,7 @@ class Timed(Rig):
         return read_status(self.redis, self.keys).series[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("calendar", "asof", "day", "closes", "following"),
     [

@@ -83,6 +83,7 @@ def test_differences_are_scored_in_the_old_units_and_forecast_in_the_new(redis, 
     assert_tomorrow_is_that_of(PRICES / 2, rig, "difference")
 
 
+@pytest.mark.slow
 def test_apples_splits_heal_its_unadjusted_prices(redis, reference):
     prices = monitor.read_prices(reference / "aapl_unadjusted.csv").iloc[:, 0]
     rig = Rig(redis, ("riskmetrics",)).feed(history(prices))
@@ -145,6 +146,7 @@ STEPS = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.lists(STEPS, max_size=10), st.integers(1, 200), st.integers(61, 124))
 def test_any_mix_of_events_ends_as_a_clean_feed_whatever_the_batches(redis, steps, batch, pause):

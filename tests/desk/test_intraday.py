@@ -162,6 +162,7 @@ _CLOSES = st.builds(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(st.one_of(*[_TICKS] * 6, _CLOSES), min_size=8, max_size=30), st.integers(1, 9))
 def test_batches_restarts_and_the_quick_path_change_nothing(redis, entries, batch):
     def outcome(rig):

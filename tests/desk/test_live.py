@@ -140,6 +140,7 @@ def undisturbed(redis):
     return results(Rig(redis).feed(ENTRIES))
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.lists(st.tuples(st.integers(1, 90), st.integers(0, 3)), min_size=1, max_size=8))
 def test_results_do_not_depend_on_batches_or_restarts(redis, undisturbed, steps):

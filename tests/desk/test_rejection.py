@@ -89,6 +89,7 @@ VALUES = (
 )
 
 
+@pytest.mark.slow
 @given(st.lists(st.dictionaries(NAMES, VALUES, max_size=3), max_size=6))
 def test_any_bytes_are_used_or_rejected(redis, changes):
     whole = GOOD | {"ratio": "2", "amount": "1", "text": "why"}
@@ -98,6 +99,7 @@ def test_any_bytes_are_used_or_rejected(redis, changes):
     assert rig.state.faults == {}
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.floats(-1e18, 1e18), min_size=1, max_size=8),
     st.sampled_from(["log", "simple", "difference"]),

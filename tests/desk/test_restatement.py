@@ -124,6 +124,7 @@ def test_a_correction_of_history_computes_it_again(redis):
     assert_same_figures(rig.ledger(), backtest(PRICES))
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(
     st.lists(

@@ -25,6 +25,13 @@ def backtest_ledger(path, *flags):
     return read_ledger(out.read_text())
 
 
+@pytest.fixture(scope="module")
+def quick_ledger(tmp_path_factory):
+    """Return the ledger that a backtest of the quick models gives for all the S&P 500's prices."""
+    path = market.write_csv(tmp_path_factory.mktemp("backtest") / "spx.csv", market.prices())
+    return backtest_ledger(path, *QUICK)
+
+
 def client_of(daemon):
     return connect(daemon.call("url").stdout.strip())
 
@@ -105,9 +112,12 @@ def test_from_history_to_a_breach_on_the_metrics(daemons, tmp_path):
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
-def test_however_it_is_stopped_no_server_stays_and_nothing_is_lost(daemons, tmp_path, how):
+def test_however_it_is_stopped_no_server_stays_and_nothing_is_lost(
+    daemons, tmp_path, how, quick_ledger
+):
     path = market.write_csv(tmp_path / "spx.csv", market.prices())
-    daemon = daemons.start(*QUICK, fresh=True).ready()
+    # A daemon that can handle the signal must also get through the interpreter's shutdown.
+    daemon = daemons.start(*QUICK, fresh=how != signal.SIGKILL).ready()
     url = daemon.call("url").stdout.strip()
     daemon.call("load", path, "--live")
     assert daemon.stop(how) == (-how if how == signal.SIGKILL else 0)
@@ -115,10 +125,10 @@ def test_however_it_is_stopped_no_server_stays_and_nothing_is_lost(daemons, tmp_
 
     daemon = daemons.start(*QUICK).ready()
     assert daemon.call("url").stdout.strip() == url
-    pd.testing.assert_frame_equal(daemon.ledger(), backtest_ledger(path, *QUICK))
+    pd.testing.assert_frame_equal(daemon.ledger(), quick_ledger)
 
 
-def test_it_outlasts_a_restart_of_the_users_redis(daemons, users_redis, tmp_path):
+def test_it_outlasts_a_restart_of_the_users_redis(daemons, users_redis, tmp_path, quick_ledger):
     path = market.write_csv(tmp_path / "spx.csv", market.prices())
     place = ("--redis", users_redis.url, "--desk", "rates")
     assert "no daemon leads" in varmon("load", path, "--live", *place).stderr
@@ -127,7 +137,7 @@ def test_it_outlasts_a_restart_of_the_users_redis(daemons, users_redis, tmp_path
     until(lambda: get(f"{daemon.http}/-/ready")[0] == 503)
     assert daemon.samples("varmon_leader")[0].value == 0
     users_redis.start()
-    pd.testing.assert_frame_equal(daemon.ready().ledger(), backtest_ledger(path, *QUICK))
+    pd.testing.assert_frame_equal(daemon.ready().ledger(), quick_ledger)
     assert "Redis failed" in daemon.log
     assert "s3cret" not in daemon.log
 

@@ -93,6 +93,7 @@ def written(draw):
     return draw.choice([bytes, gzip.compress])(data), expected, hints, len(days)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(400))
 def test_the_same_table_or_a_message_whose_flag_then_gives_it(read, seed):
     data, expected, hints, days = written(random.Random(seed))
@@ -109,6 +110,7 @@ def test_the_same_table_or_a_message_whose_flag_then_gives_it(read, seed):
     assert "date_format" not in given or days < 40
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.sampled_from(sorted(FILES)), st.integers(0, 1 << 20), st.binary(max_size=3), st.booleans()

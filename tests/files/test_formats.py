@@ -154,6 +154,7 @@ def test_a_small_file_that_would_fill_the_memory_is_refused(read):
             read(content)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stamp", ["%F", "%F %T", "%FT%T.%fZ", "%FT%H:%M+00:00", "%s"])
 @pytest.mark.parametrize("late", [None, "null", '"7"', "$7"])
 def test_a_regular_file_is_read_in_pieces_as_it_would_be_by_rows(read, monkeypatch, stamp, late):

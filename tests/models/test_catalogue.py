@@ -59,11 +59,13 @@ def risk(name):
     return rows[:, 2:6], rows[:, 6:]
 
 
+@pytest.mark.slow
 def test_streaming_equals_batch(name):
     np.testing.assert_array_equal(run(name, RETURNS, [245, *[1] * 255]), batch(name))
     np.testing.assert_array_equal(run(name, RETURNS, [249, 2, 0, 19, 1, 97]), batch(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [270, 271])
 def test_a_later_return_never_changes_an_earlier_forecast(name, day):
     changed = RETURNS.copy()
@@ -73,6 +75,7 @@ def test_a_later_return_never_changes_an_earlier_forecast(name, day):
     assert ours[day + 5, 1] != theirs[day + 5, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [10, 360, 361])
 def test_saved_and_restored_state_continues_identically(name, day):
     original = Forecaster(name)
@@ -85,6 +88,7 @@ def test_saved_and_restored_state_continues_identically(name, day):
     assert restored.var() == batch(name)[-1, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", [250, 360, 499])
 def test_seeking_equals_going_day_by_day(name, day):
     model = build_model(parse_model(name), 1)
@@ -93,6 +97,7 @@ def test_seeking_equals_going_day_by_day(name, day):
     np.testing.assert_array_equal(var, batch(name)[day - 1, 2:6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [100, 1e-4])
 def test_scaling_the_returns_scales_the_risk(name, factor):
     plain, scaled = batch(name), run(name, RETURNS * factor)
@@ -122,17 +127,20 @@ def test_pit_agrees_with_the_exceptions(name):
     np.testing.assert_array_equal(pit[:, None] < 1 - np.array(LEVELS), exceptions)
 
 
+@pytest.mark.slow
 def test_a_stale_price_leaves_var_of_a_sane_size(name):
     live = Forecaster(name)
     live.update([*RETURNS[:300], *[0.0] * 60, -0.01])
     assert 0.0005 < live.var(0.99) < 0.15
 
 
+@pytest.mark.slow
 def test_wild_returns_give_finite_figures(name):
     returns = np.array([*RETURNS[:300], 4.6, -4.6, 0.01, *RETURNS[300:400]])
     assert np.isfinite(run(name, returns)[250:]).all()
 
 
+@pytest.mark.slow
 def test_a_price_in_coarse_steps_gets_a_var_of_a_sane_size(name):
     returns = np.random.default_rng(3).choice([-0.02, 0, 0, 0.02], 500)
     var = run(name, returns)[250:, 4]
@@ -147,6 +155,7 @@ def test_a_price_that_never_moves_gives_a_reason_and_no_forecast(name):
     assert "has not moved" in live.note
 
 
+@pytest.mark.slow
 def test_a_stock_that_seldom_trades_is_flagged_and_gets_a_var_of_a_sane_size(name):
     """A real series, seen only on one day in five."""
     prices, trades = np.cumsum(market.returns()[:500]), np.random.default_rng(0).random(500) < 0.2

@@ -30,6 +30,7 @@ def arch_fit(percent, model, mean="Zero", lags=0, **orders):
     return peer.fit(disp="off", show_warning=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["tarch-t", "egarch-t", "aparch-t", "gjr-skewt", "gjr-ged"])
 def test_the_other_filters_and_tails_reach_archs_likelihood_and_share_its_names(model):
     for series in ("sp500", "nasdaq", "wti"):
@@ -83,6 +84,7 @@ def test_a_running_egarch_keeps_alpha_from_going_negative():
     assert (running.params["alpha[1]"] >= 0, running.warning) == (True, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["garch-normal", "garch-t", "gjr-normal", "gjr-t"])
 @pytest.mark.parametrize("series", ["sp500", "nasdaq", "wti"])
 def test_rolling_fits_reach_archs_likelihood(series, model):
@@ -156,6 +158,7 @@ def test_the_slow_optimiser_takes_over_when_the_fast_one_stalls(monkeypatch):
     assert monitor.fit(100 * WINDOW, "garch-t").loglik == pytest.approx(theirs, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["grid", "eis"])
 def test_sv_recovers_the_parameters_of_a_simulated_series(estimator):
     random, h = np.random.default_rng(1), np.zeros(5000)
@@ -170,6 +173,7 @@ def test_sv_recovers_the_parameters_of_a_simulated_series(estimator):
     }
 
 
+@pytest.mark.slow
 def test_eis_agrees_with_the_grid_within_its_monte_carlo_error():
     returns = market.returns()[3000:4000]
     fitted, law = monitor.fit(returns, "sv-t"), parse_model("sv-t").tail.law

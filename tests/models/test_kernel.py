@@ -7,6 +7,7 @@ import sys
 
 import cloudpickle
 import numpy as np
+import pytest
 
 import monitor
 from tests import market
@@ -19,6 +20,7 @@ def python(code, folder, **variables):
     return subprocess.check_output(command, cwd=folder, env=environment, text=True, timeout=300)
 
 
+@pytest.mark.slow
 def test_a_forecaster_that_dask_or_joblib_has_pickled_goes_on_in_another_process(tmp_path):
     live = monitor.Forecaster("sv-t")
     live.update(market.returns()[:1003])
@@ -28,6 +30,7 @@ def test_a_forecaster_that_dask_or_joblib_has_pickled_goes_on_in_another_process
     assert float(python(code, tmp_path)) == live.var()
 
 
+@pytest.mark.slow
 def test_a_change_of_the_compilers_options_is_not_hidden_by_the_cache(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     copy = shutil.copytree(PROJECT / "monitor", tmp_path / "monitor", ignore=ignored)
@@ -41,6 +44,7 @@ def test_a_change_of_the_compilers_options_is_not_hidden_by_the_cache(tmp_path):
     assert float(python(code, tmp_path)) == 0
 
 
+@pytest.mark.slow
 def test_a_long_fit_does_not_depend_on_the_threads_of_blas(tmp_path):
     np.save(tmp_path / "returns", np.resize(market.returns(), 30_000))
     code = (

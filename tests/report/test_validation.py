@@ -16,6 +16,8 @@ from tests.processes import varmon
 PRICES = market.prices()["2005":"2009"]
 ODD = "</script><img src=x onerror=alert(1)>"
 
+pytestmark = pytest.mark.slow
+
 expect.set_options(timeout=30_000)
 
 

@@ -116,6 +116,7 @@ def test_an_interrupted_backtest_leaves_no_thread_at_work(backtest):
     assert set(threading.enumerate()) <= before
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     backtest, local, client, worker, tmp_path, capsys
 ):
@@ -137,6 +138,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
     assert outputs[0] == outputs[1]
 
 
+@pytest.mark.slow
 def test_a_worker_without_varmon_is_refused(backtest, client, worker, no_varmon):
     worker(no_varmon)
     client.wait_for_workers(1, 120)
@@ -145,6 +147,7 @@ def test_a_worker_without_varmon_is_refused(backtest, client, worker, no_varmon)
     until(lambda: not any(client.processing().values()))
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_code_under_the_same_version_is_refused(
     backtest, client, worker, tmp_path
 ):
@@ -158,6 +161,7 @@ def test_a_worker_with_other_code_under_the_same_version_is_refused(
         backtest(dask=client)
 
 
+@pytest.mark.slow
 def test_it_does_not_wait_for_ever_for_a_worker(backtest, client, monkeypatch):
     monkeypatch.setattr(cluster, "WORKER_SECONDS", 0)
     with pytest.raises(monitor.ServiceError, match="has no worker; start one: dask worker tcp"):

@@ -6,6 +6,8 @@ import pytest
 
 import monitor
 
+pytestmark = pytest.mark.slow
+
 
 def closes(reference, name, padded=False):
     series = monitor.read_prices(reference / f"{name}.csv")[name]

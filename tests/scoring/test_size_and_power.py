@@ -56,6 +56,7 @@ def rejected(model, keys, runs):
     return {key: np.mean([rejects(each[key]) for each in found]) for key in keys}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", TESTS)
 def test_a_correct_model_is_rejected_about_as_often_as_the_level_says(key):
     """Three standard errors of 400 runs are 3.3 points, and a discrete test falls short of 5%."""
@@ -63,12 +64,14 @@ def test_a_correct_model_is_rejected_about_as_often_as_the_level_says(key):
     assert 0.0125 <= rejected(model, keys, 400)[key] <= 0.083
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", GROUPS["Expected shortfall"])
 def test_the_shortfall_tests_allow_for_a_fat_tail_that_was_forecast(key):
     keys = tuple(GROUPS["Expected shortfall"])
     assert 0.017 <= rejected(correct_and_fat_tailed, keys, 400)[key] <= 0.083
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", TESTS)
 def test_a_wrong_model_is_rejected_far_more_often(key):
     assert rejected(WRONG[key], (key,), 30)[key] >= 0.6
@@ -89,6 +92,7 @@ def test_diebold_mariano_tells_a_worse_model_from_an_equal_one():
     assert np.mean(worse) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_confidence_set_keeps_the_best_models_and_drops_a_bad_one():
     rng = np.random.default_rng(3)
     sets = [

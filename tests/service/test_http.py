@@ -152,6 +152,7 @@ def test_the_last_250_days_are_scored_in_the_metrics_and_the_json(daemon):
         assert sample.value == reply[field] == pytest.approx(figure)
 
 
+@pytest.mark.slow
 def test_report_scores_a_desk_as_backtest_scores_its_prices(daemon, tmp_path):
     flags = ("--symbol", SYMBOL, "--period", "crash=2008-11-01:", "--json")
     done = daemon.call("report", *flags, "--report", tmp_path / "desk.html")
