@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from monitor.arrays import Array, Indices, Mask
-from monitor.market.factors import MarketState, ScenarioSet
+from monitor.market.factors import Factor, MarketState, ScenarioSet
 from monitor.market.history import MarketHistory
 from monitor.risk.day_rules import END_OF_TIME
 from monitor.risk.holdings import Holding
@@ -80,6 +80,10 @@ class BookHistory:
         """Return the index of the last valuation day up to `day`, or -1 if there is none."""
         return int(self.days.searchsorted(day, "right")) - 1
 
+    def factors(self, index: int) -> tuple[Factor, ...]:
+        """Return the risk factors of the positions that are held at that close."""
+        return self._held_positions(index).portfolio.factors
+
     def priced(self, index: int) -> PricedPortfolio:
         """Return the positions that are held at that close, priced for the next day's P&L."""
         block, held = self._block(index), self._held_positions(index)
@@ -93,7 +97,7 @@ class BookHistory:
     def day_scenario(self, index: int) -> ScenarioSet:
         """Return the one scenario that happened from the close before `index` to that close.
 
-        Its rows are the factors of the positions that were held at the close before.
+        Its rows are `factors(index - 1)`, those of the positions held at the close before.
         """
         block, held = self._block(index - 1), self._held_positions(index - 1)
         moves = block.next_moves[held.factor_rows, index - 1 - block.first_index]

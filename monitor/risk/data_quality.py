@@ -78,7 +78,7 @@ class DataQuality:
 
     def carried_symbols(self, index: int) -> list[str]:
         """Return the symbols that the book holds or converts by, and that lack that day's close."""
-        symbols = {factor.symbol for factor in self._book.priced(index).portfolio.factors}
+        symbols = {factor.symbol for factor in self._book.factors(index)}
         day = self._book.days[index : index + 1]
         return sorted(symbol for symbol in symbols if self._is_missing(symbol, day)[0])
 
@@ -104,11 +104,14 @@ class DataQuality:
         return None
 
     def _has_leap(self, index: int) -> bool:
-        priced, moves = self._book.priced(index - 1), self._book.day_scenario(index).moves[:, 0]
-        # Only a move of over 10% is worth looking at one by one.
-        large = np.flatnonzero(priced.market.is_proportional & (np.abs(moves) > 0.1))
-        factors = priced.portfolio.factors
-        return any(factors[row].role == "price" and is_leap(1 + moves[row]) for row in large)
+        factors, moves = self._book.factors(index - 1), self._book.day_scenario(index).moves[:, 0]
+        # Only a move of over 10% is worth looking at by itself.
+        return any(
+            factors[row].role == "price"
+            and self._history.factor(factors[row]).is_proportional
+            and is_leap(1 + moves[row])
+            for row in np.flatnonzero(np.abs(moves) > 0.1)
+        )
 
     def _is_missing(self, symbol: str, days: Days) -> Mask:
         """Return, for each day, whether the symbol should have had a close then and has none.
