@@ -1,4 +1,8 @@
-"""The configuration that results depend on. It is stored with the desk, by revision."""
+"""The settings that a desk's results depend on, which are stored with it as numbered revisions.
+
+The field names of these structs are keys of varmon.toml, or are stored, or both. Renaming a field
+would break users' files, or silently reset a stored setting to its default.
+"""
 
 from datetime import date
 from typing import Annotated
@@ -11,49 +15,55 @@ from monitor.market.returns import ReturnType
 from monitor.models.conventions import check_schedule, checked_level
 from monitor.products.terms import Currency, InstrumentConfig
 
-_MOST = {"model": 100, "level": 20}
+_MAX_MODELS = 100
+_MAX_LEVELS = 20
 
 
 class ModelSettings(Struct, frozen=True):
-    """The first model at the first level is the official one; the others are challengers."""
+    """The models to run, their confidence levels, and how often they are refitted.
+
+    The first model at the first level is the official one. The other models are challengers.
+    """
 
     models: tuple[str, ...] = ("ensemble", "riskmetrics", "hs", "garch-t", "gjr-t", "sv-t")
     levels: tuple[float, ...] = (0.99, 0.975)
-    refit_every: int | None = None  # None leaves it to each model
-    refit_delay: int = 1
+    # This is the number of closes between two fits. With None, each model uses its own default.
+    refit_every: int | None = None
+    refit_delay: int = 1  # New parameters take effect this many closes after their fit: 0 or 1.
 
     @property
     def forecast_keys(self) -> ForecastKeys:
+        """Every pair of a model and a level, model by model, so the official pair is first."""
         return tuple((model, level) for model in self.models for level in self.levels)
 
     def check(self) -> None:
-        """Raise InputError unless these settings can run."""
-        from monitor.models.names import parse_model
+        """Raise InputError unless every setting is valid, and every model supports every level."""
+        from monitor.models.names import parse_model  # It imports NumPy, which `status` must not.
 
-        self.check_each()
+        self.check_separately()
         for model in self.models:
             parse_model(model, self.refit_every).check_level(min(self.levels))
 
-    def check_each(self) -> None:
-        """The same, but for how the models and the levels go together."""
+    def check_separately(self) -> None:
+        """Raise InputError if a setting is invalid, without testing the models against the levels.
+
+        This suits settings that are incomplete, because a flag may still replace some of them.
+        """
         from monitor.models.names import parse_model
 
         check_schedule(self.refit_every, self.refit_delay)
-        for what, values in (("model", self.models), ("level", self.levels)):
-            if not values:
-                raise InputError(f"at least one {what} is needed")
-            if len(values) > _MOST[what]:
-                raise InputError(f"{len(values)} {what}s are given, and the limit is {_MOST[what]}")
-            for value in values:
-                if values.count(value) > 1:
-                    raise InputError(f"the {what} {value} is given twice")
+        _check_list("model", self.models, _MAX_MODELS)
+        _check_list("level", self.levels, _MAX_LEVELS)
         for level in self.levels:
             checked_level(level)
         for model in self.models:
             parse_model(model, self.refit_every)
 
     def runs_alike(self, other: "ModelSettings", model: str) -> bool:
-        """Whether `other` gives every figure that these settings ask of `model`."""
+        """Return whether the forecasts of `model` under `other` also serve for these settings.
+
+        They do if `other` runs the model on the same refit schedule, at all of these levels.
+        """
         return (
             model in other.models
             and set(self.levels) <= set(other.levels)
@@ -61,26 +71,56 @@ class ModelSettings(Struct, frozen=True):
         )
 
 
+def _check_list(noun: str, values: tuple[str | float, ...], limit: int) -> None:
+    """Raise InputError if `values` is empty, is longer than `limit`, or repeats a value."""
+    if not values:
+        raise InputError(f"at least one {noun} is needed")
+    if len(values) > limit:
+        raise InputError(f"{len(values)} {noun}s are given, and the limit is {limit}")
+    for value in values:
+        if values.count(value) > 1:
+            raise InputError(f"the {noun} {value} is given twice")
+
+
 class Held(Struct, frozen=True, array_like=True):
+    """A position that the configuration states for a book. A short one has a negative quantity.
+
+    The `configuration` alert shows a digest of the positions' `repr`. Renaming this class or one of
+    its fields would change that digest.
+    """
+
     symbol: str
     quantity: float
-    day: date | None = None  # from that close on. With none, all along, in today's shares
+    # The quantity is held from the close of this day on. With no day, it is held throughout the
+    # book's history, and is counted in today's shares, after any splits.
+    day: date | None = None
 
 
 class BookConfig(Struct, frozen=True):
+    """The settings of one book, from its table `[books.NAME]` in varmon.toml."""
+
     currency: Currency = ""
-    fx: dict[str, str] = {}  # by currency, the symbol that prices one of it in the book's
+    # This maps each foreign currency to the symbol that prices one unit of it in the book's
+    # currency. "1/" before a symbol means the inverse of its price.
+    fx: dict[str, str] = {}
     positions: tuple[Held, ...] = ()
-    limit: Annotated[float, Meta(gt=0, le=1e30)] | None = None  # on the official VaR
-    actual_pnl: bool = False
+    # An alert is raised when the book's official VaR goes over the limit.
+    limit: Annotated[float, Meta(gt=0, le=1e30)] | None = None
+    actual_pnl: bool = False  # The book expects a `pnl` entry for each day, and scores it too.
+    # The book waits this long for missing closes, after the last of its markets has closed.
     deadline_hours: Annotated[float, Meta(ge=0, le=1e6)] = 6
     calendar: str | None = None  # This names the days on which the book is valued.
 
 
 class IntradaySettings(Struct, frozen=True):
-    warning: Annotated[float, Meta(gt=0, le=1)] = 0.8  # of VaR
-    grace_minutes: Annotated[float, Meta(ge=0, le=1e6)] = 15  # from a close to the last tick's use
-    stale_hours: Annotated[float, Meta(ge=0, le=1e6)] = 6  # from a close until it is missed
+    """The desk's rules for ticks and for the end of a session, from the table `[intraday]`."""
+
+    # An intraday warning is raised when the session's loss reaches this share of the VaR.
+    warning: Annotated[float, Meta(gt=0, le=1)] = 0.8
+    # If no official close has come this long after a session's end, its last tick is the close.
+    grace_minutes: Annotated[float, Meta(ge=0, le=1e6)] = 15
+    # If no price has come this long after a session's end, its close is reported as missing.
+    stale_hours: Annotated[float, Meta(ge=0, le=1e6)] = 6
 
 
 _DEFAULT_INSTRUMENT = InstrumentConfig()
@@ -88,9 +128,11 @@ _DEFAULT_BOOK = BookConfig()
 
 
 class Configuration(Struct, frozen=True):
+    """All the settings that affect a desk's results. Any change to them is a new revision."""
+
     settings: ModelSettings = ModelSettings()
     instruments: dict[str, InstrumentConfig] = {}
-    calendar: str | None = None  # of instruments that have none of their own
+    calendar: str | None = None  # This applies to the instruments that name no calendar.
     intraday: IntradaySettings = IntradaySettings()
     books: dict[str, BookConfig] = {}
 
@@ -103,17 +145,23 @@ class Configuration(Struct, frozen=True):
         return self.books.get(name, _DEFAULT_BOOK)
 
     def calendar_of(self, symbol: str) -> str:
-        """Empty if it has none."""
-        own = self.instruments[symbol].calendar if symbol in self.instruments else None
-        return "" if (name := own or self.calendar) in (None, "none") else str(name)
+        """Return the name of a symbol's calendar, or an empty string if it has none.
+
+        A symbol whose own calendar is "none" does not take the desk's calendar either.
+        """
+        name = self.instrument(symbol).calendar or self.calendar
+        return "" if name is None or name == "none" else name
 
     def return_type(self, symbol: str) -> ReturnType | None:
-        """The symbol's kind of returns, if the configuration states it."""
+        """Return a symbol's type of returns, or None if the configuration does not state it."""
         return self.instrument(symbol).returns
 
 
 class Retention(Struct, frozen=True):
-    """The entries that each output stream keeps, at least. 0 keeps all. No result depends on it."""
+    """The least number of recent entries that each output stream keeps, where 0 means all.
+
+    No result depends on these settings, so they are not a part of `Configuration`.
+    """
 
     forecasts: Annotated[int, Meta(ge=0)] = 100_000
     alerts: Annotated[int, Meta(ge=0)] = 100_000

@@ -1,4 +1,7 @@
-"""Entries of the `prices` stream, parsed into events. Past this point the types can be trusted."""
+"""Entries of the `prices` stream, and parsing them into events.
+
+An entry can hold any bytes at all. An event has been checked, so later code trusts its types.
+"""
 
 from collections.abc import Sequence
 from datetime import date
@@ -26,6 +29,7 @@ from monitor.errors import unknown
 from monitor.market.actions import Action, ActionKind
 from monitor.market.returns import ReturnType
 
+# These are the fields that varmon reads from an entry. It ignores any others.
 FIELDS = (
     "type",
     "symbol",
@@ -40,6 +44,7 @@ FIELDS = (
     "quantity",
     "text",
 )
+# These are the values that a sender may give to the field `type`.
 TYPES = (
     "close",
     "tick",
@@ -54,102 +59,137 @@ TYPES = (
     "position",
     "pnl",
 )
-OUTSIDE = "outside_tick"  # as one that is in no session is counted
-UNREADABLE = "unreadable"  # the type that a feed's relay gives to what it cannot translate
+# A tick that is ignored, because it is in no session or its symbol is retired, is counted as this.
+OUTSIDE = "outside_tick"
+UNREADABLE = "unreadable"  # A feed's relay gives this type to an entry that it cannot translate.
 
 _EPOCH = date(1970, 1, 1).toordinal()
-_LAST_TICK = 1e11  # since an id can be any number
-_ANNOUNCED = 366  # days ahead that an action may be dated
+# A tick's time, in Unix seconds, is limited by the time in its entry's id. A sender can make an id
+# as large as it likes, so the time has this fixed limit too.
+_MAX_TICK_TIME = 1e11
+_ACTION_DAYS_AHEAD = 366  # A corporate action may be dated this many days after its entry.
 
 
 class Entry(Struct, frozen=True, gc=False):
-    """An entry as Redis holds it: any bytes at all."""
+    """One entry of a stream as Redis holds it, with nothing decoded or checked."""
 
     id: str
-    flat: Sequence[bytes]  # each field's name, and then its value
+    flat: Sequence[bytes]  # The names and the values of the fields alternate in this sequence.
 
     @property
     def fields(self) -> list[tuple[bytes, bytes]]:
+        """The name and the value of each field, in order. A name may be repeated."""
         return list(zip(self.flat[::2], self.flat[1::2], strict=True))
 
     @property
     def time(self) -> float:
-        """Unix seconds, from the id. This is the desk's only "now"."""
+        """The time in the entry's id, in Unix seconds. The desk has no other clock than this."""
         return int(self.id.partition("-")[0]) / 1000
 
     @property
     def day(self) -> date:
+        """The date, in UTC, of the time in the entry's id."""
         return _day_of(self.id.partition("-")[0][:-3])
 
     @property
     def size(self) -> int:
+        """The number of bytes in all the names and values of the entry's fields."""
         return sum(map(len, self.flat))
 
 
 @lru_cache(maxsize=16)
 def _day_of(seconds: str) -> date:
+    """Return the UTC date of a Unix time, or the last possible date if the time is beyond it."""
     return date.fromordinal(min(_EPOCH + int(seconds or 0) // 86400, date.max.toordinal()))
 
 
 class Close(Struct, frozen=True):
+    """A symbol's closing price for one day.
+
+    When varmon itself sends a close, the names of these fields become the entry's field names.
+    """
+
     symbol: str
     date: date
     price: float
-    history: bool = False
-    returns: ReturnType | None = None
+    history: bool = False  # The close is loaded history, which is staged until `Loaded` comes.
+    returns: ReturnType | None = None  # This is the symbol's return type, if the sender states it.
 
 
 class Tick(Struct, frozen=True):
+    """A symbol's price at one moment of a trading session.
+
+    When varmon itself sends a tick, the names of these fields become the entry's field names.
+    """
+
     symbol: str
-    time: float
+    time: float  # This is the tick's own time in Unix seconds, and not the time of its arrival.
     price: float
-    returns: ReturnType | None = None
+    returns: ReturnType | None = None  # This is the symbol's return type, if the sender states it.
 
 
 class Clock(Struct, frozen=True):
-    """Whatever is due by the time in its entry's id is done."""
+    """A signal to do whatever has become due by the time in the entry's id.
+
+    The desk then closes the sessions that are over, reports missing closes, and checks the books'
+    deadlines.
+    """
 
 
 class Loaded(Struct, frozen=True):
-    """The end of history: whatever has been staged is computed."""
+    """The end of a load of history, at which the desk computes all the closes that are staged."""
 
 
 class Adjustment(Struct, frozen=True):
+    """A split, a rescale or a dividend of one symbol."""
+
     symbol: str
     action: Action
-    history: bool
+    history: bool  # The action is part of loaded history, so it raises no alert.
 
 
 class Void(Struct, frozen=True):
+    """A request to take back a symbol's close for one day, together with that day's ticks."""
+
     symbol: str
     date: date
-    history: bool
+    history: bool  # The void is part of loaded history, so it raises no alert.
 
 
 class Note(Struct, frozen=True):
-    symbol: str
+    """Text that a user attaches to one day in the ledger of a symbol or a book."""
+
+    symbol: str  # For a book, this is the book's name.
     date: date
     text: str
 
 
 class Retire(Struct, frozen=True):
-    symbol: str
+    """A request to take a symbol or a book out of the status, the metrics and the alerts."""
+
+    symbol: str  # For a book, this is the book's name.
 
 
 class Position(Struct, frozen=True):
+    """The whole quantity of a symbol that a book holds from the close of `date` on."""
+
     symbol: str
     date: date
-    quantity: float
-    history: bool
+    quantity: float  # A short position has a negative quantity, and 0 ends the position.
+    history: bool  # The position is part of loaded history, and is not live.
 
 
 class Pnl(Struct, frozen=True):
+    """A book's actual P&L for one day."""
+
     date: date
-    amount: float
-    history: bool
+    amount: float  # The amount is in the book's currency, and a loss is negative.
+    history: bool  # The amount is part of loaded history, and is not live.
 
 
 class AboutBook(Struct, frozen=True):
+    """An event that concerns a book, together with the book's name."""
+
     book: str
     event: Position | Pnl | Note | Retire
 
@@ -172,25 +212,31 @@ _COUNTED_AS = {
 
 
 def parse(entry: Entry) -> Event:
-    """Raises UnusableError. Fields that varmon does not know are ignored."""
+    """Return the event that an entry describes, or raise RejectionError if it is invalid.
+
+    An entry with no `type` is a tick if it has a time and no date, and otherwise a close. Fields
+    that varmon does not know are ignored.
+    """
     fields = _Fields(entry)
-    is_timed = fields.get("time") is not None and fields.get("date") is None
-    kind = fields.get("type", "tick" if is_timed else "close")
+    looks_like_tick = fields.get("time") is not None and fields.get("date") is None
+    kind = fields.get("type", "tick" if looks_like_tick else "close")
     if kind in ("position", "pnl") or (kind in ("note", "retire") and fields.get("book")):
-        return AboutBook(book := parse_symbol(fields["book"]), _about_book(kind, book, fields))
+        book = parse_symbol(fields["book"])
+        return AboutBook(book, _parse_book_event(kind, book, fields))
     match kind:
         case "close":
-            symbol, day = fields.symbol(), fields.date_within(DAYS_AHEAD, "a week")
+            symbol = fields.symbol()
+            day = fields.date_within(DAYS_AHEAD, "a week")
             price = parse_price(fields["price"])
-            return Close(symbol, day, price, fields.is_history(), fields.returns())
+            return Close(symbol, day, price, fields.is_history(), fields.return_type())
         case "tick":
-            return _tick(fields, entry)
+            return _parse_tick(fields, entry)
         case "clock":
             return Clock()
         case "loaded":
             return Loaded()
         case "split" | "rescale" | "dividend":
-            return Adjustment(fields.symbol(), _action(kind, fields), fields.is_history())
+            return Adjustment(fields.symbol(), _parse_action(kind, fields), fields.is_history())
         case "void":
             return Void(fields.symbol(), parse_date(fields["date"]), fields.is_history())
         case "note":
@@ -214,7 +260,10 @@ def type_of(event: Event) -> str:
 
 
 class _Fields:
-    """An entry's fields as text."""
+    """An entry's fields as text, with the spaces around each value removed.
+
+    `get` returns None for a missing field, while indexing rejects a missing or empty one.
+    """
 
     def __init__(self, entry: Entry) -> None:
         if entry.size > LARGEST_ENTRY:
@@ -222,57 +271,67 @@ class _Fields:
             raise RejectionError("too_large", message)
         self._entry = entry
         try:
+            # Both arguments of `zip` draw on one iterator, so it pairs each name with its value.
             texts = map(bytes.decode, entry.flat)
             self._values = dict(zip(texts, map(str.strip, texts), strict=True))
         except UnicodeDecodeError:
             self._values = {}
+        # Fields are missing from the dictionary only if one is not UTF-8 or a name is repeated.
+        # That is rare, so the fields are examined one by one only then.
         if 2 * len(self._values) != len(entry.flat):
             _check_fields(entry)
         self.get = self._values.get
 
     def __getitem__(self, name: str) -> str:
-        if not (value := self.get(name)):
-            state = "missing" if value is None else "empty"
-            raise RejectionError("missing_field", f"the field {name} is {state}")
+        value = self.get(name)
+        if not value:
+            problem = "missing" if value is None else "empty"
+            raise RejectionError("missing_field", f"the field {name} is {problem}")
         return value
 
     def symbol(self) -> str:
         return parse_symbol(self["symbol"])
 
-    def date_within(self, days: int, words: str) -> date:
+    def date_within(self, max_days: int, limit_in_words: str) -> date:
+        """Return the field `date`, which may be at most `max_days` after the entry's own day."""
         day = parse_date(self["date"])
-        if (day - self._entry.day).days > days:
-            message = f"the date {day} is more than {words} after the time in the entry's id"
+        if (day - self._entry.day).days > max_days:
+            message = (
+                f"the date {day} is more than {limit_in_words} after the time in the entry's id"
+            )
             raise RejectionError("future_date", message)
         return day
 
     def is_history(self) -> bool:
-        if (history := self.get("history", "0")) not in ("0", "1", "false", "true"):
+        history = self.get("history", "0")
+        if history not in ("0", "1", "false", "true"):
             raise RejectionError("bad_field", f"history is 0 or 1, not {quoted(history)}")
         return history in ("1", "true")
 
-    def returns(self) -> ReturnType | None:
-        if (returns := self.get("returns")) is not None and returns not in get_args(ReturnType):
+    def return_type(self) -> ReturnType | None:
+        returns = self.get("returns")
+        if returns is not None and returns not in get_args(ReturnType):
             message = f"returns is log, simple or difference, not {quoted(returns)}"
             raise RejectionError("bad_field", message)
         return cast("ReturnType | None", returns)
 
 
 def _check_fields(entry: Entry) -> None:
-    """Refuse it for the first field that is not text, or is one of varmon's and repeated."""
-    seen = set()
+    """Reject an entry at the first field that is not UTF-8, or that repeats one of `FIELDS`."""
+    seen_names = set()
     for raw_name, raw_value in entry.fields:
         try:
-            name, _ = raw_name.decode(), raw_value.decode()
+            name = raw_name.decode()
+            raw_value.decode()
         except UnicodeDecodeError:
-            shown = quoted(raw_name.decode(errors="backslashreplace"))
-            raise RejectionError("not_utf8", f"the field {shown} is not UTF-8") from None
-        if name in seen and name in FIELDS:
+            quoted_name = quoted(raw_name.decode(errors="backslashreplace"))
+            raise RejectionError("not_utf8", f"the field {quoted_name} is not UTF-8") from None
+        if name in seen_names and name in FIELDS:
             raise RejectionError("repeated_field", f"the field {name} is given twice")
-        seen.add(name)
+        seen_names.add(name)
 
 
-def _about_book(kind: str, book: str, fields: _Fields) -> Position | Pnl | Note | Retire:
+def _parse_book_event(kind: str, book: str, fields: _Fields) -> Position | Pnl | Note | Retire:
     if kind in ("note", "retire") and fields.get("symbol"):
         raise RejectionError("bad_field", f"a {kind} has a symbol or a book, and not both")
     if kind == "retire":
@@ -281,32 +340,33 @@ def _about_book(kind: str, book: str, fields: _Fields) -> Position | Pnl | Note 
     if kind == "note":
         return Note(book, day, parse_note(fields["text"]))
     if kind == "pnl":
-        return Pnl(
-            day,
-            checked_size(parse_number(fields["amount"], "amount"), "amount"),
-            fields.is_history(),
-        )
+        amount = checked_size(parse_number(fields["amount"], "amount"), "amount")
+        return Pnl(day, amount, fields.is_history())
     quantity = checked_size(parse_number(fields["quantity"], "quantity"), "quantity")
     return Position(fields.symbol(), day, quantity, fields.is_history())
 
 
-def _tick(fields: _Fields, entry: Entry) -> Tick:
-    symbol, time = fields.symbol(), parse_time(text := fields["time"])
+def _parse_tick(fields: _Fields, entry: Entry) -> Tick:
+    symbol = fields.symbol()
+    text = fields["time"]
+    time = parse_time(text)
     if fields.is_history():
         raise RejectionError("bad_field", "history is made of closes, and this entry is a tick")
     if time < 0:
         raise RejectionError("bad_time", f"the time {quoted(text)} is before 1970")
-    if time > min(entry.time + 86400 * DAYS_AHEAD, _LAST_TICK):
+    if time > min(entry.time + 86400 * DAYS_AHEAD, _MAX_TICK_TIME):
         message = f"the time {quoted(text)} is more than a week after the time in the entry's id"
         raise RejectionError("future_date", message)
-    return Tick(symbol, time, parse_price(fields["price"]), fields.returns())
+    return Tick(symbol, time, parse_price(fields["price"]), fields.return_type())
 
 
-def _action(kind: ActionKind, fields: _Fields) -> Action:
-    name, least, most = ("ratio", 1 / LARGEST_RATIO, LARGEST_RATIO)
+def _parse_action(kind: ActionKind, fields: _Fields) -> Action:
     if kind == "dividend":
-        name, least, most = ("amount", 0, LARGEST_PRICE)
+        name, lowest, highest = "amount", 0.0, LARGEST_PRICE
+    else:
+        name, lowest, highest = "ratio", 1 / LARGEST_RATIO, LARGEST_RATIO
     value = parse_number(fields[name], name)
-    if not least <= value <= most:
-        raise RejectionError("bad_field", f"the {name} {value:g} is not from {least:g} to {most:g}")
-    return Action(fields.date_within(_ANNOUNCED, "a year").toordinal(), kind, value)
+    if not lowest <= value <= highest:
+        message = f"the {name} {value:g} is not from {lowest:g} to {highest:g}"
+        raise RejectionError("bad_field", message)
+    return Action(fields.date_within(_ACTION_DAYS_AHEAD, "a year").toordinal(), kind, value)

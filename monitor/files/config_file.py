@@ -1,4 +1,8 @@
-"""varmon.toml. A mistake in it is refused with its line and the nearest valid name."""
+"""Reading and checking varmon.toml.
+
+A mistake in the file raises InputError, with the line and the key. For an unknown name, the message
+also suggests the nearest valid one.
+"""
 
 import re
 import tomllib
@@ -31,8 +35,11 @@ from monitor.products.terms import InstrumentConfig
 Table = TypeVar("Table", bound=Struct)
 
 
-class Values(Struct, frozen=True):
-    """The file's top level. None where it is silent."""
+class TopLevel(Struct, frozen=True):
+    """The top-level keys of the file, each of which is None or empty if the file leaves it out.
+
+    The nested tables are plain dictionaries here, and are checked separately.
+    """
 
     models: tuple[str, ...] | None = None
     levels: tuple[float, ...] | None = None
@@ -55,18 +62,27 @@ class Values(Struct, frozen=True):
 
 
 class BookTable(BookConfig, frozen=True):
-    """As the file has it."""
+    """A book's table as it is written in the file, before its positions have been read."""
 
+    # The positions are a table of quantities by symbol, or the path of a file.
     positions: dict[str, float] | str = {}  # type: ignore[assignment]
-    date_format: str | None = None  # these two are for a file of positions
+    # These two settings say how to read a file of positions.
+    date_format: str | None = None
     decimal: DecimalMark | None = None
 
 
 @dataclass(frozen=True)
 class ConfigFile:
+    """The contents of a varmon.toml. `ConfigFile()` stands for a file that sets nothing.
+
+    `read` checks the file's keys and types. The models, calendars and positions are checked only by
+    `model_settings` and `configuration`, because that needs slow imports which many commands can do
+    without.
+    """
+
     path: Path = Path("varmon.toml")
     text: str = ""
-    values: Values = field(default_factory=Values)
+    values: TopLevel = field(default_factory=TopLevel)
     instruments: dict[str, InstrumentConfig] = field(default_factory=dict)
     feeds: tuple[Feed, ...] = ()
     retention: Retention = field(default_factory=Retention)
@@ -74,90 +90,115 @@ class ConfigFile:
 
     @classmethod
     def read(cls, path: Path) -> "ConfigFile":
+        """Read the file at `path`, and return its contents with their keys and types checked."""
         file = cls(path, re.sub("\r\n?", "\n", read_text(path)))
         try:
-            values = file._table(tomllib.loads(file.text), Values)
+            values = file._convert_table(tomllib.loads(file.text), TopLevel)
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path}: {error}{_culprit(file.text, str(error))}") from None
+            hint = _describe_odd_character(file.text, str(error))
+            raise InputError(f"{path}: {error}{hint}") from None
         instruments = {}
         for symbol, table in values.instruments.items():
-            with file._blaming("instruments", symbol):
+            with file._locate_errors("instruments", symbol):
                 name = parse_symbol(symbol)
-            instruments[name] = file._table(table, InstrumentConfig, "instruments", symbol)
+            instruments[name] = file._convert_table(table, InstrumentConfig, "instruments", symbol)
         feeds: dict[str, Feed] = {}
         for count, table in enumerate(values.feeds, 1):
-            place = ("feeds",) * count  # so that its line is looked for under its own heading
-            feed = file._table(table, Feed, *place)
-            with file._blaming(*place):
+            # Every feed has the same heading. Repeating it in the key's path makes the search for
+            # an error's line skip the headings of the earlier feeds.
+            key_path = ("feeds",) * count
+            feed = file._convert_table(table, Feed, *key_path)
+            with file._locate_errors(*key_path):
                 feed.check()
                 if feeds.setdefault(feed.title, feed) is not feed:
                     raise InputError(f"two feeds are called {feed.title}; give one a name")
         for name, table in values.books.items():
-            file._table(table, BookTable, "books", name)
-        retention = file._table(values.retention, Retention, "retention")
-        intraday = file._table(values.intraday, IntradaySettings, "intraday")
+            file._convert_table(table, BookTable, "books", name)
+        retention = file._convert_table(values.retention, Retention, "retention")
+        intraday = file._convert_table(values.intraday, IntradaySettings, "intraday")
         return cls(path, file.text, values, instruments, tuple(feeds.values()), retention, intraday)
 
     def resolve(self, path: str | None) -> Path | None:
-        """A path in the file is relative to the file."""
+        """Return a path from the file, taken relative to the file's folder, or None for no path."""
         return self.path.parent / Path(path).expanduser() if path else None
 
     @property
     def sources(self) -> list[Path]:
-        """The file itself, and its books' files of positions."""
-        named = (table.get("positions") for table in self.values.books.values())
-        return [self.path, *filter(None, (self.resolve(n) for n in named if isinstance(n, str)))]
+        """The paths of the file itself, and of any files of positions that its books name."""
+        paths = [self.path]
+        for table in self.values.books.values():
+            positions = table.get("positions")
+            path = self.resolve(positions) if isinstance(positions, str) else None
+            if path:
+                paths.append(path)
+        return paths
 
     def model_settings(self) -> ModelSettings:
-        """Checking models imports them, so commands that run none do not ask."""
-        given = {}
+        """Return the file's model settings, with the default for each one that it leaves out.
+
+        Each setting is checked on its own. That imports the models, so a command that runs no
+        model should not call this.
+        """
+        stated = {}
         for key in ModelSettings.__struct_fields__:
-            if (value := getattr(self.values, key)) is not None:
-                given[key] = value
-                with self._blaming(key):
-                    ModelSettings(**{key: value}).check_each()
-        return ModelSettings(**given)
+            value = getattr(self.values, key)
+            if value is not None:
+                stated[key] = value
+                with self._locate_errors(key):
+                    ModelSettings(**{key: value}).check_separately()
+        return ModelSettings(**stated)
 
     def configuration(self, settings: ModelSettings) -> Configuration:
-        """Checking a calendar imports it, too."""
+        """Return the desk's configuration, made of `settings` and the rest of the file.
+
+        This reads the books' files of positions. It also checks every calendar, which imports
+        exchange-calendars if an exchange is named.
+        """
         from monitor.market.calendars import calendar_named
 
-        names = {
-            ("instruments", s, "calendar"): each.calendar for s, each in self.instruments.items()
-        }
+        calendars: dict[tuple[str, ...], str | None] = {}
+        for symbol, instrument in self.instruments.items():
+            calendars["instruments", symbol, "calendar"] = instrument.calendar
         for book, table in self.values.books.items():
-            names["books", book, "calendar"] = table.get("calendar")
-        for place, name in (*names.items(), (("calendar",), self.values.calendar)):
-            with self._blaming(*place):
-                if name not in (None, "none"):
+            calendars["books", book, "calendar"] = table.get("calendar")
+        calendars[("calendar",)] = self.values.calendar
+        for key_path, name in calendars.items():
+            with self._locate_errors(*key_path):
+                if name is not None and name != "none":
+                    # `calendar_named` accepts an empty name, so a space is passed to be refused.
                     calendar_named(name or " ")
-        books = dict(map(self._book, self.values.books))
+        books = dict(map(self._read_book, self.values.books))
         return Configuration(settings, self.instruments, self.values.calendar, self.intraday, books)
 
-    def _book(self, name: str) -> tuple[str, BookConfig]:
+    def _read_book(self, name: str) -> tuple[str, BookConfig]:
+        """Return a book's checked name and settings, after reading any file of its positions."""
         from monitor.files.positions import read_positions
 
         table = msgspec.convert(self.values.books[name], BookTable)
-        with self._blaming("books", name, "positions"):
-            if not isinstance(given := table.positions, str):
-                positions = undated_positions(given)
-            elif path := self.resolve(given):
+        with self._locate_errors("books", name, "positions"):
+            if not isinstance(table.positions, str):
+                positions = undated_positions(table.positions)
+            elif path := self.resolve(table.positions):
                 hints = Hints(date_format=table.date_format, decimal=table.decimal)
                 positions = read_positions(path, hints)
             else:
                 raise InputError("name a file, or give a table of quantities")
-        book = BookConfig(*(getattr(table, key) for key in BookConfig.__struct_fields__))
-        with self._blaming("books", name):
+        book = BookConfig(**{key: getattr(table, key) for key in BookConfig.__struct_fields__})
+        with self._locate_errors("books", name):
             if len(self.values.books) > MAX_BOOKS:
                 raise InputError(f"a desk is limited to {MAX_BOOKS:,} books")
             book = msgspec.structs.replace(book, positions=positions)
             check_book(book)
             return parse_symbol(name), book
 
-    def _table(self, table: dict[str, Any], kind: type[Table], *place: str) -> Table:
-        types = {each.name: each.type for each in msgspec.structs.fields(kind)}
+    def _convert_table(self, table: dict[str, Any], struct: type[Table], *key_path: str) -> Table:
+        """Return the table at `key_path` as a struct.
+
+        The keys are checked one at a time, so that an error can give the line of the key at fault.
+        """
+        types = {info.name: info.type for info in msgspec.structs.fields(struct)}
         for key, value in table.items():
-            with self._blaming(*place, key):
+            with self._locate_errors(*key_path, key):
                 if key not in types:
                     raise InputError(unknown("key", key, types))
                 if key == "returns":
@@ -165,40 +206,61 @@ class ConfigFile:
                 try:
                     msgspec.convert(value, types[key])
                 except msgspec.ValidationError as error:
-                    said = str(error).replace("`", "").replace(" | null", "").partition(" - at")[0]
-                    raise InputError(said.replace("object", "table").lower()) from None
-        return msgspec.convert(table, kind)
+                    raise InputError(_reword_for_toml(str(error))) from None
+        return msgspec.convert(table, struct)
 
     @contextmanager
-    def _blaming(self, *place: str) -> Iterator[None]:
+    def _locate_errors(self, *key_path: str) -> Iterator[None]:
+        """Put the file's path, the line and the key before any InputError that the block raises."""
         try:
             yield
         except InputError as error:
-            key = ".".join(name for name, _ in groupby(place))
-            raise InputError(f"{self.path}{self._line(place)}, {key}: {error}") from None
+            # `groupby` drops the repeats of "feeds" that `read` puts in the path.
+            key = ".".join(name for name, _ in groupby(key_path))
+            raise InputError(
+                f"{self.path}{self._describe_line(key_path)}, {key}: {error}"
+            ) from None
 
-    def _line(self, place: tuple[str, ...]) -> str:
-        """tomllib keeps no positions, so each part of the key is looked for after the last."""
-        at = 0
-        for part in place:
-            key = rf"""(?:^|(?<=[\s\[{{.,]))["']?{re.escape(part)}["']?(?=\s*[=.\]])"""
-            spans = (match.span() for match in re.compile(key, re.M).finditer(self.text, at))
-            uncommented = (end for start, end in spans if "#" not in self._lead(start))
-            if not (at := next(uncommented, 0)):
+    def _describe_line(self, key_path: tuple[str, ...]) -> str:
+        """Return words such as " line 12" for a key, or an empty string if it cannot be found.
+
+        tomllib does not record where keys are. So the text is searched for each part of the path in
+        turn, starting from where the previous part was found, and ignoring comments.
+        """
+        offset = 0
+        for part in key_path:
+            pattern = rf"""(?:^|(?<=[\s\[{{.,]))["']?{re.escape(part)}["']?(?=\s*[=.\]])"""
+            matches = re.compile(pattern, re.M).finditer(self.text, offset)
+            ends = (match.end() for match in matches if not self._is_in_comment(match.start()))
+            offset = next(ends, 0)
+            if not offset:
                 return ""
-        return f" line {self.text.count(chr(10), 0, at) + 1}"
+        line_number = self.text.count("\n", 0, offset) + 1
+        return f" line {line_number}"
 
-    def _lead(self, at: int) -> str:
-        return self.text[self.text.rfind("\n", 0, at) + 1 : at]
+    def _is_in_comment(self, offset: int) -> bool:
+        line_start = self.text.rfind("\n", 0, offset) + 1
+        return "#" in self.text[line_start:offset]
 
 
-def _culprit(text: str, message: str) -> str:
-    """The character that TOML stopped at, if it is one that pasting from a page brings along."""
-    if not (place := re.search(r"line (\d+), column (\d+)", message)):
+def _reword_for_toml(message: str) -> str:
+    """Return one of msgspec's messages in TOML's terms, which have tables and no null."""
+    message = message.replace("`", "").replace(" | null", "").partition(" - at")[0]
+    return message.replace("object", "table").lower()
+
+
+def _describe_odd_character(text: str, message: str) -> str:
+    """Return a hint if the TOML error in `message` is at a backtick or a non-ASCII character.
+
+    Such characters, like curly quotes, come along when text is pasted from a web page. The hint is
+    an empty string for any other error.
+    """
+    location = re.search(r"line (\d+), column (\d+)", message)
+    if not location:
         return ""
-    line, column = map(int, place.groups())
-    found = text.split("\n")[line - 1][column - 1 : column]
-    if found.isascii() and found != "`":
+    line, column = map(int, location.groups())
+    character = text.split("\n")[line - 1][column - 1 : column]
+    if character.isascii() and character != "`":
         return ""
-    name = unicodedata.name(found, "character").lower()
-    return f"; remove or retype the {name} (U+{ord(found):04X}) there"
+    name = unicodedata.name(character, "character").lower()
+    return f"; remove or retype the {name} (U+{ord(character):04X}) there"

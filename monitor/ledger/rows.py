@@ -1,4 +1,4 @@
-"""An instrument's ledger: for each return, what every model had forecast for it."""
+"""The ledger of an instrument or a book: each day's P&L, and what every model had forecast."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,32 +15,46 @@ from monitor.scoring import capital
 from monitor.scoring.exceptions import exceptions, rolling_count
 from monitor.scoring.sample import BacktestSample
 
-VAR, ES, SIGMA, PIT = FIGURES = range(4)  # the last axis of a ledger's cells
-Cells = list[list[float]]  # one day's, by track and figure
+# These are the indices of the four figures on the last axis of a ledger's cells.
+VAR, ES, SIGMA, PIT = FIGURES = range(4)
+Cells = list[list[float]]  # One day's cells are a list of the four figures for each forecast key.
 
 
 class Flag(IntFlag):
-    """Marks on a whole day. The values are stored."""
+    """The marks that a whole day can have in a ledger. Their numbers are stored."""
 
-    CORRECTED = 1
-    SUSPECT = 2
-    STALE = 4
-    GAP = 8
-    CARRIED = 16
-    INCOMPLETE = 32
+    CORRECTED = 1  # The day's P&L was changed after it was first scored.
+    SUSPECT = 2  # A price leapt so far that it may be an error or an unreported split.
+    STALE = 4  # The price had stopped moving.
+    GAP = 8  # The return spans a session whose close is missing.
+    CARRIED = 16  # A book used an earlier price in place of a close that had not come.
+    INCOMPLETE = 32  # A book's VaR left out or understated a position.
 
 
 def day_flags(screen: ScreeningState, is_gap: bool) -> int:
-    return Flag.SUSPECT * bool(screen.leap) + Flag.STALE * screen.is_stale + Flag.GAP * is_gap
+    """Return the flags of one of an instrument's returns, given the screening state after it."""
+    flags = 0
+    if screen.leap:
+        flags += Flag.SUSPECT
+    if screen.is_stale:
+        flags += Flag.STALE
+    if is_gap:
+        flags += Flag.GAP
+    return flags
 
 
 def flags_of(screens: Sequence[ScreeningState], gaps: Mask) -> NDArray[np.uint8]:
-    return np.array([day_flags(*day) for day in zip(screens, gaps.tolist(), strict=True)], "u1")
+    """Return the flags of each of an instrument's returns, as an array of shape (returns,)."""
+    pairs = zip(screens, gaps.tolist(), strict=True)
+    return np.array([day_flags(screen, is_gap) for screen, is_gap in pairs], np.uint8)
 
 
 @dataclass(frozen=True, slots=True)
 class ScoredDays:
-    """The scored days of one model at one level."""
+    """The days of a ledger on which one model had a forecast at one level.
+
+    Every array has the shape (days,). P&L, VaR, ES and sigma are in the ledger's units.
+    """
 
     days: Days
     pnl: Array
@@ -48,33 +62,48 @@ class ScoredDays:
     es: Array
     sigma: Array
     pit: Array
-    issued: Mask
+    issued: Mask  # This is true for a forecast that was issued, and false for a backfilled one.
     flags: NDArray[np.uint8]
-    stressed: Array | None  # a book's stressed VaR
-    actual: Array | None  # the actual P&L of a book that expects it; NaN where it has not come
-    lacks_actual: Mask  # where it is overdue
+    stressed: Array | None  # This is a book's stressed VaR, which is NaN on a day that has none.
+    # This is the actual P&L of a book that expects it, which is NaN on a day that has none.
+    actual: Array | None
+    lacks_actual: Mask  # This is true where the actual P&L is overdue.
 
     @property
     def exceptions(self) -> Mask:
+        """Whether each day's loss exceeded its VaR. For a book, this is by hypothetical P&L."""
         return exceptions(self.pnl, self.var)
 
     @property
     def actual_exceptions(self) -> Mask | None:
-        return (
-            None if self.actual is None else exceptions(self.actual, self.var) | self.lacks_actual
-        )
+        """Whether each day's actual loss exceeded its VaR, or its actual P&L is overdue.
+
+        The value is None unless the ledger is that of a book which expects actual P&L.
+        """
+        if self.actual is None:
+            return None
+        return exceptions(self.actual, self.var) | self.lacks_actual
 
     @property
     def counts(self) -> Days:
-        """Those that set the zone: in 250 days, of the P&L that has more exceptions."""
-        counts, marks = rolling_count(self.exceptions), self.actual_exceptions
-        return counts if marks is None else np.maximum(counts, rolling_count(marks))
+        """The number of exceptions in the 250 scored days up to each day, which sets its zone.
+
+        A book with actual P&L has two such numbers, hypothetical and actual, and the higher counts.
+        """
+        counts = rolling_count(self.exceptions)
+        actual_exceptions = self.actual_exceptions
+        if actual_exceptions is None:
+            return counts
+        return np.maximum(counts, rolling_count(actual_exceptions))
 
     @property
     def charges(self) -> Array:
-        """Each day's capital. A book's adds that for stressed VaR, and is NaN without it."""
-        terms = (self.var, *([] if self.stressed is None else [self.stressed]))
-        return np.asarray(sum(capital.charges(each, self.counts) for each in terms))
+        """Each day's capital charge, which has a meaning only for a 99% VaR.
+
+        A book's charge includes that for its stressed VaR, and is NaN on a day that has none.
+        """
+        var_series = [self.var] if self.stressed is None else [self.var, self.stressed]
+        return np.asarray(sum(capital.charges(var, self.counts) for var in var_series))
 
     def losses(self) -> dict[int, ExceptionalLoss]:
         """Return each loss beyond VaR, by day. Of hypothetical and actual P&L, the worse counts."""
@@ -87,22 +116,32 @@ class ScoredDays:
         }
 
     def sample(self, level: float) -> BacktestSample:
+        """Return the P&L and the forecasts in the form that the backtest's statistics take."""
         return BacktestSample(level, self.pnl, self.var, self.es, self.sigma, self.pit)
 
 
 @dataclass(frozen=True, slots=True)
 class Ledger:
-    """A row per return. Exceptions and zones are not kept: they follow from `pnl` and the VaR."""
+    """A table with one row for each return, which holds its P&L and the forecasts made for it.
+
+    `days`, `pnl` and `flags` have the shape (days,), and the days are date ordinals in order. An
+    instrument's figures are in the units of its return type, and a book's are in its currency.
+    Exceptions and zones are not stored, because they follow from the P&L and the VaR.
+    """
 
     days: Days
     pnl: Array
     flags: NDArray[np.uint8]
     forecast_keys: ForecastKeys
-    cells: Array  # by day, track and figure; NaN where there was no forecast
-    issued: Mask  # by day and track; the other forecasts are backfilled, and may be computed again
-    notes: Mapping[int, str] = field(default_factory=dict)  # by day
-    stressed: Array | None = None  # only a book has it
-    actual: Mapping[int, float] | None = None  # by day, for a book that expects it
+    # The shape is (days, forecast keys, 4), and the four figures are VaR, ES, sigma and PIT. They
+    # are NaN where there was no forecast.
+    cells: Array
+    # The shape is (days, forecast keys). A forecast that was not issued is backfilled, and may be
+    # computed again.
+    issued: Mask
+    notes: Mapping[int, str] = field(default_factory=dict)  # Users' notes are keyed by day.
+    stressed: Array | None = None  # Only a book has stressed VaR, with one value for each day.
+    actual: Mapping[int, float] | None = None  # A book that expects actual P&L has it by day.
 
     @classmethod
     def of(
@@ -114,13 +153,20 @@ class Ledger:
         issued: bool,
         flags: NDArray[np.uint8] | None = None,
     ) -> "Ledger":
-        published = ~np.isnan(cells[..., VAR]) & issued
+        """Return a ledger whose forecasts are all issued, or else all backfilled.
+
+        A cell that has no forecast never counts as issued. By default, no day has a flag.
+        """
+        is_issued = ~np.isnan(cells[..., VAR]) & issued
         flags = np.zeros(len(days), np.uint8) if flags is None else flags
-        return cls(days, pnl, flags, forecast_keys, cells, published)
+        return cls(days, pnl, flags, forecast_keys, cells, is_issued)
 
     @classmethod
     def joined(cls, parts: Sequence["Ledger"]) -> "Ledger":
-        """Consecutive parts as one, with every track that any of them has."""
+        """Return consecutive ledgers as one, with every forecast key that any of them has.
+
+        The result has no notes and no actual P&L. With no parts, it is an empty ledger.
+        """
         if not parts:
             return cls.of(np.empty(0, np.int64), np.empty(0), (), blank_cells(0, 0), issued=False)
         forecast_keys = union(part.forecast_keys for part in parts)
@@ -140,52 +186,84 @@ class Ledger:
         return len(self.days)
 
     def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Ledger":
-        """Some of the rows."""
-        days, pnl, flags = self.days[rows], self.pnl[rows], self.flags[rows]
-        figures = self.forecast_keys, self.cells[rows], self.issued[rows]
-        stressed = None if self.stressed is None else self.stressed[rows]
-        return Ledger(days, pnl, flags, *figures, self.notes, stressed, self.actual)
+        """Return a ledger of the selected rows, which keeps all of the notes and actual P&L."""
+        return Ledger(
+            days=self.days[rows],
+            pnl=self.pnl[rows],
+            flags=self.flags[rows],
+            forecast_keys=self.forecast_keys,
+            cells=self.cells[rows],
+            issued=self.issued[rows],
+            notes=self.notes,
+            stressed=None if self.stressed is None else self.stressed[rows],
+            actual=self.actual,
+        )
 
     def until(self, last_day: int) -> "Ledger":
+        """Return the rows up to and including `last_day`."""
         return self[: np.searchsorted(self.days, last_day + 1)]
 
     def pnl_on(self, day: date) -> float | None:
-        found = self.pnl[self.days == day.toordinal()]
-        return found.item() if len(found) else None
+        """Return the P&L of `day`, or None if the ledger has no row for it."""
+        pnl = self.pnl[self.days == day.toordinal()]
+        return pnl.item() if len(pnl) else None
 
     def led_by(self, forecast_keys: ForecastKeys) -> "Ledger":
-        """With these tracks first, whether or not it has rows of them."""
+        """Return the same rows with `forecast_keys` first, and the ledger's other keys after them.
+
+        A key that the ledger does not have gets cells of NaN.
+        """
         return self.widened(union((forecast_keys, self.forecast_keys)))
 
     def widened(self, forecast_keys: ForecastKeys) -> "Ledger":
-        """The same rows under `forecast_keys`, which include this ledger's own."""
+        """Return the same rows under `forecast_keys`, which must include all the ledger's keys.
+
+        A key that the ledger does not have gets cells of NaN.
+        """
         if forecast_keys == self.forecast_keys:
             return self
         cells = blank_cells(len(self), len(forecast_keys))
         issued = np.zeros(cells.shape[:2], np.bool_)
-        places = [forecast_keys.index(track) for track in self.forecast_keys]
-        cells[:, places], issued[:, places] = self.cells, self.issued
+        columns = [forecast_keys.index(key) for key in self.forecast_keys]
+        cells[:, columns] = self.cells
+        issued[:, columns] = self.issued
         return replace(self, forecast_keys=forecast_keys, cells=cells, issued=issued)
 
     def scored_days(self, model: str, level: float) -> ScoredDays:
-        place = self.forecast_keys.index((model, level))
-        scored = ~np.isnan(self.cells[:, place, VAR])
-        var, es, sigma, pit = self.cells[scored, place].T
-        days, issued, flags = self.days[scored], self.issued[scored, place], self.flags[scored]
-        stressed = None if self.stressed is None else self.stressed[scored]
-        actual, lacks = None, np.zeros(len(days), np.bool_)
+        """Return the days on which `model` had a forecast at `level`, with their figures."""
+        column = self.forecast_keys.index((model, level))
+        is_scored = ~np.isnan(self.cells[:, column, VAR])
+        var, es, sigma, pit = self.cells[is_scored, column].T
+        days = self.days[is_scored]
+        issued = self.issued[is_scored, column]
+        actual = None
+        lacks_actual = np.zeros(len(days), np.bool_)
         if self.actual is not None:
             actual = np.array([self.actual.get(day, np.nan) for day in days.tolist()])
-            # It is expected from the first that is sent or the first live close, by the next close.
+            # Actual P&L is expected for a day whose forecast was issued, and for every day after
+            # the first that has an actual P&L. It is overdue once the ledger has a later day.
             is_expected = issued | (days > min(self.actual, default=np.inf))
-            lacks = np.isnan(actual) & is_expected & (days < self.days.max(initial=0))
-        figures = self.pnl[scored], var, es, sigma, pit
-        return ScoredDays(days, *figures, issued, flags, stressed, actual, lacks)
+            lacks_actual = np.isnan(actual) & is_expected & (days < self.days.max(initial=0))
+        return ScoredDays(
+            days=days,
+            pnl=self.pnl[is_scored],
+            var=var,
+            es=es,
+            sigma=sigma,
+            pit=pit,
+            issued=issued,
+            flags=self.flags[is_scored],
+            stressed=None if self.stressed is None else self.stressed[is_scored],
+            actual=actual,
+            lacks_actual=lacks_actual,
+        )
 
 
 def blank_cells(*shape: int) -> Array:
+    """Return cells with no forecasts: an array of NaN, of shape `(*shape, 4)`."""
     return np.full((*shape, len(FIGURES)), np.nan)
 
 
 def union(groups: Iterable[ForecastKeys]) -> ForecastKeys:
-    return tuple(dict.fromkeys(track for forecast_keys in groups for track in forecast_keys))
+    """Return every forecast key in the groups once, in the order of its first appearance."""
+    return tuple(dict.fromkeys(key for forecast_keys in groups for key in forecast_keys))

@@ -1,4 +1,8 @@
-"""Splits, changes of units and dividends. Closes are stored as sent, and these bridge them."""
+"""Corporate actions: splits, rescales (changes of units) and dividends.
+
+Closes are stored as they were sent, and are never adjusted. An action is applied to the one return
+that spans it, so that the jump in the price is not taken for a gain or a loss.
+"""
 
 from collections.abc import Iterable
 from typing import Literal
@@ -9,31 +13,48 @@ ActionKind = Literal["split", "rescale", "dividend"]
 
 
 class Action(Struct, frozen=True, array_like=True):
-    day: int  # the first at the new price, as an ordinal
+    """One split, rescale or dividend of a symbol. It is stored by position."""
+
+    day: int  # This is the first day on which the new price is quoted, as a date ordinal.
     kind: ActionKind
-    value: float  # the ratio, or the dividend's amount
+    # For a split or a rescale, this is the ratio: a new price times the ratio is comparable with an
+    # old price. For a dividend, it is the amount for each share.
+    value: float
 
     @property
-    def is_idle(self) -> bool:
+    def has_no_effect(self) -> bool:
+        """Whether the action has a ratio of 1 or a dividend of 0, and so changes nothing."""
         return self.value == (0 if self.kind == "dividend" else 1)
 
 
-Actions = tuple[Action, ...]  # by day, with a day's dividend last: it is paid on the new shares
+# A symbol's actions are in order of day. A day's dividend comes after that day's other actions,
+# because it is paid on the new shares.
+Actions = tuple[Action, ...]
 
 
 def matching_action(actions: Actions, new: Action) -> Action | None:
-    return next((each for each in actions if (each.day, each.kind) == (new.day, new.kind)), None)
+    """Return the action that has the same day and kind as `new`, or None if there is none."""
+    return next((old for old in actions if (old.day, old.kind) == (new.day, new.kind)), None)
 
 
 def with_action(actions: Actions, new: Action) -> Actions:
-    """It replaces any of its kind on its day. A ratio of 1, or an amount of 0, takes one back."""
+    """Return `actions` with `new` added, in place of any action of the same kind on the same day.
+
+    An action that has no effect is not kept. So a ratio of 1, or a dividend of 0, takes an earlier
+    action back.
+    """
     old = matching_action(actions, new)
-    kept = (each for each in (*actions, new) if each is not old and not each.is_idle)
-    return tuple(sorted(kept, key=lambda each: (each.day, each.kind == "dividend", each.kind)))
+    kept = (action for action in (*actions, new) if action is not old and not action.has_no_effect)
+    return tuple(
+        sorted(kept, key=lambda action: (action.day, action.kind == "dividend", action.kind))
+    )
 
 
 def shares_and_cash(actions: Iterable[Action]) -> tuple[float, float]:
-    """The shares and the cash that one share becomes.
+    """Return the number of shares, and the cash, that one share becomes through these actions.
+
+    A rescale counts like a split. Raise OverflowError if the ratios multiply to more than 1e24 or
+    to less than 1e-24.
 
     >>> shares_and_cash([Action(1, "split", 2), Action(1, "dividend", 0.25)])
     (2.0, 0.5)

@@ -1,4 +1,7 @@
-"""When a market trades. Days are ordinals, and times are Unix seconds."""
+"""Trading calendars: the days on which a market has a session, and the hours of each session.
+
+Days are date ordinals, and times are Unix seconds.
+"""
 
 import logging
 import re
@@ -19,10 +22,13 @@ log = logging.getLogger(__name__)
 FRIDAY, SATURDAY, SUNDAY = 4, 5, 6  # These are places in the week, as `weekday` gives them.
 
 _EPOCH = date(1970, 1, 1).toordinal()
+# This matches a calendar that is named by its closing time, such as "17:00 America/New_York".
 _CLOSE_TIME = re.compile(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d) +(\S+)")
 
 
 class SessionHours(NamedTuple):
+    """The day of one trading session, and the times at which it opens and closes."""
+
     day: int
     opens: float
     closes: float
@@ -30,14 +36,17 @@ class SessionHours(NamedTuple):
 
 @dataclass(frozen=True)
 class Calendar:
-    """Regular hours, on weekdays or on every day. They are counted from the date's midnight."""
+    """A calendar that has the same hours on each of its days of the week, and no holidays."""
 
     zone: ZoneInfo
+    # These are local times, counted from the midnight at which the session's date begins. The
+    # opening time is negative for a session that opens on the day before.
     opens: timedelta
     closes: timedelta
-    weekdays: str = "1111100"
+    weekdays: str = "1111100"  # A "1" marks each day that has a session, from Monday to Sunday.
 
     def span(self, day: int) -> SessionHours | None:
+        """Return the hours of the session on `day`, or None if the market is closed that day."""
         midnight = datetime.fromordinal(day).replace(tzinfo=self.zone)
         if self.weekdays[midnight.weekday()] == "0":
             return None
@@ -45,10 +54,12 @@ class Calendar:
             day, (midnight + self.opens).timestamp(), (midnight + self.closes).timestamp()
         )
 
-    def knows(self, day: int) -> bool:
+    def covers(self, day: int) -> bool:
+        """Return whether the calendar really knows that day, and is not assuming regular hours."""
         return True
 
     def has_session(self, day: int) -> bool:
+        """Return whether `day` has a session. No day before the calendar's first day has one."""
         return self._has_begun(day) and bool(self.span(day))
 
     def are_sessions(self, days: Days) -> Mask:
@@ -57,22 +68,35 @@ class Calendar:
         return is_open[weekday(days)]
 
     def span_at(self, moment: float) -> SessionHours | None:
-        """A moment at which one session ends and another starts is in the one that it ends."""
+        """Return the hours of the session that contains `moment`, or None if no session does.
+
+        A moment at which one session ends and the next begins belongs to the session that ends.
+        """
         day = _EPOCH + int(moment // 86400)
-        spans = filter(None, map(self.span, (day - 1, day, day + 1)))
-        return next((each for each in spans if each.opens <= moment <= each.closes), None)
+        # A session's local date can differ from the UTC date by one day either way.
+        nearby = filter(None, map(self.span, (day - 1, day, day + 1)))
+        return next((hours for hours in nearby if hours.opens <= moment <= hours.closes), None)
 
     def span_after(self, day: int) -> SessionHours:
+        """Return the hours of the first session after `day`."""
         return next(filter(None, map(self.span, count(day + 1))))
 
     def gaps(self, days: Days) -> Mask:
-        """For each return between these closes, whether it spans a session that has none."""
-        found = np.diff(days) > 1
-        for place in np.flatnonzero(found).tolist():
-            found[place] = self.is_gap(*days[place : place + 2].tolist())
-        return found
+        """Return, for each return between closes on `days`, whether it skips a session.
+
+        The result is one shorter than `days`.
+        """
+        is_gap = np.diff(days) > 1
+        for index in np.flatnonzero(is_gap).tolist():
+            is_gap[index] = self.is_gap(days.item(index), days.item(index + 1))
+        return is_gap
 
     def is_gap(self, before: int, after: int) -> bool:
+        """Return whether a session lies strictly between the days `before` and `after`.
+
+        The answer is no if `before` is earlier than the calendar's first day, because the holidays
+        of that time are not known.
+        """
         return (
             after - before > 1 and self._has_begun(before) and self.span_after(before).day < after
         )
@@ -82,52 +106,64 @@ class Calendar:
 
 
 @dataclass(frozen=True)
-class Exchange(Calendar):
-    """With holidays and early closes. Beyond the years that are known, it has regular hours."""
+class ExchangeCalendar(Calendar):
+    """An exchange's calendar, with its holidays and early closes, from exchange-calendars.
 
-    kind: Any = None  # its class in exchange-calendars
+    Outside the years that the package covers, the calendar has regular hours and no holidays.
+    """
+
+    source_class: Any = None  # This is the exchange's class in the package exchange-calendars.
 
     def span(self, day: int) -> SessionHours | None:
-        if not self.knows(day):
+        if not self.covers(day):
             return super().span(day)
-        return self._decade(date.fromordinal(day).year // 10).get(day)
+        return self._sessions_of_decade(date.fromordinal(day).year // 10).get(day)
 
     def are_sessions(self, days: Days) -> Mask:
         is_session = super().are_sessions(days)
-        is_known = (days >= self._known[0]) & (days <= self._known[1])
-        if is_known.any():
-            known_days = days[is_known]
-            first, last = (date.fromordinal(day) for day in (known_days.min(), known_days.max()))
+        is_covered = (days >= self._first_day) & (days <= self._last_day)
+        if is_covered.any():
+            covered_days = days[is_covered]
+            first = date.fromordinal(covered_days.min())
+            last = date.fromordinal(covered_days.max())
             decades = range(first.year // 10, last.year // 10 + 1)
-            sessions = np.fromiter(chain.from_iterable(map(self._decade, decades)), np.int64)
-            is_session[is_known] = np.isin(known_days, sessions)
+            sessions = np.fromiter(
+                chain.from_iterable(map(self._sessions_of_decade, decades)), np.int64
+            )
+            is_session[is_covered] = np.isin(covered_days, sessions)
         return is_session
 
-    def knows(self, day: int) -> bool:
-        if day > self._known[1]:
-            _warn_of_end(self.kind.name, date.fromordinal(self._known[1]))
-        return self._known[0] <= day <= self._known[1]
+    def covers(self, day: int) -> bool:
+        if day > self._last_day:
+            _warn_of_end(self.source_class.name, date.fromordinal(self._last_day))
+        return self._first_day <= day <= self._last_day
 
     def _has_begun(self, day: int) -> bool:
-        return day >= self._known[0]
+        return day >= self._first_day
 
     @cached_property
-    def _known(self) -> tuple[int, int]:
-        """pandas applies no rule of holidays before 1970."""
-        first, last = self.kind.bound_min() or date.min, self.kind.bound_max() or date(2199, 12, 31)
-        return max(first.toordinal(), _EPOCH), last.toordinal()
+    def _first_day(self) -> int:
+        """The first day that is covered. It is never before 1970, when pandas' holidays begin."""
+        first: date = self.source_class.bound_min() or date.min
+        return max(first.toordinal(), _EPOCH)
+
+    @cached_property
+    def _last_day(self) -> int:
+        last: date = self.source_class.bound_max() or date(2199, 12, 31)
+        return last.toordinal()
 
     @cache  # noqa: B019
-    def _decade(self, number: int) -> dict[int, SessionHours]:
-        """Its dates are given, since by default a calendar ends a year from today."""
-        first = max(date(10 * number, 1, 1).toordinal(), self._known[0])
-        last = min(date(10 * number + 9, 12, 31).toordinal(), self._known[1])
-        schedule = self.kind(str(date.fromordinal(first)), str(date.fromordinal(last))).schedule
-        spans = (
+    def _sessions_of_decade(self, decade: int) -> dict[int, SessionHours]:
+        """Return the sessions of the ten years from the year `10 * decade` on, by day."""
+        first = max(date(10 * decade, 1, 1).toordinal(), self._first_day)
+        last = min(date(10 * decade + 9, 12, 31).toordinal(), self._last_day)
+        # The dates are stated, because by default the package ends a calendar a year from today.
+        source = self.source_class(str(date.fromordinal(first)), str(date.fromordinal(last)))
+        sessions = (
             SessionHours(day.toordinal(), opens.timestamp(), closes.timestamp())
-            for day, opens, closes in schedule[["open", "close"]].itertuples()
+            for day, opens, closes in source.schedule[["open", "close"]].itertuples()
         )
-        return {each.day: each for each in spans}
+        return {hours.day: hours for hours in sessions}
 
 
 _DAY = timedelta(1)
@@ -136,28 +172,42 @@ _EVERY_DAY = Calendar(ZoneInfo("UTC"), timedelta(), _DAY, "1111111")
 
 @cache
 def calendar_named(name: str) -> Calendar:
-    """No name gives days that end at midnight UTC, of which none may be expected."""
+    """Return the calendar with that name, or raise InputError if there is none.
+
+    A name is an exchange's code such as "XNYS", a closing time on weekdays such as
+    "17:00 America/New_York", or "24/7". An empty name stands for no calendar. Like "24/7" it gives
+    days that end at midnight UTC, but a caller must not expect a close on any of them.
+    """
     if name in ("", "24/7"):
         return _EVERY_DAY
-    if found := _CLOSE_TIME.fullmatch(name):
-        closes = timedelta(hours=int(found[1]), minutes=int(found[2])) or _DAY
-        return Calendar(zone_named(found[3]), closes - _DAY, closes)
+    match = _CLOSE_TIME.fullmatch(name)
+    if match:
+        hours, minutes, zone = match.groups()
+        # A close at 00:00 means the midnight at the end of the day, as 24:00 does.
+        closes = timedelta(hours=int(hours), minutes=int(minutes)) or _DAY
+        return Calendar(zone_named(zone), closes - _DAY, closes)
 
     import exchange_calendars
 
-    if name not in (names := exchange_calendars.get_calendar_names()):
+    names = exchange_calendars.get_calendar_names()
+    if name not in names:
         forms = 'An exchange\'s code, "24/7" or a close such as "17:00 America/New_York" is needed'
         raise InputError(f"{unknown('calendar', name, names)} {forms}")
+    # One month of the exchange's calendar is enough to show its regular hours and days of the week.
     sample = exchange_calendars.get_calendar(name, "2026-01-05", "2026-02-05")
-    opens, closes = (
-        timedelta(offset) + (datetime.combine(date.min, at) - datetime.combine(date.min, time()))
-        for offset, (_, at) in (
-            (sample.open_offset, sample.open_times[-1]),
-            (sample.close_offset, sample.close_times[-1]),
-        )
+    _, latest_open_time = sample.open_times[-1]
+    _, latest_close_time = sample.close_times[-1]
+    return ExchangeCalendar(
+        zone=ZoneInfo(str(sample.tz)),
+        opens=timedelta(days=sample.open_offset) + _since_midnight(latest_open_time),
+        closes=timedelta(days=sample.close_offset) + _since_midnight(latest_close_time),
+        weekdays="".join("1" if day in sample.sessions.day_of_week else "0" for day in range(7)),
+        source_class=type(sample),
     )
-    week = "".join(str(int(day in sample.sessions.day_of_week)) for day in range(7))
-    return Exchange(ZoneInfo(str(sample.tz)), opens, closes, week, type(sample))
+
+
+def _since_midnight(time_of_day: time) -> timedelta:
+    return datetime.combine(date.min, time_of_day) - datetime.combine(date.min, time())
 
 
 def weekday(days: Days) -> Days:
@@ -166,21 +216,32 @@ def weekday(days: Days) -> Days:
 
 
 def zone_named(name: str) -> ZoneInfo:
-    if name not in (names := available_timezones()):
+    """Return the time zone with a name such as "Europe/London", or raise InputError."""
+    names = available_timezones()
+    if name not in names:
         raise InputError(unknown("time zone", name, names))
     return ZoneInfo(name)
 
 
 def is_gap(name: str, before: int, after: int) -> bool:
+    """Return whether the named calendar has a session strictly between two days.
+
+    An empty name stands for no calendar, which never has a gap.
+    """
     return bool(name) and calendar_named(name).is_gap(before, after)
 
 
 def gaps(name: str, days: Days) -> Mask:
+    """Return, for each return between closes on `days`, whether it skips a session.
+
+    The result is one shorter than `days`. It is all false if the calendar's `name` is empty.
+    """
     return calendar_named(name).gaps(days) if name else np.zeros(len(days[1:]), np.bool_)
 
 
 @cache
 def _warn_of_end(name: str, last: date) -> None:
+    """Log that a calendar has run out. The cache makes this happen only once for each calendar."""
     log.warning(
         "the calendar %s ends on %s, and after that every weekday is taken for a session; "
         "upgrade exchange-calendars",

@@ -15,19 +15,29 @@ from monitor.market.returns import Move, ReturnType, day_return, move_across
 from monitor.market.screening import ScreeningState, SuspectClose
 
 
-class Screened(NamedTuple):
-    screens: list[ScreeningState]  # after each return
+class ScreeningResult(NamedTuple):
+    """The outcome of screening a whole series of closes."""
+
+    states: list[ScreeningState]  # There is one state for each return, as it is after that return.
     suspects: list[SuspectClose]
 
 
 @dataclass(frozen=True, slots=True)
 class Closes:
+    """A symbol's closing prices as they were sent, with its corporate actions.
+
+    `days` and `prices` both have the shape (closes,), and the days are date ordinals. The methods
+    assume that the closes are in order of date, except for `merged`, which sorts them. A slice of
+    the closes keeps all of the actions.
+    """
+
     days: Days
     prices: Array
     actions: Actions = ()
 
     @classmethod
     def of(cls, days: Sequence[int] | Days, prices: Sequence[float] | Array) -> "Closes":
+        """Return closes with no actions, from copies of `days` and `prices`."""
         return cls(np.array(days, dtype=np.int64), np.array(prices, dtype=np.float64))
 
     def __len__(self) -> int:
@@ -37,14 +47,23 @@ class Closes:
         return replace(self, days=self.days[rows], prices=self.prices[rows])
 
     def merged(self, newer: "Closes") -> "Closes":
-        """Both together, in date order. For a date given more than once, the last price counts."""
+        """Return these closes and the `newer` ones together, in order of date.
+
+        If a date is given more than once, its last price is used. Any actions that `newer` has are
+        ignored.
+        """
+        # The arrays are reversed because `np.unique` finds the first occurrence of each date.
         days = np.concatenate((self.days, newer.days))[::-1]
         prices = np.concatenate((self.prices, newer.prices))[::-1]
-        ordered, latest = np.unique(days, return_index=True)
-        return Closes(ordered, prices[latest], self.actions)
+        unique_days, indices = np.unique(days, return_index=True)
+        return Closes(unique_days, prices[indices], self.actions)
 
     def shared_with(self, other: "Closes") -> int:
-        """How many closes the two have in common before they, or their actions, first differ."""
+        """Return how many closes the two series have in common before they first differ.
+
+        An action that only one series has makes them differ from its day on. An action that is
+        dated on or before the first close is ignored, because it affects no return.
+        """
         size = min(len(self), len(other))
         same = (self.days[:size] == other.days[:size]) & (self.prices[:size] == other.prices[:size])
         for action in set(self.actions) ^ set(other.actions):
@@ -53,8 +72,9 @@ class Closes:
         return size if same.all() else int(same.argmin())
 
     def price_on(self, day: int) -> float | None:
-        found = self.prices[self.days == day]
-        return float(found[0]) if len(found) else None
+        """Return the close of that very day, or None if there is none."""
+        prices = self.prices[self.days == day]
+        return float(prices[0]) if len(prices) else None
 
     def latest_on(self, days: Days) -> "Closes":
         """Return the latest close on or before each of `days`, with the same actions.
@@ -82,36 +102,57 @@ class Closes:
         return products[np.searchsorted([action.day for action in actions], days, "right")]
 
     def moves(self) -> list[Move]:
-        """One for each close but the first."""
+        """Return the move from each close to the next, across any actions between the two."""
         moves = [Move(before, after) for before, after in pairwise(self.prices.tolist())]
-        for place, due in groupby(self.actions, lambda each: self.days.searchsorted(each.day) - 1):
-            if 0 <= place < len(moves):
-                moves[place] = move_across(moves[place].before, moves[place].worth, tuple(due))
+        # An action belongs to the move that ends at the first close on or after the action's day.
+        by_move = groupby(self.actions, lambda action: self.days.searchsorted(action.day) - 1)
+        for index, actions in by_move:
+            if 0 <= index < len(moves):
+                moves[index] = move_across(moves[index].before, moves[index].worth, tuple(actions))
         return moves
 
     def pnl(self, return_type: ReturnType) -> Array:
-        """Of one share of each close before, which is what that close's forecast was for.
+        """Return the P&L from each close to the next, as an array of shape (closes - 1,).
 
-        Computed singly: NumPy's logarithm may round by the length of the array, and a return must
-        be the same to the last bit whether it comes live or among thousands.
+        A difference is for one share as it was at the earlier close, because that is the share that
+        the forecast was made for.
+
+        Each P&L is computed on its own. The rounding of NumPy's logarithm may depend on the length
+        of the array, and a return must be the same to the last bit whether it comes live or among
+        thousands of loaded closes.
         """
         return np.array([day_return(move, return_type) for move in self.moves()], np.float64)
 
     def scales(self, return_type: ReturnType) -> Array:
-        """Each P&L's units, in those of the last close. Only differences have any."""
+        """Return the number by which to divide each P&L to put it in the units of the last close.
+
+        Under differences, that is the number of shares that one share has become by the last close,
+        through splits and rescales. Log and simple returns have no units, so their scales are 1.
+        The shape is (closes - 1,).
+        """
         if return_type != "difference" or not self.actions:
             return np.ones(max(len(self) - 1, 0))
         return np.cumprod([move.shares for move in reversed(self.moves())], dtype=np.float64)[::-1]
 
     def returns(self, return_type: ReturnType) -> Array:
-        """What the models learn from."""
+        """Return the series that the models learn from: each P&L in the units of the last close.
+
+        The shape is (closes - 1,). It differs from `pnl` only for differences that come before, or
+        span, a split or a rescale.
+        """
         return self.pnl(return_type) / self.scales(return_type)
 
-    def screened(self, return_type: ReturnType) -> Screened:
-        found, screen = Screened([], []), ScreeningState()
+    def screened(self, return_type: ReturnType) -> ScreeningResult:
+        """Screen the closes in order, and return the state after each return and the suspects.
+
+        A leap that only undoes the previous close's leap is not among the suspects.
+        """
+        states, suspects = [], []
+        state = ScreeningState()
         for count, move in enumerate(self.moves(), 1):
-            found.screens.append(screen := screen.after(move, return_type))
-            if screen.leap and not screen.is_return:
+            state = state.after(move, return_type)
+            states.append(state)
+            if state.leap and not state.is_return:
                 day = date.fromordinal(self.days[count])
-                found.suspects.append(SuspectClose(day, count, move.before, move.worth))
-        return found
+                suspects.append(SuspectClose(day, count, move.before, move.worth))
+        return ScreeningResult(states, suspects)

@@ -1,4 +1,4 @@
-"""From one price to the next: what a share has become, and the return that makes."""
+"""The return from one price to the next, allowing for any corporate actions between them."""
 
 import math
 from typing import Literal, NamedTuple
@@ -9,12 +9,15 @@ ReturnType = Literal["log", "simple", "difference"]
 
 
 class Move(NamedTuple):
-    before: float
-    worth: float  # what one share of the first price has become
-    shares: float = 1.0
+    """What happened to one share between two prices."""
+
+    before: float  # This is the earlier price.
+    worth: float  # This is what that share has become worth, with its new shares and dividends.
+    shares: float = 1.0  # This is the number of shares that splits and rescales have made of it.
 
 
 def move_across(before: float, after: float, actions: Actions) -> Move:
+    """Return the move from the price `before` to the price `after`, with `actions` between them."""
     if not actions:
         return Move(before, after)
     shares, cash = shares_and_cash(actions)
@@ -22,6 +25,10 @@ def move_across(before: float, after: float, actions: Actions) -> Move:
 
 
 def day_return(move: Move, return_type: ReturnType) -> float:
+    """Return a move as a log return, a simple return or a difference in price.
+
+    The result is the P&L of a long position. Log and simple returns need positive prices.
+    """
     match return_type:
         case "log":
             return math.log(move.worth / move.before)
@@ -32,7 +39,7 @@ def day_return(move: Move, return_type: ReturnType) -> float:
 
 
 def price_after(before: float, pnl: float, actions: Actions, return_type: ReturnType) -> float:
-    """The price at which the return would be `pnl`."""
+    """Return the price at which the return from the price `before`, across `actions`, is `pnl`."""
     shares, cash = shares_and_cash(actions)
     match return_type:
         case "log":

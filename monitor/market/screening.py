@@ -1,6 +1,7 @@
-"""Prices that are accepted but doubted: one that leaps, and one that hardly moves.
+"""Screening closes for prices that are accepted but doubtful, because they leap or barely move.
 
-A real crash looks like a split and must get through, so nothing here changes a figure.
+A close that leaps is called suspect, and a price that barely moves is called stale. A real crash
+looks like an unreported split and must reach the models, so screening never changes a figure.
 """
 
 import math
@@ -10,14 +11,23 @@ from msgspec import Struct
 
 from monitor.market.returns import Move, ReturnType
 
-LEAP_FACTOR = 1.8  # a factor that a two-for-one split passes even on a good day
-DAYS = 60
+# A price leaps if it is multiplied or divided by this factor or more in one day. The factor is
+# under 2 so that a two-for-one split is caught even if the share also rose on that day.
+LEAP_FACTOR = 1.8
 
-_UNUSUAL = 10  # times the largest recent difference; a yield can double and hardly move
-_FADING = 0.95  # of that largest difference, each day
-_SEASONED = 20  # returns, before which it is not known
-_RUN = 10  # unchanged closes running, which is longer than any market's holidays
-_STALE_FROM, _STALE_UNTIL = 20, 15  # unchanged closes in DAYS; two bounds, so that it cannot flap
+# A yield near zero can double while hardly moving. So under differences, a leap must also be this
+# many times the largest recent change in price.
+_UNUSUAL_MULTIPLE = 10
+_PEAK_DECAY = 0.95  # That largest recent change is multiplied by this each day.
+_WARM_UP_RETURNS = 20  # It is not trusted, and no difference is a leap, before this many returns.
+
+# A price becomes stale when 20 of the last 60 closes were unchanged, and stays stale until fewer
+# than 15 were. The two bounds keep the flag from going on and off from one day to the next.
+_STALE_WINDOW = 60
+_BECOMES_STALE = 20
+_STAYS_STALE = 15
+# A price is also stale after this many unchanged closes in a row. No market has so long a holiday.
+_STALE_RUN = 10
 
 
 def is_leap(factor: float) -> bool:
@@ -30,68 +40,88 @@ def is_leap(factor: float) -> bool:
 
 
 class ScreeningState(Struct, frozen=True, array_like=True):
-    """What the recent closes say about the next."""
+    """A summary of a symbol's recent closes, from which its next close is screened.
 
-    unchanged: int = 0  # a bit for each of the last DAYS closes, with the latest lowest
+    It is stored by position, so a field can only be added at the end.
+    """
+
+    # There is one bit for each of the last 60 closes, which is set if the price was unchanged. The
+    # latest close has the lowest bit.
+    unchanged_bits: int = 0
     is_stale: bool = False
-    leap: float = 0.0  # the latest move's factor, if it was suspect
-    is_return: bool = False  # that leap only undid the one before it
-    peak: float = 0.0  # the largest recent difference, fading
-    seen: int = 0
+    leap: float = 0.0  # This is the factor by which the latest close leapt, or 0 if it did not.
+    is_return: bool = False  # The latest leap only undid the leap of the close before it.
+    peak_change: float = 0.0  # This is the size of the largest recent change in price, decaying.
+    returns_seen: int = 0  # This count stops at `_WARM_UP_RETURNS`.
 
     def after(self, move: Move, return_type: ReturnType) -> "ScreeningState":
-        size = abs(move.worth - move.before)
-        unchanged = (self.unchanged << 1 | (size == 0)) % (1 << DAYS)
-        is_stale = unchanged.bit_count() >= (_STALE_UNTIL if self.is_stale else _STALE_FROM)
-        is_stale = is_stale or (unchanged + 1) % (1 << _RUN) == 0
+        """Return the state once the next close, which made this move, has been screened."""
+        change = abs(move.worth - move.before)
+        unchanged_bits = (self.unchanged_bits << 1 | (change == 0)) % (1 << _STALE_WINDOW)
+        threshold = _STAYS_STALE if self.is_stale else _BECOMES_STALE
+        # Adding 1 clears the lowest bits only if all of them are set.
+        ends_in_stale_run = (unchanged_bits + 1) % (1 << _STALE_RUN) == 0
+        is_stale = unchanged_bits.bit_count() >= threshold or ends_in_stale_run
+
         factor = move.worth / move.before if move.before else 1.0
         has_leapt = is_leap(factor)
-        if return_type == "difference":
-            has_leapt = has_leapt and self.seen == _SEASONED and size > _UNUSUAL * self.peak > 0
-        return ScreeningState(
-            unchanged,
-            is_stale,
-            (factor or math.ulp(0)) if has_leapt else 0.0,
-            has_leapt and not self.is_return and not is_leap(factor * self.leap),
-            max(size, _FADING * self.peak) / move.shares,
-            min(self.seen + 1, _SEASONED),
-        )
+        if has_leapt and return_type == "difference":
+            is_warmed_up = self.returns_seen == _WARM_UP_RETURNS
+            has_leapt = is_warmed_up and change > _UNUSUAL_MULTIPLE * self.peak_change > 0
+        # A leap to a price of zero gets the smallest positive factor, because 0 means no leap.
+        leap = (factor or math.ulp(0)) if has_leapt else 0.0
+        is_return = has_leapt and not self.is_return and not is_leap(factor * self.leap)
+
+        peak_change = max(change, _PEAK_DECAY * self.peak_change) / move.shares
+        returns_seen = min(self.returns_seen + 1, _WARM_UP_RETURNS)
+        return ScreeningState(unchanged_bits, is_stale, leap, is_return, peak_change, returns_seen)
 
     @property
     def staleness(self) -> str:
+        """The words that say why the price is stale, or an empty string if it is not."""
         if not self.is_stale:
             return ""
-        return f"the price was unchanged on {self.unchanged.bit_count()} of the last {DAYS} closes"
+        count = self.unchanged_bits.bit_count()
+        return f"the price was unchanged on {count} of the last {_STALE_WINDOW} closes"
 
 
 class SuspectClose(Struct, frozen=True, array_like=True):
+    """A close that leapt so far that it may be an error or an unreported corporate action."""
+
     day: date
-    count: int  # of the instrument's returns, up to and with this one
-    before: float
-    after: float
-    live: bool = False  # it did not come in history
+    count: int  # This is the number of the instrument's returns, up to and including this one.
+    before: float  # This is the previous close.
+    after: float  # This is the suspect close, adjusted for any actions that have been reported.
+    live: bool = False  # The close was sent live, and not as loaded history.
 
     @property
     def ratio(self) -> float | None:
-        """Of the split or the change of units that would explain it."""
+        """The ratio of the split or the rescale that would explain the leap.
+
+        The ratio is a power of ten if the leap's factor is 0.8 to 1.25 times one, and otherwise the
+        nearest whole number. For a price that grew in size, it is the inverse of that. It is None
+        if either price is zero, or if their signs differ.
+        """
         if self.before * self.after <= 0:
             return None
-        size = max(self.before / self.after, self.after / self.before)
-        power = 10.0 ** round(math.log10(size))
-        guess = power if 0.8 < size / power < 1.25 else round(size)
+        factor = max(self.before / self.after, self.after / self.before)
+        power_of_ten = 10.0 ** round(math.log10(factor))
+        guess = power_of_ten if 0.8 < factor / power_of_ten < 1.25 else round(factor)
         return guess if abs(self.after) < abs(self.before) else 1 / guess
 
     def __str__(self) -> str:
-        """
+        """Describe the leap and its likely cause, for alerts and warnings.
+
         >>> str(SuspectClose(date(2024, 3, 1), 1, 609.6, 5.854)).partition(", ")[2]
         'which looks like a change of units by a factor of 100 (a rescale with ratio 100)'
         """
-        said = f"on {self.day} the price went from {self.before:.8g} to {self.after:.8g}"
-        if not (ratio := self.ratio):
-            return f"{said}, far more than it usually moves"
-        size = round(max(ratio, 1 / ratio))
-        if math.log10(size).is_integer():
-            cause = f"a change of units by a factor of {size} (a rescale with ratio {ratio:g})"
+        description = f"on {self.day} the price went from {self.before:.8g} to {self.after:.8g}"
+        ratio = self.ratio
+        if not ratio:
+            return f"{description}, far more than it usually moves"
+        factor = round(max(ratio, 1 / ratio))
+        if math.log10(factor).is_integer():
+            cause = f"a change of units by a factor of {factor} (a rescale with ratio {ratio:g})"
         else:
             cause = f"a split with ratio {ratio:.6g}"
-        return f"{said}, which looks like {cause}"
+        return f"{description}, which looks like {cause}"

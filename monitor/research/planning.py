@@ -1,4 +1,4 @@
-"""From prices and a configuration to a backtest's tasks. Bad input is refused here."""
+"""Planning a backtest: checking its prices and options, and dividing its work into tasks."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -13,13 +13,12 @@ from monitor.errors import InputError, unknown
 from monitor.files.prices.frames import closes_by_symbol, drop_unusable_closes, screen_closes
 from monitor.market.history import PriceHistory
 from monitor.models.names import parse_single_series
-from monitor.products.terms import InstrumentConfig
 from monitor.research.tasks import BookTask, SeriesTask, Task
 
 
 def plan(
     prices: "pd.DataFrame | pd.Series[float]",
-    stated: Configuration,
+    configuration: Configuration,
     *,
     returns: Mapping[str, str] | str | None,
     calendar: Mapping[str, str] | str = "",
@@ -28,46 +27,74 @@ def plan(
     end: date | str | None,
     short: bool,
 ) -> list[Task]:
-    """The arguments are those of `backtest`. The books come first."""
-    given, instruments = closes_by_symbol(prices), dict(stated.instruments)
-    for symbol in given:
-        own = instruments.get(symbol, InstrumentConfig())
-        return_type = returns if isinstance(returns, str) else (returns or {}).get(symbol)
-        name = calendar if isinstance(calendar, str) else calendar.get(symbol)
-        return_type = parse_return_type(return_type or own.returns or "log")
-        instruments[symbol] = replace(own, returns=return_type, calendar=name or own.calendar)
-    configuration, settings = replace(stated, instruments=instruments), stated.settings
+    """Return the tasks of a backtest: one for each book, and then one for each symbol.
+
+    `configuration` supplies the models, the instruments' settings and the books. The other
+    arguments are those of `monitor.backtest`. Raise InputError if any of them is invalid.
+    """
+    all_closes = closes_by_symbol(prices)
+    instruments = dict(configuration.instruments)
+    for symbol in all_closes:
+        # The arguments `returns` and `calendar` override the symbol's configured settings.
+        instrument = configuration.instrument(symbol)
+        type_name = returns if isinstance(returns, str) else (returns or {}).get(symbol)
+        calendar_name = calendar if isinstance(calendar, str) else calendar.get(symbol)
+        instruments[symbol] = replace(
+            instrument,
+            returns=parse_return_type(type_name or instrument.returns or "log"),
+            calendar=calendar_name or instrument.calendar,
+        )
+    configuration = replace(configuration, instruments=instruments)
+    settings = configuration.settings
     first_day, last_day = parse_period(start, end)
 
     if book is not None and book not in configuration.books:
         raise InputError(unknown("book", book, configuration.books))
     if book and short:
         raise InputError("a book's quantities say which positions are short")
-    books = [book] if book else [] if short else sorted(configuration.books)
-    for model in () if books else settings.models:
-        parse_single_series(model)
+    if book:
+        book_names = [book]
+    elif short:
+        book_names = []
+    else:
+        book_names = sorted(configuration.books)
+    if not book_names:
+        for model in settings.models:
+            parse_single_series(model)  # This refuses `dcc`, which is only for books.
 
-    members, series = {}, []
-    for symbol, closes in given.items():
+    histories = {}
+    series_tasks = []
+    for symbol, closes in all_closes.items():
         return_type = configuration.return_type(symbol) or "log"
-        members[symbol] = PriceHistory(
-            drop_unusable_closes(symbol, closes[closes.days <= last_day], return_type), return_type
+        usable = drop_unusable_closes(symbol, closes[closes.days <= last_day], return_type)
+        histories[symbol] = PriceHistory(usable, return_type)
+        flags = screen_closes(symbol, usable, return_type, configuration.calendar_of(symbol))
+        series_tasks.append(
+            SeriesTask(symbol, histories[symbol], flags, settings, first_day, short)
         )
-        flags = screen_closes(symbol, *members[symbol], configuration.calendar_of(symbol))
-        series.append(SeriesTask(symbol, members[symbol], flags, settings, first_day, short))
-    return [
-        *(_book_task(name, configuration, members, first_day) for name in books),
-        *([] if book else series),
+    tasks: list[Task] = [
+        _plan_book(name, configuration, histories, first_day) for name in book_names
     ]
+    if not book:
+        tasks += series_tasks
+    return tasks
 
 
-def _book_task(
-    name: str, configuration: Configuration, members: Mapping[str, PriceHistory], first_day: int
+def _plan_book(
+    name: str, configuration: Configuration, histories: Mapping[str, PriceHistory], first_day: int
 ) -> BookTask:
-    """With no more than its own terms and prices, since it may have to travel."""
+    """Return a book's task, with only the settings and the prices that this book needs.
+
+    The task is kept small because it may be sent to another machine.
+    """
     book = configuration.books[name]
     held = {position.symbol for position in book.positions}
-    wanted = held | symbols_used(held, book, configuration)
-    instruments = {s: each for s, each in configuration.instruments.items() if s in wanted}
-    own = replace(configuration, instruments=instruments, books={name: book})
-    return BookTask(name, own, {s: members[s] for s in wanted if s in members}, first_day)
+    needed = held | symbols_used(held, book, configuration)
+    instruments = {
+        symbol: instrument
+        for symbol, instrument in configuration.instruments.items()
+        if symbol in needed
+    }
+    book_configuration = replace(configuration, instruments=instruments, books={name: book})
+    book_histories = {symbol: histories[symbol] for symbol in needed if symbol in histories}
+    return BookTask(name, book_configuration, book_histories, first_day)

@@ -1,6 +1,6 @@
-"""The parts of a backtest that need nothing of each other: one for each series, and each book.
+"""A backtest's tasks, which are independent of each other: one for each series or book.
 
-A task holds all that it needs, so it gives the same on any thread or machine.
+A task holds everything that it needs, so it gives the same result on any thread or machine.
 """
 
 from collections.abc import Callable, Mapping
@@ -18,69 +18,95 @@ from monitor.market.history import PriceHistory
 from monitor.research.books import book_subject
 from monitor.research.scores import Score, Subject
 
-Progress = Callable[[float], None]  # is told the share that is done, and may raise to stop it
+# A progress function is called with the share of a task that is done, from 0 to 1. It may raise an
+# exception to stop the task.
+Progress = Callable[[float], None]
 Scorer = Callable[[Subject], list[Score]]
 
-# Returns between two reports of progress. A pool gets the fits of one stride at a time.
-_STRIDE, _POOLED_STRIDE = 100, 1000
+# A series is computed in batches of this many returns, and reports its progress after each batch.
+# A pool is given only one batch's fits at a time, so with a pool the batches are longer.
+_BATCH_SIZE = 100
+_POOLED_BATCH_SIZE = 1000
 
 
 @dataclass(frozen=True, slots=True)
 class SeriesTask:
+    """The backtest of one symbol."""
+
     name: str
     prices: PriceHistory
-    flags: NDArray[np.uint8]  # of each return
+    flags: NDArray[np.uint8]  # These are the ledger's flags, with one element for each return.
     settings: ModelSettings
-    first_day: int
-    short: bool
+    first_day: int  # Scoring starts at this date ordinal. Earlier returns only warm up the models.
+    short: bool  # The position is short, so its P&L is minus the return.
 
-    def subject(self, pool: Executor | None, report: Progress) -> Subject:
+    def run(self, pool: Executor | None, report_progress: Progress) -> Subject:
+        """Run the models over the series, and return its ledger as a subject to be scored."""
         closes, return_type = self.prices
-        days, returns = closes.days[1:], closes.returns(return_type)
-        pnl = 0.0 - returns if self.short else returns  # never -0.0
+        days = closes.days[1:]
+        returns = closes.returns(return_type)
+        # Subtracting from zero, unlike negating, never gives -0.0.
+        pnl = 0.0 - returns if self.short else returns
         first = int(np.searchsorted(days, self.first_day))
-        series, stride = InstrumentModels(self.settings, pool), _POOLED_STRIDE if pool else _STRIDE
-        cells = [series.replay(pnl[:first], [first] * len(self.settings.models))]
-        for start in range(first, len(pnl), stride):
-            cells.append(series.advance(pnl[start : start + stride]))
-            report(min((start + stride - first) / (len(pnl) - first), 1))
+        models = InstrumentModels(self.settings, pool)
+        batch_size = _POOLED_BATCH_SIZE if pool else _BATCH_SIZE
+        cells = [models.replay(pnl[:first], [first] * len(self.settings.models))]
+        for start in range(first, len(pnl), batch_size):
+            cells.append(models.advance(pnl[start : start + batch_size]))
+            report_progress(min((start + batch_size - first) / (len(pnl) - first), 1))
         ledger = Ledger.of(
             days[first:],
             pnl[first:],
-            series.forecast_keys,
+            models.forecast_keys,
             np.vstack(cells),
-            True,
-            self.flags[first:],
+            issued=True,
+            flags=self.flags[first:],
         )
-        return Subject(self.name, return_type, ledger, series.notes, self.short)
+        return Subject(self.name, return_type, ledger, models.notes, self.short)
 
 
 @dataclass(frozen=True, slots=True)
 class BookTask:
+    """The backtest of one book."""
+
     name: str
     configuration: Configuration
-    prices: Mapping[str, PriceHistory]
-    first_day: int
+    prices: Mapping[str, PriceHistory]  # These are the book's positions and FX rates, by symbol.
+    first_day: int  # Scoring starts at this date ordinal.
 
-    def subject(self, pool: Executor | None, report: Progress) -> Subject | None:
-        """A book's fits depend on each day's exposures, so they cannot run ahead on the pool."""
-        return book_subject(self.name, self.configuration, self.prices, self.first_day, report)
+    def run(self, pool: Executor | None, report_progress: Progress) -> Subject | None:
+        """Return the book's ledger as a subject to be scored, or None if it has no valuation day.
+
+        The pool is not used. A book's fits depend on each day's exposures, so they cannot be
+        started ahead of time.
+        """
+        return book_subject(
+            self.name, self.configuration, self.prices, self.first_day, report_progress
+        )
 
 
 Task = SeriesTask | BookTask
 
 
 class TaskResult(NamedTuple):
+    """The ledger that a task has computed for its series or book, and the models' scores on it."""
+
     subject: Subject
-    scores: list[Score]  # empty if none were asked for
+    scores: list[Score]  # The list is empty if the task was given no scorer.
 
 
 def perform(
     task: Task,
     scorer: Scorer | None,
     pool: Executor | None = None,
-    report: Progress = lambda share: None,
+    report_progress: Progress = lambda share: None,
 ) -> TaskResult | None:
-    """None for a book that has no price. Scoring can cost as much as the models, so it is here."""
-    subject = task.subject(pool, report)
-    return TaskResult(subject, scorer(subject) if scorer else []) if subject else None
+    """Run a task, score its ledger if there is a `scorer`, and return the result.
+
+    The result is None for a book that has no valuation day. Scoring can take as long as running the
+    models, so it is done here, where it runs in parallel too.
+    """
+    subject = task.run(pool, report_progress)
+    if not subject:
+        return None
+    return TaskResult(subject, scorer(subject) if scorer else [])

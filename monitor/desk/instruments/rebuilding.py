@@ -1,4 +1,4 @@
-"""Starting an instrument's ledger again from its closes: in other units, or after damage."""
+"""Computing an instrument's ledger afresh from its closes, for a new return type or a fault."""
 
 from contextlib import suppress
 from datetime import date
@@ -22,35 +22,42 @@ from monitor.market.returns import ReturnType
 def plan_rebuilds(
     state: DeskState, archive: Archive, configuration: Configuration, allowed: tuple[str, ...]
 ) -> dict[str, ReturnType]:
-    """Those of the `allowed` symbols that need it, and their new units.
+    """Return the symbols that are to be rebuilt, each with the return type to rebuild it in.
 
-    One that does not is left alone, so a flag that stays on a command line does no harm.
+    `allowed` holds the names that were given with `--rebuild`. Such a symbol is rebuilt only if it
+    has a fault or its return type is to change, so a flag left on a command line does no harm.
+
+    Raise InputError if a name is unknown, if a symbol cannot be rebuilt, or if the configuration
+    changes the return type of a symbol that is not in `allowed`.
     """
-    known, found = state.symbols(), {}
+    known_symbols = state.symbols()
     for symbol in allowed:
-        if symbol not in known and symbol not in state.books:
-            raise InputError(f"--rebuild: {unknown('symbol', symbol, known)}")
-    for symbol in sorted(known & {*configuration.instruments, *allowed}):
-        stored = state.return_type(symbol)
-        return_type = configuration.return_type(symbol) or stored or "log"
-        if symbol in allowed and not (stored or configuration.return_type(symbol)):
+        if symbol not in known_symbols and symbol not in state.books:
+            raise InputError(f"--rebuild: {unknown('symbol', symbol, known_symbols)}")
+    rebuilds = {}
+    for symbol in sorted(known_symbols & {*configuration.instruments, *allowed}):
+        stored_type = state.return_type(symbol)
+        configured_type = configuration.return_type(symbol)
+        return_type = configured_type or stored_type or "log"
+        if symbol in allowed and not (stored_type or configured_type):
             raise InputError(f"the returns of {symbol} are lost; state them in varmon.toml")
-        if stored not in (None, return_type) and symbol not in allowed:
+        if stored_type not in (None, return_type) and symbol not in allowed:
             raise InputError(
-                f"{symbol} is stored with {stored} returns, and its ledger is in those units. To "
-                f'save that ledger and start one with returns = "{return_type}", '
+                f"{symbol} is stored with {stored_type} returns, and its ledger is in those units. "
+                f'To save that ledger and start one with returns = "{return_type}", '
                 f"add --rebuild {symbol}"
             )
-        if symbol in allowed and (return_type != stored or symbol in state.faults):
-            found[symbol] = return_type
+        if symbol in allowed and (return_type != stored_type or symbol in state.faults):
+            rebuilds[symbol] = return_type
+            needs_positive_prices = return_type != "difference"
             if (
-                return_type != "difference"
-                and (_salvaged(state, archive, symbol).prices <= 0).any()
+                needs_positive_prices
+                and (_salvage_closes(state, archive, symbol).prices <= 0).any()
             ):
                 raise InputError(
                     f"{symbol} has closes at or below zero, and so no {return_type} returns"
                 )
-    return found
+    return rebuilds
 
 
 def rebuild(
@@ -61,11 +68,16 @@ def rebuild(
     return_type: ReturnType,
     today: date,
 ) -> Work:
-    """The old closes and ledger are set aside in the commit that writes the new."""
+    """Replace a symbol's ledger with one that is computed from the closes that can be salvaged.
+
+    The old closes and ledger are saved under a number, in the same commit that writes the new ones.
+    If no close can be salvaged, the symbol is removed, and its history has to be loaded again.
+    """
     state = journal.state
-    closes, is_retired = _salvaged(state, archive, symbol), symbol in state.retired
+    closes = _salvage_closes(state, archive, symbol)
+    is_retired = symbol in state.retired
     state.saved += 1
-    journal.changes.saved[state.saved] = symbol, False
+    journal.changes.saved[state.saved] = symbol, False  # False says that this is not a book.
     if state.staged.pop(symbol, None):
         journal.changes.unstaged.append(symbol)
     journal.clear_fault(symbol)
@@ -85,12 +97,17 @@ def rebuild(
     yield from journal.flush()
 
 
-def _salvaged(state: DeskState, archive: Archive, symbol: str) -> Closes:
-    """The stored closes if they are all there, and any history that waits."""
-    head, closes = state.instrument(symbol), Closes.of([], [])
+def _salvage_closes(state: DeskState, archive: Archive, symbol: str) -> Closes:
+    """Return a symbol's stored closes if they are intact, merged with any staged history.
+
+    If any stored close is unreadable, missing or out of order, none of them is used.
+    """
+    instrument = state.instrument(symbol)
+    closes = Closes.of([], [])
     with suppress(ArchiveError):
         closes = archive.closes(symbol)
-    if (head and len(closes) != head.count + 1) or (np.diff(closes.days) <= 0).any():
+    has_wrong_count = instrument and len(closes) != instrument.count + 1
+    if has_wrong_count or (np.diff(closes.days) <= 0).any():
         closes = closes[:0]
     with suppress(ArchiveError):
         closes = closes.merged(archive.staged(symbol))

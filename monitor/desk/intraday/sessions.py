@@ -1,7 +1,12 @@
-"""What a desk knows of a day that has not closed. Free of NumPy, for `status`."""
+"""What a desk knows of an instrument's trading sessions, from its ticks and its calendar.
+
+Times are in Unix seconds. The structs are stored by position, so a field can only be added at the
+end. The module is free of NumPy, so that `status` starts fast.
+"""
 
 from collections.abc import Container
 from datetime import date
+from operator import attrgetter
 from typing import Literal
 
 from msgspec import Struct
@@ -13,10 +18,11 @@ from monitor.market.returns import ReturnType
 IntradayAlertKind = Literal["intraday_warning", "intraday_breach"]
 INTRADAY_ALERTS: tuple[IntradayAlertKind, ...] = ("intraday_warning", "intraday_breach")
 
-QUIET_SECONDS = (
-    60  # seconds with no price before the clock closes a day, so that no replay is cut short
-)
-_REMEMBERED = 10  # closes that are known to have come from ticks
+# The clock closes a day only after no price has arrived for this long. Otherwise it would cut
+# short a replay of old prices, whose sessions are all long over.
+QUIET_SECONDS = 60
+_MAX_CLOSED_SESSIONS = 10  # A symbol remembers this many of the closes that came from ticks.
+_BY_DAY = attrgetter("day")
 
 
 def count_alerts_due(utilisation: float, settings: IntradaySettings) -> int:
@@ -25,66 +31,89 @@ def count_alerts_due(utilisation: float, settings: IntradaySettings) -> int:
 
 
 class NextSession(Struct, frozen=True, array_like=True):
-    """By an instrument's calendar, the session that its forecasts are for."""
+    """The session that an instrument's current forecasts are for, according to its calendar."""
 
     day: date
-    closes: float
-    is_missing: bool = False  # its close is overdue
-    is_guessed: bool = False  # the calendar does not reach that far
+    closes: float  # This is the time at which the session ends.
+    is_missing: bool = False  # The session's close has been marked as overdue.
+    is_guessed: bool = False  # The calendar does not cover the day, so regular hours are assumed.
 
     @classmethod
     def after(cls, calendar_name: str, asof: date) -> "NextSession | None":
         """Return the first session after `asof`, or None if the instrument has no calendar."""
-        from monitor.market.calendars import calendar_named
+        from monitor.market.calendars import calendar_named  # That module imports NumPy.
 
         if not calendar_name:
             return None
         calendar = calendar_named(calendar_name)
         day, _, closes = calendar.span_after(asof.toordinal())
-        return cls(date.fromordinal(day), closes, is_guessed=not calendar.knows(day))
+        return cls(date.fromordinal(day), closes, is_guessed=not calendar.covers(day))
 
     def is_overdue(self, now: float, settings: IntradaySettings) -> bool:
+        """Return whether the session ended at least `stale_hours` before `now`."""
         return now >= self.closes + 3600 * settings.stale_hours
 
 
 class Session(Struct, frozen=True, array_like=True):
+    """One trading session of an instrument, summarised by its latest tick and its lowest tick."""
+
     day: date
     opens: float
     closes: float
-    time: float  # of the tick that is the latest by its own time
+    # These describe the tick with the latest time of its own, which may not be the last to arrive.
+    time: float
     price: float
+    # These describe the tick with the lowest price.
     low_time: float
     low: float
-    arrived: float  # when the last tick came, by its entry's id
-    alerts: int = 0  # how many of ALERTS it has raised
-    is_late: bool = False  # its day had closed before its first tick came
+    arrived: float  # This is when the last tick arrived, according to its entry's id.
+    alerts: int = 0  # This is how many of the `INTRADAY_ALERTS` the session has raised.
+    is_late: bool = False  # The day had already closed when the first of these ticks arrived.
 
     def is_over(self, now: float, settings: IntradaySettings) -> bool:
+        """Return whether it is time to close the session at its last tick.
+
+        The grace period must have passed since the session's end. There must also have been no
+        tick for a minute, or for the grace period if that is shorter.
+        """
         grace = 60 * settings.grace_minutes
         return now >= max(self.closes + grace, self.arrived + min(grace, QUIET_SECONDS))
 
 
 class IntradayState(Struct, frozen=True, array_like=True):
-    """An instrument's ticks, as far as they still matter."""
+    """An instrument's open sessions, and its recent sessions that were closed at a tick."""
 
     return_type: ReturnType
-    sessions: tuple[Session, ...] = ()  # by day. A second is one for which ticks have come late
-    closed: tuple[Session, ...] = ()  # those whose last tick was taken as their close
+    # The open sessions are in order of day. There is more than one only if ticks have come late
+    # for an earlier day.
+    sessions: tuple[Session, ...] = ()
+    # These are the latest sessions whose last tick was taken as the close, in order of day.
+    closed: tuple[Session, ...] = ()
 
-    def with_session(self, new: Session) -> "IntradayState":
-        others = (each for each in self.sessions if each.day != new.day)
-        return replace(self, sessions=tuple(sorted((*others, new), key=lambda each: each.day)))
+    def with_session(self, session: Session) -> "IntradayState":
+        """Return this state with `session` open, in place of any open session of the same day."""
+        others = (other for other in self.sessions if other.day != session.day)
+        sessions = sorted((*others, session), key=_BY_DAY)
+        return replace(self, sessions=tuple(sessions))
 
     def with_close(self, session: Session) -> "IntradayState":
-        others = (each for each in self.closed if each.day != session.day)
-        closed = sorted((*others, session), key=lambda each: each.day)
-        return replace(self, closed=tuple(closed[-_REMEMBERED:]))
+        """Return this state with a record that the session's last tick became its day's close.
+
+        The open sessions stay as they are.
+        """
+        others = (other for other in self.closed if other.day != session.day)
+        closed = sorted((*others, session), key=_BY_DAY)
+        return replace(self, closed=tuple(closed[-_MAX_CLOSED_SESSIONS:]))
 
     def closed_on(self, day: date) -> Session | None:
-        return next((each for each in self.closed if each.day == day), None)
+        """Return the session whose last tick became the close of `day`, if one is remembered."""
+        return next((session for session in self.closed if session.day == day), None)
 
     def without(self, days: Container[int]) -> "IntradayState":
-        """For days on which something other than a tick has had the last word."""
-        sessions = tuple(each for each in self.sessions if each.day.toordinal() not in days)
-        closed = tuple(each for each in self.closed if each.day.toordinal() not in days)
-        return IntradayState(self.return_type, sessions, closed)
+        """Return this state without the open or closed sessions of `days`, which are ordinals.
+
+        This is for days whose ticks have been superseded, as by an official close or a void.
+        """
+        sessions = (session for session in self.sessions if session.day.toordinal() not in days)
+        closed = (session for session in self.closed if session.day.toordinal() not in days)
+        return IntradayState(self.return_type, tuple(sessions), tuple(closed))
