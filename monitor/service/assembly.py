@@ -14,7 +14,7 @@ from monitor.service.http.listener import is_loopback, url_of
 from monitor.service.http.server import WebSettings, serving
 from monitor.service.relay import relaying
 from monitor.service.scheduler import periodic_jobs
-from monitor.store.connection.client import address, connect
+from monitor.store.connection.client import connect, server_address
 from monitor.store.connection.durability import durability_risks
 from monitor.store.connection.embedded import EmbeddedServer
 from monitor.store.keys import Keys
@@ -39,7 +39,9 @@ def assemble_daemon(
             server = EmbeddedServer(store)
             stack.callback(server.stop)
             is_fresh, url = server.ensure(), server.url
-            log.info("the embedded server is at %s, with its data in %s", address(url), store)
+            log.info(
+                "the embedded server is at %s, with its data in %s", server_address(url), store
+            )
         else:
             url = store
         redis = stack.enter_context(connect(url, keys.meta))

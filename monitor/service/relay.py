@@ -68,7 +68,7 @@ class Relay:
         if not self.cursor or self.cursor.key != self.feed.key:
             extent, key = reading.read_extent(self._source, self.feed.key), self.feed.key
             if self.feed.start == "new":
-                self._commit(FeedCursor(extent.latest, extent.added, key=key))
+                self._commit(FeedCursor(extent.last_generated_id, extent.added, key=key))
             else:
                 self._commit(FeedCursor("0-0", extent.added - extent.length, key=key))
 
@@ -91,7 +91,7 @@ class Relay:
             "" if found.extent.added else f"there is no stream {key}, or it has had no entry"
         )
 
-    def _commit(self, after: FeedCursor, found: reading.Reading | None = None) -> None:
+    def _commit(self, after: FeedCursor, found: reading.Batch | None = None) -> None:
         daemon, keys, name = self._daemon, self._daemon.keys, self.feed.title
         before = msgspec.json.encode(self.cursor) if self.cursor else b""
         writes = Writes(keys)
@@ -101,7 +101,9 @@ class Relay:
             writes.add("stream", "XADD", keys.prices, "*", *chain(*fields.items()))
         if found and found.missing:
             alert = alerts.loss(name, found.missing, datetime.now(UTC).date())
-            writes.append(keys.alerts, daemon.orders.retention.alerts, streams.alert_fields(alert))
+            writes.add_entry(
+                keys.alerts, daemon.orders.retention.alerts, streams.alert_fields(alert)
+            )
             log.warning("%s: %s", alert.kind, alert.message)
         writes.commit(daemon.redis, self._token)
         self.cursor = after

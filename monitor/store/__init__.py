@@ -1,1 +1,1 @@
-"""A desk in Redis: keys, encoding, the atomic commit, the lease and the embedded server."""
+"""How a desk is kept in Redis: its keys and encodings, the atomic commit, the lease and backups."""

@@ -1,4 +1,4 @@
-"""Reading an instrument's past from Redis."""
+"""Reading the stored past of instruments and books from Redis: closes, ledgers and positions."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,128 +21,178 @@ from monitor.store.keys import Keys
 from monitor.store.packing import CLOSE, unpack_closes, unpack_rows
 from monitor.store.snapshot import read_instrument
 
-_ATTEMPTS = 5
+_ATTEMPTS = 5  # Two reads that a commit may have come between are tried this many times.
 
 
 @dataclass(frozen=True, slots=True)
 class RedisArchive:
+    """The desk's `Archive` on a Redis server, with further reads for the commands and the pages.
+
+    Everything is read as it was last committed, and days are date ordinals. Damaged data raises
+    ArchiveError, while a failure of the server raises redis-py's own error.
+    """
+
     redis: Client
     keys: Keys
 
     def closes(self, symbol: str, first: int = 0) -> Closes:
+        """Return the symbol's closes from the index `first` on, with all its corporate actions."""
         return self.closes_of([symbol], first)[0]
 
     def closes_of(self, symbols: list[str], first: int = 0) -> list[Closes]:
-        reads, found = atomic_reads(self.redis), []
+        """Return each symbol's closes from the index `first` on, all read at one moment."""
+        reads = atomic_reads(self.redis)
         for symbol in symbols:
             reads.getrange(self.keys.closes(symbol), first * CLOSE.itemsize, -1)
             reads.get(self.keys.actions(symbol))
-        replies = reads.execute(False)
-        for symbol, packed, actions in zip(symbols, replies[::2], replies[1::2], strict=True):
-            with _intact("closes", symbol):
-                for error in (each for each in (packed, actions) if isinstance(each, Exception)):
-                    raise error
-                decoded = msgspec.json.decode(actions or b"[]", type=Actions)
-                found.append(replace(unpack_closes(packed), actions=decoded))
-        return found
+        replies = reads.execute(raise_on_error=False)
+        all_closes = []
+        for symbol, packed, actions_json in zip(symbols, replies[::2], replies[1::2], strict=True):
+            with _reporting_damage("closes", symbol):
+                for reply in (packed, actions_json):
+                    if isinstance(reply, Exception):
+                        raise reply
+                actions = msgspec.json.decode(actions_json or b"[]", type=Actions)
+                all_closes.append(replace(unpack_closes(packed), actions=actions))
+        return all_closes
 
     def book_rows(self, name: str, first: int) -> Ledger:
-        reads = atomic_reads(self.redis).lrange(self.keys.of_book("ledger", name), first, -1)
-        with _intact("ledger", name):
-            return unpack_rows(*reads.hgetall(self.keys.layouts).execute())
+        """Return a book's ledger from the row `first` on, without its notes and actual P&L."""
+        reads = atomic_reads(self.redis)
+        reads.lrange(self.keys.of_book("ledger", name), first, -1)
+        reads.hgetall(self.keys.layouts)
+        with _reporting_damage("ledger", name):
+            rows, layouts = reads.execute()
+            return unpack_rows(rows, layouts)
 
     def book_ledger(self, name: str) -> Ledger:
-        """Whole, with its notes and any actual P&L."""
-        reads, key = atomic_reads(self.redis).hget(self.keys.books, name), self.keys.of_book
-        reads.lrange(key("ledger", name), 0, -1).hgetall(self.keys.layouts)
-        reads.hgetall(key("notes", name)).hgetall(key("actual", name))
-        with _intact("ledger", name):
-            stored, rows, layouts, notes, amounts = reads.execute()
-            head = msgspec.msgpack.decode(stored, type=BookState)
-            actual = {day: float(each) for day, each in _notes(amounts).items()}
-            ledger = replace(unpack_rows(rows, layouts), notes=_notes(notes))
-        if len(ledger) != head.count:
+        """Return a book's whole ledger, with its notes, and its actual P&L if it expects any."""
+        reads = atomic_reads(self.redis)
+        reads.hget(self.keys.books, name)
+        reads.lrange(self.keys.of_book("ledger", name), 0, -1)
+        reads.hgetall(self.keys.layouts)
+        reads.hgetall(self.keys.of_book("notes", name))
+        reads.hgetall(self.keys.of_book("actual", name))
+        with _reporting_damage("ledger", name):
+            encoded_book, rows, layouts, notes, amounts = reads.execute()
+            book = msgspec.msgpack.decode(encoded_book, type=BookState)
+            actual_pnl = _amounts_by_day(amounts)
+            ledger = replace(unpack_rows(rows, layouts), notes=_text_by_day(notes))
+        if len(ledger) != book.count:
             raise ArchiveError(f"stored rows of the ledger of the book {name} are missing")
-        return replace(ledger, actual=actual if head.config.actual_pnl else None)
+        return replace(ledger, actual=actual_pnl if book.config.actual_pnl else None)
 
     def book_entries(self, name: str) -> tuple[dict[str, dict[int, float]], dict[int, float]]:
-        reads = atomic_reads(self.redis).hgetall(self.keys.of_book("positions", name))
+        """Return what entries have told a book: quantities by symbol and day, actual P&L by day."""
+        reads = atomic_reads(self.redis)
+        reads.hgetall(self.keys.of_book("positions", name))
+        reads.hgetall(self.keys.of_book("actual", name))
         positions: dict[str, dict[int, float]] = {}
-        with _intact("positions", name):
-            quantities, amounts = reads.hgetall(self.keys.of_book("actual", name)).execute()
+        with _reporting_damage("positions", name):
+            quantities, amounts = reads.execute()
             for field, quantity in quantities.items():
-                day, _, symbol = field.decode().partition(" ")
-                positions.setdefault(symbol, {})[date.fromisoformat(day).toordinal()] = float(
-                    quantity
-                )
-            return positions, {day: float(each) for day, each in _notes(amounts).items()}
+                iso_date, _, symbol = field.decode().partition(" ")
+                day = date.fromisoformat(iso_date).toordinal()
+                positions.setdefault(symbol, {})[day] = float(quantity)
+            return positions, _amounts_by_day(amounts)
 
     def staged(self, symbol: str) -> Closes:
-        with _intact("history", symbol):
+        """Return the symbol's history that is waiting to be computed, in order of arrival."""
+        with _reporting_damage("history", symbol):
             return unpack_closes(self.redis.get(self.keys.staged(symbol)) or b"")
 
     def ledger(self, symbol: str, first: int = 0, last: int = -1) -> Ledger:
-        return self._ledger(symbol, self.keys.ledger(symbol), first, last)
+        """Return the rows `first` to `last` inclusive of the symbol's ledger, with its notes.
+
+        A negative index counts from the end of the ledger.
+        """
+        return self._read_ledger(symbol, self.keys.ledger(symbol), first, last)
 
     def whole_ledger(self, symbol: str) -> Ledger:
-        """For those who show it all, and must not pass a part off as the whole."""
+        """Return the symbol's whole ledger, after checking that none of its rows is missing.
+
+        Exports and reports use this method, since they must not present a part as the whole.
+        """
         for _ in range(_ATTEMPTS):
-            head, ledger = read_instrument(self.redis, self.keys, symbol), self.ledger(symbol)
-            if head and len(ledger) >= head.count:
+            instrument = read_instrument(self.redis, self.keys, symbol)
+            ledger = self.ledger(symbol)
+            if instrument and len(ledger) >= instrument.count:
                 return ledger
         raise ArchiveError(f"stored rows of the ledger of {symbol} are missing")
 
     def saved_ledger(self, number: int) -> tuple[str, Ledger]:
-        """One that a rebuild set aside, and its symbol."""
-        symbol = self.redis.hget(self.keys.saved, number).decode()
-        return symbol, self._ledger(symbol, self.keys.saved_ledger(number), 0, -1)
+        """Return the symbol or book whose ledger a rebuild saved as `number`, and that ledger."""
+        name = self.redis.hget(self.keys.saved, number).decode()
+        return name, self._read_ledger(name, self.keys.saved_ledger(number), 0, -1)
 
     def rows(self, symbol: str) -> int:
-        with _intact("ledger", symbol):
+        """Return the number of rows in the symbol's ledger."""
+        with _reporting_damage("ledger", symbol):
             return int(self.redis.llen(self.keys.ledger(symbol)))
 
     def notes(self, symbol: str) -> dict[int, str]:
-        with _intact("notes", symbol):
-            return _notes(self.redis.hgetall(self.keys.notes(symbol)))
+        """Return the symbol's notes, by day."""
+        with _reporting_damage("notes", symbol):
+            return _text_by_day(self.redis.hgetall(self.keys.notes(symbol)))
 
     def has_notes(self, symbols: list[str]) -> bool:
+        """Return whether any of the symbols has a note."""
         return bool(symbols and self.redis.exists(*map(self.keys.notes, symbols)))
 
-    def ledger_between(self, symbol: str, start: date, end: date, most: int) -> tuple[Ledger, int]:
-        """The latest `most` rows in the period, and how many rows before them come along.
+    def ledger_between(
+        self, symbol: str, start: date, end: date, max_rows: int
+    ) -> tuple[Ledger, int]:
+        """Return the symbol's last `max_rows` ledger rows from `start` to `end`, with a lead-in.
 
-        Those are there for the rolling counts. Rows are found by their closes, so if history is
-        loaded between the two reads, they are done again.
+        The lead-in is up to 250 earlier rows, which the rolling counts of exceptions need. They
+        come first in the ledger, and the second result is their number.
         """
+        # The rows are located by reading the closes first. If history is loaded between the two
+        # reads, the rows do not match the closes, and both are read again.
         for _ in range(_ATTEMPTS):
             days = self.closes(symbol).days[1:]
             first, stop = np.searchsorted(days, (start.toordinal(), end.toordinal() + 1)).tolist()
             if first >= stop:
                 return Ledger.joined([]), 0
-            first = max(first, stop - most)
+            first = max(first, stop - max_rows)
             lead = min(first, BACKTEST_DAYS)
             ledger = self.ledger(symbol, first - lead, stop - 1)
             if np.array_equal(ledger.days, days[first - lead : stop]):
                 return ledger, lead
         raise ServiceError(f"the ledger of {symbol} keeps changing, or does not match its closes")
 
-    def _ledger(self, symbol: str, key: str, first: int, last: int) -> Ledger:
-        reads = atomic_reads(self.redis).lrange(key, first, last).hgetall(self.keys.layouts)
-        with _intact("ledger", symbol):
-            rows, layouts, notes = reads.hgetall(self.keys.notes(symbol)).execute()
-            return replace(unpack_rows(rows, layouts), notes=_notes(notes))
+    def _read_ledger(self, symbol: str, key: str, first: int, last: int) -> Ledger:
+        reads = atomic_reads(self.redis)
+        reads.lrange(key, first, last)
+        reads.hgetall(self.keys.layouts)
+        reads.hgetall(self.keys.notes(symbol))
+        with _reporting_damage("ledger", symbol):
+            rows, layouts, notes = reads.execute()
+            return replace(unpack_rows(rows, layouts), notes=_text_by_day(notes))
 
 
-def _notes(stored: dict[bytes, bytes]) -> dict[int, str]:
-    return {date.fromisoformat(d.decode()).toordinal(): text.decode() for d, text in stored.items()}
+def _text_by_day(stored: dict[bytes, bytes]) -> dict[int, str]:
+    """Return the values of a hash whose fields are ISO dates, as text by date ordinal."""
+    return {
+        date.fromisoformat(iso_date.decode()).toordinal(): text.decode()
+        for iso_date, text in stored.items()
+    }
+
+
+def _amounts_by_day(stored: dict[bytes, bytes]) -> dict[int, float]:
+    return {day: float(text) for day, text in _text_by_day(stored).items()}
 
 
 @contextmanager
-def _intact(what: str, symbol: str) -> Iterator[None]:
-    """Tells damage to one symbol's keys from a failure of the server."""
+def _reporting_damage(part: str, name: str) -> Iterator[None]:
+    """Raise ArchiveError if the block meets damaged data in this part of a symbol or book.
+
+    Data is damaged if it cannot be decoded, or if its key has the wrong type. Any other error from
+    Redis is a failure of the server, and passes through unchanged.
+    """
     try:
         yield
     except (ResponseError, ValueError, KeyError) as error:
         if isinstance(error, ResponseError) and "WRONGTYPE" not in str(error):
             raise
-        raise ArchiveError(f"the stored {what} of {symbol} cannot be read") from None
+        raise ArchiveError(f"the stored {part} of {name} cannot be read") from None

@@ -1,13 +1,21 @@
 #!lua
--- Writes all of a commit or none of it. Redis does not roll a script back, so everything that
--- could fail is checked before the first write. The line above makes a full server refuse it whole.
+-- This script writes all of a commit or none of it. Redis does not roll back a script that fails,
+-- so everything that could fail is checked before the first write. Because of the `#!lua` line
+-- above, a server that is out of memory refuses the script before it starts.
 --
--- KEYS: the desk's meta hash, then every other key that is used.
--- ARGV: one MessagePack array, which is far quicker to send than its parts: the leader's token;
---       guards, such as the cursor, each a hash, a field and its due value; the type of each key;
---       conditions, each a command, its key and the length that it must give; and the commands.
+-- KEYS holds the desk's meta hash, and then every other key that the commit uses.
+--
+-- ARGV[1] is one MessagePack array, which is far quicker to send than separate arguments. It holds:
+--   token     The token of the daemon that believes itself to be the leader.
+--   guards    A list of {hash, field, value}. Each field must have that value, as the cursor must.
+--   types     The type that each of KEYS must have if it exists, or 'any'.
+--   lengths   A list of {command, key, length}. Each command must report that length for its key.
+--   commands  A list of {command, key, arguments...}, which are the writes to make.
+--
+-- The script returns 1 once it has written the commit, and 0 if the token, a guard or a length does
+-- not match. It returns an error if a key has the wrong type, or if the user lacks a permission.
 
-local token, guards, types, conditions, commands = unpack(cmsgpack.unpack(ARGV[1]))
+local token, guards, types, lengths, commands = unpack(cmsgpack.unpack(ARGV[1]))
 
 table.insert(guards, 1, { KEYS[1], 'token', token })
 for _, guard in ipairs(guards) do
@@ -16,40 +24,45 @@ for _, guard in ipairs(guards) do
   end
 end
 
-for place, key in ipairs(KEYS) do
-  local found, wanted = redis.call('TYPE', key).ok, types[place]
-  if found ~= 'none' and wanted ~= 'any' and found ~= wanted then
-    return redis.error_reply('WRONGTYPE ' .. key .. ' is a ' .. found .. ', not a ' .. wanted)
+for index, key in ipairs(KEYS) do
+  local actual = redis.call('TYPE', key).ok
+  local expected = types[index]
+  if actual ~= 'none' and expected ~= 'any' and actual ~= expected then
+    return redis.error_reply('WRONGTYPE ' .. key .. ' is a ' .. actual .. ', not a ' .. expected)
   end
 end
 
-for _, condition in ipairs(conditions) do
-  if redis.call(condition[1], condition[2]) ~= condition[3] then
+for _, length in ipairs(lengths) do
+  if redis.call(length[1], length[2]) ~= length[3] then
     return 0
   end
 end
 
-local function denial(name, key, ...)
+-- Return "COMMAND on KEY" if the server's ACL forbids this user the command, and otherwise false.
+local function find_denial(name, key, ...)
   if name == 'TRUNCATE' then
-    return denial('GETRANGE', key, 0, 0) or denial('SET', key, '')
+    return find_denial('GETRANGE', key, 0, 0) or find_denial('SET', key, '')
   end
   return not redis.acl_check_cmd(name, key, ...) and name .. ' on ' .. key
 end
 
-local allowed = {} -- the last command that was checked on each key
+-- This maps each key to the last command allowed on it, so that a repeat is not checked again.
+local last_allowed = {}
 for _, command in ipairs(commands) do
-  local denied = allowed[command[2]] ~= command[1] and denial(unpack(command))
-  if denied then
-    return redis.error_reply('NOPERM this user may not run ' .. denied)
+  local denial = last_allowed[command[2]] ~= command[1] and find_denial(unpack(command))
+  if denial then
+    return redis.error_reply('NOPERM this user may not run ' .. denial)
   end
-  allowed[command[2]] = command[1]
+  last_allowed[command[2]] = command[1]
 end
 
 for _, command in ipairs(commands) do
   local name, key = command[1], command[2]
-  if name == 'TRUNCATE' then -- a string, to a length above zero; Redis has no command for it
+  if name == 'TRUNCATE' then
+    -- TRUNCATE is not a Redis command. It cuts a string to a length, which must be above zero.
     redis.call('SET', key, redis.call('GETRANGE', key, '0', string.format('%d', command[3] - 1)))
   elseif name ~= 'RENAME' or redis.call('TYPE', key).ok ~= 'none' then
+    -- A RENAME of a key that does not exist would fail, and so is skipped.
     redis.call(unpack(command))
   end
 end

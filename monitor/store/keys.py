@@ -1,4 +1,8 @@
-"""The keys of a desk. All share one Redis Cluster hash tag, so one script can write them."""
+"""The names of all the Redis keys that a desk uses.
+
+Every key starts with `varmon:{DESK}:`. The braces are a hash tag, which puts all of a desk's keys
+in one slot of a Redis Cluster, so that one script can write to any of them.
+"""
 
 import re
 from collections.abc import Iterable
@@ -12,7 +16,11 @@ KeyType = Literal["hash", "list", "stream", "string"]
 
 @dataclass(frozen=True, slots=True)
 class Keys:
-    """A symbol always comes last in a key, so none can be mistaken for another."""
+    """The Redis keys of the desk with this name.
+
+    A symbol or a book's name always comes last in a key, so that no choice of name can make two
+    keys the same.
+    """
 
     desk: str
 
@@ -22,13 +30,20 @@ class Keys:
             raise InputError(f"the desk's name {self.desk!r} must be {rule}")
 
     def named(self, name: str) -> str:
+        """Return the full key for `name`, which is the name with the desk's prefix before it."""
         return f"varmon:{{{self.desk}}}:{name}"
 
     def name_of(self, key: str) -> str:
+        """Return the key without the desk's prefix."""
         return key.removeprefix(self.named(""))
 
-    def of_desk(self, saved: int, books: Iterable[str] = ()) -> dict[str, KeyType]:
-        """All but the lease and those of `of_symbol`. A backup copies what these two list."""
+    def of_desk(self, saved_count: int, books: Iterable[str] = ()) -> dict[str, KeyType]:
+        """Return the desk's keys and their types, except the lease and the keys of single symbols.
+
+        The result includes the keys of the named books, and of the first `saved_count` ledgers that
+        rebuilds have saved. A backup copies only what this method and `of_symbol` list, so every
+        new key must be added to one of the two.
+        """
         hashes = (
             self.meta,
             self.instruments,
@@ -36,29 +51,28 @@ class Keys:
             self.layouts,
             self.staging,
             self.faults,
+            self.intraday,
+            self.books,
+            self.pending_updates,
+            self.feeds,
+            self.versions,
+            self.saved,
         )
-        found: dict[str, KeyType] = dict.fromkeys(
-            (
-                *hashes,
-                self.intraday,
-                self.books,
-                self.pending_updates,
-                self.feeds,
-                self.versions,
-                self.saved,
-            ),
-            "hash",
-        )
+        key_types: dict[str, KeyType] = dict.fromkeys(hashes, "hash")
         for key in (self.prices, self.forecasts, self.alerts, self.rejected):
-            found[key] = "stream"
-        for number in range(1, saved + 1):
-            found |= {self.saved_closes(number): "string", self.saved_ledger(number): "list"}
-        for name in books:
-            found[self.of_book("ledger", name)] = "list"
-            found |= {self.of_book(part, name): "hash" for part in ("positions", "actual", "notes")}
-        return found | {self.revisions: "list"}
+            key_types[key] = "stream"
+        for number in range(1, saved_count + 1):
+            key_types[self.saved_closes(number)] = "string"
+            key_types[self.saved_ledger(number)] = "list"
+        for book in books:
+            key_types[self.of_book("ledger", book)] = "list"
+            for part in ("positions", "actual", "notes"):
+                key_types[self.of_book(part, book)] = "hash"
+        key_types[self.revisions] = "list"
+        return key_types
 
     def of_symbol(self, symbol: str) -> dict[str, KeyType]:
+        """Return the keys that belong to this symbol alone, and their types."""
         return {
             self.staged(symbol): "string",
             self.closes(symbol): "string",
@@ -69,124 +83,139 @@ class Keys:
 
     @property
     def prices(self) -> str:
+        """The desk's input stream."""
         return self.named("prices")
 
     @property
     def forecasts(self) -> str:
+        """The output stream of new forecasts."""
         return self.named("forecasts")
 
     @property
     def alerts(self) -> str:
+        """The output stream of alerts."""
         return self.named("alerts")
 
     @property
     def rejected(self) -> str:
+        """The output stream of the input entries that the desk could not use."""
         return self.named("rejected")
 
     @property
     def meta(self) -> str:
-        """A hash: the format's version, the leader's token, the cursor and the counts."""
+        """A hash of the storage format, the leader's token, and the progress through `prices`."""
         return self.named("meta")
 
     @property
     def leader(self) -> str:
-        """The lease: a string that expires unless its holder renews it."""
+        """The lease, a string that names the leading daemon and expires unless it is renewed."""
         return self.named("leader")
 
     @property
     def absent(self) -> str:
-        """Never written. A cluster refuses a script that names it while the desk's slot migrates.
+        """A key that is never written, and that every commit declares among its keys.
 
-        Without it one could start, and fail halfway at a key that it has itself just deleted.
+        While a slot is migrating, a cluster refuses any script that declares a missing key. Without
+        this key, a commit could start during a migration, and then fail halfway on a key that the
+        commit itself has just deleted.
         """
         return self.named("absent")
 
     @property
     def revisions(self) -> str:
-        """A list of every configuration that the desk has had."""
+        """A list of every configuration that the desk has had, the oldest first."""
         return self.named("revisions")
 
     @property
     def instruments(self) -> str:
-        """A hash of each symbol's latest state."""
+        """A hash from each symbol to its latest state, an `InstrumentState`."""
         return self.named("heads")
 
     @property
     def breaches(self) -> str:
-        """A hash of the last day's live breaches."""
+        """A hash of the VaR breaches that live entries have caused in the last 24 hours."""
         return self.named("breaches")
 
     @property
     def layouts(self) -> str:
-        """A hash of the layouts that ledger rows name."""
+        """A hash of the `Layout` of every kind of packed ledger row, by the layout's name."""
         return self.named("layouts")
 
     @property
     def staging(self) -> str:
-        """A hash of the symbols that have staged history, and their units."""
+        """A hash from each symbol whose history is waiting to be computed to its return type."""
         return self.named("staging")
 
     @property
     def faults(self) -> str:
-        """A hash of the symbols that could not be worked on, and why."""
+        """A hash from each symbol that the desk could not work on to the reason."""
         return self.named("faults")
 
     @property
     def intraday(self) -> str:
-        """A hash of each symbol's open sessions."""
+        """A hash from each symbol that has had ticks to its open sessions, an `IntradayState`."""
         return self.named("ticking")
 
     @property
     def books(self) -> str:
-        """A hash of each book's latest state."""
+        """A hash from each book's name to its latest state, a `BookState`."""
         return self.named("books")
 
     @property
     def pending_updates(self) -> str:
-        """A hash of what has happened to each book since."""
+        """A hash from each book's name to what has happened since the book was last computed."""
         return self.named("marks")
 
     def of_book(self, part: str, name: str) -> str:
-        """Its `ledger`, a list; or a hash by date of its `positions`, `actual` P&L or `notes`."""
+        """Return the key of one part of the named book.
+
+        The part `ledger` is a list of packed rows. The parts `actual` (the actual P&L) and `notes`
+        are hashes by date, and `positions` is a hash whose fields are a date, a space and a symbol.
+        """
         return self.named(f"book:{part}:{name}")
 
     @property
     def feeds(self) -> str:
-        """A hash of each feed's cursor."""
+        """A hash from each feed's name to how far it has been read, a `FeedCursor`."""
         return self.named("feeds")
 
     @property
     def versions(self) -> str:
-        """A hash of how often each symbol's own keys have been written, for a backup to go by."""
+        """A hash from each symbol to the number of commits that have written the symbol's keys.
+
+        A backup uses these counts to find the symbols that changed while it was copying them.
+        """
         return self.named("versions")
 
     @property
     def saved(self) -> str:
-        """A hash of the pasts that rebuilds have set aside: their numbers and their symbols."""
+        """A hash from the number of each ledger that a rebuild saved to its symbol or book."""
         return self.named("saved")
 
     def saved_closes(self, number: int) -> str:
+        """Return the key of the closes that a rebuild saved under this number."""
         return self.named(f"saved:{number}:closes")
 
     def saved_ledger(self, number: int) -> str:
+        """Return the key of the ledger that a rebuild saved under this number."""
         return self.named(f"saved:{number}:ledger")
 
     def actions(self, symbol: str) -> str:
-        """A string of its splits, rescales and dividends, as JSON."""
+        """Return the key of a JSON string of the symbol's splits, rescales and dividends."""
         return self.named(f"actions:{symbol}")
 
     def notes(self, symbol: str) -> str:
-        """A hash of its notes, by date."""
+        """Return the key of a hash of the symbol's notes, by date."""
         return self.named(f"notes:{symbol}")
 
     def staged(self, symbol: str) -> str:
-        """A string of packed closes that wait for `loaded`."""
+        """Return the key of a string of the symbol's packed history that awaits `type loaded`."""
         return self.named(f"staged:{symbol}")
 
     def closes(self, symbol: str) -> str:
-        """A string of packed closes, in date order."""
+        """Return the key of a string of the symbol's packed closes, in date order."""
         return self.named(f"closes:{symbol}")
 
     def ledger(self, symbol: str) -> str:
-        """A list with one packed row for each close but the first."""
+        """Return the key of the symbol's ledger, a list with a row for each close but the first."""
         return self.named(f"ledger:{symbol}")

@@ -1,4 +1,8 @@
-"""Reading a stream after a cursor, and noticing what left it unread, which XREAD skips."""
+"""Reading a stream in batches, and noticing entries that were removed before they were read.
+
+XREAD silently skips entries that have been trimmed or deleted. To detect them, a reader keeps a
+count beside its cursor, called its position, and compares it with the stream's own count.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,85 +10,116 @@ from typing import Any
 from monitor.desk.events import Entry
 from monitor.store.connection.client import Client
 
-BATCH = 500
-_FLOOD = 8000  # of small entries, such as ticks, whose sessions are written once a batch
-_SMALL = 200
-_BATCH_BYTES = 16_000_000
+BATCH = 500  # A batch usually has at most this many entries.
+# A backlog of small entries, such as ticks, is read in larger batches, because a symbol's session
+# is written only once for each batch.
+_LARGE_BATCH = 8000
+_SMALL_ENTRY_BYTES = 200
+_MAX_BATCH_BYTES = 16_000_000
 
 
 @dataclass(frozen=True, slots=True)
 class Extent:
-    """How much a stream holds, and has held. One that does not exist has held nothing."""
+    """How many entries a stream holds and has ever held, and the ids at its ends.
 
-    added: int = 0
+    The defaults describe a stream that does not exist.
+    """
+
+    added: int = 0  # This counts every entry ever added, including those since removed.
     length: int = 0
-    first: str = "0-0"
-    last: str = "0-0"
-    latest: str = "0-0"  # the id that it last gave out, whether or not that entry is still there
+    first_id: str = "0-0"
+    last_id: str = "0-0"
+    last_generated_id: str = "0-0"  # The entry that was given this id may have been removed.
 
     @classmethod
     def of(cls, reply: Any) -> "Extent":
-        """From the reply to XINFO STREAM, which may be an error."""
+        """Return the extent that a reply to XINFO STREAM describes.
+
+        If the reply is an exception, it is raised, unless it says that the stream does not exist.
+        """
         if isinstance(reply, Exception):
             if "no such key" in str(reply):
                 return cls()
             raise reply
-        ends = (reply[end][0].decode() for end in ("first-entry", "last-entry") if reply["length"])
-        first, last = [*ends] or ("0-0", "0-0")
-        latest = reply["last-generated-id"].decode()
-        return cls(reply["entries-added"], reply["length"], first, last, latest)
+        first_id = last_id = "0-0"
+        if reply["length"]:
+            first_id = reply["first-entry"][0].decode()
+            last_id = reply["last-entry"][0].decode()
+        last_generated_id = reply["last-generated-id"].decode()
+        return cls(reply["entries-added"], reply["length"], first_id, last_id, last_generated_id)
 
     def has_after(self, cursor: str) -> bool:
-        return _order(self.last) > _order(cursor)
+        """Return whether the stream holds any entry whose id is later than `cursor`."""
+        return _parse_id(self.last_id) > _parse_id(cursor)
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
-    entries: list[Entry]
-    missing: int  # entries that left unread. Below zero, the stream was deleted or replaced
-    extent: Extent
-    starts_again: bool = False
+class Batch:
+    """The result of one read from a stream: the entries, and how many others were lost."""
 
-    def rewound(self, cursor: str, position: int) -> "Reading":
-        """A stream that has replaced the cursor's may have lower ids, which would never be read."""
-        is_behind = self.extent.added and _order(self.extent.latest) < _order(cursor)
-        return Reading([], -position, self.extent, True) if is_behind else self
+    entries: list[Entry]
+    # This many entries were removed before they could be read. A negative number means that the
+    # whole stream was deleted or replaced.
+    missing: int
+    extent: Extent
+    starts_again: bool = False  # The reader must move its cursor back to the start of the stream.
+
+    def rewound(self, cursor: str, position: int) -> "Batch":
+        """Return this batch, or one that tells the reader to start again if the stream is new.
+
+        A stream that has replaced the one being read may have ids below the cursor, and those
+        entries would never be read. If all of its ids are below the cursor, the result is an empty
+        batch whose `missing` takes the reader's position back to zero.
+        """
+        extent = self.extent
+        if extent.added and _parse_id(extent.last_generated_id) < _parse_id(cursor):
+            return Batch([], missing=-position, extent=extent, starts_again=True)
+        return self
 
     @property
     def next_count(self) -> int:
-        """A batch that fits in memory, if the next entries are as large as these."""
-        sample = self.entries[:: 1 + len(self.entries) // BATCH * 4]
-        largest = max((entry.size for entry in sample), default=1)
-        is_flood = len(self.entries) >= BATCH and largest < _SMALL
-        return _FLOOD if is_flood else min(max(_BATCH_BYTES // max(largest, 1), 1), BATCH)
+        """The number of entries to read next, so that entries as large as these fit in 16 MB."""
+        stride = 1 + len(self.entries) // BATCH * 4  # A full batch is only sampled, for speed.
+        largest = max((entry.size for entry in self.entries[::stride]), default=1)
+        if len(self.entries) >= BATCH and largest < _SMALL_ENTRY_BYTES:
+            return _LARGE_BATCH
+        return min(max(_MAX_BATCH_BYTES // max(largest, 1), 1), BATCH)
 
 
 def read_extent(redis: Client, key: str) -> Extent:
-    return Extent.of(*redis.pipeline(False).xinfo_stream(key).execute(raise_on_error=False))
+    """Return the extent of the stream at `key`, which need not exist."""
+    (reply,) = redis.pipeline(transaction=False).xinfo_stream(key).execute(raise_on_error=False)
+    return Extent.of(reply)
 
 
-def read(redis: Client, key: str, cursor: str, position: int, count: int, wait: float) -> Reading:
-    """The entries after `cursor`, waiting up to `wait` seconds for the first.
+def read(redis: Client, key: str, cursor: str, position: int, count: int, wait: float) -> Batch:
+    """Return up to `count` entries after the id `cursor`, waiting up to `wait` seconds for one.
 
-    `position` is how many of the entries ever added are accounted for. The stream's own count can
-    be set against it in two cases, and until one of them comes a loss is only not yet seen.
+    `position` is the number of entries, of all that were ever added to the stream, that the reader
+    has either read or already counted as missing. It can be compared with the stream's own count in
+    two cases: when the batch reaches the end of the stream, and when the batch starts at the
+    stream's first entry. A loss is reported by the first read to which one of the two applies.
     """
-    # Unparsed, because redis-py makes dicts, which would hide a field that is given twice.
+    # The reply is left unparsed, because redis-py's dicts would hide a field that is given twice.
     redis.set_response_callback("XREAD", lambda reply, **options: reply)
-    reads = redis.pipeline(False).xread(
-        {key: cursor}, count=count, block=round(wait * 1000) or None
-    )
-    reply, info = reads.xinfo_stream(key).execute(raise_on_error=False)
+    reads = redis.pipeline(transaction=False)
+    reads.xread({key: cursor}, count=count, block=round(wait * 1000) or None)
+    reads.xinfo_stream(key)
+    reply, info = reads.execute(raise_on_error=False)
     if isinstance(reply, Exception):
         raise reply
     entries = [Entry(entry_id.decode(), flat) for entry_id, flat in (reply[0][1] if reply else ())]
-    extent, missing = Extent.of(info), 0
+    extent = Extent.of(info)
+    missing = 0
     if not extent.has_after(entries[-1].id if entries else cursor):
-        missing = extent.added - position - len(entries)  # nothing is left to read
-    elif entries and entries[0].id == extent.first:
-        missing = extent.added - extent.length - position  # nothing that was read is left
-    return Reading(entries, missing, extent)
+        # Nothing is left to read, so every entry ever added should be accounted for.
+        missing = extent.added - position - len(entries)
+    elif entries and entries[0].id == extent.first_id:
+        # No entry that was read earlier is left, so every removed entry should be accounted for.
+        missing = extent.added - extent.length - position
+    return Batch(entries, missing, extent)
 
 
-def _order(entry_id: str) -> tuple[int, ...]:
+def _parse_id(entry_id: str) -> tuple[int, ...]:
+    """Return an entry's id as numbers, which compare in the order of the stream."""
     return tuple(map(int, entry_id.split("-")))

@@ -1,4 +1,7 @@
-"""Reading a desk's committed state. Free of NumPy, so that `desk_status` starts fast."""
+"""Reading a desk's committed state, health and status from Redis.
+
+Importing this module does not import NumPy, so that `varmon status` starts fast.
+"""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -19,15 +22,22 @@ from monitor.store.reading import Extent
 if TYPE_CHECKING:
     from monitor.desk.intraday.provisional import ProvisionalVar
 
-FORMAT = 3  # of everything that a desk stores
+# This is the version of the format in which desks and backups are stored. A desk or a backup with
+# a higher version is refused.
+FORMAT = 3
 
-_HEADS = msgspec.msgpack.Decoder(InstrumentState)
-_BOOKS, _MARKS = msgspec.msgpack.Decoder(BookState), msgspec.msgpack.Decoder(PendingUpdate)
-_TICKING = msgspec.msgpack.Decoder(IntradayState)
+_INSTRUMENT_DECODER = msgspec.msgpack.Decoder(InstrumentState)
+_INTRADAY_DECODER = msgspec.msgpack.Decoder(IntradayState)
+_BOOK_DECODER = msgspec.msgpack.Decoder(BookState)
+_PENDING_UPDATE_DECODER = msgspec.msgpack.Decoder(PendingUpdate)
 
 
 def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskState:
-    """As of one moment. Given a `symbol`, it holds no other's head, and no book."""
+    """Return the desk's committed state, all read at one moment.
+
+    If `symbol` is given, the state has no other instrument and no book. An instrument whose stored
+    state cannot be decoded is listed among the faults.
+    """
     reads = atomic_reads(redis)
     for key in (keys.instruments, keys.intraday):
         if symbol:
@@ -36,85 +46,124 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
             reads.hgetall(key)
     for key in (keys.meta, keys.staging, keys.breaches, keys.faults):
         reads.hgetall(key)
-    reads.lindex(keys.revisions, -1).hlen(keys.saved)
-    *replies, books, marks = reads.hvals(keys.books).hgetall(keys.pending_updates).execute()
-    heads, ticking, meta, staging, breaches, faults, revision, saved = replies
-    state = DeskState(
-        progress=_progress(meta, keys),
-        revision=msgspec.json.decode(revision, type=Revision) if revision else None,
-        staged={s.decode(): msgspec.convert(u.decode(), ReturnType) for s, u in staging.items()},
-        breaches={key.decode(): msgspec.json.decode(b, type=Breach) for key, b in breaches.items()},
-        faults={name.decode(): fault.decode() for name, fault in faults.items()},
-        saved=saved,
-        books={} if symbol else {head.name: head for head in map(_BOOKS.decode, books)},
-        pending_updates={}
-        if symbol
-        else {name.decode(): _MARKS.decode(m) for name, m in marks.items()},
-    )
+    reads.lindex(keys.revisions, -1)
+    reads.hlen(keys.saved)
+    reads.hvals(keys.books)
+    reads.hgetall(keys.pending_updates)
+    (
+        instruments,
+        intraday,
+        meta,
+        staging,
+        breaches,
+        faults,
+        revision,
+        saved_count,
+        books,
+        pending_updates,
+    ) = reads.execute()
     if symbol:
-        heads, ticking = ({symbol.encode(): each} if each else {} for each in (heads, ticking))
-    state.intraday = {name.decode(): _TICKING.decode(each) for name, each in ticking.items()}
-    for name, stored in heads.items():
-        if head := _head(stored):
-            state.put(head.symbol, head)
+        instruments = {symbol.encode(): instruments} if instruments else {}
+        intraday = {symbol.encode(): intraday} if intraday else {}
+        books = []
+        pending_updates = {}
+
+    state = DeskState(
+        progress=_decode_progress(meta, keys),
+        revision=msgspec.json.decode(revision, type=Revision) if revision else None,
+        staged={
+            name.decode(): msgspec.convert(return_type.decode(), ReturnType)
+            for name, return_type in staging.items()
+        },
+        breaches={
+            key.decode(): msgspec.json.decode(encoded, type=Breach)
+            for key, encoded in breaches.items()
+        },
+        faults={name.decode(): fault.decode() for name, fault in faults.items()},
+        saved=saved_count,
+        books={book.name: book for book in map(_BOOK_DECODER.decode, books)},
+        pending_updates={
+            name.decode(): _PENDING_UPDATE_DECODER.decode(encoded)
+            for name, encoded in pending_updates.items()
+        },
+        intraday={
+            name.decode(): _INTRADAY_DECODER.decode(encoded) for name, encoded in intraday.items()
+        },
+    )
+    for name, encoded in instruments.items():
+        if instrument := _decode_instrument(encoded):
+            state.put(instrument.symbol, instrument)
         else:
-            state.faults.setdefault(
-                name.decode(errors="replace"), "its latest state cannot be read"
-            )
+            damaged_symbol = name.decode(errors="replace")
+            state.faults.setdefault(damaged_symbol, "its latest state cannot be read")
     return state
 
 
 def read_instrument(redis: Client, keys: Keys, symbol: str) -> InstrumentState | None:
-    meta, stored = atomic_reads(redis).hgetall(keys.meta).hget(keys.instruments, symbol).execute()
-    _progress(meta, keys)
-    return _head(stored) if stored else None
+    """Return a symbol's latest state, or None if it has none or the stored one is damaged."""
+    meta, encoded = atomic_reads(redis).hgetall(keys.meta).hget(keys.instruments, symbol).execute()
+    _decode_progress(meta, keys)  # This refuses a desk that is stored in a newer format.
+    return _decode_instrument(encoded) if encoded else None
 
 
-def _head(stored: bytes) -> InstrumentState | None:
+def _decode_instrument(encoded: bytes) -> InstrumentState | None:
     try:
-        return _HEADS.decode(stored)
+        return _INSTRUMENT_DECODER.decode(encoded)
     except ValueError:
         return None
 
 
 class FeedCursor(msgspec.Struct, frozen=True):
-    id: str  # of the last entry relayed
-    position: int  # how many of the entries ever added to the source are behind it
-    lost: int = 0
-    key: str = ""  # of the source
+    """How far a feed's source stream has been relayed into the desk's `prices` stream."""
+
+    id: str  # This is the id, in the source, of the last entry that was relayed.
+    position: int  # This many of the entries ever added to the source are behind the cursor.
+    lost: int = 0  # This many entries were removed from the source before they were relayed.
+    key: str = ""  # This is the key of the source stream.
 
 
 @dataclass(frozen=True, slots=True)
 class DeskHealth:
-    """How the desk is keeping up."""
+    """How well the desk is keeping up with its input."""
 
     progress: Progress
-    backlog: int
-    staged: int  # symbols whose history is still to be computed
-    leader: bool
-    trouble: str  # why the leader cannot commit, if it cannot
+    backlog: int  # This many entries of `prices` are still to be read.
+    staged: int  # This many symbols have history that is still to be computed.
+    leader: bool  # A daemon holds the desk's lease.
+    trouble: str  # If the leader cannot commit, this says why.
     feeds: dict[str, FeedCursor]
 
     @property
     def lost(self) -> int:
-        return self.progress.lost + sum(each.lost for each in self.feeds.values())
+        """The number of entries that were removed unread, from `prices` or from a feed's source."""
+        return self.progress.lost + sum(cursor.lost for cursor in self.feeds.values())
 
 
 def read_health(redis: Client, keys: Keys) -> DeskHealth:
-    reads = atomic_reads(redis).hgetall(keys.meta).hlen(keys.staging).exists(keys.leader)
-    *replies, stream = reads.hgetall(keys.feeds).xinfo_stream(keys.prices).execute(False)
+    """Return the desk's health, or raise ServiceError if the desk is stored in a newer format."""
+    reads = atomic_reads(redis)
+    reads.hgetall(keys.meta)
+    reads.hlen(keys.staging)
+    reads.exists(keys.leader)
+    reads.hgetall(keys.feeds)
+    reads.xinfo_stream(keys.prices)  # The reply is an error if the stream does not exist yet.
+    *replies, stream_info = reads.execute(raise_on_error=False)
     for reply in replies:
         if isinstance(reply, Exception):
             raise reply
     meta, staged, leader, feeds = replies
-    progress, extent, backlog = _progress(meta, keys), Extent.of(stream), 0
+    progress = _decode_progress(meta, keys)
+    extent = Extent.of(stream_info)
+    backlog = 0
     if extent.has_after(progress.cursor):
-        # Bounded by the length, in case someone else has trimmed or deleted the stream.
+        # The length is an upper bound, in case someone else has trimmed or deleted the stream.
         backlog = min(max(extent.added - progress.position, 1), extent.length)
-    cursors = {n.decode(): msgspec.json.decode(each, type=FeedCursor) for n, each in feeds.items()}
-    return DeskHealth(
-        progress, backlog, staged, bool(leader), meta.get(b"trouble", b"").decode(), cursors
-    )
+    cursors = {
+        name.decode(): msgspec.json.decode(encoded, type=FeedCursor)
+        for name, encoded in feeds.items()
+    }
+    trouble = meta.get(b"trouble", b"").decode()
+    return DeskHealth(progress, backlog, staged, bool(leader), trouble, cursors)
 
 
 def read_status(
@@ -123,24 +172,38 @@ def read_status(
     symbol: str | None = None,
     provisional: "ProvisionalVar | None" = None,
 ) -> Status:
-    """The backlog is read first, so the figures are at least as recent as it says."""
-    pulse, state = read_health(redis, keys), read_state(redis, keys, symbol)
-    ahead = {}
+    """Return the status that `varmon status` shows, for the whole desk or for one symbol.
+
+    The backlog is read before the figures, so the figures are at least as recent as the backlog
+    implies. A caller that asks often can pass its own `provisional`, to reuse that object's cache.
+    """
+    health = read_health(redis, keys)
+    state = read_state(redis, keys, symbol)
+    provisional_vars = {}
     if any(map(state.open_session, state.intraday)):
+        # These modules import NumPy, which is needed only while a session is open.
         from monitor.desk.intraday.provisional import ProvisionalVar
         from monitor.store.archive import RedisArchive
 
-        ahead = (provisional or ProvisionalVar(RedisArchive(redis, keys))).of(state)
+        provisional_vars = (provisional or ProvisionalVar(RedisArchive(redis, keys))).of(state)
     return desk_status(
-        keys.desk, state, pulse.backlog, pulse.leader, pulse.trouble, pulse.lost, ahead
+        keys.desk,
+        state,
+        health.backlog,
+        health.leader,
+        health.trouble,
+        health.lost,
+        provisional_vars,
     )
 
 
-def _progress(meta: dict[bytes, bytes], keys: Keys) -> Progress:
-    if (found := int(meta.get(b"format", FORMAT))) > FORMAT:
+def _decode_progress(meta: dict[bytes, bytes], keys: Keys) -> Progress:
+    """Return the progress in the meta hash, or raise ServiceError if its format is too new."""
+    stored_format = int(meta.get(b"format", FORMAT))
+    if stored_format > FORMAT:
         raise ServiceError(
-            f"the desk {keys.desk} is stored in format {found}, and this varmon reads up to "
-            f"{FORMAT}; upgrade varmon"
+            f"the desk {keys.desk} is stored in format {stored_format}, and this varmon reads up "
+            f"to {FORMAT}; upgrade varmon"
         )
-    stored = meta.get(b"progress")
-    return msgspec.json.decode(stored, type=Progress) if stored else Progress()
+    encoded = meta.get(b"progress")
+    return msgspec.json.decode(encoded, type=Progress) if encoded else Progress()

@@ -62,5 +62,7 @@ def load(
             log.warning("no daemon leads the desk now; the entries wait for `varmon run`")
         before, after = (sum(each.progress.rejected.values()) for each in (state, pulse))
         if wait and after > before:
-            reason = "".join(each["reason"] for each in streams.newest(client, keys.rejected, 1))
+            reason = "".join(
+                each["reason"] for each in streams.read_newest(client, keys.rejected, 1)
+            )
             log.warning("rejected %d, the last because %s", after - before, reason)

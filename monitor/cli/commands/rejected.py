@@ -53,7 +53,7 @@ def rejected(
             each
             for each in kept
             if (not ids or each.id in ids) and code in (None, each.code)
-            if symbol in (None, each.text.get("symbol", "").strip())
+            if symbol in (None, each.text_fields.get("symbol", "").strip())
         ]
         if again:
             changes = dict(each.split("=", 1) for each in mends or ())
@@ -62,12 +62,17 @@ def rejected(
 
     if as_json:
         print_json(
-            [{"id": e.id, "code": e.code, "reason": e.reason, "fields": e.text} for e in chosen]
+            [
+                {"id": e.id, "code": e.code, "reason": e.reason, "fields": e.text_fields}
+                for e in chosen
+            ]
         )
         return
     out, shown = console(sys.stdout), chosen if everything else chosen[-_SHOWN:]
     for each in shown:
-        fields = " ".join(f"{quoted(name)[1:-1]}={quoted(v)}" for name, v in each.text.items())
+        fields = " ".join(
+            f"{quoted(name)[1:-1]}={quoted(v)}" for name, v in each.text_fields.items()
+        )
         out.print(Text.assemble((each.id, "bold"), f"  {each.code}: {each.reason}\n    {fields}"))
     if not chosen:
         print("no such entry is listed" if kept else "no rejected entry is listed")

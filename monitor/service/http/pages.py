@@ -39,7 +39,7 @@ class Pages:
         redis, keys, frame = self.daemon.redis, self.daemon.keys, self._frame()
         state = read_state(redis, keys)
         view = overview(state, frame, self.daemon.provisional.of(state))
-        alerts = streams.newest(redis, keys.alerts, _ALERTS)
+        alerts = streams.read_newest(redis, keys.alerts, _ALERTS)
         return HTMLResponse(render("overview.html", frame=frame, view=view, alerts=alerts))
 
     def instrument(self, request: Request) -> Response:

@@ -1,7 +1,10 @@
-"""Copying a running desk as of one moment, without holding up its server for the whole copy.
+"""Copying a running desk as it is at one moment, without blocking its server for the whole copy.
 
-Each symbol's keys are copied on their own. A last transaction reads the rest, with every symbol
-that has been written since its copy, and counts if no further symbol turns out to have been.
+The bulk is copied first, in many short reads: the `forecasts` and `alerts` streams so far, and then
+each symbol's keys. One last transaction reads everything else, and reads again every symbol that
+has been written since it was copied. If that transaction shows that further symbols have been
+written, it is repeated with those symbols too. The backup is the desk as the last transaction saw
+it.
 """
 
 import logging
@@ -19,78 +22,123 @@ from monitor.store.snapshot import read_health
 
 log = logging.getLogger(__name__)
 
-_ATTEMPTS = 30
-_AT_ONCE = 1000  # entries of a stream
-_LIVE = (b"token", b"commits", b"trouble")  # fields of `meta` that are a daemon's, not the desk's
+_ATTEMPTS = 30  # The last transaction is tried this many times.
+_ENTRIES_PER_READ = 1000
+# These fields of the meta hash describe the running daemon and not the desk, so they are left out.
+_DAEMON_FIELDS = (b"token", b"commits", b"trouble")
 
 
 class Piece(Struct, frozen=True, array_like=True):
-    """A key's content, in no form that depends on the server's make or version."""
+    """All or part of one key's content, in a form that any make or version of server can take.
 
-    name: str  # less the desk's prefix
+    A backup is a sequence of pieces. They are stored by position, so fields can only be added at
+    the end.
+    """
+
+    name: str  # This is the key without the desk's prefix.
     type: KeyType
-    rows: list[list[bytes]]  # each the arguments of one write; none if the key does not exist
-    continues: bool = False  # an earlier piece of the key, which it otherwise replaces
-    latest: str = ""  # a stream's last id, in its last piece
-    added: int = 0  # and its count of all the entries that it has had
+    # Each row holds the arguments of one write. A key that does not exist has no rows.
+    rows: list[list[bytes]]
+    continues: bool = (
+        False  # The piece adds to the key's earlier pieces, instead of replacing them.
+    )
+    # A stream's last piece has the last id that the stream gave out, and the number of entries that
+    # were ever added to it.
+    last_generated_id: str = ""
+    entries_added: int = 0
 
 
-def backup_pieces(redis: Client, keys: Keys, report: Callable[[float], None]) -> Iterator[Piece]:
-    read_health(redis, keys)  # which refuses a newer format
+def backup_pieces(
+    redis: Client, keys: Keys, report_progress: Callable[[float], None]
+) -> Iterator[Piece]:
+    """Yield the pieces of a consistent copy of the desk, which may keep running meanwhile.
+
+    `report_progress` is called with the share of the symbols that have been copied, from 0 to 1.
+    """
+    read_health(redis, keys)  # This refuses a desk that is stored in a newer format.
     if not redis.exists(keys.revisions, keys.prices):
         raise InputError(f"the desk {keys.desk} holds nothing to back up")
-    ends = {}
+    last_copied_ids = {}
     for key in (keys.forecasts, keys.alerts):
-        ends[key] = yield from _stream_so_far(redis, keys, key)
+        last_copied_ids[key] = yield from _copy_stream_so_far(redis, keys, key)
 
-    versions = _versions(*_ask_versions(atomic_reads(redis), keys).execute())
-    for done, symbol in enumerate(versions):
-        report(done / len(versions))
-        wanted = keys.of_symbol(symbol)
-        yield from _pieces(keys, wanted, _ask(atomic_reads(redis), wanted, {}).execute(False), {})
+    reads = atomic_reads(redis)
+    _queue_version_reads(reads, keys)
+    copied_versions = _parse_versions(reads.execute())
+    for index, symbol in enumerate(copied_versions):
+        report_progress(index / len(copied_versions))
+        key_types = keys.of_symbol(symbol)
+        reads = atomic_reads(redis)
+        _queue_key_reads(reads, key_types, {})
+        yield from _make_pieces(keys, key_types, reads.execute(raise_on_error=False), {})
 
-    written: set[str] = set()
+    symbols_to_recopy: set[str] = set()
     for _ in range(_ATTEMPTS):
-        saved, books = redis.hlen(keys.saved), redis.hkeys(keys.books)
-        wanted = keys.of_desk(saved, map(bytes.decode, books))
-        wanted |= {key: kind for s in written for key, kind in keys.of_symbol(s).items()}
-        reads = _ask_versions(atomic_reads(redis).hlen(keys.saved).hlen(keys.books), keys)
-        saved_now, books_now, *replies = _ask(reads, wanted, ends).execute(False)
-        now = _versions(*replies[:3])
-        moved = {symbol for symbol, version in now.items() if versions.get(symbol) != version}
-        if moved <= written and (saved_now, books_now) == (saved, len(books)):
-            yield from _pieces(keys, wanted, replies[3:], ends)
+        saved_count = redis.hlen(keys.saved)
+        books = redis.hkeys(keys.books)
+        key_types = keys.of_desk(saved_count, map(bytes.decode, books))
+        for symbol in symbols_to_recopy:
+            key_types |= keys.of_symbol(symbol)
+
+        reads = atomic_reads(redis).hlen(keys.saved).hlen(keys.books)
+        _queue_version_reads(reads, keys)
+        _queue_key_reads(reads, key_types, last_copied_ids)
+        new_saved_count, new_book_count, *replies = reads.execute(raise_on_error=False)
+        changed_symbols = {
+            symbol
+            for symbol, version in _parse_versions(replies[:3]).items()
+            if copied_versions.get(symbol) != version
+        }
+        has_same_keys = new_saved_count == saved_count and new_book_count == len(books)
+        if changed_symbols <= symbols_to_recopy and has_same_keys:
+            yield from _make_pieces(keys, key_types, replies[3:], last_copied_ids)
             return
-        written |= moved
+        symbols_to_recopy |= changed_symbols
     raise ServiceError("the desk keeps gaining symbols; back it up once its load is done")
 
 
-def _ask_versions(reads: Client, keys: Keys) -> Client:
-    return reads.hgetall(keys.versions).hkeys(keys.instruments).hkeys(keys.staging)
+def _queue_version_reads(reads: Client, keys: Keys) -> None:
+    """Add to a pipeline the three reads whose replies `_parse_versions` takes."""
+    reads.hgetall(keys.versions).hkeys(keys.instruments).hkeys(keys.staging)
 
 
-def _versions(counted: dict[bytes, bytes], *others: list[bytes]) -> dict[str, bytes]:
-    """Format 1 did not count writes, so its symbols are found by their heads."""
-    return {symbol.decode(): counted.get(symbol, b"0") for symbol in chain(counted, *others)}
+def _parse_versions(replies: list[Any]) -> dict[str, bytes]:
+    """Return every symbol's version, which is the number of commits that have written its keys.
+
+    Format 1 did not count those commits, so a symbol that has a state or staged history but no
+    count is given the version 0.
+    """
+    versions, instruments, staged = replies
+    symbols = chain(versions, instruments, staged)
+    return {symbol.decode(): versions.get(symbol, b"0") for symbol in symbols}
 
 
-def _stream_so_far(redis: Client, keys: Keys, key: str) -> Generator[Piece, None, str]:
-    """Gives the last id copied. These streams only grow, so they can be copied ahead."""
-    last = "0-0"
+def _copy_stream_so_far(redis: Client, keys: Keys, key: str) -> Generator[Piece, None, str]:
+    """Yield the entries that an output stream has so far, and return the id of the last one.
+
+    Commits only append to `forecasts` and `alerts`, and never change an entry, so the two can be
+    copied ahead of the last transaction.
+    """
+    last_id = "0-0"
     yield Piece(keys.name_of(key), "stream", [])
     while True:
-        (entries,) = (
-            _unparsed(atomic_reads(redis)).xrange(key, f"({last}", count=_AT_ONCE).execute()
-        )
-        yield Piece(keys.name_of(key), "stream", _entries(entries), continues=True)
-        last = entries[-1][0].decode() if entries else last
-        if len(entries) < _AT_ONCE:
-            return last
+        reads = atomic_reads(redis)
+        _leave_entries_unparsed(reads)
+        (entries,) = reads.xrange(key, f"({last_id}", count=_ENTRIES_PER_READ).execute()
+        yield Piece(keys.name_of(key), "stream", _entry_rows(entries), continues=True)
+        if entries:
+            last_id = entries[-1][0].decode()
+        if len(entries) < _ENTRIES_PER_READ:
+            return last_id
 
 
-def _ask(reads: Client, wanted: dict[str, KeyType], ends: dict[str, str]) -> Client:
-    for key, kind in wanted.items():
-        match kind:
+def _queue_key_reads(
+    reads: Client, key_types: dict[str, KeyType], last_copied_ids: dict[str, str]
+) -> None:
+    """Add to a pipeline the reads of these keys, skipping the entries that are already copied."""
+    _leave_entries_unparsed(reads)
+    for key, key_type in key_types.items():
+        match key_type:
             case "string":
                 reads.get(key)
             case "hash":
@@ -98,43 +146,56 @@ def _ask(reads: Client, wanted: dict[str, KeyType], ends: dict[str, str]) -> Cli
             case "list":
                 reads.lrange(key, 0, -1)
             case "stream":
-                reads.xrange(key, f"({ends.get(key, '0-0')}").xinfo_stream(key)
-    return _unparsed(reads)
+                reads.xrange(key, f"({last_copied_ids.get(key, '0-0')}").xinfo_stream(key)
 
 
-def _pieces(
-    keys: Keys, wanted: dict[str, KeyType], replies: Iterable[Any], ends: dict[str, str]
+def _make_pieces(
+    keys: Keys,
+    key_types: dict[str, KeyType],
+    replies: Iterable[Any],
+    last_copied_ids: dict[str, str],
 ) -> Iterator[Piece]:
+    """Yield a piece for each key, from the replies to the reads that `_queue_key_reads` added.
+
+    If a key of one symbol, book or saved ledger has the wrong type, it is left out with a warning.
+    Any other error ends the backup.
+    """
     remaining = iter(replies)
-    for key, kind in wanted.items():
-        name, reply = keys.name_of(key), next(remaining)
-        is_mistyped = isinstance(reply, Exception) and "WRONGTYPE" in str(reply)
-        if is_mistyped and key not in keys.of_desk(0):
+    for key, key_type in key_types.items():
+        name = keys.name_of(key)
+        reply = next(remaining)
+        has_wrong_type = isinstance(reply, Exception) and "WRONGTYPE" in str(reply)
+        if has_wrong_type and key not in keys.of_desk(saved_count=0):
             log.warning("%s is damaged, and is left out", key)
             continue
         if isinstance(reply, Exception):
             raise ServiceError(f"cannot back up {key}: {reply}")
-        match kind:
+        match key_type:
             case "string":
-                yield Piece(name, kind, [[reply]] if reply else [])
+                yield Piece(name, key_type, [[reply]] if reply else [])
             case "hash":
-                fields = (
-                    each for each in reply.items() if key != keys.meta or each[0] not in _LIVE
-                )
-                yield Piece(name, kind, [*map(list, fields)])
+                left_out = _DAEMON_FIELDS if key == keys.meta else ()
+                rows = [[field, value] for field, value in reply.items() if field not in left_out]
+                yield Piece(name, key_type, rows)
             case "list":
-                yield Piece(name, kind, [reply] if reply else [])
+                yield Piece(name, key_type, [reply] if reply else [])
             case "stream":
                 extent = Extent.of(next(remaining))
-                latest = extent.latest if extent.added else ""
-                yield Piece(name, kind, _entries(reply), key in ends, latest, extent.added)
+                yield Piece(
+                    name,
+                    key_type,
+                    _entry_rows(reply),
+                    continues=key in last_copied_ids,
+                    last_generated_id=extent.last_generated_id if extent.added else "",
+                    entries_added=extent.added,
+                )
 
 
-def _unparsed(reads: Client) -> Client:
-    """redis-py's dicts would hide a field that is given twice."""
+def _leave_entries_unparsed(reads: Client) -> None:
+    """Make a pipeline return stream entries as lists, since a dict would hide a repeated field."""
     reads.response_callbacks = {**reads.response_callbacks, "XRANGE": lambda reply, **_: reply}
-    return reads
 
 
-def _entries(reply: Any) -> list[list[bytes]]:
-    return [[entry_id, *fields] for entry_id, fields in reply]
+def _entry_rows(entries: Any) -> list[list[bytes]]:
+    """Return the arguments for XADD that would recreate each entry, with the id that it had."""
+    return [[entry_id, *fields] for entry_id, fields in entries]

@@ -1,4 +1,8 @@
-"""A backup on disk: gzip of a first line, then length-prefixed MessagePack pieces, then a zero."""
+"""Writing and reading a backup file.
+
+The file is compressed with gzip. Its first line gives the format's version. Each piece follows as
+MessagePack, with its length in eight bytes before it. A length of zero marks the end.
+"""
 
 import gzip
 import os
@@ -13,43 +17,50 @@ from monitor.errors import InputError
 from monitor.store.backup.copying import Piece
 from monitor.store.snapshot import FORMAT
 
-_START = b"varmon backup, format "
+_HEADER = b"varmon backup, format "
 _LENGTH_BYTES = 8
-_LARGEST_PIECE = 1 << 33
+_END_MARK = bytes(_LENGTH_BYTES)
+_MAX_PIECE_BYTES = 1 << 33  # A greater length than this is taken to be damage.
 
 
 def write_backup(path: Path, pieces: Iterable[Piece]) -> None:
-    """The file appears only once it is whole and on the disk."""
+    """Write the pieces to a backup file, which appears only once it is complete and on the disk."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name}.") as folder:
         draft = Path(folder, path.name)
         with draft.open("wb") as raw:
-            with gzip.GzipFile("", "wb", 1, raw) as out:
-                out.write(b"%s%d\n" % (_START, FORMAT))
+            with gzip.GzipFile("", "wb", compresslevel=1, fileobj=raw) as out:
+                out.write(b"%s%d\n" % (_HEADER, FORMAT))
                 for encoded in map(msgspec.msgpack.encode, pieces):
                     out.write(len(encoded).to_bytes(_LENGTH_BYTES) + encoded)
-                out.write(bytes(_LENGTH_BYTES))
+                out.write(_END_MARK)
             raw.flush()
             os.fsync(raw.fileno())
         draft.replace(path)
 
 
 def read_backup(path: Path) -> Iterator[Piece]:
-    """Damage anywhere raises InputError before the last piece is followed by the end."""
+    """Yield the pieces of a backup file, and raise InputError if it is damaged or cannot be read.
+
+    Some damage shows only in the checksum at the end of the file, so the caller must not trust any
+    piece until the iteration has finished.
+    """
     try:
         with gzip.open(path) as source:
-            first = source.readline(100)
-            if not first.startswith(_START):
+            first_line = source.readline(100)
+            if not first_line.startswith(_HEADER):
                 raise gzip.BadGzipFile
-            if (found := int(first.removeprefix(_START))) > FORMAT:
+            file_format = int(first_line.removeprefix(_HEADER))
+            if file_format > FORMAT:
                 raise InputError(
-                    f"{path} is in format {found}, and this varmon reads up to {FORMAT}; "
+                    f"{path} is in format {file_format}, and this varmon reads up to {FORMAT}; "
                     "upgrade varmon"
                 )
-            while (length := source.read(_LENGTH_BYTES)) != bytes(_LENGTH_BYTES):
-                if int.from_bytes(length) > _LARGEST_PIECE:
+            while (length_bytes := source.read(_LENGTH_BYTES)) != _END_MARK:
+                length = int.from_bytes(length_bytes)
+                if length > _MAX_PIECE_BYTES:
                     raise gzip.BadGzipFile
-                yield msgspec.msgpack.decode(source.read(int.from_bytes(length)), type=Piece)
-            if source.read(1):  # which also checks the checksum
+                yield msgspec.msgpack.decode(source.read(length), type=Piece)
+            if source.read(1):  # Reading past the end also makes gzip verify its checksum.
                 raise gzip.BadGzipFile
     except InputError:
         raise

@@ -1,4 +1,8 @@
-"""Writing a backup into an empty desk: all of it at one moment, or none."""
+"""Restoring a backup into an empty desk, so that either all of it appears or none does.
+
+Each key is first written under a temporary name, as a draft. One script then renames all the
+drafts to their real names.
+"""
 
 import secrets
 from collections.abc import Iterable
@@ -12,69 +16,82 @@ from monitor.store.backup.copying import Piece
 from monitor.store.connection.client import Client
 from monitor.store.keys import Keys
 
-_DRAFT_SECONDS = 24 * 3600  # after which the keys of a restore that was killed go by themselves
-_WRITES = {"string": "SET", "hash": "HSET", "list": "RPUSH", "stream": "XADD"}
+# Drafts expire after this long, so that a restore which is killed leaves nothing behind for good.
+_DRAFT_SECONDS = 24 * 3600
+_WRITE_COMMANDS = {"string": "SET", "hash": "HSET", "list": "RPUSH", "stream": "XADD"}
 
-# KEYS: those that must not exist, as many as ARGV[1] says; then each draft and its place.
-_PUT_IN_PLACE = """#!lua
-local guarded = tonumber(ARGV[1])
-for at = 1, guarded do
-  if redis.call('EXISTS', KEYS[at]) == 1 then return 'taken' end
+# KEYS begins with the keys that must not exist, and ARGV[1] is their number. The rest of KEYS are
+# pairs of a draft and the key that it is to become.
+_RENAME_DRAFTS_SCRIPT = """#!lua
+local absent_count = tonumber(ARGV[1])
+for index = 1, absent_count do
+  if redis.call('EXISTS', KEYS[index]) == 1 then return 'taken' end
 end
-for at = guarded + 1, #KEYS, 2 do
-  if redis.call('EXISTS', KEYS[at]) == 0 then return 'evicted' end
-  if not (redis.acl_check_cmd('RENAME', KEYS[at], KEYS[at + 1])
-      and redis.acl_check_cmd('PERSIST', KEYS[at + 1])) then
+for index = absent_count + 1, #KEYS, 2 do
+  if redis.call('EXISTS', KEYS[index]) == 0 then return 'evicted' end
+  if not (redis.acl_check_cmd('RENAME', KEYS[index], KEYS[index + 1])
+      and redis.acl_check_cmd('PERSIST', KEYS[index + 1])) then
     return redis.error_reply('NOPERM this user may not run RENAME and PERSIST')
   end
 end
-for at = guarded + 1, #KEYS, 2 do
-  redis.call('RENAME', KEYS[at], KEYS[at + 1])
-  redis.call('PERSIST', KEYS[at + 1])
+for index = absent_count + 1, #KEYS, 2 do
+  redis.call('RENAME', KEYS[index], KEYS[index + 1])
+  redis.call('PERSIST', KEYS[index + 1])
 end
 return 'done'
 """
 
 
 def restore(redis: Client, keys: Keys, pieces: Iterable[Piece]) -> None:
-    """A desk that has only had a daemon on it, and no entry, counts as empty."""
-    idle = (keys.meta, keys.revisions, keys.feeds)
-    if redis.exists(*(guarded := [key for key in keys.of_desk(0) if key not in idle])):
-        raise _taken(keys)
+    """Write a backup's pieces into the desk, or raise InputError if the desk is not empty.
+
+    A desk counts as empty if it has never had an entry, even if a daemon has run on it.
+    """
+    # A daemon writes these keys as soon as it starts, so the backup is allowed to replace them.
+    replaceable = (keys.meta, keys.revisions, keys.feeds)
+    must_be_absent = [key for key in keys.of_desk(saved_count=0) if key not in replaceable]
+    if redis.exists(*must_be_absent):
+        raise _not_empty_error(keys)
     prefix = f"restoring:{secrets.token_hex(8)}:"
-    drafts: dict[str, str] = {}  # by their places
+    drafts: dict[str, str] = {}  # This maps each real key to its draft.
     try:
         for piece in pieces:
-            place, draft = keys.named(piece.name), keys.named(prefix + piece.name)
-            if not piece.continues and drafts.pop(place, ""):
+            key = keys.named(piece.name)
+            draft = keys.named(prefix + piece.name)
+            if not piece.continues and key in drafts:
+                del drafts[key]
                 redis.delete(draft)
-            if piece.rows or piece.latest:
-                is_new, drafts[place] = place not in drafts, draft
-                _write(redis, draft, piece, is_new)
-        guarded += [place for place in drafts if place not in idle]
-        pairs = chain.from_iterable((draft, place) for place, draft in drafts.items())
-        outcome = redis.register_script(_PUT_IN_PLACE)([*guarded, *pairs], [len(guarded)])
+            if piece.rows or piece.last_generated_id:
+                is_new = key not in drafts
+                drafts[key] = draft
+                _write_draft(redis, draft, piece, is_new)
+        must_be_absent += [key for key in drafts if key not in replaceable]
+        renames = chain.from_iterable((draft, key) for key, draft in drafts.items())
+        script = redis.register_script(_RENAME_DRAFTS_SCRIPT)
+        outcome = script([*must_be_absent, *renames], [len(must_be_absent)])
     finally:
         with suppress(RedisError):
+            # The first key does not exist. It keeps the command valid when there are no drafts.
             redis.delete(keys.named(prefix), *drafts.values())
     if outcome == b"taken":
-        raise _taken(keys)
+        raise _not_empty_error(keys)
     if outcome == b"evicted":
         raise ServiceError("the server ran out of memory, and nothing was restored")
 
 
-def _write(redis: Client, key: str, piece: Piece, is_new: bool) -> None:
-    writes = redis.pipeline(False)
+def _write_draft(redis: Client, draft: str, piece: Piece, is_new: bool) -> None:
+    writes = redis.pipeline(transaction=False)
     for row in piece.rows:
-        writes.execute_command(_WRITES[piece.type], key, *row)
-    if piece.latest:
-        if is_new and not piece.rows:  # the only way to make an empty stream
-            writes.execute_command("XADD", key, "MAXLEN", 0, piece.latest, "", "")
-        writes.execute_command("XSETID", key, piece.latest, "ENTRIESADDED", piece.added)
-    writes.expire(key, _DRAFT_SECONDS).execute()
+        writes.execute_command(_WRITE_COMMANDS[piece.type], draft, *row)
+    if last_id := piece.last_generated_id:
+        if is_new and not piece.rows:
+            # XSETID needs a stream, so make an empty one by adding an entry and trimming it away.
+            writes.execute_command("XADD", draft, "MAXLEN", 0, last_id, "", "")
+        writes.execute_command("XSETID", draft, last_id, "ENTRIESADDED", piece.entries_added)
+    writes.expire(draft, _DRAFT_SECONDS).execute()
 
 
-def _taken(keys: Keys) -> InputError:
+def _not_empty_error(keys: Keys) -> InputError:
     return InputError(
         f"the desk {keys.desk} already holds data there, and a restore never overwrites; "
         "name another with --desk, or use another server"

@@ -1,1 +1,1 @@
-"""Reaching a Redis server: plain, Sentinel, Cluster, or the embedded one."""
+"""Connecting to Redis, whether it is one server, Sentinel, a cluster or the embedded server."""

@@ -1,63 +1,74 @@
-"""Settings of a server under which it could lose a desk's data."""
+"""Checking a Redis server for settings under which it could lose a desk's data."""
 
 from contextlib import suppress
 
 from redis import ResponseError
 
-from monitor.store.connection.client import AS_CLUSTER, Client
+from monitor.store.connection.client import CLUSTER_URL_HINT, Client
 from monitor.store.connection.cluster import SlotClient
 
 
 def durability_risks(redis: Client) -> list[str]:
-    return _of_settings(redis) + _of_cluster(redis)
+    """Return a warning for each way in which the server could lose data or strand the desk."""
+    return _settings_risks(redis) + _cluster_risks(redis)
 
 
-def _of_cluster(redis: Client) -> list[str]:
+def _cluster_risks(redis: Client) -> list[str]:
     info = {}
     with suppress(ResponseError):
         info = redis.info()
-    found = []
+    risks = []
     if info.get("cluster_enabled") and not isinstance(redis, SlotClient):
-        found.append(f"Redis is a node of a cluster. To follow the desk to another, {AS_CLUSTER}")
+        risks.append(
+            f"Redis is a node of a cluster. To follow the desk to another, {CLUSTER_URL_HINT}"
+        )
     if info.get("cluster_enabled") and info.get("connected_slaves") == 0:
-        found.append(
+        risks.append(
             "the desk's node of the cluster has no replica: if it fails, no other can take over"
         )
-    return found
+    return risks
 
 
-def _of_settings(redis: Client) -> list[str]:
-    if not (settings := _settings(redis)):
+def _settings_risks(redis: Client) -> list[str]:
+    settings = _read_settings(redis)
+    if not settings:
         return [
             "this Redis does not show its settings; make sure of `appendonly yes` and "
             "`maxmemory-policy noeviction`"
         ]
-    found = []
+    sync = settings.get("appendfsync", "always")
+    policy = settings["maxmemory-policy"]
+    risks = []
     if settings["appendonly"] != "yes":
-        found.append(
+        risks.append(
             "Redis has `appendonly no`: if it stops, every close and ledger row since its last "
             "snapshot is lost. Set `appendonly yes`"
         )
-    elif (sync := settings.get("appendfsync", "always")) != "always":
+    elif sync != "always":
         span = "a second" if sync == "everysec" else "half a minute"
-        found.append(
+        risks.append(
             f"Redis has `appendfsync {sync}`: if its machine fails, about {span} of accepted "
             "closes can be lost. `appendfsync always` loses none"
         )
-    if (policy := settings["maxmemory-policy"]).startswith("allkeys"):
-        found.append(
+    if policy.startswith("allkeys"):
+        risks.append(
             f"Redis has `maxmemory-policy {policy}`: when it is full, it deletes closes and "
             "ledgers. Set `maxmemory-policy noeviction`"
         )
-    return found
+    return risks
 
 
-def _settings(redis: Client) -> dict[str, str]:
-    """Hosted servers and ACLs often withhold CONFIG, and sometimes INFO too."""
+def _read_settings(redis: Client) -> dict[str, str]:
+    """Return the settings that bear on durability, as far as the server will show them.
+
+    Hosted servers and ACLs often forbid CONFIG. INFO then gives all but `appendfsync`. If INFO is
+    forbidden too, the result is empty.
+    """
     names = ("appendonly", "appendfsync", "maxmemory-policy")
     with suppress(ResponseError):
-        if len(found := redis.config_get(*names)) == len(names):
-            return dict(found)
+        settings = redis.config_get(*names)
+        if len(settings) == len(names):
+            return dict(settings)
     with suppress(ResponseError, KeyError):
         info = redis.info()
         appendonly = "yes" if info["aof_enabled"] else "no"
