@@ -1,4 +1,4 @@
-"""Putting a daemon together with its server, its jobs and its routes, and taking it down again."""
+"""Starting a daemon together with its Redis server, feeds, HTTP server and periodic jobs."""
 
 import logging
 import socket
@@ -11,8 +11,8 @@ from redis import RedisError
 from monitor.service.clock import Clock
 from monitor.service.daemon import Daemon, DaemonOptions
 from monitor.service.http.listener import is_loopback, url_of
-from monitor.service.http.server import WebSettings, serving
-from monitor.service.relay import relaying
+from monitor.service.http.server import WebSettings, serve_http
+from monitor.service.relay import run_relays
 from monitor.service.scheduler import periodic_jobs
 from monitor.store.connection.client import connect, server_address
 from monitor.store.connection.durability import durability_risks
@@ -28,33 +28,43 @@ log = logging.getLogger(__name__)
 def assemble_daemon(
     store: str | Path,
     keys: Keys,
-    orders: DaemonOptions,
+    options: DaemonOptions,
     listener: socket.socket,
     web: WebSettings,
 ) -> Iterator[Daemon]:
-    """A daemon that is ready to `run`. `store` is a Redis URL, or the embedded server's folder."""
+    """Yield a daemon that is ready to `run`, and afterwards stop all that was started for it.
+
+    `store` is a Redis URL, or the embedded server's data directory. `listener` is the bound socket
+    on which to serve HTTP.
+    """
     with ExitStack() as stack:
-        server, is_fresh = None, False
+        server = None
+        has_started_server = False
         if isinstance(store, Path):
             server = EmbeddedServer(store)
             stack.callback(server.stop)
-            is_fresh, url = server.ensure(), server.url
+            has_started_server = server.ensure()
+            url = server.url
             log.info(
                 "the embedded server is at %s, with its data in %s", server_address(url), store
             )
         else:
             url = store
         redis = stack.enter_context(connect(url, keys.meta))
-        if is_fresh:
+        if has_started_server:
+            # A lease on a server that has only just started is left over from an earlier run.
             Lease(redis, keys).revoke()
-        with suppress(RedisError):  # the daemon's loop meets the same failure, and handles it
-            read_health(redis, keys)  # which refuses a newer format before anything is written
+        # If Redis fails here, the daemon's loop will meet the same failure and handle it.
+        with suppress(RedisError):
+            read_health(redis, keys)  # This refuses a newer format before anything is written.
             for risk in durability_risks(redis):
                 log.warning("%s", risk)
-        daemon = Daemon(redis, keys, orders, server)
-        relays = stack.enter_context(relaying(orders.feeds, daemon))
-        stack.enter_context(serving(daemon, relays, listener, web))
-        stack.enter_context(periodic_jobs(daemon, None if web.is_replay else Clock(daemon, relays)))
+        daemon = Daemon(redis, keys, options, server)
+        relays = stack.enter_context(run_relays(options.feeds, daemon))
+        stack.enter_context(serve_http(daemon, relays, listener, web))
+        # A replay has no clock, because every deadline of its old prices has long passed.
+        clock = None if web.is_replay else Clock(daemon, relays)
+        stack.enter_context(periodic_jobs(daemon, clock))
         log.info("reading %s; the status page is at %s/", keys.prices, url_of(listener))
         if not (is_loopback(listener) or web.access or web.is_replay):
             log.warning("anyone who can reach that address can read it; see --http-password-file")

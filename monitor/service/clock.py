@@ -1,4 +1,8 @@
-"""The one place where the time of day reaches the desk: as an entry, so that a replay agrees."""
+"""Telling the desk that a deadline has passed, by adding a `clock` entry to its input.
+
+The desk never reads the time of day itself. It learns the time only from the ids of the entries in
+`prices`, so reading the same entries again gives the same results.
+"""
 
 import time
 from collections.abc import Callable, Sequence
@@ -6,23 +10,34 @@ from collections.abc import Callable, Sequence
 from monitor.service.daemon import Daemon
 from monitor.service.relay import Relay
 
+# While there is a backlog, a `clock` entry may still be waiting in it, so the next one is sent only
+# after this long.
+_RESEND_SECONDS = 60
+
 
 class Clock:
+    """The periodic job that watches the desk's deadlines. `now` gives the time in Unix seconds."""
+
     def __init__(
         self, daemon: Daemon, relays: Sequence[Relay], now: Callable[[], float] = time.time
     ) -> None:
         self._daemon = daemon
         self._relays = relays
         self._now = now
-        self._sent = 0.0
+        self._last_sent = 0.0
 
     def strike(self) -> None:
-        """If a session is over or a close or a book is due, once every feed has had its say."""
-        state, now = self._daemon.committed, self._now()
-        if not state or any(each.is_behind for each in self._relays):
+        """Add a `clock` entry if a session is over, a close is overdue, or a book is due.
+
+        Only the leading daemon adds one. It waits until every feed has caught up, because a feed
+        may still hold the prices that seem to be missing.
+        """
+        state = self._daemon.committed
+        now = self._now()
+        if not state or any(relay.is_behind for relay in self._relays):
             return
-        # The last one may still be in the backlog.
-        is_waiting = bool(self._daemon.backlog) and now < self._sent + 60
-        if not is_waiting and (state.due_symbols(now) or state.due_books(now)):
+        if self._daemon.backlog and now < self._last_sent + _RESEND_SECONDS:
+            return
+        if state.due_symbols(now) or state.due_books(now):
             self._daemon.redis.xadd(self._daemon.keys.prices, {"type": "clock"})
-            self._sent = now
+            self._last_sent = now

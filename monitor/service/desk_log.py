@@ -1,4 +1,4 @@
-"""What the log says of commits. However many alerts and rejections come, it grows slowly."""
+"""Logging the desk's alerts and rejections, at a rate that a flood of them cannot exceed."""
 
 import logging
 import time
@@ -7,33 +7,48 @@ from monitor.desk.changes import Changes
 
 log = logging.getLogger(__name__)
 
-_SECONDS = 10
-_ALERTS = 100  # in each such span
-_GRAVE = ("fault", "loss")
+_SUMMARY_SECONDS = 10
+_MAX_ALERTS_PER_SUMMARY = 100
+_WARNING_KINDS = ("fault", "loss")  # Alerts of all other kinds are logged as information.
 
 
 class DeskLog:
+    """The log of what commits have raised and rejected.
+
+    At most 100 alerts are logged between two summaries, which are at least 10 seconds apart. The
+    summary gives the number of further alerts, and the number of rejected entries.
+    """
+
     def __init__(self) -> None:
-        self._quiet_until = 0.0
-        self._alerts = self._rejected = 0  # since the last summary
-        self._reason = ""
+        self._next_summary_time = 0.0
+        # Both counts are since the last summary.
+        self._alert_count = 0
+        self._rejection_count = 0
+        self._last_reason = ""
 
     def add(self, changes: Changes) -> None:
+        """Log the alerts of a commit as far as the limit allows, and count its rejections."""
         for alert in changes.alerts:
-            self._alerts += 1
-            if self._alerts <= _ALERTS:
-                level = logging.WARNING if alert.kind in _GRAVE else logging.INFO
+            self._alert_count += 1
+            if self._alert_count <= _MAX_ALERTS_PER_SUMMARY:
+                level = logging.WARNING if alert.kind in _WARNING_KINDS else logging.INFO
                 log.log(level, "%s: %s", alert.kind, alert.message)
         if changes.rejections:
-            self._rejected += len(changes.rejections)
-            self._reason = changes.rejections[-1].reason
+            self._rejection_count += len(changes.rejections)
+            self._last_reason = changes.rejections[-1].reason
 
     def catch_up(self) -> None:
-        if not (self._alerts or self._rejected) or time.monotonic() < self._quiet_until:
+        """Log a summary of what has only been counted, unless the last summary is too recent."""
+        has_counts = self._alert_count or self._rejection_count
+        if not has_counts or time.monotonic() < self._next_summary_time:
             return
-        if self._rejected:
-            log.warning("rejected %d, the last because %s", self._rejected, self._reason)
-        if self._alerts > _ALERTS:
-            log.info("further alerts, which are in their stream: %d", self._alerts - _ALERTS)
-        self._alerts = self._rejected = 0
-        self._quiet_until = time.monotonic() + _SECONDS
+        if self._rejection_count:
+            log.warning(
+                "rejected %d, the last because %s", self._rejection_count, self._last_reason
+            )
+        unlogged_alerts = self._alert_count - _MAX_ALERTS_PER_SUMMARY
+        if unlogged_alerts > 0:
+            log.info("further alerts, which are in their stream: %d", unlogged_alerts)
+        self._alert_count = 0
+        self._rejection_count = 0
+        self._next_summary_time = time.monotonic() + _SUMMARY_SECONDS

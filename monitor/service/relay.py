@@ -1,4 +1,8 @@
-"""Relaying a user's own stream into `prices`, each entry once. The source is only ever read."""
+"""Copying the entries of a feed, which is a user's own stream, into the desk's `prices` stream.
+
+Each entry is copied exactly once, because the copies and the feed's new cursor are stored in one
+atomic commit. The user's stream is only read, and never changed.
+"""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -22,93 +26,114 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _RETRY_SECONDS = 1
-_MOST_BACKLOG = 20_000  # beyond which entries wait in their source, and are not held twice
+# While the desk's backlog is longer than this, entries wait in their source, so that Redis does not
+# have to hold them twice.
+_MAX_BACKLOG = 20_000
 
 
 class Relay:
-    """Only the leader's does anything. Other threads may read `trouble` and `cursor`."""
+    """The copier of one feed, which runs in its own thread and works only while its daemon leads.
+
+    Other threads may read the attributes `trouble` and `cursor`.
+    """
 
     def __init__(self, feed: Feed, daemon: Daemon) -> None:
         self.feed = feed
-        self.trouble = ""
-        self.cursor: FeedCursor | None = None  # None until it is read from the desk
+        self.trouble = ""  # If the feed cannot be read, this says why.
+        self.cursor: FeedCursor | None = None  # This is None until it has been read from the desk.
         self._daemon = daemon
         self._source = (
             client(feed.redis, feed.key) if feed.redis else client_for_key(daemon.redis, feed.key)
         )
+        # The cursor was read under this token of the lease. Whenever the lease's token differs from
+        # it, the cursor is read again.
         self._token = ""
-        self._count = reading.BATCH
+        self._batch_size = reading.BATCH
         self._has_more = True
 
     @property
     def is_behind(self) -> bool:
+        """Whether the feed can be read, and may hold entries that have not been copied yet."""
         return not self.trouble and (self._has_more or self._token != self._daemon.lease.token)
 
     def run(self, stop: Event) -> None:
+        """Copy entries until `stop` is set. After a failure, carry on from the stored cursor."""
         while not stop.is_set():
-            token, backlog = self._daemon.lease.token, self._daemon.backlog
-            if backlog is None or backlog > _MOST_BACKLOG:
+            token = self._daemon.lease.token
+            backlog = self._daemon.backlog
+            if backlog is None or backlog > _MAX_BACKLOG:
                 stop.wait(_POLL_SECONDS)
                 continue
             try:
                 if token != self._token:
                     self._resume(token)
-                self._relay()
+                self._relay_batch()
             except DeposedError:
                 self._token = ""
                 stop.wait(_POLL_SECONDS)
-            except (RedisError, TypeError) as error:  # the second is an unknown option in its URL
-                self._token = ""  # the commit may have happened or not
-                self._report(explain_error(error))
+            except (RedisError, TypeError) as error:
+                # redis-py raises TypeError for an unknown option in the feed's URL.
+                self._token = ""  # The last commit may or may not have happened.
+                self._set_trouble(explain_error(error))
                 stop.wait(_RETRY_SECONDS)
 
     def _resume(self, token: str) -> None:
-        daemon, self._has_more, self._token = self._daemon, True, token
-        self.cursor = read_health(daemon.redis, daemon.keys).feeds.get(self.feed.title)
-        if not self.cursor or self.cursor.key != self.feed.key:
-            extent, key = reading.read_extent(self._source, self.feed.key), self.feed.key
+        """Read the stored cursor, or store a first one if the feed is new or has a new source."""
+        self._has_more = True
+        self._token = token
+        self.cursor = read_health(self._daemon.redis, self._daemon.keys).feeds.get(self.feed.title)
+        key = self.feed.key
+        if not self.cursor or self.cursor.key != key:
+            extent = reading.read_extent(self._source, key)
             if self.feed.start == "new":
                 self._commit(FeedCursor(extent.last_generated_id, extent.added, key=key))
             else:
                 self._commit(FeedCursor("0-0", extent.added - extent.length, key=key))
 
-    def _relay(self) -> None:
-        before, key = self.cursor, self.feed.key
-        assert before
-        found = reading.read(
-            self._source, key, before.id, before.position, self._count, _POLL_SECONDS
+    def _relay_batch(self) -> None:
+        cursor = self.cursor
+        assert cursor
+        key = self.feed.key
+        batch = reading.read(
+            self._source, key, cursor.id, cursor.position, self._batch_size, _POLL_SECONDS
         )
-        if found.entries or found.missing:
-            after = FeedCursor(
-                found.entries[-1].id if found.entries else before.id,
-                before.position + found.missing + len(found.entries),
-                before.lost + (max(found.missing, 1) if found.missing else 0),
-                key,
+        if batch.entries or batch.missing:
+            # A source that was replaced took an unknown number of entries, which counts as one.
+            newly_lost = max(batch.missing, 1) if batch.missing else 0
+            new_cursor = FeedCursor(
+                id=batch.entries[-1].id if batch.entries else cursor.id,
+                position=cursor.position + batch.missing + len(batch.entries),
+                lost=cursor.lost + newly_lost,
+                key=key,
             )
-            self._commit(after, found)
-        self._has_more, self._count = len(found.entries) == self._count, found.next_count
-        self._report(
-            "" if found.extent.added else f"there is no stream {key}, or it has had no entry"
+            self._commit(new_cursor, batch)
+        self._has_more = len(batch.entries) == self._batch_size
+        self._batch_size = batch.next_count
+        self._set_trouble(
+            "" if batch.extent.added else f"there is no stream {key}, or it has had no entry"
         )
 
-    def _commit(self, after: FeedCursor, found: reading.Batch | None = None) -> None:
-        daemon, keys, name = self._daemon, self._daemon.keys, self.feed.title
-        before = msgspec.json.encode(self.cursor) if self.cursor else b""
+    def _commit(self, new_cursor: FeedCursor, batch: reading.Batch | None = None) -> None:
+        """Store the new cursor, the batch's entries and any alert of a loss, in one commit."""
+        daemon = self._daemon
+        keys = daemon.keys
+        name = self.feed.title
         writes = Writes(keys)
-        writes.guard(keys.feeds, name, before)
-        writes.add("hash", "HSET", keys.feeds, name, msgspec.json.encode(after))
-        for fields in filter(None, map(self.feed.translated, found.entries if found else ())):
-            writes.add("stream", "XADD", keys.prices, "*", *chain(*fields.items()))
-        if found and found.missing:
-            alert = alerts.loss(name, found.missing, datetime.now(UTC).date())
-            writes.add_entry(
-                keys.alerts, daemon.orders.retention.alerts, streams.alert_fields(alert)
-            )
+        writes.guard(keys.feeds, name, msgspec.json.encode(self.cursor) if self.cursor else b"")
+        writes.add("hash", "HSET", keys.feeds, name, msgspec.json.encode(new_cursor))
+        for entry in batch.entries if batch else ():
+            if fields := self.feed.translated(entry):
+                writes.add("stream", "XADD", keys.prices, "*", *chain(*fields.items()))
+        if batch and batch.missing:
+            alert = alerts.loss(name, batch.missing, datetime.now(UTC).date())
+            retention = daemon.orders.retention.alerts
+            writes.add_entry(keys.alerts, retention, streams.alert_fields(alert))
             log.warning("%s: %s", alert.kind, alert.message)
         writes.commit(daemon.redis, self._token)
-        self.cursor = after
+        self.cursor = new_cursor
 
-    def _report(self, trouble: str) -> None:
+    def _set_trouble(self, trouble: str) -> None:
+        """Record why the feed cannot be read, or with "" that it can be, and log any change."""
         if trouble != self.trouble:
             level = logging.WARNING if trouble else logging.INFO
             log.log(level, "the feed %s: %s", self.feed.title, trouble or "it is being read")
@@ -116,9 +141,13 @@ class Relay:
 
 
 @contextmanager
-def relaying(feeds: Sequence[Feed], daemon: Daemon) -> Iterator[list[Relay]]:
-    relays, stop = [Relay(feed, daemon) for feed in feeds], Event()
-    threads = [Thread(target=each.run, args=(stop,), name="relay", daemon=True) for each in relays]
+def run_relays(feeds: Sequence[Feed], daemon: Daemon) -> Iterator[list[Relay]]:
+    """Run a relay for each feed until the `with` block ends, and yield the relays."""
+    relays = [Relay(feed, daemon) for feed in feeds]
+    stop = Event()
+    threads = [
+        Thread(target=relay.run, args=(stop,), name="relay", daemon=True) for relay in relays
+    ]
     for thread in threads:
         thread.start()
     try:
@@ -126,4 +155,4 @@ def relaying(feeds: Sequence[Feed], daemon: Daemon) -> Iterator[list[Relay]]:
     finally:
         stop.set()
         for thread in threads:
-            thread.join(2)
+            thread.join(timeout=2)

@@ -1,4 +1,4 @@
-"""Getting the kernels ready before the first close needs them."""
+"""Compiling or loading the models' numba kernels early, so that no close has to wait for them."""
 
 import logging
 from contextlib import AbstractContextManager
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def announcing_compilation() -> AbstractContextManager[None]:
+    """Return a context manager that logs a warning if a kernel has to be compiled inside it."""
     return on_first_compilation(
         lambda: log.warning("compiling the models: once for each kind, which takes up to a minute")
     )
@@ -26,16 +27,19 @@ def announcing_compilation() -> AbstractContextManager[None]:
 
 @cache
 def warm_up(settings: ModelSettings) -> None:
+    """Run these models on simulated returns, so that their kernels are ready for instruments."""
     returns = np.random.default_rng(0).standard_t(5, catalogue.WARM_UP + 2)
     InstrumentModels(settings).advance(returns)
 
 
 @cache
 def warm_up_books(settings: ModelSettings) -> None:
-    days = np.arange(catalogue.WARM_UP + 3) + 730_000
+    """Run these models on a simulated book of two positions, so that its kernels are ready."""
+    days = np.arange(catalogue.WARM_UP + 3) + 730_000  # These date ordinals begin in 1999.
     walks = np.exp(np.random.default_rng(0).normal(0, 0.01, (2, len(days))).cumsum(axis=1))
     members = {
-        name: PriceHistory(Closes(days, own), "log") for name, own in zip("AB", walks, strict=True)
+        name: PriceHistory(Closes(days, prices), "log")
+        for name, prices in zip("AB", walks, strict=True)
     }
     configuration = Configuration(
         settings, books={"": BookConfig(positions=undated_positions({"A": 1, "B": 1}))}

@@ -1,4 +1,4 @@
-"""Who may read the HTTP routes: anyone, or those with the bearer token or the password."""
+"""Requiring a bearer token or a password on the HTTP routes, if either has been configured."""
 
 import base64
 import secrets
@@ -12,25 +12,28 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from monitor.errors import InputError
 from monitor.files.text import read_text
 
-_PROBES = ("/-/healthy", "/-/ready")  # a supervisor has no credentials, and these hold no figures
+# These routes are always open, because a supervisor has no credentials and they show no figures.
+_PROBE_PATHS = ("/-/healthy", "/-/ready")
 
 
 @dataclass(frozen=True)
 class Access:
-    """The credentials that are accepted, by scheme. With none, everything is open."""
+    """The credentials that the HTTP server accepts. If there are none, every route is open."""
 
+    # This maps the scheme, "bearer" or "basic", to what must follow it in the Authorization header.
     accepted: dict[str, bytes] = field(default_factory=dict, repr=False)
 
     @classmethod
     def read(
         cls, token_file: Path | None, user: str | None, password_file: Path | None
     ) -> "Access":
+        """Return the credentials that these files hold. The user's name is "varmon" by default."""
         accepted = {}
         if token_file:
-            accepted["bearer"] = _secret(token_file).encode()
+            accepted["bearer"] = _read_secret(token_file).encode()
         if password_file:
-            pair = f"{user or 'varmon'}:{_secret(password_file)}"
-            accepted["basic"] = base64.b64encode(pair.encode())
+            user_and_password = f"{user or 'varmon'}:{_read_secret(password_file)}"
+            accepted["basic"] = base64.b64encode(user_and_password.encode())
         elif user:
             raise InputError("an HTTP user needs a password; give --http-password-file")
         return cls(accepted)
@@ -39,20 +42,23 @@ class Access:
         return bool(self.accepted)
 
     def allows(self, authorization: str) -> bool:
-        scheme, _, given = authorization.partition(" ")
+        """Return whether a request with this Authorization header may be served."""
+        scheme, _, credentials = authorization.partition(" ")
         if expected := self.accepted.get(scheme.lower()):
-            return secrets.compare_digest(given.strip().encode("latin-1"), expected)
+            return secrets.compare_digest(credentials.strip().encode("latin-1"), expected)
         return not self.accepted
 
 
-class Guard:
+class AccessMiddleware:
+    """ASGI middleware that answers 401 to a request without the credentials that it needs."""
+
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app = app
         self._access = access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         authorization = Headers(scope=scope).get("authorization", "")
-        if scope["path"] in _PROBES or self._access.allows(authorization):
+        if scope["path"] in _PROBE_PATHS or self._access.allows(authorization):
             return await self._app(scope, receive, send)
         scheme = "Basic" if "basic" in self._access.accepted else "Bearer"
         challenge = {"WWW-Authenticate": f'{scheme} realm="varmon", charset="UTF-8"'}
@@ -60,7 +66,8 @@ class Guard:
         return await refusal(scope, receive, send)
 
 
-def _secret(path: Path) -> str:
-    if not (secret := read_text(path).strip()) or not secret.isprintable():
+def _read_secret(path: Path) -> str:
+    secret = read_text(path).strip()
+    if not secret or not secret.isprintable():
         raise InputError(f"{path} must hold the secret alone, on one line")
     return secret

@@ -1,4 +1,7 @@
-"""The HTTP socket. It is bound before anything else starts, so that a taken port fails early."""
+"""Opening the socket on which the daemon serves HTTP.
+
+The socket is bound before anything else starts, so that a port which is taken is reported at once.
+"""
 
 import ipaddress
 import os
@@ -10,7 +13,10 @@ DEFAULT_ADDRESS = "127.0.0.1:9977"
 
 
 def listen(address: str) -> socket.socket:
-    """`address` is HOST:PORT. With no host it is loopback, and port 0 is any free port."""
+    """Return a socket that listens at `address`, which is written HOST:PORT.
+
+    An empty host means the loopback address, and the port 0 means any free port.
+    """
     host, _, port = address.rpartition(":")
     if not (port.isascii() and port.isdigit() and int(port) < 65536):
         raise InputError(f'the address to listen on is HOST:PORT, not "{address}"')
@@ -26,9 +32,11 @@ def listen(address: str) -> socket.socket:
 
 
 def url_of(listener: socket.socket) -> str:
+    """Return the HTTP URL of the socket's address, with no slash at its end."""
     host, port, *_ = listener.getsockname()
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def is_loopback(listener: socket.socket) -> bool:
+    """Return whether the socket can be reached only from this machine."""
     return ipaddress.ip_address(listener.getsockname()[0]).is_loopback

@@ -1,4 +1,4 @@
-"""The routes of the status page."""
+"""The routes of the status page, which read the committed state and pass it to the templates."""
 
 import time
 from dataclasses import dataclass
@@ -25,112 +25,153 @@ from monitor.store import streams
 from monitor.store.archive import RedisArchive
 from monitor.store.snapshot import read_health, read_state
 
-_ALERTS = 20
-_MOST_DAYS = 50_000
+_ALERTS_SHOWN = 20
+_DEFAULT_YEARS = 3
+_MAX_DAYS = 50_000
+# A book's figures are amounts of money, which are shown like differences and never as percentages.
+_BOOK_RETURN_TYPE: ReturnType = "difference"
 
 
 @dataclass(frozen=True)
 class Pages:
+    """The handlers of the status page's routes."""
+
     daemon: Daemon
     relays: list[Relay]
     is_replay: bool
 
     def overview(self, request: Request) -> Response:
-        redis, keys, frame = self.daemon.redis, self.daemon.keys, self._frame()
-        state = read_state(redis, keys)
-        view = overview(state, frame, self.daemon.provisional.of(state))
-        alerts = streams.read_newest(redis, keys.alerts, _ALERTS)
-        return HTMLResponse(render("overview.html", frame=frame, view=view, alerts=alerts))
+        """Reply with the front page, which lists the books, the symbols and the latest alerts."""
+        context = self._read_context()
+        state = read_state(self.daemon.redis, self.daemon.keys)
+        view = overview(state, context, self.daemon.provisional.of(state))
+        alerts = streams.read_newest(self.daemon.redis, self.daemon.keys.alerts, _ALERTS_SHOWN)
+        return HTMLResponse(render("overview.html", frame=context, view=view, alerts=alerts))
 
     def instrument(self, request: Request) -> Response:
-        query, frame = self._query(request, "symbol"), self._frame()
-        head = query.instrument()
-        shown, _ = self._selection(query, head)
-        state = read_state(self.daemon.redis, self.daemon.keys, head.symbol)
-        provisional = self.daemon.provisional.of(state).get(head.symbol, {})
-        view = instrument_view(head, shown.chosen, frame, state, provisional)
-        return _page(
-            "instrument", {"symbol": head.symbol}, shown, head.return_type, frame=frame, view=view
+        """Reply with the page of one symbol."""
+        query = self._parse_query(request, "symbol")
+        context = self._read_context()
+        instrument = query.read_instrument()
+        record, _ = self._read_record(query, instrument)
+        state = read_state(self.daemon.redis, self.daemon.keys, instrument.symbol)
+        provisional = self.daemon.provisional.of(state).get(instrument.symbol, {})
+        return _render_subject_page(
+            "instrument",
+            {"symbol": instrument.symbol},
+            record,
+            instrument.return_type,
+            frame=context,
+            view=instrument_view(instrument, record.chosen, context, state, provisional),
         )
 
     def book(self, request: Request) -> Response:
-        query, frame = self._query(request, "book"), self._frame()
-        head, state = query.book()
-        shown, _ = self._selection(query, head)
-        return _page(
+        """Reply with the page of one book."""
+        query = self._parse_query(request, "book")
+        context = self._read_context()
+        book, state = query.read_book()
+        record, _ = self._read_record(query, book)
+        return _render_subject_page(
             "book",
-            {"book": head.name},
-            shown,
-            "difference",
-            frame=frame,
-            book=book_figures(head, state)[head.forecasts.index(shown.chosen)],
-            warnings=book_warnings(head, state),
+            {"book": book.name},
+            record,
+            _BOOK_RETURN_TYPE,
+            frame=context,
+            book=book_figures(book, state)[book.forecasts.index(record.chosen)],
+            warnings=book_warnings(book, state),
             warning=state.configuration.intraday.warning,
-            is_retired=head.retired,
-            stale_days=frame.stale_days_of_book(head, state),
+            is_retired=book.retired,
+            stale_days=context.stale_days_of_book(book, state),
         )
 
     def charts(self, request: Request) -> Response:
-        query = self._query(request, "symbol", "book")
-        head = query.book()[0] if query.text("book") else query.instrument()
-        shown, table = self._selection(query, head)
-        own = table[table["model"] == shown.chosen.model]
-        return_type = head.return_type if isinstance(head, InstrumentState) else "difference"
+        """Reply with the three Plotly charts of a symbol's or a book's page, as JSON."""
+        query = self._parse_query(request, "symbol", "book")
+        subject = query.read_book()[0] if query.text("book") else query.read_instrument()
+        record, table = self._read_record(query, subject)
+        chosen_rows = table[table["model"] == record.chosen.model]
+        return_type = _BOOK_RETURN_TYPE if isinstance(subject, BookState) else subject.return_type
         return json_reply(
             {
-                "pnl": charts.pnl_against_var(own, return_type),
-                "count": charts.count_against_zones(own, shown.chosen.level),
-                "models": charts.by_model(table, "var", head.settings.models, return_type),
+                "pnl": charts.pnl_against_var(chosen_rows, return_type),
+                "count": charts.count_against_zones(chosen_rows, record.chosen.level),
+                "models": charts.by_model(table, "var", subject.settings.models, return_type),
             }
         )
 
     def problem(self, message: str, status_code: int) -> Response:
-        frame = PageContext(self.daemon.keys.desk, time.time())
-        return HTMLResponse(render("problem.html", frame=frame, message=message), status_code)
+        """Reply with an error page. Nothing is read from Redis, which may be what has failed."""
+        context = PageContext(self.daemon.keys.desk, time.time())
+        return HTMLResponse(render("problem.html", frame=context, message=message), status_code)
 
-    def _frame(self) -> PageContext:
-        pulse = read_health(self.daemon.redis, self.daemon.keys)
+    def _read_context(self) -> PageContext:
+        health = read_health(self.daemon.redis, self.daemon.keys)
         return PageContext(
-            self.daemon.keys.desk,
-            time.time(),
-            self.is_replay,
-            pulse.leader,
-            pulse.backlog,
-            pulse.trouble,
-            pulse.lost,
-            tuple((each.feed.title, each.trouble) for each in self.relays if each.trouble),
+            desk=self.daemon.keys.desk,
+            now=time.time(),
+            is_replay=self.is_replay,
+            has_leader=health.leader,
+            backlog=health.backlog,
+            trouble=health.trouble,
+            lost=health.lost,
+            failing_feeds=tuple(
+                (relay.feed.title, relay.trouble) for relay in self.relays if relay.trouble
+            ),
         )
 
-    def _query(self, request: Request, *names: str) -> Query:
-        return Query(request, self.daemon, *names, "model", "level", "years")
+    def _parse_query(self, request: Request, *subject_parameters: str) -> Query:
+        return Query(request, self.daemon, *subject_parameters, "model", "level", "years")
 
-    def _selection(
-        self, query: Query, head: InstrumentState | BookState
+    def _read_record(
+        self, query: Query, subject: InstrumentState | BookState
     ) -> tuple[ModelRecord, pd.DataFrame]:
-        """The chosen model's record, and every model's rows at that level and in that period."""
-        years = query.number("years", 3, max(PERIODS))
-        model, level = query.track((each.model, each.level) for each in head.forecasts)
-        chosen = next(
-            s for s in head.forecasts if model in (None, s.model) and level in (None, s.level)
+        """Return the record of the model, level and years that the query chooses, and its table.
+
+        The table has the ledger's rows of every model, at the chosen level and in the chosen years.
+        The official model and the first level are chosen by default.
+        """
+        years = query.number("years", _DEFAULT_YEARS, max(PERIODS))
+        model, level = query.model_and_level(
+            (forecast.model, forecast.level) for forecast in subject.forecasts
         )
-        start = (head.asof or date.max) - timedelta(365.25 * years)
+        chosen = next(
+            forecast
+            for forecast in subject.forecasts
+            if model in (None, forecast.model) and level in (None, forecast.level)
+        )
+        start = (subject.asof or date.max) - timedelta(days=365.25 * years)
         archive = RedisArchive(self.daemon.redis, self.daemon.keys)
-        if isinstance(head, InstrumentState):
-            ledger, lead = archive.ledger_between(head.symbol, start, date.max, _MOST_DAYS)
+        if isinstance(subject, InstrumentState):
+            ledger, lead = archive.ledger_between(subject.symbol, start, date.max, _MAX_DAYS)
         else:
-            ledger = archive.book_ledger(head.name)
+            ledger = archive.book_ledger(subject.name)
             lead = int(ledger.days.searchsorted(start.toordinal()))
-        table = ledger_table("", ledger, None, chosen.level, lead)
-        return model_record(head.forecasts, chosen, years, table), table
+        table = ledger_table("", ledger, level=chosen.level, lead=lead)
+        return model_record(subject.forecasts, chosen, years, table), table
 
 
-def _page(
-    route: str, whose: dict[str, str], shown: ModelRecord, return_type: ReturnType, **more: object
+def _render_subject_page(
+    route: str,
+    subject_query: dict[str, str],
+    record: ModelRecord,
+    return_type: ReturnType,
+    **variables: object,
 ) -> Response:
-    choice = whose | {
-        "model": shown.chosen.model,
-        "level": shown.chosen.level,
-        "years": shown.years,
+    """Return the page of an instrument or a book, from the template that is named after the route.
+
+    `subject_query` is the query parameter that names the instrument or book in the page's links.
+    """
+    choice = subject_query | {
+        "model": record.chosen.model,
+        "level": record.chosen.level,
+        "years": record.years,
     }
-    shared = {"route": route, "choice": choice, "record": shown, "return_type": return_type}
-    return HTMLResponse(render(f"{route}.html", **shared, **more))
+    html = render(
+        f"{route}.html",
+        route=route,
+        choice=choice,
+        record=record,
+        return_type=return_type,
+        **variables,
+    )
+    return HTMLResponse(html)

@@ -1,4 +1,8 @@
-"""A request's query, checked. A bad one is a 400, and what it names in vain a 404."""
+"""Reading and checking the query parameters of an HTTP request.
+
+A malformed query raises InputError, which is answered with status 400. A query that names a desk,
+symbol, book, model or level that does not exist is answered with 404.
+"""
 
 import re
 from collections.abc import Iterable
@@ -18,70 +22,93 @@ from monitor.store.snapshot import read_instrument, read_state
 
 
 class Query:
-    """Any query may name the `desk`, so that a dashboard cannot show another's figures as its."""
+    """The parameters of one request, which may have only the `allowed` names, each at most once.
 
-    def __init__(self, request: Request, daemon: Daemon, *names: str) -> None:
+    Any query may also have the parameter `desk`, which must be the name of this daemon's desk. That
+    keeps a dashboard from showing one desk's figures under the name of another.
+    """
+
+    def __init__(self, request: Request, daemon: Daemon, *allowed: str) -> None:
         self._daemon = daemon
-        self._given: dict[str, str] = {}
+        self._parameters: dict[str, str] = {}
         for name, value in request.query_params.multi_items():
-            if name not in ("desk", *names):
-                raise InputError(unknown("parameter", name[:40], ("desk", *names)))
-            if name in self._given:
+            if name not in ("desk", *allowed):
+                raise InputError(unknown("parameter", name[:40], ("desk", *allowed)))
+            if name in self._parameters:
                 raise InputError(f"the parameter {name} is given twice")
-            self._given[name] = value
-        if (desk := self.text("desk")) not in (None, daemon.keys.desk):
-            raise HTTPException(
-                404, f"this is the desk {daemon.keys.desk}, not {quoted(desk or '')}"
-            )
+            self._parameters[name] = value
+        desk = self.text("desk")
+        if desk is not None and desk != daemon.keys.desk:
+            raise HTTPException(404, f"this is the desk {daemon.keys.desk}, not {quoted(desk)}")
 
     def text(self, name: str) -> str | None:
-        return self._given.get(name) or None
+        """Return a parameter's value, or None if it is absent or empty."""
+        return self._parameters.get(name) or None
 
-    def instrument(self) -> InstrumentState:
-        if not (symbol := self.text("symbol")):
+    def read_instrument(self) -> InstrumentState:
+        """Return the committed state of the instrument that the parameter `symbol` names."""
+        symbol = self.text("symbol")
+        if not symbol:
             raise InputError("name a symbol, as in ?symbol=SPX")
-        if not (head := read_instrument(self._daemon.redis, self._daemon.keys, symbol)):
+        instrument = read_instrument(self._daemon.redis, self._daemon.keys, symbol)
+        if not instrument:
             raise HTTPException(404, f"this desk has no symbol {quoted(symbol)}")
-        return head
+        return instrument
 
-    def book(self) -> tuple[BookState, DeskState]:
-        name, state = self.text("book") or "", read_state(self._daemon.redis, self._daemon.keys)
+    def read_book(self) -> tuple[BookState, DeskState]:
+        """Return the committed states of the book that the parameter `book` names, and its desk."""
+        name = self.text("book")
+        state = read_state(self._daemon.redis, self._daemon.keys)
         if not name or self.text("symbol"):
             raise InputError("name a book, and no symbol, as in ?book=macro")
-        if not ((head := state.books.get(name)) and head.forecasts):
+        book = state.books.get(name)
+        if not (book and book.forecasts):
             raise HTTPException(404, f"this desk has no book {quoted(name)}")
-        return head, state
+        return book, state
 
-    def level(self) -> float | None:
-        if not (text := self.text("level")):
-            return None
-        if not re.fullmatch(r"\d*\.?\d+", text, re.ASCII):
-            raise InputError(f"level is a number such as 0.99, not {quoted(text)}")
-        return checked_level(float(text))
+    def model_and_level(
+        self, available: Iterable[tuple[str, float]]
+    ) -> tuple[str | None, float | None]:
+        """Return the parameters `model` and `level`, each of which is None if it is not given.
 
-    def track(self, known: Iterable[tuple[str, float]]) -> tuple[str | None, float | None]:
-        """The model and the level that are asked for, if any, which must be among `known`."""
-        model, level, forecast_keys = self.text("model"), self.level(), list(known)
-        if model and model not in dict(forecast_keys):
-            raise HTTPException(404, unknown("model", model[:100], dict(forecast_keys)))
-        if level and not any(model in (None, each) and level == at for each, at in forecast_keys):
+        Whatever is given must match one of the `available` pairs of a model and a level.
+        """
+        model = self.text("model")
+        level = self._level()
+        forecast_keys = list(available)
+        models = dict.fromkeys(key_model for key_model, _ in forecast_keys)
+        if model and model not in models:
+            raise HTTPException(404, unknown("model", model[:100], models))
+        levels = [key_level for key_model, key_level in forecast_keys if model in (None, key_model)]
+        if level and level not in levels:
             raise HTTPException(404, f"this desk has no figures at the level {level}")
         return model, level
 
-    def number(self, name: str, default: int, most: int) -> int:
+    def number(self, name: str, default: int, maximum: int) -> int:
+        """Return a parameter that must be a whole number from 1 to `maximum`."""
         text = self.text(name) or str(default)
-        if not (re.fullmatch(r"\d{1,9}", text, re.ASCII) and 1 <= int(text) <= most):
-            raise InputError(f"{name} is a whole number from 1 to {most}, not {quoted(text)}")
+        if not (re.fullmatch(r"\d{1,9}", text, re.ASCII) and 1 <= int(text) <= maximum):
+            raise InputError(f"{name} is a whole number from 1 to {maximum}, not {quoted(text)}")
         return int(text)
 
     def day(self, name: str, default: date) -> date:
-        """An ISO date, or Unix milliseconds as Grafana gives them."""
-        if not (text := self.text(name)):
+        """Return a parameter that is an ISO date, or Unix milliseconds as Grafana sends them."""
+        text = self.text(name)
+        if not text:
             return default
-        # Fewer digits are far more likely seconds, or a date without hyphens, than a time in 1970.
+        # A number with under 11 digits is not taken as milliseconds. It is far more likely to be
+        # Unix seconds, or a date without hyphens, than a time in 1970.
         if re.fullmatch(r"0|-?\d{11,13}", text, re.ASCII):
             return date(1970, 1, 1) + timedelta(milliseconds=int(text))
         try:
             return parse_date(text)
         except InputError as error:
             raise InputError(f"{name}: {error}, nor Unix milliseconds") from None
+
+    def _level(self) -> float | None:
+        text = self.text("level")
+        if not text:
+            return None
+        if not re.fullmatch(r"\d*\.?\d+", text, re.ASCII):
+            raise InputError(f"level is a number such as 0.99, not {quoted(text)}")
+        return checked_level(float(text))

@@ -1,4 +1,4 @@
-"""The read-only HTTP server, in a thread of its own."""
+"""The table of HTTP routes, and the read-only server that runs them in a thread of its own."""
 
 import socket
 from collections.abc import Iterator
@@ -21,16 +21,17 @@ from starlette.staticfiles import StaticFiles
 from monitor.errors import InputError, ServiceError
 from monitor.report.html import STATIC, plotly_script
 from monitor.service.daemon import Daemon
-from monitor.service.http.access import Access, Guard
+from monitor.service.http.access import Access, AccessMiddleware
 from monitor.service.http.api import Api, json_reply
 from monitor.service.http.pages import Pages
-from monitor.service.metrics.exposition import CHALLENGER_SYMBOLS, exposition
-from monitor.service.metrics.recent_losses import LossCache
+from monitor.service.metrics.exposition import DEFAULT_CHALLENGER_SYMBOLS, render_metrics
+from monitor.service.metrics.recent_scores import PinballCache
 from monitor.service.relay import Relay
 from monitor.store.archive import RedisArchive
 
 _HEADERS = [
-    # Plotly styles its charts inline. Nothing else is inline, and nothing comes from elsewhere.
+    # Plotly needs inline styles for its charts. The pages have nothing else inline, and they load
+    # nothing from any other server.
     ("Content-Security-Policy", "default-src 'self'; style-src 'self' 'unsafe-inline'"),
     ("X-Content-Type-Options", "nosniff"),
     ("Cache-Control", "no-cache"),
@@ -39,22 +40,28 @@ _HEADERS = [
 
 @dataclass(frozen=True)
 class WebSettings:
+    """The settings of the daemon's HTTP server."""
+
     access: Access = field(default_factory=Access)
+    # The metrics include the unofficial models for this many symbols. None means the default, 500.
     challenger_symbols: int | None = None
-    is_replay: bool = False  # the prices are old on purpose, so the page does not call them stale
+    is_replay: bool = False  # The demo replays old prices, which the pages must not call stale.
 
     def __post_init__(self) -> None:
         if (self.challenger_symbols or 0) < 0:
             raise InputError(f"challenger_symbols is 0 or more, not {self.challenger_symbols}")
 
 
-def application(daemon: Daemon, relays: list[Relay], settings: WebSettings) -> Starlette:
-    api, pages = Api(daemon), Pages(daemon, relays, settings.is_replay)
-    losses = LossCache(RedisArchive(daemon.redis, daemon.keys))
+def _build_application(daemon: Daemon, relays: list[Relay], settings: WebSettings) -> Starlette:
+    api = Api(daemon)
+    pages = Pages(daemon, relays, settings.is_replay)
+    pinball_cache = PinballCache(RedisArchive(daemon.redis, daemon.keys))
+    challenger_symbols = settings.challenger_symbols
+    if challenger_symbols is None:
+        challenger_symbols = DEFAULT_CHALLENGER_SYMBOLS
 
     def metrics(_: Request) -> Response:
-        limit = settings.challenger_symbols
-        text = exposition(daemon, relays, CHALLENGER_SYMBOLS if limit is None else limit, losses)
+        text = render_metrics(daemon, relays, challenger_symbols, pinball_cache)
         return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     async def healthy(_: Request) -> Response:
@@ -65,7 +72,8 @@ def application(daemon: Daemon, relays: list[Relay], settings: WebSettings) -> S
             return PlainTextResponse(f"{reason}\n", 503)
         return PlainTextResponse(f"ready: {'leading' if daemon.committed else 'standing by'}\n")
 
-    def problem(request: Request, error: Exception) -> Response:
+    def reply_to_error(request: Request, error: Exception) -> Response:
+        """Return the error as JSON on a route of the API, and as a page on any other route."""
         match error:
             case HTTPException():
                 code, message = error.status_code, error.detail
@@ -95,21 +103,22 @@ def application(daemon: Daemon, relays: list[Relay], settings: WebSettings) -> S
             Mount("/static", StaticFiles(directory=STATIC)),
         ],
         middleware=[
-            Middleware(Guard, settings.access),
+            Middleware(AccessMiddleware, settings.access),
             Middleware(GZipMiddleware, compresslevel=1),
         ],
         exception_handlers=dict.fromkeys(
-            (HTTPException, InputError, RedisError, ServiceError), problem
+            (HTTPException, InputError, RedisError, ServiceError), reply_to_error
         ),
     )
 
 
 @contextmanager
-def serving(
+def serve_http(
     daemon: Daemon, relays: list[Relay], listener: socket.socket, settings: WebSettings
 ) -> Iterator[None]:
+    """Serve the routes on the socket `listener` until the `with` block ends."""
     config = uvicorn.Config(
-        application(daemon, relays, settings),
+        _build_application(daemon, relays, settings),
         lifespan="off",
         ws="none",
         headers=_HEADERS,
@@ -125,4 +134,4 @@ def serving(
         yield
     finally:
         server.should_exit = True
-        thread.join(5)
+        thread.join(timeout=5)

@@ -1,1 +1,1 @@
-"""The Prometheus metrics of the desk and of the daemon's own health."""
+"""The Prometheus metrics, which describe the desk's figures and the daemon's own work."""

@@ -1,4 +1,8 @@
-"""The text of /metrics. It shows committed state only, and only while this daemon leads."""
+"""Putting together the text that `/metrics` serves.
+
+The desk's metrics show only what has been committed, and only the leading daemon exports them.
+Every daemon exports the metrics about its own work.
+"""
 
 import time
 from calendar import timegm
@@ -21,51 +25,64 @@ from monitor.models.names import members_of
 from monitor.scoring.basel import ZONES
 from monitor.service.daemon import Daemon
 from monitor.service.metrics.books import book_samples
-from monitor.service.metrics.names import MetricSample, formatted
-from monitor.service.metrics.recent_losses import LossCache, Losses, recent
+from monitor.service.metrics.names import MetricSample, format_samples
+from monitor.service.metrics.recent_scores import PinballCache, PinballLosses, recent_scores
 from monitor.service.relay import Relay
 
-CHALLENGER_SYMBOLS = 500
+DEFAULT_CHALLENGER_SYMBOLS = 500
 
 
-def exposition(
-    daemon: Daemon, relays: list[Relay], challenger_symbols: int, cache: LossCache
+def render_metrics(
+    daemon: Daemon, relays: list[Relay], challenger_symbols: int, cache: PinballCache
 ) -> bytes:
-    """Challengers are exported for the first `challenger_symbols` symbols, by name."""
-    desk = formatted(daemon.keys.desk, _samples(daemon, relays, challenger_symbols, cache))
-    return desk.encode() + generate_latest(daemon.health)
+    """Return all the metrics in Prometheus's text format.
+
+    The official model is exported for every symbol. The other models, which are called challengers,
+    are exported only for the first `challenger_symbols` symbols in order of name.
+    """
+    samples = _all_samples(daemon, relays, challenger_symbols, cache)
+    return format_samples(daemon.keys.desk, samples).encode() + generate_latest(daemon.health)
 
 
-def _samples(
-    daemon: Daemon, relays: list[Relay], challenger_symbols: int, cache: LossCache
+def _all_samples(
+    daemon: Daemon, relays: list[Relay], challenger_symbols: int, cache: PinballCache
 ) -> Iterator[MetricSample]:
     state = daemon.committed
     yield "build_info", 1, [__version__]
     yield "leader", state is not None, []
-    if state:
-        yield "backlog_entries", daemon.backlog, []
-        yield from _desk_samples(state)
-        yield from book_samples(state, time.time())
-        for relay in relays:
-            yield "feed_up", not relay.trouble, [relay.feed.title]
-            yield (
-                "lost_entries_total",
-                relay.cursor.lost if relay.cursor else None,
-                ["feed prices" if relay.feed.title == "prices" else relay.feed.title],
-            )
-        heads, losses, ahead = [head for _, head in sorted(state.instruments.items())], {}, {}
-        with suppress(RedisError):  # the other figures are in memory, and alerts depend on them
-            losses, ahead = cache.of(heads[:challenger_symbols]), daemon.provisional.of(state)
-        for head in heads:
-            if session := state.open_session(head.symbol):
-                yield from _session_samples(head, session, ahead.get(head.symbol, {}))
-        for place, head in enumerate(heads):
-            yield from _symbol_samples(
-                head, place < challenger_symbols, losses.get(head.symbol, {})
-            )
+    if not state:
+        return
+    yield "backlog_entries", daemon.backlog, []
+    yield from _desk_samples(state)
+    yield from book_samples(state, time.time())
+    for relay in relays:
+        name = relay.feed.title
+        # The label "prices" is taken by the desk's own input stream.
+        stream = "feed prices" if name == "prices" else name
+        yield "feed_up", not relay.trouble, [name]
+        yield "lost_entries_total", relay.cursor.lost if relay.cursor else None, [stream]
+
+    instruments = [instrument for _, instrument in sorted(state.instruments.items())]
+    # Only these two kinds of figure need Redis. If it fails, they are left out, because the other
+    # figures are in memory and alerts depend on them.
+    losses: dict[str, PinballLosses] = {}
+    provisional_vars: dict[str, VarByLevel] = {}
+    with suppress(RedisError):
+        losses, provisional_vars = (
+            cache.read(instruments[:challenger_symbols]),
+            daemon.provisional.of(state),
+        )
+    for instrument in instruments:
+        if session := state.open_session(instrument.symbol):
+            provisional = provisional_vars.get(instrument.symbol, {})
+            yield from _session_samples(instrument, session, provisional)
+    for index, instrument in enumerate(instruments):
+        with_challengers = index < challenger_symbols
+        yield from _symbol_samples(instrument, with_challengers, losses.get(instrument.symbol, {}))
 
 
 def _desk_samples(state: DeskState) -> Iterator[MetricSample]:
+    """Yield the samples of the configuration, the input, and the symbols' faults and breaches."""
     if state.revision:
         settings = state.revision.configuration.settings
         yield "official_info", 1, [settings.models[0], settings.levels[0]]
@@ -74,7 +91,7 @@ def _desk_samples(state: DeskState) -> Iterator[MetricSample]:
                 yield "ensemble_weight", weight, [model, member]
     yield "symbols", len(state.instruments), []
     yield "staged_symbols", len(state.staged), []
-    # Counters are there from zero, or a rule could not see their first step.
+    # Every counter is exported even while it is zero, so that an alert rule can see its first rise.
     for kind in (*TYPES, "history", OUTSIDE):
         yield "events_total", state.progress.events.get(kind, 0), [kind]
     for code in get_args(RejectionCode):
@@ -84,75 +101,70 @@ def _desk_samples(state: DeskState) -> Iterator[MetricSample]:
         yield "fault", 1, [symbol, ""]
     now = time.time()
     for breach in state.breaches.values():
-        if (
-            breach.is_recent(now)
-            and not breach.is_book
-            and (head := state.instruments.get(breach.symbol))
-        ):
-            labels, return_type = [breach.symbol, breach.day], head.return_type
-            yield "breach", breach.ratio, labels
-            yield (
-                "breach_info",
-                1,
-                [
-                    *labels,
-                    format_amount(-breach.pnl, return_type),
-                    format_amount(breach.var, return_type),
-                ],
-            )
+        instrument = None if breach.is_book else state.instruments.get(breach.symbol)
+        if instrument and breach.is_recent(now):
+            loss = format_amount(-breach.pnl, instrument.return_type)
+            var = format_amount(breach.var, instrument.return_type)
+            yield "breach", breach.ratio, [breach.symbol, breach.day]
+            yield "breach_info", 1, [breach.symbol, breach.day, loss, var]
 
 
 def _session_samples(
-    head: InstrumentState, session: Session, provisional: VarByLevel
+    instrument: InstrumentState, session: Session, provisional: VarByLevel
 ) -> Iterator[MetricSample]:
-    symbol, worst = head.symbol, head.utilisation(session.day, session.low)
-    yield "intraday_pnl_ratio", head.pnl_at(session.day, session.price), [symbol]
-    yield "var_utilisation_ratio", head.utilisation(session.day, session.price), [symbol]
+    """Yield the samples of an instrument's open intraday session."""
+    symbol = instrument.symbol
+    worst = instrument.utilisation(session.day, session.low)
+    yield "intraday_pnl_ratio", instrument.pnl_at(session.day, session.price), [symbol]
+    yield "var_utilisation_ratio", instrument.utilisation(session.day, session.price), [symbol]
     yield "worst_var_utilisation_ratio", worst, [symbol]
     for kind in INTRADAY_ALERTS[: session.alerts]:
         yield "intraday_alert", worst, [symbol, session.day, kind.removeprefix("intraday_")]
     for level, var in provisional.items():
-        yield "provisional_var_ratio", var, [symbol, head.official.model, level]
+        yield "provisional_var_ratio", var, [symbol, instrument.official.model, level]
 
 
 def _symbol_samples(
-    head: InstrumentState, with_challengers: bool, losses: Losses
+    instrument: InstrumentState, with_challengers: bool, losses: PinballLosses
 ) -> Iterator[MetricSample]:
-    symbol, levels = head.symbol, len(head.settings.levels)
-    yield "pnl_ratio", head.pnl, [symbol]
-    yield "last_close_timestamp_seconds", timegm(head.asof.timetuple()), [symbol]
-    yield "backfilled", None if head.alerted_zone else 1, [symbol]
-    yield "price_units", 1 if head.return_type == "difference" else None, [symbol]
-    yield "stale", head.screen.is_stale or None, [symbol]
-    if due := head.next_session:
-        yield "next_close_timestamp_seconds", due.closes, [symbol]
-        yield "close_missing", due.is_missing or None, [symbol, due.day]
-    for each in head.suspects:
-        yield (
-            "suspect",
-            each.after / each.before,
-            [symbol, each.day, "live" if each.live else "history"],
-        )
-    for model in head.faults:
+    """Yield the samples of an instrument's latest close, its data quality and its forecasts."""
+    symbol = instrument.symbol
+    yield "pnl_ratio", instrument.pnl, [symbol]
+    yield "last_close_timestamp_seconds", timegm(instrument.asof.timetuple()), [symbol]
+    yield "backfilled", None if instrument.alerted_zone else 1, [symbol]
+    yield "price_units", 1 if instrument.return_type == "difference" else None, [symbol]
+    yield "stale", instrument.screen.is_stale or None, [symbol]
+    if next_session := instrument.next_session:
+        yield "next_close_timestamp_seconds", next_session.closes, [symbol]
+        yield "close_missing", next_session.is_missing or None, [symbol, next_session.day]
+    for suspect in instrument.suspects:
+        source = "live" if suspect.live else "history"
+        yield "suspect", suspect.after / suspect.before, [symbol, suspect.day, source]
+    for model in instrument.faults:
         yield "fault", 1, [symbol, model]
-    if head.alerted_zone and (seen := head.alerted_zone.forecast).zone in ("yellow", "red"):
-        where = [symbol, seen.model, seen.level, seen.zone, head.alerted_zone.since]
-        yield "zone_exceptions", seen.exceptions, where
+    alerted = instrument.alerted_zone
+    if alerted and alerted.forecast.zone in ("yellow", "red"):
+        official = alerted.forecast
+        zone_labels = [symbol, official.model, official.level, official.zone, alerted.since]
+        yield "zone_exceptions", official.exceptions, zone_labels
 
-    forecasts = head.forecasts if with_challengers else head.forecasts[:levels]
-    for standing in forecasts:
-        labels, zone = [symbol, standing.model, standing.level], standing.zone
-        yield "var_ratio", standing.var, labels
-        yield "es_ratio", standing.es, labels
-        yield "exceptions", standing.exceptions, labels
+    level_count = len(instrument.settings.levels)
+    forecasts = instrument.forecasts if with_challengers else instrument.forecasts[:level_count]
+    for forecast in forecasts:
+        labels = [symbol, forecast.model, forecast.level]
+        zone = forecast.zone
+        yield "var_ratio", forecast.var, labels
+        yield "es_ratio", forecast.es, labels
+        yield "exceptions", forecast.exceptions, labels
         yield "zone", ZONES.index(zone) if zone else None, labels
-        lately = recent(standing, losses)
-        yield "kupiec_pvalue", lately.kupiec_pvalue, labels
-        yield "independence_pvalue", lately.independence_pvalue, labels
-        yield "pinball_loss_ratio", lately.pinball, labels
-    for standing, checkpoint in zip(forecasts[::levels], head.checkpoints, strict=False):
-        labels = [symbol, standing.model]
-        age = head.count - checkpoint.fitted_at if checkpoint.parameters else None
-        yield "volatility_ratio", standing.sigma, labels
+        scores = recent_scores(forecast, losses)
+        yield "kupiec_pvalue", scores.kupiec_pvalue, labels
+        yield "independence_pvalue", scores.independence_pvalue, labels
+        yield "pinball_loss_ratio", scores.pinball, labels
+    # These metrics do not depend on the level, so they are taken from each model's first level.
+    for forecast, checkpoint in zip(forecasts[::level_count], instrument.checkpoints, strict=False):
+        labels = [symbol, forecast.model]
+        age = instrument.count - checkpoint.fitted_at if checkpoint.parameters else None
+        yield "volatility_ratio", forecast.sigma, labels
         yield "parameter_age_closes", age, labels
         yield "failed_refits", checkpoint.failures or None, labels

@@ -1,9 +1,12 @@
-"""The desk's metrics by name, and their text. prometheus-client takes seconds over so many."""
+"""The names, labels and help texts of the desk's metrics, and how their samples are formatted.
+
+The text is formatted here because prometheus-client takes seconds over the samples of a large desk.
+"""
 
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 
-# Each metric's labels beside `desk`, and its help.
+# Each metric has the names of its labels other than `desk`, separated by spaces, and its help text.
 _METRICS = {
     "build_info": ("version", "The program's version."),
     "leader": ("", "1 while this daemon leads the desk."),
@@ -67,21 +70,23 @@ _METRICS = {
     "book_intraday_pnl": ("book", "Its running P&L."),
     "book_var_utilisation_ratio": ("book", "Its running loss over the official VaR."),
 }
-OF_BOOK = "/book"  # after a metric's name: it has the label `book` in place of `symbol`
+# A sample adds this to its metric's name to have the label `book` in place of the label `symbol`.
+OF_BOOK = "/book"
 
-MetricSample = tuple[
-    str, float | None, Iterable[object]
-]  # a metric, its figure, its labels' values
+# A sample is a metric's name, its value, and its labels' values in the order that `_METRICS` gives.
+MetricSample = tuple[str, float | None, Iterable[object]]
 
 
-def formatted(desk: str, samples: Iterable[MetricSample]) -> str:
-    lines: dict[str, list[str]] = {name: [] for name in _METRICS}
-    for name, figure, labels in samples:
-        if figure is not None:
-            lines[name.removesuffix(OF_BOOK)].append(
-                _line(name)(desk, *map(_escaped, labels), float(figure))
-            )
-    return "".join(_heading(name) + "".join(found) for name, found in lines.items() if found)
+def format_samples(desk: str, samples: Iterable[MetricSample]) -> str:
+    """Return the samples in Prometheus's text format, leaving out those whose value is None."""
+    lines_by_metric: dict[str, list[str]] = {name: [] for name in _METRICS}
+    for name, value, labels in samples:
+        if value is not None:
+            line = _line_formatter(name)(desk, *map(_escape, labels), float(value))
+            lines_by_metric[name.removesuffix(OF_BOOK)].append(line)
+    return "".join(
+        _heading(name) + "".join(lines) for name, lines in lines_by_metric.items() if lines
+    )
 
 
 def _heading(name: str) -> str:
@@ -90,14 +95,19 @@ def _heading(name: str) -> str:
 
 
 @cache
-def _line(name: str) -> Callable[..., str]:
-    """Takes the desk, the other labels' values and the figure."""
-    name, is_book = name.removesuffix(OF_BOOK), name.endswith(OF_BOOK)
-    labels = ["desk", *_METRICS[name][0].replace("symbol", "book", is_book).split()]
-    pairs = ",".join(sorted(f'{label}="{{{place}}}"' for place, label in enumerate(labels)))
-    return ("varmon_" + name + "{{" + pairs + "}} {" + str(len(labels)) + "}\n").format
+def _line_formatter(sample_name: str) -> Callable[..., str]:
+    """Return a function that formats a line from the desk, the other labels and the value."""
+    name = sample_name.removesuffix(OF_BOOK)
+    label_names = _METRICS[name][0]
+    if sample_name.endswith(OF_BOOK):
+        label_names = label_names.replace("symbol", "book", 1)
+    labels = ["desk", *label_names.split()]
+    pairs = ",".join(sorted(f'{label}="{{{index}}}"' for index, label in enumerate(labels)))
+    # The template looks like this: varmon_stale{{desk="{0}",symbol="{1}"}} {2}
+    template = "varmon_" + name + "{{" + pairs + "}} {" + str(len(labels)) + "}\n"
+    return template.format
 
 
 @lru_cache(maxsize=1024)
-def _escaped(value: object) -> str:
-    return str(value).replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
+def _escape(label_value: object) -> str:
+    return str(label_value).replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")
