@@ -1,1 +1,5 @@
-"""The commands. Each imports what is heavy only when it runs, so that the rest start fast."""
+"""The `varmon` command line.
+
+Every start imports all the commands' modules. So a command imports NumPy, pandas, numba and other
+slow packages only inside its own function, which keeps `varmon status` and `varmon --help` fast.
+"""

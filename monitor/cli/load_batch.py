@@ -1,4 +1,4 @@
-"""What `load` is to send: all of it read and checked, before any of it goes."""
+"""Reading and checking all the prices that `varmon load` is given, before any of them is sent."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -6,14 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from heapq import merge
-from itertools import repeat
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from monitor.desk.archive import Archive, ArchiveError
+from monitor.desk.config import Configuration
 from monitor.desk.events import Close, Loaded, Tick
 from monitor.desk.state import DeskState
 from monitor.desk.wording import format_time
@@ -29,32 +28,46 @@ from monitor.models.names import parse_model
 
 log = logging.getLogger(__name__)
 
-Stated = Mapping[str, ReturnType | None]  # the kinds of returns that the user has named
+# This maps each symbol to the return type that the user has stated for it, by a flag or in the
+# configuration file, or to None if the user has stated none.
+StatedReturnTypes = Mapping[str, ReturnType | None]
 
-_EPOCH = date(1970, 1, 1).toordinal()
+_UNIX_EPOCH_DAY = date(1970, 1, 1).toordinal()
+_SECONDS_A_DAY = 86400
 
 
 @dataclass(frozen=True)
 class LoadBatch:
+    """The closes and ticks that one run of `varmon load` is to send. Its length counts both."""
+
     series: dict[str, Closes]
-    ticks: pd.DataFrame
-    is_live: bool
+    ticks: pd.DataFrame  # The columns are symbol, time (Unix seconds) and price, in order of time.
+    is_live: bool  # The closes are sent as live ones, which can raise alerts, and not as history.
 
     @classmethod
     def read(
         cls, paths: list[Path], hints: Hints, is_live: bool, timezone: str | None
     ) -> "LoadBatch":
+        """Return the prices in these files, and log how each file was read.
+
+        Ticks are read only if `is_live`. `timezone` is the zone of any tick that has no offset.
+        """
         if timezone is not None and not is_live:
             raise InputError("--timezone is for ticks, which only --live sends")
-        zone, files = None if timezone is None else zone_named(timezone), []
+        zone = None if timezone is None else zone_named(timezone)
+        files = []
         for path in paths:
-            files.append(read_live(path, hints, zone) if is_live else read_file(path, hints))
-            files[-1].account.log()
-        daily = [each for each in files if isinstance(each, PriceFile)]
-        ticks = [each.ticks for each in files if isinstance(each, TickFile)]
-        every = pd.concat(ticks) if ticks else pd.DataFrame(columns=["symbol", "time", "price"])
-        series = closes_by_symbol(join_price_files(daily, hints.keep)) if daily else {}
-        return cls(series, every.sort_values("time", kind="stable"), is_live)
+            file = read_live(path, hints, zone) if is_live else read_file(path, hints)
+            file.account.log()
+            files.append(file)
+        daily_files = [file for file in files if isinstance(file, PriceFile)]
+        tick_tables = [file.ticks for file in files if isinstance(file, TickFile)]
+        if tick_tables:
+            ticks = pd.concat(tick_tables)
+        else:
+            ticks = pd.DataFrame(columns=["symbol", "time", "price"])
+        series = closes_by_symbol(join_price_files(daily_files, hints.keep)) if daily_files else {}
+        return cls(series, ticks.sort_values("time", kind="stable"), is_live)
 
     @property
     def symbols(self) -> set[str]:
@@ -63,101 +76,149 @@ class LoadBatch:
     def __len__(self) -> int:
         return sum(map(len, self.series.values())) + len(self.ticks)
 
-    def check(self, state: DeskState, stated: Stated, archive: Archive) -> None:
-        """Say now what the desk will."""
-        return_type = {symbol: _units(symbol, state, stated[symbol]) for symbol in self.symbols}
-        configuration = state.configuration
+    def check(self, state: DeskState, stated: StatedReturnTypes, archive: Archive) -> None:
+        """Warn now of what the desk would reject, flag, ignore or overwrite in these prices.
+
+        InputError is raised if a symbol cannot be loaded at all, for example because its stated
+        return type differs from the one that it has on the desk. The batch itself is not changed.
+        """
+        return_types = {
+            symbol: _resolve_return_type(symbol, state, stated[symbol]) for symbol in self.symbols
+        }
         for symbol, closes in self.series.items():
-            screen_closes(
-                symbol,
-                drop_unusable_closes(symbol, closes, return_type[symbol]),
-                return_type[symbol],
-            )
-        self._warn_of_changes(state, archive)
+            usable_closes = drop_unusable_closes(symbol, closes, return_types[symbol])
+            screen_closes(symbol, usable_closes, return_types[symbol])
+        self._warn_of_changed_closes(state, archive)
+        self._warn_of_open_session(state.configuration)
+        close_counts = {symbol: len(closes) for symbol, closes in self.series.items()}
+        for symbol, session_count in self._check_ticks(state.configuration, return_types).items():
+            close_counts[symbol] = close_counts.get(symbol, 0) + session_count
+        _warn_of_short_histories(state, close_counts)
+
+    def _warn_of_changed_closes(self, state: DeskState, archive: Archive) -> None:
+        """Warn if the batch has other prices than the desk for days that the desk already has.
+
+        History raises no alerts, so an old file could otherwise undo later corrections unnoticed.
+        """
+        changes = []
         for symbol, closes in self.series.items():
-            name = configuration.calendar_of(symbol)
-            span = calendar_named(name).span(int(closes.days[-1])) if name else None
-            if span and span.opens < datetime.now(UTC).timestamp() < span.closes:
+            instrument = state.instrument(symbol)
+            if not instrument or closes.days[0] > instrument.asof.toordinal():
+                continue
+            with suppress(ArchiveError):
+                stored = archive.closes(symbol)
+                days, new_rows, stored_rows = np.intersect1d(
+                    closes.days, stored.days, return_indices=True
+                )
+                old_prices = stored.prices[stored_rows]
+                new_prices = closes.prices[new_rows]
+                for row in np.flatnonzero(new_prices != old_prices):
+                    changes.append((symbol, days[row], old_prices[row], new_prices[row]))
+        if changes:
+            symbol, day, old_price, new_price = changes[0]
+            example = f"{symbol} on {date.fromordinal(day)}, from {old_price} to {new_price}"
+            log.warning("stored closes that this changes: %d, such as %s", len(changes), example)
+
+    def _warn_of_open_session(self, configuration: Configuration) -> None:
+        """Warn of the first symbol whose last row is for a session that has not ended yet."""
+        for symbol, closes in self.series.items():
+            calendar = configuration.calendar_of(symbol)
+            session = calendar_named(calendar).span(int(closes.days[-1])) if calendar else None
+            if session and session.opens < datetime.now(UTC).timestamp() < session.closes:
                 log.warning(
                     "%s is still trading, and its last row is taken as today's close", symbol
                 )
-                break
-        counts, outside = {symbol: len(closes) for symbol, closes in self.series.items()}, 0
-        for symbol, own in ((str(name), rows) for name, rows in self.ticks.groupby("symbol")):
-            days = (own["time"] // 86400).to_numpy(np.int64) + _EPOCH
-            drop_unusable_closes(
-                symbol, Closes.of(days.tolist(), own["price"].tolist()), return_type[symbol]
-            )
-            spans = list(
-                map(calendar_named(configuration.calendar_of(symbol)).span_at, own["time"])
-            )
-            counts[symbol] = counts.get(symbol, 0) + len(set(spans) - {None})
-            outside += spans.count(None)
-        if outside:
-            log.warning("ticks outside their sessions, which the desk ignores: %s", f"{outside:,}")
-        model = configuration.settings.models[0]
-        needed = parse_model(model, None).warm_up + 1
-        if short := [s for s, n in counts.items() if n < needed and not state.instrument(s)]:
-            which = short[0] + (f" and {len(short) - 1:,} more" if short[1:] else "")
-            message = "too short a history for a forecast: %s; %s needs %d closes"
-            log.warning(message, which, model, needed)
+                return
 
-    def _warn_of_changes(self, state: DeskState, archive: Archive) -> None:
-        """History alerts no one, and an old file would undo the corrections made since."""
-        changed: list[tuple[Any, ...]] = []
-        for symbol, closes in self.series.items():
-            with suppress(ArchiveError):
-                if (head := state.instrument(symbol)) and closes.days[0] <= head.asof.toordinal():
-                    old = archive.closes(symbol)
-                    _, ours, theirs = np.intersect1d(closes.days, old.days, return_indices=True)
-                    differs = closes.prices[ours] != old.prices[theirs]
-                    found = closes.days[ours], old.prices[theirs], closes.prices[ours]
-                    changed += zip(repeat(symbol), *(each[differs] for each in found))
-        for symbol, day, before, after in changed[:1]:
-            example = f"{symbol} on {date.fromordinal(day)}, from {before} to {after}"
-            log.warning("stored closes that this changes: %d, such as %s", len(changed), example)
+    def _check_ticks(
+        self, configuration: Configuration, return_types: Mapping[str, ReturnType]
+    ) -> dict[str, int]:
+        """Warn of ticks that the desk cannot use, and return each symbol's number of sessions."""
+        session_counts = {}
+        outside_count = 0
+        for name, ticks in self.ticks.groupby("symbol"):
+            symbol = str(name)
+            # A tick's price and date must pass the same checks as those of a close.
+            days = (ticks["time"] // _SECONDS_A_DAY).to_numpy(np.int64) + _UNIX_EPOCH_DAY
+            as_closes = Closes.of(days.tolist(), ticks["price"].tolist())
+            drop_unusable_closes(symbol, as_closes, return_types[symbol])
+            calendar = calendar_named(configuration.calendar_of(symbol))
+            sessions = list(map(calendar.span_at, ticks["time"]))
+            session_counts[symbol] = len(set(sessions) - {None})
+            outside_count += sessions.count(None)
+        if outside_count:
+            log.warning(
+                "ticks outside their sessions, which the desk ignores: %s", f"{outside_count:,}"
+            )
+        return session_counts
 
-    def events(self, stated: Stated) -> Iterator[Close | Tick | Loaded]:
+    def events(self, stated: StatedReturnTypes) -> Iterator[Close | Tick | Loaded]:
+        """Yield the events to send to the desk: first the closes, and then the ticks."""
         yield from close_events(self.series, stated, self.is_live)
         for symbol, time, price in self.ticks.itertuples(index=False):
             yield Tick(symbol, time, price, stated[symbol])
 
-    def lines(self) -> Iterator[str]:
-        if series := self.series.values():
-            first, last = min(each.days[0] for each in series), max(s.days[-1] for s in series)
+    def describe(self) -> Iterator[str]:
+        """Yield a line that sums up the closes, and one for the ticks, if the batch has any."""
+        if self.series:
+            first_day = min(closes.days[0] for closes in self.series.values())
+            last_day = max(closes.days[-1] for closes in self.series.values())
+            count = sum(map(len, self.series.values()))
             yield (
-                f"{sum(map(len, series)):,} closes of {_named(list(self.series))}, "
-                f"{date.fromordinal(first)} to {date.fromordinal(last)}, "
+                f"{count:,} closes of {_name_or_count(list(self.series))}, "
+                f"{date.fromordinal(first_day)} to {date.fromordinal(last_day)}, "
                 f"as {'live closes' if self.is_live else 'history'}"
             )
-        if len(ticks := self.ticks):
-            span = " to ".join(map(format_time, ticks["time"].iloc[[0, -1]]))
-            yield f"{len(ticks):,} ticks of {_named(list(ticks['symbol'].unique()))}, {span}"
+        if len(self.ticks):
+            symbols = _name_or_count(list(self.ticks["symbol"].unique()))
+            period = " to ".join(map(format_time, self.ticks["time"].iloc[[0, -1]]))
+            yield f"{len(self.ticks):,} ticks of {symbols}, {period}"
 
 
-def close_events(series: dict[str, Closes], stated: Stated, live: bool) -> Iterator[Close | Loaded]:
-    """In date order across symbols, as a feed would have sent them."""
+def close_events(
+    series: dict[str, Closes], stated: StatedReturnTypes, is_live: bool
+) -> Iterator[Close | Loaded]:
+    """Yield all the symbols' closes in date order, as a feed would have sent them.
 
-    def closes_of(symbol: str) -> Iterator[Close]:
+    Unless `is_live`, the closes are marked as history, and a `Loaded` event follows them.
+    """
+
+    def events_of(symbol: str) -> Iterator[Close]:
         closes = series[symbol]
+        is_history = not is_live
         for day, price in zip(closes.days, closes.prices, strict=True):
-            yield Close(symbol, date.fromordinal(day), float(price), not live, stated.get(symbol))
+            yield Close(symbol, date.fromordinal(day), float(price), is_history, stated.get(symbol))
 
-    yield from merge(*map(closes_of, series), key=lambda close: close.date)
-    if not live:
+    yield from merge(*map(events_of, series), key=lambda close: close.date)
+    if not is_live:
         yield Loaded()
 
 
-def _units(symbol: str, state: DeskState, stated: ReturnType | None) -> ReturnType:
+def _resolve_return_type(symbol: str, state: DeskState, stated: ReturnType | None) -> ReturnType:
+    """Return the type that the desk will use, or raise InputError if another one is stated."""
     return_type = state.return_type(symbol) or stated or "log"
     if stated not in (None, return_type):
         raise InputError(
             f"{symbol} has {return_type} returns on this desk, not {stated}; to change them, set "
-            "them "
-            f"in varmon.toml and restart with `varmon run --rebuild {symbol}`"
+            f"them in varmon.toml and restart with `varmon run --rebuild {symbol}`"
         )
     return return_type
 
 
-def _named(symbols: list[str]) -> str:
-    return f"{len(symbols):,} symbols" if symbols[1:] else symbols[0]
+def _warn_of_short_histories(state: DeskState, close_counts: Mapping[str, int]) -> None:
+    """Warn of new symbols that will have too few closes for the official model to forecast."""
+    model = state.configuration.settings.models[0]
+    needed = parse_model(model, None).warm_up + 1
+    short = [
+        symbol
+        for symbol, count in close_counts.items()
+        if count < needed and not state.instrument(symbol)
+    ]
+    if short:
+        names = short[0] + (f" and {len(short) - 1:,} more" if len(short) > 1 else "")
+        message = "too short a history for a forecast: %s; %s needs %d closes"
+        log.warning(message, names, model, needed)
+
+
+def _name_or_count(symbols: list[str]) -> str:
+    return f"{len(symbols):,} symbols" if len(symbols) > 1 else symbols[0]

@@ -1,4 +1,4 @@
-"""Where a desk is: which server, and under which name."""
+"""Finding the desk that a command is to work on, and connecting to its server."""
 
 import logging
 import os
@@ -18,75 +18,88 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_STARTING_SECONDS = 5  # for an embedded server whose `varmon run` was started a moment ago
-_MOVING_SECONDS = 60  # for a cluster that is migrating the desk, or is down
+# A command waits this long for the embedded server, in case `varmon run` has only just started.
+_EMBEDDED_WAIT_SECONDS = 5
+# A command waits this long for a cluster that is down, or is migrating the desk to another node.
+_CLUSTER_WAIT_SECONDS = 60
 
 
 @dataclass(frozen=True)
 class Location:
-    store: str | Path  # a Redis URL, or the embedded server's data directory
+    """Where a desk is stored: on which server, and under which keys."""
+
+    store: str | Path  # This is a Redis URL, or the embedded server's data directory.
     keys: Keys
 
     @classmethod
     def of(
         cls, file: ConfigFile, redis: str | None, desk: str | None, data_dir: Path | None
     ) -> "Location":
+        """Return the location that the flags give, or else the configuration file or the defaults.
+
+        A Redis URL from either source takes precedence over any data directory.
+        """
         values = file.values
-        default = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share", "varmon")
-        store = redis or values.redis or data_dir or file.resolve(values.data_dir) or default
+        default_folder = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share", "varmon")
+        store = redis or values.redis or data_dir or file.resolve(values.data_dir) or default_folder
         if data_dir and isinstance(store, str):
             log.warning("a Redis URL is set, so the data directory %s is not used", data_dir)
-        return cls(
-            store if isinstance(store, str) else store.expanduser().absolute(),
-            Keys(next(name for name in (desk, values.desk, "main") if name is not None)),
-        )
+        if isinstance(store, Path):
+            store = store.expanduser().absolute()
+        if desk is None:
+            desk = "main" if values.desk is None else values.desk
+        return cls(store, Keys(desk))
 
     def url(self) -> str:
+        """Return the server's URL, or raise ServiceError if the data directory has none."""
         if isinstance(self.store, str):
             return self.store
         from monitor.store.connection.embedded import stored_url
 
-        if not (url := stored_url(self.store)):
-            raise self._not_running()
+        url = stored_url(self.store)
+        if not url:
+            raise self._not_running_error()
         return url
 
     @contextmanager
-    def connected(self) -> Iterator["Client"]:
+    def connect(self) -> Iterator["Client"]:
+        """Yield a client of the running server. A Redis error in the block becomes ServiceError."""
         from redis import RedisError
 
         from monitor.store.connection.client import explain_error
 
-        with self._connect() as redis:
+        with self._open_client() as redis:
             try:
                 yield redis
             except RedisError as error:
                 raise ServiceError(f"Redis failed: {explain_error(error)}") from None
 
     @contextmanager
-    def served(self) -> Iterator["Client"]:
-        """The same, with the embedded server started for the while if it is not running."""
+    def connect_or_start(self) -> Iterator["Client"]:
+        """Yield a client as `connect` does, and run the embedded server meanwhile if it is down."""
         from monitor.store.connection.embedded import EmbeddedServer
 
         with ExitStack() as stack:
             if isinstance(self.store, Path):
-                stack.callback((server := EmbeddedServer(self.store)).stop)
+                server = EmbeddedServer(self.store)
+                stack.callback(server.stop)
                 server.ensure()
-            yield stack.enter_context(self.connected())
+            yield stack.enter_context(self.connect())
 
-    def _connect(self) -> "Client":
+    def _open_client(self) -> "Client":
         from monitor.store.connection.client import connect
 
         if isinstance(self.store, str):
-            return connect(self.store, self.keys.meta, _MOVING_SECONDS)
-        deadline = time.monotonic() + _STARTING_SECONDS
+            return connect(self.store, self.keys.meta, _CLUSTER_WAIT_SECONDS)
+        deadline = time.monotonic() + _EMBEDDED_WAIT_SECONDS
         while time.monotonic() < deadline:
             try:
                 return connect(self.url())
             except ServiceError:
                 time.sleep(0.1)
-        raise self._not_running()
+        raise self._not_running_error()
 
-    def _not_running(self) -> ServiceError:
+    def _not_running_error(self) -> ServiceError:
         return ServiceError(
             f"no server answers for the data directory {self.store}; start `varmon run` first, "
             "or name the desk's server with --data-dir or --redis"

@@ -1,4 +1,9 @@
-"""The options that commands share. Flags win over VARMON_* variables, which win over the file."""
+"""The command-line options that several commands share.
+
+A flag takes precedence over its VARMON_* environment variable, and the variable takes precedence
+over the configuration file. An option that the file can set defaults to None, so that a command can
+tell when to fall back on the file.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -13,11 +18,13 @@ from monitor.market.returns import ReturnType
 DEFAULT_FILE = Path("varmon.toml")
 
 
-def _option(flag: str, metavar: str, text: str, variable: str | None = None) -> object:
+def _option(flag: str, metavar: str, help_text: str, variable: str | None = None) -> object:
+    """Return a Typer option that is also read from VARMON_`variable`, if a variable is named."""
     envvar = variable and f"VARMON_{variable}"
-    return Option(flag, metavar=metavar, help=text, envvar=envvar, show_default=False)
+    return Option(flag, metavar=metavar, help=help_text, envvar=envvar, show_default=False)
 
 
+# These options locate the configuration and the desk, and set up the HTTP server.
 Config = Annotated[
     Path | None, _option("--config", "FILE", "Default: ./varmon.toml, if there.", "CONFIG")
 ]
@@ -55,6 +62,7 @@ ChallengerSymbols = Annotated[
     ),
 ]
 
+# These options choose the models and when they are refitted.
 Models = Annotated[
     list[str] | None, _option("--model", "MODEL", "Repeatable; the first is official.", "MODELS")
 ]
@@ -69,6 +77,7 @@ RefitDelay = Annotated[
     _option("--refit-delay", "0|1", "Closes before a fit is used. Default: 1.", "REFIT_DELAY"),
 ]
 
+# These options describe the input and the output.
 Files = Annotated[
     list[Path], Argument(metavar="FILE", help="Price files, or - for standard input.")
 ]
@@ -77,6 +86,7 @@ Returns = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
+# These options say what is scored, and how the scores are given.
 Start = Annotated[str | None, _option("--from", "DATE", "First day scored.")]
 End = Annotated[str | None, _option("--to", "DATE", "Last day scored.")]
 Periods = Annotated[
@@ -90,6 +100,7 @@ Report = Annotated[Path | None, _option("--report", "OUT.html", "Write the full 
 
 
 def config_file(path: Path | None) -> ConfigFile:
+    """Return the configuration in `path`, or else in ./varmon.toml, or else an empty one."""
     if path or DEFAULT_FILE.exists():
         return ConfigFile.read(path or DEFAULT_FILE)
     return ConfigFile()
@@ -102,13 +113,14 @@ def model_settings(
     refit_every: int | None,
     refit_delay: int | None,
 ) -> ModelSettings:
+    """Return the file's model settings with the flags' values in their place, and check them."""
     flags = {
         "models": tuple(models) if models else None,
         "levels": tuple(levels) if levels else None,
         "refit_every": refit_every,
         "refit_delay": refit_delay,
     }
-    given = {name: value for name, value in flags.items() if value is not None}
-    settings = replace(file.model_settings(), **given)
+    overrides = {name: value for name, value in flags.items() if value is not None}
+    settings = replace(file.model_settings(), **overrides)
     settings.check()
     return settings

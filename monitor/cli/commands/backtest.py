@@ -1,3 +1,5 @@
+"""The command `varmon backtest`, which scores models on price files without a desk."""
+
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -38,7 +40,7 @@ def backtest(
     config: options.Config = None,
 ) -> None:
     """Score models on price files, with no Redis."""
-    from monitor.cli.output.scores import Output, check_destinations
+    from monitor.cli.output.scores import ScoreOutput, check_destinations
     from monitor.files.ledger_table import ledger_table, write_csv
     from monitor.files.prices.reading import read_files
     from monitor.report.provenance import Provenance, command, file_facts, model_facts
@@ -50,10 +52,13 @@ def backtest(
     file = options.config_file(config)
     settings = options.model_settings(file, models, levels, refit_every, refit_delay)
     prices = read_files(files, hints)
-    is_configured = bool(file.instruments or file.values.calendar or file.values.books)
+    # The models and levels are recorded as flags. The report names the configuration file only if
+    # the file has other settings that affect the results.
+    depends_on_config = bool(file.instruments or file.values.calendar or file.values.books)
     check_destinations({"--ledger": ledger, "--report": report}, files)
-    line = command(
-        *("backtest", *files),
+    command_line = command(
+        "backtest",
+        *files,
         model=settings.models,
         level=settings.levels,
         refit_every=settings.refit_every,
@@ -65,25 +70,29 @@ def backtest(
         benchmark=benchmark,
         **asdict(hints),
         returns=returns,
-        config=file.path if is_configured else None,
+        config=file.path if depends_on_config else None,
     )
-    sources = file_facts([*files, *file.sources] if is_configured else files) if report else {}
-    configuration, output = file.configuration(settings), Output(as_json, by_year, report)
-    terms = ScoringOptions.of(parse_periods(periods or ()), benchmark)
-    terms.check(settings.models)
+    source_paths = [*files, *file.sources] if depends_on_config else files
+    sources = file_facts(source_paths) if report else {}
+    configuration = file.configuration(settings)
+    output = ScoreOutput(as_json, by_year, report)
+    scoring = ScoringOptions.of(parse_periods(periods or ()), benchmark)
+    scoring.check(settings.models)
     with announcing_compilation(), progress_bar("backtesting") as progress:
         tasks = plan(
             prices, configuration, returns=returns, book=book, start=start, end=end, short=short
         )
-        found = run(tasks, output.scorer(terms), jobs, dask, progress)
+        results = run(tasks, output.scorer(scoring), jobs, dask, progress)
     if ledger:
-        ordered = sorted((each.subject for each in found), key=lambda each: each.symbol)
+        subjects = sorted(
+            (result.subject for result in results), key=lambda subject: subject.symbol
+        )
         with ledger.open("w", encoding="utf-8", newline="") as out:
-            tables = (ledger_table(each.symbol, each.ledger) for each in ordered)
-            write_csv(tables, out, with_books=any(each.book for each in ordered))
+            tables = (ledger_table(subject.symbol, subject.ledger) for subject in subjects)
+            write_csv(tables, out, with_books=any(subject.book for subject in subjects))
     provenance = Provenance(
         "Each forecast was computed from the closes before its day, as the monitor would have.",
-        line,
+        command_line,
         sources | model_facts(settings),
     )
-    output.give_scored(found, len(found), terms, provenance)
+    output.write(results, len(results), scoring, provenance)

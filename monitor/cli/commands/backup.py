@@ -1,3 +1,5 @@
+"""The command `varmon backup`, which copies a desk to a file."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -25,7 +27,8 @@ def backup(
         raise InputError(f"{file} exists already, and a backup never overwrites; name a new file")
     if not file.parent.is_dir():
         raise InputError(f"{file}: name a file in a folder that exists")
-    location.url()  # fails if there has never been a server, rather than starting an empty one
-    with location.served() as client, progress_bar("copying") as report:
-        write_backup(file, backup_pieces(client, location.keys, report))
+    # This fails if the data directory has never had a server, so that no empty one is started.
+    location.url()
+    with location.connect_or_start() as client, progress_bar("copying") as report_progress:
+        write_backup(file, backup_pieces(client, location.keys, report_progress))
     print(f"the desk {location.keys.desk} is in {file}, of {file.stat().st_size:,} bytes")

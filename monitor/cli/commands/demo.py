@@ -1,3 +1,5 @@
+"""The command `varmon demo`, which replays the 2008 crisis on a temporary desk."""
+
 import logging
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,7 +21,9 @@ from monitor.store.keys import Keys
 
 log = logging.getLogger(__name__)
 
-_POSITIONS, _LIMIT = {"SP500": 10_000, "NASDAQ": -3_000, "WTI": 20_000}, 400_000
+# The demo's book holds these quantities, and has this limit on its VaR in dollars.
+_POSITIONS = {"SP500": 10_000, "NASDAQ": -3_000, "WTI": 20_000}
+_LIMIT = 400_000
 
 
 def demo(
@@ -35,29 +39,29 @@ def demo(
     ] = None,
 ) -> None:
     """Watch the 2008 crisis replayed on real prices, with no set-up."""
-    # No option here reads a VARMON_* variable or ./varmon.toml: they could lead to a real desk.
+    # The demo reads no VARMON_* variable and no ./varmon.toml, which could point to a real desk.
     stop = stop_on_signal()
     configure_logging(logging.WARNING)
     log.setLevel(logging.INFO)
     settings = (ConfigFile.read(config) if config else ConfigFile()).model_settings()
 
-    from monitor.cli.demo.replay import Replay
+    from monitor.cli.demo_feed import Replay
     from monitor.service.assembly import assemble_daemon
     from monitor.service.daemon import DaemonOptions
     from monitor.service.http.server import WebSettings
 
     indices = dict.fromkeys(("SP500", "NASDAQ"), InstrumentConfig(calendar="XNYS"))
     book = BookConfig("USD", positions=undated_positions(_POSITIONS), limit=_LIMIT)
-    orders = DaemonOptions(Configuration(settings, indices, books={"long-short": book}))
+    daemon_options = DaemonOptions(Configuration(settings, indices, books={"long-short": book}))
     web = WebSettings(is_replay=True)
     with (
         _listen(address) as listener,
         TemporaryDirectory(prefix="varmon-demo-") as folder,
-        assemble_daemon(Path(folder), Keys("demo"), orders, listener, web) as daemon,
-        ThreadPoolExecutor(1, "daemon") as thread,
+        assemble_daemon(Path(folder), Keys("demo"), daemon_options, listener, web) as daemon,
+        ThreadPoolExecutor(1, thread_name_prefix="daemon") as executor,
     ):
-        running = thread.submit(daemon.run, stop)
-        running.add_done_callback(lambda _: stop.set())
+        daemon_run = executor.submit(daemon.run, stop)
+        daemon_run.add_done_callback(lambda _: stop.set())
         try:
             log.info(
                 "a long-short book and its three markets; the status page is at %s/",
@@ -70,10 +74,11 @@ def demo(
                 stop.wait()
         finally:
             stop.set()
-        running.result()
+        daemon_run.result()  # This raises any exception that ended the daemon.
 
 
 def _listen(address: str | None) -> socket:
+    """Return a socket at `address`. By default it has the usual port, or else any free one."""
     try:
         return listen(address or DEFAULT_ADDRESS)
     except ServiceError:

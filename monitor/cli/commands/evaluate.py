@@ -1,3 +1,5 @@
+"""The command `varmon evaluate`, which scores VaR forecasts that were made elsewhere."""
+
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +12,7 @@ from monitor.errors import InputError
 from monitor.files.hints import Hints
 
 
-@with_hints(but=("column", "keep"))
+@with_hints(without=("column", "keep"))
 def evaluate(
     file: Annotated[
         Path, Argument(metavar="FILE", help="A table of date, pnl, var and perhaps es.")
@@ -35,16 +37,17 @@ def evaluate(
     config: options.Config = None,
 ) -> None:
     """Score anyone's VaR forecasts against their P&L."""
-    from monitor.cli.output.scores import Output, check_destinations
+    from monitor.cli.output.scores import ScoreOutput, check_destinations
     from monitor.files.forecasts import read_forecasts
     from monitor.models.conventions import checked_level
     from monitor.report.provenance import Provenance, command, file_facts
     from monitor.research import evaluation
     from monitor.research.scoring_options import parse_periods
 
-    options.config_file(config)
+    options.config_file(config)  # No setting is used here, but a bad file is still reported.
     level = None if level is None else checked_level(level)
-    named, forecasts = parse_periods(periods or ()), read_forecasts(file, hints)
+    named_periods = parse_periods(periods or ())
+    forecasts = read_forecasts(file, hints)
     check_destinations({"--report": report}, [file])
     try:
         result = evaluation.evaluate(
@@ -52,15 +55,16 @@ def evaluate(
             level,
             start=start,
             end=end,
-            periods=named,
+            periods=named_periods,
             benchmark=benchmark,
             skip_missing=skip_missing,
             as_given=as_given,
         )
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    line = command(
-        *("evaluate", file),
+    command_line = command(
+        "evaluate",
+        file,
         level=level,
         skip_missing=skip_missing,
         as_given=as_given,
@@ -72,9 +76,8 @@ def evaluate(
     provenance = Provenance(
         "The forecasts were supplied in a file, and are in its units. Each is taken to have been "
         "made before the day of its row, which cannot be checked from the file.",
-        line,
+        command_line,
         file_facts([file]) if report else {},
     )
-    Output(as_json, by_year, report).give(
-        result.subjects, len(result.subjects), result.terms, provenance
-    )
+    output = ScoreOutput(as_json, by_year, report)
+    output.score_and_write(result.subjects, len(result.subjects), result.terms, provenance)

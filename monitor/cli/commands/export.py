@@ -1,3 +1,5 @@
+"""The command `varmon export`, which prints a desk's ledgers as CSV."""
+
 import logging
 import sys
 from collections.abc import Iterator
@@ -35,16 +37,19 @@ def export(
     from monitor.store.snapshot import read_health, read_state
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
-    with location.connected() as client:
-        state, archive = read_state(client, location.keys), RedisArchive(client, location.keys)
+    with location.connect() as client:
+        state = read_state(client, location.keys)
+        archive = RedisArchive(client, location.keys)
         if saved is not None:
             if not 1 <= saved <= state.saved:
                 raise InputError(f"--saved {saved}: rebuilds have saved {state.saved} so far")
             name, ledger = archive.saved_ledger(saved)
-            if (asked := symbol or book) not in (None, name):
-                raise InputError(f"--saved {saved} is a ledger of {name}, not of {asked}")
+            requested = symbol or book
+            if requested not in (None, name):
+                raise InputError(f"--saved {saved} is a ledger of {name}, not of {requested}")
             is_book = ledger.stressed is not None
-            write_csv([ledger_table(name, ledger)], sys.stdout, bool(ledger.notes), is_book)
+            table = ledger_table(name, ledger)
+            write_csv([table], sys.stdout, with_notes=bool(ledger.notes), with_books=is_book)
             return
         if backlog := read_health(client, location.keys).backlog:
             log.warning("entries still to be read, and so not in this ledger: %d", backlog)
@@ -55,23 +60,26 @@ def export(
             raise InputError(
                 "give --symbol or --book" if symbol else unknown("book", book, state.books)
             )
-        wanted, damaged = [symbol] if symbol else [] if book else symbols, []
+        if book:
+            ledger = archive.book_ledger(book)
+            table = ledger_table(book, ledger)
+            write_csv([table], sys.stdout, with_notes=bool(ledger.notes), with_books=True)
+            return
+        exported_symbols = [symbol] if symbol else symbols
+        errors = []
 
-        def tables() -> "Iterator[DataFrame]":
-            with progress_bar("exporting", shown=not sys.stdout.isatty()) as report:
-                for done, name in enumerate(wanted):
-                    report(done / len(wanted))
+        def read_tables() -> "Iterator[DataFrame]":
+            """Yield each symbol's ledger. A damaged one is skipped, and reported at the end."""
+            with progress_bar("exporting", shown=not sys.stdout.isatty()) as report_progress:
+                for index, name in enumerate(exported_symbols):
+                    report_progress(index / len(exported_symbols))
                     try:
                         yield ledger_table(name, archive.whole_ledger(name))
                     except ArchiveError as error:
-                        damaged.append(str(error))
+                        errors.append(str(error))
 
-        if book:
-            ledger = archive.book_ledger(book)
-            write_csv([ledger_table(book, ledger)], sys.stdout, bool(ledger.notes), with_books=True)
-            return
-        write_csv(tables(), sys.stdout, with_notes=archive.has_notes(wanted))
+        write_csv(read_tables(), sys.stdout, with_notes=archive.has_notes(exported_symbols))
         if state.books and not symbol:
             log.info("for a book's ledger, add --book: %s", format_list(sorted(state.books)))
-    if damaged:
-        raise ServiceError(f"symbols left out: {len(damaged)}, the first because {damaged[0]}")
+    if errors:
+        raise ServiceError(f"symbols left out: {len(errors)}, the first because {errors[0]}")

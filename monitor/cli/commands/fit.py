@@ -1,3 +1,5 @@
+"""The command `varmon fit`, which estimates one model on a price file."""
+
 import sys
 from datetime import date
 from pathlib import Path
@@ -34,21 +36,23 @@ def fit(
     from monitor.research.fitting import ReturnSample, fit_model
     from monitor.service.warm_up import announcing_compilation
 
-    spec, instruments = parse_single_series(model), options.config_file(config).instruments
+    spec = parse_single_series(model)
+    instruments = options.config_file(config).instruments
     first_day, last_day = parse_period(start or None, end or None)
     series = closes_by_symbol(read_files([file], hints))
     if len(series) > 1:
         raise InputError(f"{file} holds {len(series)} series; pick one with --symbol")
-    ((name, closes),) = series.items()
-    return_type = returns or Configuration(instruments=instruments).return_type(name) or "log"
-    closes = drop_unusable_closes(name, closes[closes.days <= last_day], return_type)
-    screen_closes(name, closes, return_type)
-    wanted = closes.days[1:] >= first_day
-    days, values = closes.days[1:][wanted], closes.returns(return_type)[wanted]
+    ((symbol, closes),) = series.items()
+    return_type = returns or Configuration(instruments=instruments).return_type(symbol) or "log"
+    closes = drop_unusable_closes(symbol, closes[closes.days <= last_day], return_type)
+    screen_closes(symbol, closes, return_type)
+    is_in_period = closes.days[1:] >= first_day
+    days = closes.days[1:][is_in_period]
+    values = closes.returns(return_type)[is_in_period]
 
     with announcing_compilation():
         fitted = fit_model(spec, values)
-    sample = ReturnSample.of(name, date.fromordinal(days[0]), date.fromordinal(days[-1]), values)
+    sample = ReturnSample.of(symbol, date.fromordinal(days[0]), date.fromordinal(days[-1]), values)
     if as_json:
         print_json(msgspec.structs.asdict(fitted) | msgspec.structs.asdict(sample))
     else:

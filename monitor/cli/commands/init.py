@@ -1,3 +1,5 @@
+"""The command `varmon init`, which writes a configuration file to start from."""
+
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated

@@ -1,3 +1,5 @@
+"""The command `varmon inspect`, which shows how price files are read."""
+
 import sys
 from typing import Annotated
 
@@ -18,16 +20,18 @@ def inspect_(
     config: options.Config = None,
 ) -> None:
     """Show how price files are read: columns, dates, what is skipped, gaps and jumps."""
-    from monitor.cli.output.inspection import inspection
+    from monitor.cli.output.inspection import describe_file
     from monitor.cli.output.terminal import console
     from monitor.files.prices.reading import read_file, read_files, write_closes
 
-    configured = Configuration(instruments=options.config_file(config).instruments)
+    configuration = Configuration(instruments=options.config_file(config).instruments)
     if as_csv:
         write_closes(read_files(files, hints), sys.stdout)
         return
-    for count, path in enumerate(files):
-        found = inspection(
-            read_file(path, hints), lambda symbol: returns or configured.return_type(symbol)
+    for index, path in enumerate(files):
+        description = describe_file(
+            read_file(path, hints), lambda symbol: returns or configuration.return_type(symbol)
         )
-        console(sys.stdout).print(*[""] * bool(count), found)
+        if index > 0:
+            console(sys.stdout).print()
+        console(sys.stdout).print(description)

@@ -1,3 +1,5 @@
+"""The command `varmon load`, which sends the prices in files to a desk."""
+
 import logging
 from typing import Annotated
 
@@ -41,28 +43,31 @@ def load(
 
     file = options.config_file(config)
     location = Location.of(file, redis, desk, data_dir)
-    consignment = LoadBatch.read(files, hints, live, timezone)
-    configured = Configuration(instruments=file.instruments)
-    stated = {name: returns or configured.return_type(name) for name in consignment.symbols}
+    batch = LoadBatch.read(files, hints, live, timezone)
+    configuration = Configuration(instruments=file.instruments)
+    stated = {symbol: returns or configuration.return_type(symbol) for symbol in batch.symbols}
 
-    with location.connected() as client:
-        keys, state, sent = location.keys, read_state(client, location.keys), 0
-        consignment.check(state, stated, RedisArchive(client, keys))
-        with progress_bar("sending") as report:
-            for count in streams.send(client, keys, consignment.events(stated)):
-                report((sent := sent + count) / len(consignment))
-        for line in consignment.lines():
+    with location.connect() as client:
+        keys = location.keys
+        state = read_state(client, keys)
+        batch.check(state, stated, RedisArchive(client, keys))
+        sent = 0
+        with progress_bar("sending") as report_progress:
+            for count in streams.send(client, keys, batch.events(stated)):
+                sent += count
+                report_progress(sent / len(batch))
+        for line in batch.describe():
             print(f"sent {line}")
 
         if wait:
-            with progress_bar("computing") as report:
-                wait_for_desk(client, keys, report)
-        pulse = read_health(client, keys)
-        if pulse.backlog and not pulse.leader:
+            with progress_bar("computing") as report_progress:
+                wait_for_desk(client, keys, report_progress)
+        health = read_health(client, keys)
+        if health.backlog and not health.leader:
             log.warning("no daemon leads the desk now; the entries wait for `varmon run`")
-        before, after = (sum(each.progress.rejected.values()) for each in (state, pulse))
-        if wait and after > before:
-            reason = "".join(
-                each["reason"] for each in streams.read_newest(client, keys.rejected, 1)
-            )
-            log.warning("rejected %d, the last because %s", after - before, reason)
+        rejected_before = sum(state.progress.rejected.values())
+        newly_rejected = sum(health.progress.rejected.values()) - rejected_before
+        if wait and newly_rejected > 0:
+            newest = streams.read_newest(client, keys.rejected, 1)
+            reason = newest[0]["reason"] if newest else ""
+            log.warning("rejected %d, the last because %s", newly_rejected, reason)

@@ -1,3 +1,5 @@
+"""The command `varmon models`, which lists the parts that models are made of."""
+
 import msgspec
 
 from monitor.cli import options
@@ -14,16 +16,22 @@ def models(config: options.Config = None) -> None:
     for title, parts in (("filters", BOOK_FILTERS), ("tails", TAILS)):
         print(f"\n{title}")
         for name, part in parts.items():
-            own = [field for field in msgspec.structs.fields(part) if not field.required]
-            listed = ", ".join(f"{each.encode_name}={each.default}" for each in own)
             summary = str(part.__doc__).partition("\n")[0]
-            print(f"  {name:<12}{summary}{f' [{listed}]'.replace('=None', '') if own else ''}")
+            print(f"  {name:<12}{summary}{_format_options(part)}")
     print("\npresets")
-    for name, pair in PRESETS.items():
-        print(f"  {name:<12}{pair}")
+    for name, model in PRESETS.items():
+        print(f"  {name:<12}{model}")
     print(f"  {'ensemble':<12}The mean of its members. [members, weights, combine=mean]")
     for name in dict.fromkeys(("ensemble", *configured)):
         if members := members_of(name):
             print(f"\nmembers of {name}")
-            print(*(f"  {weight:<12.3f}{member}" for member, weight in members.items()), sep="\n")
+            for member, weight in members.items():
+                print(f"  {weight:<12.3f}{member}")
     print(f"\nofficial: {configured[0]}; challengers: {' '.join(configured[1:]) or 'none'}")
+
+
+def _format_options(part: type[msgspec.Struct]) -> str:
+    """Return a filter's or tail's options with their defaults in brackets, if it has any."""
+    optional = [field for field in msgspec.structs.fields(part) if not field.required]
+    listed = ", ".join(f"{field.encode_name}={field.default}" for field in optional)
+    return f" [{listed}]".replace("=None", "") if optional else ""

@@ -1,6 +1,8 @@
+"""The command `varmon rejected`, which lists or resends the entries that a desk has rejected."""
+
 import logging
 import sys
-from typing import Annotated, get_args
+from typing import TYPE_CHECKING, Annotated, get_args
 
 from rich.text import Text
 from typer import Argument, Option
@@ -11,18 +13,25 @@ from monitor.cli.output.terminal import console, print_json
 from monitor.desk.validity import RejectionCode, quoted
 from monitor.errors import InputError, unknown
 
+if TYPE_CHECKING:
+    from monitor.store.rejected import RejectedEntry
+
 log = logging.getLogger(__name__)
 
-_SHOWN = 50
+_SHOWN_BY_DEFAULT = 50
 
 
 def rejected(
     ids: Annotated[list[str] | None, Argument(metavar="ID", help="Only these entries.")] = None,
     symbol: Annotated[str | None, Option("--symbol", metavar="SYMBOL", help="Only its.")] = None,
     code: Annotated[str | None, Option("--code", metavar="CODE", help="Such as bad_price.")] = None,
-    everything: Annotated[bool, Option("--all", help=f"Not only the last {_SHOWN}.")] = False,
-    again: Annotated[bool, Option("--resend", help="Move them back into `prices`.")] = False,
-    mends: Annotated[
+    all_entries: Annotated[
+        bool, Option("--all", help=f"Not only the last {_SHOWN_BY_DEFAULT}.")
+    ] = False,
+    should_resend: Annotated[
+        bool, Option("--resend", help="Move them back into `prices`.")
+    ] = False,
+    assignments: Annotated[
         list[str] | None, Option("--set", metavar="FIELD=VALUE", help="Mend them as they go.")
     ] = None,
     as_json: options.Json = False,
@@ -35,48 +44,54 @@ def rejected(
     from monitor.store.rejected import read_rejected, resend
     from monitor.store.snapshot import read_health
 
-    if mends and not (again and all(each.find("=") > 0 for each in mends)):
+    if assignments and not (
+        should_resend and all(assignment.find("=") > 0 for assignment in assignments)
+    ):
         raise InputError("--set goes with --resend, as in --resend --set price=101.5")
-    if again and not (ids or symbol or code or everything):
+    if should_resend and not (ids or symbol or code or all_entries):
         raise InputError("say which to resend: their ids, --symbol, --code or --all")
     if code not in (None, *get_args(RejectionCode)):
         raise InputError(unknown("code", code or "", get_args(RejectionCode)))
     location = Location.of(options.config_file(config), redis, desk, data_dir)
-    with location.connected() as client:
-        total = sum(read_health(client, location.keys).progress.rejected.values())
-        kept = read_rejected(client, location.keys)
-        for missing in sorted(set(ids or ()) - {each.id for each in kept}):
+    with location.connect() as client:
+        ever_rejected = sum(read_health(client, location.keys).progress.rejected.values())
+        entries = read_rejected(client, location.keys)
+        unknown_ids = set(ids or ()) - {entry.id for entry in entries}
+        if unknown_ids:
             raise InputError(
-                f"no rejected entry has the id {quoted(missing)}; it may have been resent"
+                f"no rejected entry has the id {quoted(min(unknown_ids))}; it may have been resent"
             )
         chosen = [
-            each
-            for each in kept
-            if (not ids or each.id in ids) and code in (None, each.code)
-            if symbol in (None, each.text_fields.get("symbol", "").strip())
+            entry
+            for entry in entries
+            if (not ids or entry.id in ids)
+            and code in (None, entry.code)
+            and symbol in (None, entry.text_fields.get("symbol", "").strip())
         ]
-        if again:
-            changes = dict(each.split("=", 1) for each in mends or ())
-            print(f"sent again: {resend(client, location.keys, chosen, changes):,}")
+        if should_resend:
+            new_values = dict(assignment.split("=", 1) for assignment in assignments or ())
+            print(f"sent again: {resend(client, location.keys, chosen, new_values):,}")
             return
 
     if as_json:
-        print_json(
-            [
-                {"id": e.id, "code": e.code, "reason": e.reason, "fields": e.text_fields}
-                for e in chosen
-            ]
-        )
+        print_json([_as_json_object(entry) for entry in chosen])
         return
-    out, shown = console(sys.stdout), chosen if everything else chosen[-_SHOWN:]
-    for each in shown:
+    out = console(sys.stdout)
+    shown = chosen if all_entries else chosen[-_SHOWN_BY_DEFAULT:]
+    for entry in shown:
+        # A field's name is escaped like its value, but is shown without the quotation marks.
         fields = " ".join(
-            f"{quoted(name)[1:-1]}={quoted(v)}" for name, v in each.text_fields.items()
+            f"{quoted(name)[1:-1]}={quoted(value)}" for name, value in entry.text_fields.items()
         )
-        out.print(Text.assemble((each.id, "bold"), f"  {each.code}: {each.reason}\n    {fields}"))
+        details = f"  {entry.code}: {entry.reason}\n    {fields}"
+        out.print(Text.assemble((entry.id, "bold"), details))
     if not chosen:
-        print("no such entry is listed" if kept else "no rejected entry is listed")
+        print("no such entry is listed" if entries else "no rejected entry is listed")
     if len(shown) < len(chosen):
         log.info("these are the last %d of %d; --all shows them all", len(shown), len(chosen))
-    if total > len(kept):
-        log.info("resent, or too old to be kept: %d", total - len(kept))
+    if ever_rejected > len(entries):
+        log.info("resent, or too old to be kept: %d", ever_rejected - len(entries))
+
+
+def _as_json_object(entry: "RejectedEntry") -> dict[str, object]:
+    return {"id": entry.id, "code": entry.code, "reason": entry.reason, "fields": entry.text_fields}

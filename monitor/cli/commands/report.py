@@ -1,3 +1,5 @@
+"""The command `varmon report`, which scores the forecasts in a desk's ledgers."""
+
 import logging
 from collections.abc import Iterator
 from typing import Annotated
@@ -32,7 +34,7 @@ def report(
     data_dir: options.DataDir = None,
 ) -> None:
     """Score the desk's ledger, as `backtest` scores a file."""
-    from monitor.cli.output.scores import Output, check_destinations
+    from monitor.cli.output.scores import ScoreOutput, check_destinations
     from monitor.desk.books.what_if import as_of
     from monitor.report.provenance import Provenance, command, model_facts
     from monitor.research.scores import Subject
@@ -41,51 +43,63 @@ def report(
     from monitor.store.snapshot import read_health, read_state
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
-    terms, (first_day, last_day) = (
-        ScoringOptions.of(parse_periods(periods or ()), benchmark),
-        parse_period(start, end),
-    )
+    scoring = ScoringOptions.of(parse_periods(periods or ()), benchmark)
+    first_day, last_day = parse_period(start, end)
     check_destinations({"--report": report})
-    with location.connected() as client:
+    with location.connect() as client:
         if backlog := read_health(client, location.keys).backlog:
             log.warning("entries still to be read, and so not in this report: %d", backlog)
-        state, archive = read_state(client, location.keys), RedisArchive(client, location.keys)
-        if not (state.revision and (known := state.instruments | state.retired)):
+        state = read_state(client, location.keys)
+        archive = RedisArchive(client, location.keys)
+        instruments = state.instruments | state.retired
+        if not (state.revision and instruments):
             raise InputError(f"the desk {location.keys.desk} has no prices yet")
-        wanted = list(
-            dict.fromkeys(symbols or ([] if books else sorted(state.instruments or known)))
-        )
-        names = dict.fromkeys(books or ([] if symbols else [h.name for h in state.active_books()]))
-        for name in names:
+        if symbols or books:
+            chosen_symbols = list(dict.fromkeys(symbols or ()))
+            chosen_books = list(dict.fromkeys(books or ()))
+        else:
+            # Retired symbols are scored by default only if the desk has no others.
+            chosen_symbols = sorted(state.instruments or instruments)
+            chosen_books = [book.name for book in state.active_books()]
+        for name in chosen_books:
             if not (name in state.books and state.books[name].forecasts):
                 raise InputError(unknown("book", name, state.books))
-        for symbol in wanted:
-            if symbol not in known:
-                raise InputError(unknown("symbol", symbol, known))
+        for symbol in chosen_symbols:
+            if symbol not in instruments:
+                raise InputError(unknown("symbol", symbol, instruments))
         settings = state.revision.configuration.settings
 
-        def subjects() -> Iterator[Subject]:
-            for book in map(state.books.__getitem__, names):
-                ledger = (
-                    archive.book_ledger(book.name).until(last_day).led_by(settings.forecast_keys)
-                )
-                notes = {standing.model: standing.note for standing in book.forecasts}
-                former = ledger.forecast_keys[len(settings.forecast_keys) :]
-                then = as_of(state, archive, book, last_day) if report else book
+        def read_subjects() -> Iterator[Subject]:
+            # In each ledger, the configured models and levels are put first. Any that follow are
+            # former ones, which the desk has stopped running.
+            configured_keys = settings.forecast_keys
+            for name in chosen_books:
+                book = state.books[name]
+                ledger = archive.book_ledger(name).until(last_day).led_by(configured_keys)
                 yield Subject(
-                    book.name, "difference", ledger, notes, False, first_day, former, then
+                    name,
+                    "difference",
+                    ledger,
+                    notes={forecast.model: forecast.note for forecast in book.forecasts},
+                    first_day=first_day,
+                    former=ledger.forecast_keys[len(configured_keys) :],
+                    # The positions on the last day take time to compute, and are shown only in the
+                    # HTML report.
+                    book=as_of(state, archive, book, last_day) if report else book,
                 )
-            for head in map(known.__getitem__, wanted):
-                ledger = (
-                    archive.whole_ledger(head.symbol).until(last_day).led_by(settings.forecast_keys)
-                )
-                notes = {standing.model: standing.note for standing in head.forecasts}
-                former = ledger.forecast_keys[len(settings.forecast_keys) :]
+            for symbol in chosen_symbols:
+                instrument = instruments[symbol]
+                ledger = archive.whole_ledger(symbol).until(last_day).led_by(configured_keys)
                 yield Subject(
-                    head.symbol, head.return_type, ledger, notes, False, first_day, former
+                    symbol,
+                    instrument.return_type,
+                    ledger,
+                    notes={forecast.model: forecast.note for forecast in instrument.forecasts},
+                    first_day=first_day,
+                    former=ledger.forecast_keys[len(configured_keys) :],
                 )
 
-        line = command(
+        command_line = command(
             "report",
             desk=location.keys.desk,
             symbol=symbols,
@@ -101,9 +115,9 @@ def report(
         provenance = Provenance(
             "The forecasts are those of the desk's ledger. Each was issued before its day, unless "
             "it is backfilled: computed later, from the closes before its day.",
-            line,
+            command_line,
             facts | model_facts(settings),
         )
-        Output(as_json, by_year, report).give(
-            subjects(), len(wanted) + len(names), terms, provenance
-        )
+        output = ScoreOutput(as_json, by_year, report)
+        count = len(chosen_symbols) + len(chosen_books)
+        output.score_and_write(read_subjects(), count, scoring, provenance)

@@ -1,3 +1,5 @@
+"""The command `varmon restore`, which writes a backup into an empty desk."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -15,17 +17,18 @@ def restore(
     data_dir: options.DataDir = None,
 ) -> None:
     """Put a backup into a desk that is empty."""
-    from monitor.store.backup import restore as restoring
     from monitor.store.backup.file import read_backup
+    from monitor.store.backup.restore import restore as restore_pieces
     from monitor.store.snapshot import read_health, read_state
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
-    with location.served() as client:
-        restoring.restore(client, location.keys, read_backup(file))
-        state, pulse = read_state(client, location.keys), read_health(client, location.keys)
+    with location.connect_or_start() as client:
+        restore_pieces(client, location.keys, read_backup(file))
+        state = read_state(client, location.keys)
+        health = read_health(client, location.keys)
     print(
         f"restored the desk {location.keys.desk}. Symbols: {len(state.symbols()):,}. "
-        f"Entries still to be read: {pulse.backlog:,}."
+        f"Entries still to be read: {health.backlog:,}."
     )
     if revision := state.revision:
         settings = revision.configuration.settings

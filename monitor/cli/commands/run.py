@@ -1,3 +1,5 @@
+"""The command `varmon run`, which starts the daemon."""
+
 import logging
 from typing import Annotated
 
@@ -43,8 +45,9 @@ def run(
     from monitor.service.http.access import Access
     from monitor.service.http.server import WebSettings
 
-    configuration, values = file.configuration(settings), file.values
-    orders = DaemonOptions(configuration, file.retention, file.feeds, tuple(rebuilds or ()))
+    configuration = file.configuration(settings)
+    values = file.values
+    daemon_options = DaemonOptions(configuration, file.retention, file.feeds, tuple(rebuilds or ()))
     web = WebSettings(
         Access.read(
             token_file or file.resolve(values.http_token_file),
@@ -55,7 +58,7 @@ def run(
     )
     with (
         listen(address or values.listen or DEFAULT_ADDRESS) as listener,
-        assemble_daemon(location.store, location.keys, orders, listener, web) as daemon,
+        assemble_daemon(location.store, location.keys, daemon_options, listener, web) as daemon,
     ):
         daemon.run(stop)
     logging.getLogger(__name__).info("stopped")

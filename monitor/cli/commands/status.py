@@ -1,3 +1,5 @@
+"""The command `varmon status`, which prints a desk's latest figures and warnings."""
+
 import logging
 import sys
 from datetime import UTC, datetime
@@ -11,7 +13,7 @@ from monitor.cli.location import Location
 from monitor.cli.output.book_tables import book_details, books_table
 from monitor.cli.output.tables import status_table
 from monitor.cli.output.terminal import console, print_json, progress_bar
-from monitor.desk.status import OLD_DAYS
+from monitor.desk.status import OLD_DAYS, InstrumentStatus, Status
 from monitor.errors import InputError, unknown
 
 log = logging.getLogger(__name__)
@@ -19,7 +21,7 @@ log = logging.getLogger(__name__)
 
 def status(
     as_json: options.Json = False,
-    everything: Annotated[bool, Option("--all", help="Show every model and level.")] = False,
+    all_models: Annotated[bool, Option("--all", help="Show every model and level.")] = False,
     book: Annotated[str | None, Option(metavar="NAME", help="Only it, with its positions.")] = None,
     wait: Annotated[bool, Option("--wait", help="First wait for an empty backlog.")] = False,
     config: options.Config = None,
@@ -32,46 +34,62 @@ def status(
     from monitor.store.snapshot import read_status
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
-    with location.connected() as client:
+    with location.connect() as client:
         if wait:
-            with progress_bar("waiting for the backlog") as report:
-                wait_for_desk(client, location.keys, report)
-        found = read_status(client, location.keys)
-    watched = found.series
+            with progress_bar("waiting for the backlog") as report_progress:
+                wait_for_desk(client, location.keys, report_progress)
+        figures = read_status(client, location.keys)
+    # With --book, only the symbols that the book holds are checked for old closes.
+    checked_series = figures.series
     if book is not None:
-        if not (own := [each for each in found.books if each.book == book]):
-            raise InputError(unknown("book", book, {each.book for each in found.books}))
-        held = {position.symbol for position in own[0].positions}
-        watched = [each for each in watched if each.symbol in held]
-        found = replace(found, books=own, series=[])
+        book_rows = [row for row in figures.books if row.book == book]
+        if not book_rows:
+            raise InputError(unknown("book", book, {row.book for row in figures.books}))
+        held = {position.symbol for position in book_rows[0].positions}
+        checked_series = [row for row in figures.series if row.symbol in held]
+        figures = replace(figures, books=book_rows, series=[])
     if as_json:
-        print_json(found)
+        print_json(figures)
         return
 
-    if found.books:
-        console(sys.stdout).print(books_table(found.books, everything), "", sep="\n")
+    if figures.books:
+        console(sys.stdout).print(books_table(figures.books, all_models), "", sep="\n")
     if book:
-        console(sys.stdout).print(book_details(found.books[0]))
-    elif found.series:
-        console(sys.stdout).print(status_table(found.series, everything))
+        console(sys.stdout).print(book_details(figures.books[0]))
+    elif figures.series:
+        console(sys.stdout).print(status_table(figures.series, all_models))
     else:
-        print(f"the desk {found.desk} has no prices yet; `varmon load FILE` sends some")
-    if found.trouble:
-        log.warning("the daemon is stuck: %s", found.trouble)
-    elif not found.leader:
+        print(f"the desk {figures.desk} has no prices yet; `varmon load FILE` sends some")
+    _warn_of_desk_problems(figures)
+    _warn_of_old_closes(checked_series)
+
+
+def _warn_of_desk_problems(figures: Status) -> None:
+    if figures.trouble:
+        log.warning("the daemon is stuck: %s", figures.trouble)
+    elif not figures.leader:
         log.warning("no daemon leads this desk, so its figures stand still")
-    if found.backlog:
-        log.warning("entries still to be read: %d", found.backlog)
-    elif found.staged:
-        log.warning("history that waits for `type loaded`: %s", ", ".join(found.staged[:10]))
-    if found.rejected:
-        log.warning("entries rejected so far: %d; `varmon rejected` says why", found.rejected)
-    if found.lost:
-        log.warning("entries trimmed or deleted before they were read: %d", found.lost)
-    for symbol in found.faults.keys() - {each.symbol for each in found.series}:
-        log.warning("%s has a fault: %s", symbol, found.faults[symbol])
+    if figures.backlog:
+        log.warning("entries still to be read: %d", figures.backlog)
+    elif figures.staged:
+        log.warning("history that waits for `type loaded`: %s", ", ".join(figures.staged[:10]))
+    if figures.rejected:
+        log.warning("entries rejected so far: %d; `varmon rejected` says why", figures.rejected)
+    if figures.lost:
+        log.warning("entries trimmed or deleted before they were read: %d", figures.lost)
+    for symbol in figures.faults.keys() - {row.symbol for row in figures.series}:
+        log.warning("%s has a fault: %s", symbol, figures.faults[symbol])
+
+
+def _warn_of_old_closes(series: list[InstrumentStatus]) -> None:
+    """Warn of symbols with no calendar whose last close is at least `OLD_DAYS` days old.
+
+    A symbol that has a calendar gets a warning of its own when one of its closes is missing.
+    """
     today = datetime.now(UTC).date()
-    undated = (each for each in watched if not each.for_date)
-    if old := sorted({s.symbol for s in undated if (today - s.asof).days >= OLD_DAYS}):
+    old = sorted(
+        {row.symbol for row in series if not row.for_date and (today - row.asof).days >= OLD_DAYS}
+    )
+    if old:
         listed = ", ".join(old[:10]) + (f" and {len(old) - 10:,} more" if len(old) > 10 else "")
         log.warning("no close for %d days or more: %s", OLD_DAYS, listed)

@@ -1,3 +1,5 @@
+"""The command `varmon url`, which prints the URL of a desk's Redis server."""
+
 from monitor.cli import options
 from monitor.cli.location import Location
 

@@ -1,3 +1,5 @@
+"""The command `varmon whatif`, which shows the effect of proposed trades on a book's risk."""
+
 import logging
 import sys
 from typing import Annotated
@@ -20,7 +22,7 @@ def whatif(
         list[str], Argument(metavar="SYMBOL=+QUANTITY", help="Such as SPX=+10 DAX=-5.")
     ],
     book: Annotated[str | None, Option(metavar="NAME", help="Default: the only one.")] = None,
-    everything: Annotated[bool, Option("--all", help="Show every model and level.")] = False,
+    all_models: Annotated[bool, Option("--all", help="Show every model and level.")] = False,
     as_json: options.Json = False,
     config: options.Config = None,
     redis: options.Redis = None,
@@ -28,9 +30,9 @@ def whatif(
     data_dir: options.DataDir = None,
 ) -> None:
     """Show what trades would do to a book's VaR and its limit. Nothing is stored."""
-    changes: dict[str, float] = {}
-    for symbol, quantity in map(_trade, trades):
-        changes[symbol] = changes.get(symbol, 0) + quantity
+    quantity_changes: dict[str, float] = {}
+    for symbol, quantity in map(_parse_trade, trades):
+        quantity_changes[symbol] = quantity_changes.get(symbol, 0) + quantity
 
     from monitor.desk.books.what_if import after_trades
     from monitor.service.warm_up import announcing_compilation
@@ -38,26 +40,38 @@ def whatif(
     from monitor.store.snapshot import read_health, read_state
 
     location = Location.of(options.config_file(config), redis, desk, data_dir)
-    with location.connected() as client, announcing_compilation():
+    with location.connect() as client, announcing_compilation():
         if backlog := read_health(client, location.keys).backlog:
             log.warning("entries still to be read, and so not in these figures: %d", backlog)
         state = read_state(client, location.keys)
-        heads = {head.name: head for head in state.active_books()}
-        if not heads:
+        books = {active.name: active for active in state.active_books()}
+        if not books:
             raise InputError(f"the desk {location.keys.desk} has no book")
-        if book is None and len(heads) > 1:
-            raise InputError(f"name a book with --book: {', '.join(heads)}")
-        if not (head := heads.get(book or next(iter(heads)))):
-            raise InputError(unknown("book", book or "", heads))
-        tried = after_trades(state, RedisArchive(client, location.keys), head, changes)
-    before, after = book_figures(head, state), book_figures(tried, state)
+        if book is None and len(books) > 1:
+            raise InputError(f"name a book with --book: {', '.join(books)}")
+        current_book = books.get(book or next(iter(books)))
+        if not current_book:
+            raise InputError(unknown("book", book or "", books))
+        traded_book = after_trades(
+            state, RedisArchive(client, location.keys), current_book, quantity_changes
+        )
+    before = book_figures(current_book, state)
+    after = book_figures(traded_book, state)
     if as_json:
-        print_json({"book": head.name, "trades": changes, "before": before, "after": after})
+        print_json(
+            {
+                "book": current_book.name,
+                "trades": quantity_changes,
+                "before": before,
+                "after": after,
+            }
+        )
     else:
-        console(sys.stdout).print(trade_tables(before, after, changes, everything))
+        console(sys.stdout).print(trade_tables(before, after, quantity_changes, all_models))
 
 
-def _trade(text: str) -> tuple[str, float]:
+def _parse_trade(text: str) -> tuple[str, float]:
+    """Return the symbol and the signed change of quantity in a trade such as "SPX=+10"."""
     symbol, _, quantity = text.rpartition("=")
     if not symbol or quantity[:1] not in ("+", "-"):
         raise InputError(f"write the trade {quoted(text)} with its sign, as SPX=+10 or SPX=-10")

@@ -1,1 +1,1 @@
-"""The tables, JSON and logs that the commands print."""
+"""The tables, JSON, logs and progress bars that the commands print."""

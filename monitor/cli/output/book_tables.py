@@ -1,4 +1,4 @@
-"""Books as `status` and `whatif` print them."""
+"""The tables of books and their positions that `varmon status` and `varmon whatif` print."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
@@ -7,90 +7,136 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from monitor.cli.output.tables import NONE, marks_cell, table_of, used_cell, zone_cell
+from monitor.cli.output.tables import (
+    MISSING,
+    exceptions_cell,
+    marks_cell,
+    table_of,
+    utilisation_cell,
+    zone_cell,
+)
 from monitor.desk.books.status import BookFigures, PositionFigures
 from monitor.desk.wording import format_level, format_money
 
-_LINES = 15
+_MAX_POSITIONS = 15  # A table lists this many positions, and sums up the rest in one row.
 
 
-def books_table(books: Sequence[BookFigures], everything: bool) -> Group:
-    """The official model at the first level, unless `everything` is asked for."""
-    forecast = ("<model", ">VaR", ">ES", ">limit", ">exceptions", "<zone", "<")
-    table, said = table_of("<book", "<as of", ">P&L", *forecast), list[Text]()
-    for _, group in groupby(books, key=lambda each: each.book):
-        rows = list(group)[: None if everything else 1]
-        first = rows[0]
-        for each in rows:
-            about = (Text(_title(each)), str(each.asof or NONE), _money(each.pnl))
+def books_table(books: Sequence[BookFigures], all_models: bool) -> Group:
+    """Return a table of the books' forecasts, followed by their warnings and notes.
+
+    `books` must be grouped by book, with the official model at the first level first. That is the
+    only row shown for a book, unless `all_models` asks for every model and level.
+    """
+    forecast_columns = ("<model", ">VaR", ">ES", ">limit", ">exceptions", "<zone", "<")
+    table = table_of("<book", "<as of", ">P&L", *forecast_columns)
+    remarks: list[Text] = []
+    for _, group in groupby(books, key=lambda figures: figures.book):
+        rows = list(group)
+        if not all_models:
+            rows = rows[:1]
+        official = rows[0]
+        book_cells = (Text(_title(official)), str(official.asof or MISSING), _money(official.pnl))
+        for figures in rows:
+            is_first = figures is official
             table.add_row(
-                *(about if each is first else ("", "", "")),
-                *(f"{each.model} {format_level(each.level)}", _money(each.var), _money(each.es)),
-                used_cell(each.limit_utilisation),
-                NONE if each.exceptions is None else f"{each.exceptions} in {each.days}",
-                zone_cell(each.zone),
-                marks_cell(each.exception, each.flags if each is first else ""),
-                end_section=everything and each is rows[-1],
+                *(book_cells if is_first else ("", "", "")),
+                f"{figures.model} {format_level(figures.level)}",
+                _money(figures.var),
+                _money(figures.es),
+                utilisation_cell(figures.limit_utilisation),
+                exceptions_cell(figures.exceptions, figures.days),
+                zone_cell(figures.zone),
+                marks_cell(figures.exception, figures.flags if is_first else ""),
+                end_section=all_models and figures is rows[-1],
             )
-        notes = dict.fromkeys(f"{each.model}: {each.note}" for each in rows if each.note)
-        said += (Text(f"{first.book}: {line}") for line in (*_remarks(first), *notes))
-    return Group(table, *said)
+        # The levels of one model usually have the same note, which is printed only once.
+        notes = dict.fromkeys(f"{row.model}: {row.note}" for row in rows if row.note)
+        remarks += (Text(f"{official.book}: {line}") for line in (*_remarks(official), *notes))
+    return Group(table, *remarks)
 
 
 def book_details(figures: BookFigures) -> Group:
-    """Its positions, and what the rules ask for."""
-    return Group(_positions(figures.positions), Text(), *map(Text, _regulation(figures)))
+    """Return a table of a book's positions, followed by its exposure and regulatory figures."""
+    summary = map(Text, _summary_lines(figures))
+    return Group(_positions_table(figures.positions), Text(), *summary)
 
 
 def trade_tables(
     before: Sequence[BookFigures],
     after: Sequence[BookFigures],
     trades: Mapping[str, float],
-    everything: bool,
+    all_models: bool,
 ) -> Group:
+    """Return a book's VaR, ES and use of its limit before and after trades, and its new positions.
+
+    `before` and `after` have the figures of each model and level, the official ones first. Only the
+    official ones are shown, unless `all_models` is true. The traded symbols head the positions.
+    """
     table = table_of(
         "<model", ">level", ">VaR now", ">VaR after", ">change", ">ES now", ">ES after"
     )
-    for old, new in list(zip(before, after, strict=True))[: None if everything else 1]:
+    pairs = list(zip(before, after, strict=True))
+    for old, new in pairs if all_models else pairs[:1]:
         change = None if old.var is None or new.var is None else new.var - old.var
-        sign = "+" * (change is not None and change > 0)
-        var, es = map(_money, (old.var, new.var)), map(_money, (old.es, new.es))
-        table.add_row(old.model, format_level(old.level), *var, sign + _money(change), *es)
-    old, new = before[0], after[0]
+        sign = "+" if change is not None and change > 0 else ""
+        table.add_row(
+            old.model,
+            format_level(old.level),
+            _money(old.var),
+            _money(new.var),
+            sign + _money(change),
+            _money(old.es),
+            _money(new.es),
+        )
+    old, new = pairs[0]
     parts: list[RenderableType] = [Text(f"{_title(new)}, as of {new.asof}", "bold"), table, Text()]
     if new.limit and new.limit_utilisation is not None:
         is_over = new.limit_utilisation > 1
-        used = " to ".join(used_cell(each.limit_utilisation).plain for each in (old, new))
+        old_use = utilisation_cell(old.limit_utilisation).plain
+        new_use = utilisation_cell(new.limit_utilisation).plain
         verdict = (
-            f"{'OVER' if is_over else 'Within'} the limit of {format_money(new.limit)}: from {used}"
+            f"{'OVER' if is_over else 'Within'} the limit of {format_money(new.limit)}: "
+            f"from {old_use} to {new_use}"
         )
         parts += Text(verdict, "bold red" if is_over else "green"), Text()
-    lines = sorted(new.positions, key=lambda each: each.symbol not in trades)
-    parts.append(_positions(lines, sum(each.symbol in trades for each in lines)))
-    return Group(*parts, *(Text(each) for each in (new.warning, new.note) if each))
+    traded = [position for position in new.positions if position.symbol in trades]
+    untraded = [position for position in new.positions if position.symbol not in trades]
+    parts.append(_positions_table(untraded, pinned=traded))
+    parts += (Text(remark) for remark in (new.warning, new.note) if remark)
+    return Group(*parts)
 
 
-def _positions(lines: Sequence[PositionFigures], leading: int = 0) -> Table:
-    """The first so many, and then the others by their share of the risk."""
-    risk = (">share", ">component VaR", ">component ES", ">marginal VaR")
-    table = table_of("<position", ">quantity", ">price", ">exposure", *risk)
-    others = sorted(lines[leading:], key=lambda each: (not each.problem, -abs(each.share or 0)))
-    for each in (*lines[:leading], *others[:_LINES]):
+def _positions_table(
+    positions: Sequence[PositionFigures], pinned: Sequence[PositionFigures] = ()
+) -> Table:
+    """Return a table of all the `pinned` positions, and then of the 15 main ones in `positions`.
+
+    Among `positions`, those with a problem come first, and then those with most of the book's risk.
+    """
+    risk_columns = (">share", ">component VaR", ">component ES", ">marginal VaR")
+    table = table_of("<position", ">quantity", ">price", ">exposure", *risk_columns)
+    ranked = sorted(
+        positions, key=lambda position: (not position.problem, -abs(position.share or 0))
+    )
+    for position in (*pinned, *ranked[:_MAX_POSITIONS]):
         table.add_row(
-            Text(each.symbol),
-            f"{each.quantity:,.10g}",
-            NONE if each.price is None else f"{each.price:,.7g}",
-            _money(each.exposure),
-            NONE if each.share is None else f"{each.share:.0%}",
-            *map(_money, (each.component_var, each.component_es)),
-            NONE if each.marginal_var is None else f"{each.marginal_var:.2%}",
+            Text(position.symbol),
+            f"{position.quantity:,.10g}",
+            MISSING if position.price is None else f"{position.price:,.7g}",
+            _money(position.exposure),
+            MISSING if position.share is None else f"{position.share:.0%}",
+            _money(position.component_var),
+            _money(position.component_es),
+            MISSING if position.marginal_var is None else f"{position.marginal_var:.2%}",
         )
-    if rest := others[_LINES:]:
-        table.add_row(f"{len(rest):,} more", "", "", "", f"{sum(e.share or 0 for e in rest):.0%}")
+    if unlisted := ranked[_MAX_POSITIONS:]:
+        share = sum(position.share or 0 for position in unlisted)
+        table.add_row(f"{len(unlisted):,} more", "", "", "", f"{share:.0%}")
     return table
 
 
 def _remarks(book: BookFigures) -> Iterator[str]:
+    """Yield the book's warning, the day that it is waiting to close, and its intraday P&L."""
     if book.warning:
         yield book.warning
     if book.waiting_for:
@@ -102,7 +148,8 @@ def _remarks(book: BookFigures) -> Iterator[str]:
         )
 
 
-def _regulation(book: BookFigures) -> Iterator[str]:
+def _summary_lines(book: BookFigures) -> Iterator[str]:
+    """Yield sentences on the book's exposure and regulatory figures, if it has a VaR."""
     if book.var is None:
         return
     yield f"Gross exposure {_money(book.gross_exposure)}, net {_money(book.net_exposure)}."
@@ -123,4 +170,4 @@ def _title(book: BookFigures) -> str:
 
 
 def _money(value: float | None) -> str:
-    return NONE if value is None else format_money(value)
+    return MISSING if value is None else format_money(value)

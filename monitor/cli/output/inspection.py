@@ -1,4 +1,4 @@
-"""What `inspect` prints of a file."""
+"""The account of a price file that `varmon inspect` prints."""
 
 from collections.abc import Callable, Iterator
 from datetime import date
@@ -15,60 +15,91 @@ from monitor.market.returns import ReturnType
 from monitor.market.screening import LEAP_FACTOR
 from monitor.models.catalogue import WARM_UP
 
-_GAP = 7  # days from one close to the next, beyond which it is more than a holiday
-_LISTED = 10
+_LONGEST_HOLIDAY = 7  # Closes that are more days apart than this have a gap between them.
+_MAX_LINES = 10  # Each heading lists this many findings, and counts the rest.
 
 
-def inspection(file: PriceFile, units_of: Callable[[str], ReturnType | None]) -> Group:
-    account, days = file.account, ordinals(file.closes.index)
-    symbols = table_of("<symbol", ">closes", "<first", ">", "<last", ">", ">gaps", ">suspect")
-    found: dict[str, list[str]] = {"gaps": [], "suspect": [], "doubts": [*account.doubts]}
+def describe_file(file: PriceFile, stated_return_type: Callable[[str], ReturnType | None]) -> Group:
+    """Return an account of how the file was read and what is doubtful, and a table of its symbols.
+
+    `stated_return_type` gives the return type that the user has stated for a symbol, if any.
+    """
+    reading_log = file.account
+    days = ordinals(file.closes.index)
+    table = table_of("<symbol", ">closes", "<first", ">", "<last", ">", ">gaps", ">suspect")
+    findings: dict[str, list[str]] = {"gaps": [], "suspect": [], "doubts": [*reading_log.doubts]}
     for name, prices in zip(file.closes, file.closes.to_numpy().T, strict=True):
-        symbol, given = str(name), ~np.isnan(prices)
-        closes = Closes(days[given], prices[given])
-        return_type = units_of(symbol) or ("difference" if (closes.prices <= 0).any() else "log")
-        gaps, leaps = list(_gaps(closes)), _suspects(closes, return_type)
-        ends = (str(x) for at in (0, -1) for x in (_date(closes, at), f"{closes.prices[at]:.10g}"))
-        symbols.add_row(symbol, f"{len(closes):,}", *ends, str(len(gaps)), str(len(leaps)))
-        for title, said in zip(
-            found, (gaps, leaps, _doubts(closes, units_of(symbol))), strict=True
-        ):
-            found[title] += (f"{symbol}: {each}" for each in said)
+        symbol = str(name)
+        has_price = ~np.isnan(prices)
+        closes = Closes(days[has_price], prices[has_price])
+        stated = stated_return_type(symbol)
+        return_type = stated or ("difference" if (closes.prices <= 0).any() else "log")
+        gaps = list(_describe_gaps(closes))
+        suspects = _describe_suspects(closes, return_type)
+        table.add_row(
+            symbol,
+            f"{len(closes):,}",
+            str(_date_at(closes, 0)),
+            f"{closes.prices[0]:.10g}",
+            str(_date_at(closes, -1)),
+            f"{closes.prices[-1]:.10g}",
+            str(len(gaps)),
+            str(len(suspects)),
+        )
+        findings["gaps"] += (f"{symbol}: {gap}" for gap in gaps)
+        findings["suspect"] += (f"{symbol}: {suspect}" for suspect in suspects)
+        findings["doubts"] += (f"{symbol}: {doubt}" for doubt in _describe_doubts(closes, stated))
 
-    said = {title: [fact] for title, fact in account.facts.items()}
-    said |= {"prices used": [f"{file.used:,}"], "skipped": account.skips() or ["nothing"]} | found
-    lines = [Text(account.file, "bold")]
-    for title, every in said.items():
-        more = [f"and {len(every) - _LISTED:,} more"] if every[_LISTED:] else []
-        for count, line in enumerate(every[:_LISTED] + more):
-            lines.append(Text.assemble((f"{'' if count else title:14}", "dim"), line))
-    return Group(*lines, Text(), symbols)
+    sections = {heading: [fact] for heading, fact in reading_log.facts.items()}
+    sections["prices used"] = [f"{file.used:,}"]
+    sections["skipped"] = reading_log.skips() or ["nothing"]
+    sections |= findings
+    lines = [Text(reading_log.file, "bold")]
+    for heading, items in sections.items():
+        listed = items[:_MAX_LINES]
+        if len(items) > _MAX_LINES:
+            listed.append(f"and {len(items) - _MAX_LINES:,} more")
+        for index, item in enumerate(listed):
+            margin = heading if index == 0 else ""
+            lines.append(Text.assemble((f"{margin:14}", "dim"), item))
+    return Group(*lines, Text(), table)
 
 
-def _gaps(closes: Closes) -> Iterator[str]:
-    """The longest first."""
+def _describe_gaps(closes: Closes) -> Iterator[str]:
+    """Yield a line for each gap between two closes, the longest gap first.
+
+    A gap is over 7 days long. It is also over twice the shortest step between the closes, so that
+    the regular steps of a monthly series are not gaps.
+    """
     steps = np.diff(closes.days)
-    long = np.flatnonzero(steps > max(_GAP, 2 * steps.min(initial=366)))
-    for at in long[np.argsort(-steps[long], kind="stable")]:
-        yield f"{steps[at]:,} days from {_date(closes, at)} to {_date(closes, at + 1)}"
+    gaps = np.flatnonzero(steps > max(_LONGEST_HOLIDAY, 2 * steps.min(initial=366)))
+    for index in gaps[np.argsort(-steps[gaps], kind="stable")]:
+        start = _date_at(closes, index)
+        end = _date_at(closes, index + 1)
+        yield f"{steps[index]:,} days from {start} to {end}"
 
 
-def _suspects(closes: Closes, return_type: ReturnType) -> list[str]:
-    before, after = closes.prices[:-1], closes.prices[1:]
-    if (
-        (before < LEAP_FACTOR * after) & (after < LEAP_FACTOR * before)
-    ).all():  # spares the slow screening
+def _describe_suspects(closes: Closes, return_type: ReturnType) -> list[str]:
+    """Return a line for each close that has jumped so far that the desk would call it suspect."""
+    before = closes.prices[:-1]
+    after = closes.prices[1:]
+    # The full screening is slow, and can find nothing unless some price has moved by this factor.
+    if ((before < LEAP_FACTOR * after) & (after < LEAP_FACTOR * before)).all():
         return []
     return list(map(str, closes.screened(return_type).suspects))
 
 
-def _doubts(closes: Closes, return_type: ReturnType | None) -> Iterator[str]:
-    if return_type != "difference" and len(unsigned := np.flatnonzero(closes.prices <= 0)):
-        count, first = len(unsigned), _date(closes, unsigned[0])
-        yield f"prices at or below zero need --returns difference: {count:,}, the first on {first}"
+def _describe_doubts(closes: Closes, stated: ReturnType | None) -> Iterator[str]:
+    """Yield a line for each reason why the closes could not be used as they are."""
+    not_positive = np.flatnonzero(closes.prices <= 0)
+    if stated != "difference" and len(not_positive):
+        yield (
+            f"prices at or below zero need --returns difference: {len(not_positive):,}, "
+            f"the first on {_date_at(closes, not_positive[0])}"
+        )
     if len(closes) <= WARM_UP:
         yield f"too short a history for the default model, which needs {WARM_UP + 1} closes"
 
 
-def _date(closes: Closes, place: int) -> date:
-    return date.fromordinal(closes.days[place])
+def _date_at(closes: Closes, index: int) -> date:
+    return date.fromordinal(closes.days[index])

@@ -1,4 +1,4 @@
-"""How `backtest`, `evaluate` and `report` give their scores: a table or JSON, and the report."""
+"""Writing the scores of `backtest`, `evaluate` and `report` as tables, JSON or an HTML report."""
 
 import sys
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rich.text import Text
 
-from monitor.cli.output.score_table import KEY, WIDTH, score_tables
+from monitor.cli.output.score_table import LEGEND, WIDTH, score_tables
 from monitor.cli.output.terminal import console, print_json, progress_bar
 from monitor.errors import InputError
 from monitor.report.provenance import Provenance
@@ -19,59 +19,76 @@ from monitor.research.tasks import Scorer, TaskResult
 
 
 @dataclass(frozen=True)
-class Output:
-    as_json: bool
+class ScoreOutput:
+    """The forms in which the user has asked for the scores."""
+
+    as_json: bool  # The scores are printed as JSON, instead of as tables.
     by_year: bool
-    report: Path | None
+    report: Path | None  # If this is given, an HTML report is written to it as well.
 
-    def scorer(self, terms: ScoringOptions) -> Scorer:
-        """It computes no more than is shown."""
+    def scorer(self, scoring: ScoringOptions) -> Scorer:
+        """Return a function that scores a subject, computing only what this output will show."""
         thorough = self.as_json or bool(self.report)
-        return partial(score, terms=terms, thorough=thorough, yearly=thorough or self.by_year)
+        return partial(score, terms=scoring, thorough=thorough, yearly=thorough or self.by_year)
 
-    def give(
-        self, subjects: Iterable[Subject], count: int, terms: ScoringOptions, provenance: Provenance
-    ) -> None:
-        """`subjects` are taken one at a time, so that a desk's ledgers are never all in memory."""
-        scorer = self.scorer(terms)
-        self.give_scored((TaskResult(s, scorer(s)) for s in subjects), count, terms, provenance)
-
-    def give_scored(
+    def score_and_write(
         self,
-        findings: Iterable[TaskResult],
+        subjects: Iterable[Subject],
         count: int,
-        terms: ScoringOptions,
+        scoring: ScoringOptions,
         provenance: Provenance,
     ) -> None:
-        report, scores, lines = Report(provenance, count), [], list[Text]()
+        """Score the subjects and write the results. `count` is the number of subjects.
+
+        The subjects are taken one at a time, so that a desk's ledgers are never all in memory.
+        """
+        scorer = self.scorer(scoring)
+        results = (TaskResult(subject, scorer(subject)) for subject in subjects)
+        self.write(results, count, scoring, provenance)
+
+    def write(
+        self,
+        results: Iterable[TaskResult],
+        count: int,
+        scoring: ScoringOptions,
+        provenance: Provenance,
+    ) -> None:
+        """Write the scores of `count` subjects, or raise InputError if none has a scored day."""
+        report = Report(provenance, count)
+        all_scores = []
+        lines: list[Text] = []
         with progress_bar("scoring") as progress:
-            for done, (subject, found) in enumerate(findings, 1):
-                scores += found
-                lines += score_tables(subject, found, self.by_year)
+            for done, (subject, scores) in enumerate(results, 1):
+                all_scores += scores
+                lines += score_tables(subject, scores, self.by_year)
                 if self.report:
-                    report.add(subject, found)
+                    report.add(subject, scores)
                 progress(done / count)
-        if not any(each.days for each in scores):
+        if not any(record.days for record in all_scores):
             raise InputError("no day has been scored in that period")
-        terms.check(each.model for each in scores)
+        scoring.check(record.model for record in all_scores)
         if self.report:
             self.report.write_text(report.html(), encoding="utf-8")
         if self.as_json:
-            print_json(scores)
+            print_json(all_scores)
         else:
-            console(sys.stdout, WIDTH).print(*lines, Text(KEY, "dim"), sep="\n")
+            console(sys.stdout, WIDTH).print(*lines, Text(LEGEND, "dim"), sep="\n")
 
 
 def check_destinations(outputs: dict[str, Path | None], inputs: Iterable[Path] = ()) -> None:
-    """Before the work, which can be long. `outputs` are by their flags."""
+    """Raise InputError if an output file has no folder, or is also an input or another output.
+
+    `outputs` maps each flag to its path. Commands call this before their work, which can be long.
+    """
+    # This maps each path that is in use to the words by which an error describes it.
     taken = dict.fromkeys(inputs, "the prices or forecasts")
     for flag, path in outputs.items():
         if not path:
             continue
         if path.is_dir() or not path.parent.is_dir():
             raise InputError(f"{flag} {path}: name a file in a folder that exists")
-        for other, what in taken.items():
+        for other, description in taken.items():
             both_exist = path.exists() and other.exists()
             if path.samefile(other) if both_exist else path.resolve() == other.resolve():
-                raise InputError(f"{flag} {path} would overwrite {what}; name another file")
+                raise InputError(f"{flag} {path} would overwrite {description}; name another file")
         taken[path] = f"what {flag} writes"

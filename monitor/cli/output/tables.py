@@ -1,6 +1,9 @@
-"""The tables that commands print. A zone is always a word, and never a colour alone."""
+"""The table of instruments that `varmon status` prints, and the parts that all tables share.
 
-from collections.abc import Iterable, Sequence
+A Basel zone is always written as a word, and never shown by its colour alone.
+"""
+
+from collections.abc import Sequence
 from itertools import groupby
 
 from rich import box
@@ -11,65 +14,93 @@ from rich.text import Text
 from monitor.cli.output.long_table import LongTable
 from monitor.desk.status import InstrumentStatus
 from monitor.desk.wording import format_amount, format_level, format_pvalue
+from monitor.market.returns import ReturnType
 from monitor.scoring.basel import Zone
 
-NONE = "-"
+MISSING = "-"  # A table shows this in place of a figure that does not exist.
 _ZONE_STYLES = {"green": "green", "yellow": "bold yellow", "red": "bold red"}
 
 
-def status_table(series: Sequence[InstrumentStatus], everything: bool) -> Group:
-    """The official model at the first level, unless `everything` is asked for."""
-    dated = ["<for"] * any(each.for_date for each in series)
-    forecast = ("<model", ">level", ">VaR", ">ES", *dated)
-    table = table_of("<symbol", "<as of", ">P&L", *forecast, ">exceptions", "<zone", "<")
+def status_table(series: Sequence[InstrumentStatus], all_models: bool) -> Group:
+    """Return a table of the instruments' forecasts, followed by their warnings and open sessions.
+
+    `series` must be grouped by symbol, with the official model at the first level first. That is
+    the only row shown for a symbol, unless `all_models` asks for every model and level.
+    """
+    # Only an instrument with a calendar knows the date that its forecast is for.
+    has_dates = any(figures.for_date for figures in series)
+    columns = ["<symbol", "<as of", ">P&L", "<model", ">level", ">VaR", ">ES"]
+    if has_dates:
+        columns.append("<for")
+    table = table_of(*columns, ">exceptions", "<zone", "<")
     shown = []
-    for _, group in groupby(series, key=lambda each: each.symbol):
-        rows = list(group)[: None if everything else 1]
+    for _, group in groupby(series, key=lambda figures: figures.symbol):
+        rows = list(group)
+        if not all_models:
+            rows = rows[:1]
         shown += rows
-        for each in rows:
-            pnl, var, es = (
-                NONE if value is None else format_amount(value, each.returns)
-                for value in (each.pnl, each.var, each.es)
-            )
-            about = (each.symbol, str(each.asof), pnl) if each is rows[0] else ("", "", "")
+        for figures in rows:
+            is_first = figures is rows[0]
+            cells = ["", "", ""]
+            if is_first:
+                cells = [figures.symbol, str(figures.asof), _amount(figures.pnl, figures.returns)]
+            cells += [
+                figures.model,
+                format_level(figures.level),
+                _amount(figures.var, figures.returns),
+                _amount(figures.es, figures.returns),
+            ]
+            if has_dates:
+                cells.append(str(figures.for_date or MISSING))
             table.add_row(
-                *(*about, each.model, format_level(each.level), var, es),
-                *(str(each.for_date or NONE) for _ in dated),
-                NONE if each.exceptions is None else f"{each.exceptions} in {each.days}",
-                zone_cell(each.zone),
-                marks_cell(each.exception, each.flags if each is rows[0] else ""),
-                end_section=everything and each is rows[-1],
+                *cells,
+                exceptions_cell(figures.exceptions, figures.days),
+                zone_cell(figures.zone),
+                marks_cell(figures.exception, figures.flags if is_first else ""),
+                end_section=all_models and figures is rows[-1],
             )
-    warnings = {each.symbol: each.warning for each in shown if each.warning}
-    said = (Text(f"{symbol}: {warning}") for symbol, warning in warnings.items())
-    notes = _notes((each.symbol, each.model, each.note) for each in shown)
-    running = [each for each in shown if each.session and each.official]
-    figures = Group(table, *said, *notes)
-    return Group(figures, Text(), _sessions(running)) if running else figures
+    warnings = {figures.symbol: figures.warning for figures in shown if figures.warning}
+    # The levels of one model usually have the same note, which is printed only once.
+    notes = dict.fromkeys((figures.symbol, figures.model, figures.note) for figures in shown)
+    forecasts = Group(
+        table,
+        *(Text(f"{symbol}: {warning}") for symbol, warning in warnings.items()),
+        *(Text(f"{symbol}, {model}: {note}") for symbol, model, note in notes if note),
+    )
+    in_session = [figures for figures in shown if figures.session and figures.official]
+    return Group(forecasts, Text(), _sessions_table(in_session)) if in_session else forecasts
 
 
-def _sessions(running: Sequence[InstrumentStatus]) -> Table:
+def _sessions_table(series: Sequence[InstrumentStatus]) -> Table:
+    """Return a table of the latest tick and the running P&L of each open intraday session."""
     so_far = (">price", ">P&L", ">level", ">VaR used", ">at worst", ">VaR if closed now")
     table = table_of("<symbol", "<session", "<last tick", *so_far)
-    for each in running:
-        pnl, var = (
-            NONE if value is None else format_amount(value, each.returns)
-            for value in (each.intraday_pnl, each.provisional_var)
-        )
-        tick = (f"{(each.tick_time or '')[11:16]} UTC", f"{each.tick_price:.7g}")
-        used = map(used_cell, (each.utilisation, each.worst_utilisation))
+    for figures in series:
+        hour_and_minute = (figures.tick_time or "")[11:16]  # The time is in ISO 8601.
         table.add_row(
-            each.symbol, str(each.session), *tick, pnl, format_level(each.level), *used, var
+            figures.symbol,
+            str(figures.session),
+            f"{hour_and_minute} UTC",
+            f"{figures.tick_price:.7g}",
+            _amount(figures.intraday_pnl, figures.returns),
+            format_level(figures.level),
+            utilisation_cell(figures.utilisation),
+            utilisation_cell(figures.worst_utilisation),
+            _amount(figures.provisional_var, figures.returns),
         )
     return table
 
 
-def used_cell(share: float | None) -> Text:
-    return Text(NONE) if share is None else Text(f"{share:.0%}", "bold red" if share > 1 else "")
+def _amount(value: float | None, return_type: ReturnType) -> str:
+    return MISSING if value is None else format_amount(value, return_type)
 
 
 def table_of(*columns: str) -> Table:
-    """A column's name starts with < or > for its alignment. Narrow cells fold, and never cut."""
+    """Return an empty table with these headings.
+
+    Each heading starts with "<" to align its column to the left, or ">" to align it to the right. A
+    cell that is too wide for the terminal is wrapped, and never cut short.
+    """
     table = LongTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column in columns:
         table.add_column(
@@ -78,19 +109,31 @@ def table_of(*columns: str) -> Table:
     return table
 
 
+def exceptions_cell(exceptions: int | None, days: int) -> str:
+    """Return a count of exceptions with its number of scored days, such as "3 in 250"."""
+    return MISSING if exceptions is None else f"{exceptions} in {days}"
+
+
+def utilisation_cell(share: float | None) -> Text:
+    """Return the used share of a VaR or a limit as a percentage, in red if it is over 100%."""
+    return Text(MISSING) if share is None else Text(f"{share:.0%}", "bold red" if share > 1 else "")
+
+
 def marks_cell(is_exception: bool, flags: str) -> Text:
-    marks = [Text("BREACH", "bold red")] * is_exception + [Text(flags, "bold yellow")] * bool(flags)
+    """Return "BREACH" if the last day was an exception, followed by any flags."""
+    marks = []
+    if is_exception:
+        marks.append(Text("BREACH", "bold red"))
+    if flags:
+        marks.append(Text(flags, "bold yellow"))
     return Text(" ").join(marks)
 
 
 def zone_cell(zone: Zone | None) -> Text:
-    return Text(zone, _ZONE_STYLES[zone]) if zone else Text(NONE)
+    """Return the name of a Basel zone in its own colour."""
+    return Text(zone, _ZONE_STYLES[zone]) if zone else Text(MISSING)
 
 
 def pvalue_cell(pvalue: float | None) -> Text:
+    """Return a p-value, in bold if it is below 0.05."""
     return Text(format_pvalue(pvalue), "bold" if pvalue is not None and pvalue < 0.05 else "")
-
-
-def _notes(notes: Iterable[tuple[str, str, str]]) -> list[Text]:
-    unique = dict.fromkeys(notes)
-    return [Text(f"{symbol}, {model}: {note}") for symbol, model, note in unique if note]

@@ -1,4 +1,4 @@
-"""Results go to standard output; logs and progress to standard error."""
+"""Writing to the terminal: results to standard output, and logs and progress to standard error."""
 
 import logging
 import sys
@@ -13,20 +13,28 @@ from rich.console import Console
 
 
 def console(file: TextIO, piped_width: int = 1000) -> Console:
-    """Users' text is never read as markup, and by default a pipe has no line wrapped."""
+    """Return a rich console for the file, which never takes a user's text for markup.
+
+    If the file is not a terminal, lines are wrapped at `piped_width`. The default is so wide that
+    in practice no line is wrapped.
+    """
     if isinstance(file, TextIOWrapper):
-        file.reconfigure(errors="backslashreplace")  # for a name that its encoding lacks
+        # A symbol's name may have characters that the file's encoding lacks.
+        file.reconfigure(errors="backslashreplace")
     width = None if file.isatty() else piped_width
     return Console(file=file, width=width, markup=False, emoji=False, highlight=False)
 
 
 def print_json(value: object) -> None:
-    """In UTF-8, whatever the locale."""
+    """Print the value as indented JSON, in UTF-8 whatever the locale is."""
     sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(value)) + b"\n")
 
 
-class _StandardError(logging.Handler):
-    """Looks the stream up each time, since a live display stands in for it while it shows."""
+class _StandardErrorHandler(logging.Handler):
+    """A log handler that looks up `sys.stderr` again for every record.
+
+    While rich shows a progress bar or a live table, it replaces `sys.stderr` with its own stream.
+    """
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
@@ -36,17 +44,22 @@ class _StandardError(logging.Handler):
 
 
 def configure_logging(level: int, timed: bool = False) -> None:
+    """Send varmon's log to standard error. If `timed`, each line has its UTC time and level."""
     layout = "%(asctime)s %(levelname)s %(message)s" if timed else "%(message)s"
-    handler = _StandardError()
-    handler.setFormatter(formatter := logging.Formatter(layout, "%Y-%m-%dT%H:%M:%SZ"))
+    formatter = logging.Formatter(layout, "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
+    handler = _StandardErrorHandler()
+    handler.setFormatter(formatter)
     logging.basicConfig(handlers=[handler], force=True)
     logging.getLogger("monitor").setLevel(level)
 
 
 @contextmanager
 def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
-    """Yields a function to tell the share that is done. Only a terminal is shown the bar."""
+    """Show a progress bar, and yield a function that takes the share that is done, from 0 to 1.
+
+    The bar appears only if `shown` is true and standard error is a terminal.
+    """
     from rich import progress
 
     columns = (
@@ -64,4 +77,5 @@ def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[float], N
         disable=not (shown and sys.stderr.isatty()),
     ) as bar:
         task = bar.add_task(label, total=1)
+        # The share is kept below 1, because rich stops the spinner and timer of a finished task.
         yield lambda share: bar.update(task, completed=min(share, 0.999))

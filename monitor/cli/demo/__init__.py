@@ -1,1 +1,0 @@
-"""The feed of prices that `varmon demo` replays."""
