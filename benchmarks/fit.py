@@ -1,8 +1,10 @@
 """`monitor.fit` beside arch and scivol, on rolling windows of real returns: time and likelihood."""
 
+import os
 import time
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import scivol
@@ -13,6 +15,7 @@ import monitor
 from benchmarks.harness import Result, at_least, at_most, faster
 from benchmarks.peer import WINDOW, in_arch
 
+US_STOCKS = ("aapl", "ba", "jnj", "ko", "nvda", "wmt")
 STEP, RUNS = 200, 3
 TIE = 0.01  # in log-likelihood
 
@@ -26,12 +29,16 @@ TARGETS = {
 }
 
 
+def windows_of(prices):
+    """Yield windows of returns in percent, on which the peers' optimisers are surest."""
+    percent = 100 * np.diff(np.log(prices[prices > 0].to_numpy()))
+    for stop in range(WINDOW, len(percent) + 1, STEP):
+        yield percent[stop - WINDOW : stop]
+
+
 def windows():
-    """In percent, on which the peers' optimisers are surest."""
     for prices in (sp500.load()["Close"], nasdaq.load()["Close"], wti.load()["DCOILWTICO"]):
-        percent = 100 * np.diff(np.log(prices[prices > 0].to_numpy()))
-        for stop in range(WINDOW, len(percent) + 1, STEP):
-            yield percent[stop - WINDOW : stop]
+        yield from windows_of(prices)
 
 
 def arch_fit(window, model):
@@ -101,9 +108,23 @@ def sv_case(samples):
     return faster("a fit of sv-t; arch's of gjr-t", ours.mean(), theirs.mean(), at_least(1))
 
 
+def stocks_case():
+    """Return the lowest and the highest speed-up of `gjr-t` on the reference data's US stocks."""
+    speed_ups = []
+    for name in US_STOCKS:
+        prices = monitor.read_prices(Path(os.environ["VARMON_REFERENCE_DATA"], f"ohlc/{name}.csv"))
+        fitters = [partial(fitter, model="gjr-t") for fitter in (monitor.fit, arch_fit)]
+        (ours, _), (theirs, _) = timed(fitters, list(windows_of(prices.iloc[:, 0])))
+        speed_ups.append(theirs.mean() / ours.mean())
+    case = f"gjr-t on {len(US_STOCKS)} US stocks: least speed-up; greatest"
+    return Result(case, f"{min(speed_ups):.0f}", f"{max(speed_ups):.0f}", None)
+
+
 def cases():
     samples = list(windows())
     with threadpool_limits(1):
         for model in TARGETS:
             yield from model_cases(model, samples)
         yield sv_case(samples)
+        if os.environ.get("VARMON_REFERENCE_DATA"):
+            yield stocks_case()
