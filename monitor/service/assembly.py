@@ -13,7 +13,7 @@ from monitor.service.daemon import Daemon, DaemonOptions
 from monitor.service.http.listener import is_loopback, url_of
 from monitor.service.http.server import WebSettings, serve_http
 from monitor.service.relay import run_relays
-from monitor.service.scheduler import periodic_jobs
+from monitor.service.scheduler import run_periodic_jobs
 from monitor.store.connection.client import connect, server_address
 from monitor.store.connection.durability import durability_risks
 from monitor.store.connection.embedded import EmbeddedServer
@@ -64,7 +64,7 @@ def assemble_daemon(
         stack.enter_context(serve_http(daemon, relays, listener, web))
         # A replay has no clock, because every deadline of its old prices has long passed.
         clock = None if web.is_replay else Clock(daemon, relays)
-        stack.enter_context(periodic_jobs(daemon, clock))
+        stack.enter_context(run_periodic_jobs(daemon, clock))
         log.info("reading %s; the status page is at %s/", keys.prices, url_of(listener))
         if not (is_loopback(listener) or web.access or web.is_replay):
             log.warning("anyone who can reach that address can read it; see --http-password-file")

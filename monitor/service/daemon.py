@@ -1,4 +1,8 @@
-"""The daemon's loop: lead the desk, read a batch, commit it."""
+"""The daemon's main loop, which takes the lease, reads batches of entries and commits the results.
+
+A daemon that cannot take the lease stands by until it can. After any failure, the daemon discards
+what it has in memory and starts again from the committed state.
+"""
 
 import logging
 import sys
@@ -22,7 +26,7 @@ from monitor.desk.intraday.provisional import ProvisionalVar
 from monitor.desk.state import DeskState
 from monitor.errors import ServiceError
 from monitor.service.desk_log import DeskLog
-from monitor.service.metrics.health import Health, TimedFits
+from monitor.service.metrics.health import DaemonMetrics, TimedFitPool
 from monitor.service.warm_up import announcing_compilation, warm_up
 from monitor.store import reading, streams
 from monitor.store.archive import RedisArchive
@@ -36,185 +40,225 @@ from monitor.store.writes import DeposedError, Writes
 
 log = logging.getLogger(__name__)
 
-_POLL_SECONDS = 0.25  # how soon an idle daemon notices that it should stop, or may lead
-_LONGEST_PAUSE = 4.0
-_SWITCH_SECONDS = 0.0005  # how long a scrape can keep a close waiting, each time that it blocks
-_LAPSED = "Redis has not renewed this daemon's lease"
+# An idle daemon checks this often whether it has been asked to stop, or may take the lease.
+_POLL_SECONDS = 0.25
+_MAX_RETRY_SECONDS = 4.0
+# Python switches between threads this often. The interval bounds how long a scrape of the metrics
+# can hold up a close, each time that the main thread has blocked and wants to run again.
+_THREAD_SWITCH_SECONDS = 0.0005
+_LEASE_LAPSED = "Redis has not renewed this daemon's lease"
 
 
 @dataclass(frozen=True)
 class DaemonOptions:
-    """What a daemon is started with."""
+    """The configuration and the other settings with which a daemon is started."""
 
     configuration: Configuration
     retention: Retention = field(default_factory=Retention)
     feeds: tuple[Feed, ...] = ()
-    rebuilds: tuple[str, ...] = ()  # symbols that may be rebuilt
+    rebuilds: tuple[str, ...] = ()  # The ledgers of these symbols and books may be rebuilt.
 
 
 class Daemon:
-    """Other threads may read its properties, and run the periodic jobs."""
+    """The worker that leads one desk, or stands by while another daemon does.
+
+    One thread calls `run`. Other threads may read the properties, and may call the periodic jobs
+    `renew_lease`, `measure_backlog` and `trim_input`. If an embedded `server` is given, the daemon
+    starts it again when it dies.
+    """
 
     def __init__(
-        self, redis: Client, keys: Keys, orders: DaemonOptions, server: EmbeddedServer | None
+        self, redis: Client, keys: Keys, options: DaemonOptions, server: EmbeddedServer | None
     ) -> None:
         self.redis = redis
         self.keys = keys
-        self.orders = orders
+        self.options = options
         self.lease = Lease(redis, keys)
-        self.health = Health(keys.desk, orders.configuration.settings.models)
+        self.metrics = DaemonMetrics(keys.desk, options.configuration.settings.models)
         self.provisional = ProvisionalVar(RedisArchive(redis, keys))
         self._server = server
         self._state: DeskState | None = None
-        self._trouble = "starting"
-        self._entries_seen = 0
+        self._trouble = "starting"  # This is empty while the daemon leads or stands by normally.
+        # The desk will have this position in `prices` once it has read the last measured backlog.
+        self._end_position = 0
         self._log = DeskLog()
-        self._writer = ThreadPoolExecutor(1, "commit")
+        self._commit_thread = ThreadPoolExecutor(1, thread_name_prefix="commit")
 
     @property
     def committed(self) -> DeskState | None:
-        """None unless this daemon leads."""
+        """The desk's state as of the last commit, or None unless this daemon leads the desk."""
         return self._state if self.lease.is_current else None
 
     @property
-    def unready(self) -> str:
-        """Why it neither leads nor stands by, if it does not."""
-        return self._trouble or (_LAPSED if self._state and not self.lease.is_current else "")
+    def unready_reason(self) -> str:
+        """The reason why the daemon neither leads nor stands by, or "" if it does one of them."""
+        has_lapsed = self._state and not self.lease.is_current
+        return self._trouble or (_LEASE_LAPSED if has_lapsed else "")
 
     @property
     def backlog(self) -> int | None:
+        """The number of entries known to be uncommitted, or None unless this daemon leads."""
         state = self.committed
-        return max(self._entries_seen - state.progress.position, 0) if state else None
+        return max(self._end_position - state.progress.position, 0) if state else None
 
     def run(self, stop: Event) -> None:
-        """Until `stop` is set. After any trouble it starts again from what is committed."""
-        sys.setswitchinterval(_SWITCH_SECONDS)
-        pause = _POLL_SECONDS
-        pool = TimedFits(self.health)
+        """Lead the desk or stand by, until `stop` is set.
+
+        While Redis fails, the daemon keeps trying, at intervals that double up to 4 seconds.
+        """
+        sys.setswitchinterval(_THREAD_SWITCH_SECONDS)
+        retry_seconds = _POLL_SECONDS
+        fit_pool = TimedFitPool(self.metrics)
         try:
             while not stop.is_set():
                 try:
                     if self.lease.acquire():
-                        self._lead(pool, stop)
+                        self._lead(fit_pool, stop)
                     else:
                         self._stand_by(stop)
-                    pause = 0
+                    retry_seconds = 0
                 except DeposedError:
-                    self._pause("the desk has changed hands or lost data; reading it again")
+                    self._become_unready(
+                        "the desk has changed hands or lost data; reading it again"
+                    )
                 except RedisError as error:
-                    is_repeat = bool(self._trouble)
-                    pause = min(2 * pause * is_repeat or _POLL_SECONDS, _LONGEST_PAUSE)
+                    if self._trouble and retry_seconds:
+                        retry_seconds = min(2 * retry_seconds, _MAX_RETRY_SECONDS)
+                    else:
+                        retry_seconds = _POLL_SECONDS
                     self._recover(error)
-                stop.wait(pause)
+                stop.wait(retry_seconds)
         finally:
-            self._state, self._trouble = None, "stopping"
-            pool.shutdown(cancel_futures=True)
-            self._writer.shutdown()
+            self._state = None
+            self._trouble = "stopping"
+            fit_pool.shutdown(cancel_futures=True)
+            self._commit_thread.shutdown()
             with suppress(RedisError):
                 self.lease.release()
 
-    def keep_lease(self) -> None:
+    def renew_lease(self) -> None:
+        """Renew the lease, if this daemon is working on the desk."""
         if self._state:
             self.lease.renew()
 
     def measure_backlog(self) -> None:
-        pulse = read_health(self.redis, self.keys)
-        self._entries_seen = pulse.progress.position + pulse.backlog
+        """Read how far the `prices` stream extends, from which `backlog` is computed."""
+        health = read_health(self.redis, self.keys)
+        self._end_position = health.progress.position + health.backlog
 
     def trim_input(self) -> None:
-        """Also while it cannot commit, since that may be for want of the memory."""
+        """Delete the entries of `prices` that have been dealt with, if this daemon has the lease.
+
+        This is done even while commits fail, because the server may be short of just that memory.
+        """
         if self.lease.is_current:
             streams.trim(self.redis, self.keys)
 
     def _stand_by(self, stop: Event) -> None:
-        """Until the lease is ours. One that outlasts its term has a live leader renewing it."""
-        self._pause("waiting for another daemon's lease to run out", logging.INFO)
-        orders, archive = self.orders, RedisArchive(self.redis, self.keys)
+        """Prepare to take over, and then wait until the lease is acquired or `stop` is set."""
+        self._become_unready("waiting for another daemon's lease to run out", logging.INFO)
+        configuration = self.options.configuration
         state = read_state(self.redis, self.keys)
-        plan_rebuilds(
-            state, archive, orders.configuration, orders.rebuilds
-        )  # fail now, if it would
-        check_books(state, orders.configuration)
+        # A configuration that the desk would refuse must fail now, and not during a takeover.
+        archive = RedisArchive(self.redis, self.keys)
+        plan_rebuilds(state, archive, configuration, self.options.rebuilds)
+        check_books(state, configuration)
         with announcing_compilation():
-            warm_up(orders.configuration.settings)
-        outlasted = time.monotonic() + LEASE_SECONDS + _POLL_SECONDS
+            warm_up(configuration.settings)
+        # A lease that is still held after this time has been renewed, so its holder is alive.
+        lease_expiry = time.monotonic() + LEASE_SECONDS + _POLL_SECONDS
         while not stop.wait(_POLL_SECONDS) and not self.lease.acquire():
-            if self._trouble and time.monotonic() > outlasted:
+            if self._trouble and time.monotonic() > lease_expiry:
                 self._trouble = ""
                 log.info("standing by: another daemon leads the desk")
 
-    def _lead(self, pool: Executor, stop: Event) -> None:
-        self._trouble, orders, count = self._trouble or "taking over", self.orders, reading.BATCH
+    def _lead(self, fit_pool: Executor, stop: Event) -> None:
+        """Read the desk, adopt the configuration, and apply entries until `stop` is set."""
+        self._trouble = self._trouble or "taking over"
+        configuration = self.options.configuration
         self._state = state = read_state(self.redis, self.keys)
         self.measure_backlog()
-        desk = Desk(state, RedisArchive(self.redis, self.keys), pool)
-        work = desk.configure(orders.configuration, _today(), orders.rebuilds)
+        desk = Desk(state, RedisArchive(self.redis, self.keys), fit_pool)
+        work = desk.configure(configuration, _today(), self.options.rebuilds)
         with announcing_compilation():
             state = self._commit_all(work, state, stop)
-            warm_up(orders.configuration.settings)
+            warm_up(configuration.settings)
+        batch_size = reading.BATCH_SIZE
         while not stop.is_set():
             if not (self.lease.is_current or self.lease.renew()):
                 raise DeposedError
-            at, wait = state.progress, 0 if self._trouble else _POLL_SECONDS
-            found = reading.read(self.redis, self.keys.prices, at.cursor, at.position, count, wait)
-            found = found.rewound(at.cursor, at.position)
-            if found.missing:
-                desk.miss(found.missing, _today(), found.starts_again)
-            state, count = (
-                self._commit_all(desk.apply(found.entries), state, stop),
-                found.next_count,
-            )
-            self.health.count_batch(found.entries)
+            cursor = state.progress.cursor
+            position = state.progress.position
+            # The first read does not wait for an entry, so that the daemon becomes ready at once.
+            wait = 0 if self._trouble else _POLL_SECONDS
+            batch = reading.read(self.redis, self.keys.prices, cursor, position, batch_size, wait)
+            batch = batch.rewound(cursor, position)
+            if batch.missing:
+                desk.miss(batch.missing, _today(), batch.starts_again)
+            state = self._commit_all(desk.apply(batch.entries), state, stop)
+            batch_size = batch.next_count
+            self.metrics.count_batch(batch.entries)
             self._log.catch_up()
             if self._trouble:
-                self.lease.report("")
+                self.lease.report_trouble("")
                 self._trouble = ""
                 log.info(
                     "leading the desk %s, with %d symbols", self.keys.desk, len(state.instruments)
                 )
 
     def _commit_all(self, work: Iterator[Changes], state: DeskState, stop: Event) -> DeskState:
-        """In a backlog, Redis writes one commit while the desk works on the next."""
-        lagging: Future[DeskState] | None = None
+        """Commit each set of changes in order, until `stop` is set, and return the resulting state.
+
+        If the desk allows it, as it does in a backlog, a commit is made in another thread while the
+        desk computes the next. At most one commit is under way at a time.
+        """
+        commit_in_flight: Future[DeskState] | None = None
         try:
             for changes in work:
-                writes = encode_changes(self.keys, changes, self.orders.retention)
-                if lagging:
-                    state, lagging = lagging.result(), None
+                writes = encode_changes(self.keys, changes, self.options.retention)
+                if commit_in_flight:
+                    state = commit_in_flight.result()
+                    commit_in_flight = None
                 if changes.may_lag:
-                    lagging = self._writer.submit(self._commit, writes, changes, state)
+                    commit_in_flight = self._commit_thread.submit(
+                        self._commit, writes, changes, state
+                    )
                 else:
                     state = self._commit(writes, changes, state)
                 if stop.is_set():
                     break
         finally:
-            if lagging:
-                state = lagging.result()
+            if commit_in_flight:
+                state = commit_in_flight.result()
         return state
 
     def _commit(self, writes: Writes, changes: Changes, state: DeskState) -> DeskState:
+        """Store the writes, and only then show the changed state to other threads and return it."""
         self.lease.commit(writes)
         self._state = state = changes.applied_to(state)
         self._log.add(changes)
         return state
 
-    def _pause(self, reason: str, level: int = logging.WARNING) -> None:
+    def _become_unready(self, reason: str, level: int = logging.WARNING) -> None:
+        """Discard the state in memory, and record the reason, which is logged if it is new."""
         if reason != self._trouble:
             log.log(level, "%s", reason)
-        self._state, self._trouble = None, reason
+        self._state = None
+        self._trouble = reason
 
     def _recover(self, error: Exception) -> None:
-        self.health.reconnects.inc()
-        self._pause(f"Redis failed, retrying: {explain_error(error)}")
-        # After a failover, the server's name may lead to another machine than these connections do.
+        """Report a failure of Redis, and prepare to try again with new connections."""
+        self.metrics.reconnects.inc()
+        self._become_unready(f"Redis failed, retrying: {explain_error(error)}")
+        # After a failover, the server's name may lead to a new machine, so reconnect.
         self.redis.connection_pool.disconnect(inuse_connections=False)
         with suppress(RedisError):
-            self.lease.report(self._trouble)
+            self.lease.report_trouble(self._trouble)
         try:
             if self._server and self._server.ensure():
                 log.warning("started the embedded server again")
         except ServiceError as failure:
-            self._pause(str(failure))
+            self._become_unready(str(failure))
 
 
 def _today() -> date:

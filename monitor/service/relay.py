@@ -48,7 +48,7 @@ class Relay:
         # The cursor was read under this token of the lease. Whenever the lease's token differs from
         # it, the cursor is read again.
         self._token = ""
-        self._batch_size = reading.BATCH
+        self._batch_size = reading.BATCH_SIZE
         self._has_more = True
 
     @property
@@ -126,7 +126,7 @@ class Relay:
                 writes.add("stream", "XADD", keys.prices, "*", *chain(*fields.items()))
         if batch and batch.missing:
             alert = alerts.loss(name, batch.missing, datetime.now(UTC).date())
-            retention = daemon.orders.retention.alerts
+            retention = daemon.options.retention.alerts
             writes.add_entry(keys.alerts, retention, streams.alert_fields(alert))
             log.warning("%s: %s", alert.kind, alert.message)
         writes.commit(daemon.redis, self._token)

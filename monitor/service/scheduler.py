@@ -1,4 +1,4 @@
-"""The daemon's periodic jobs."""
+"""Running the daemon's periodic jobs in background threads."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -15,19 +15,27 @@ from monitor.store.lease import LEASE_SECONDS
 
 
 @contextmanager
-def periodic_jobs(daemon: Daemon, clock: Clock | None) -> Iterator[None]:
-    # Its warnings are about runs skipped while Redis is slow, which the daemon reports itself.
+def run_periodic_jobs(daemon: Daemon, clock: Clock | None) -> Iterator[None]:
+    """Run the periodic jobs until the `with` block ends.
+
+    The jobs renew the lease, measure the backlog, trim the input that has been read and, if there
+    is a `clock`, check the desk's deadlines.
+    """
+    # APScheduler warns of runs that it skips while Redis is slow, which the daemon reports itself.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
     scheduler = BackgroundScheduler(
         timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
     )
-    for job, seconds in (
-        (daemon.keep_lease, LEASE_SECONDS / 4),
+    # Each job is listed with its interval in seconds.
+    jobs: list[tuple[Callable[[], None], float]] = [
+        (daemon.renew_lease, LEASE_SECONDS / 4),
         (daemon.measure_backlog, 1),
         (daemon.trim_input, 5),
-        *([(clock.strike, 0.5)] if clock else []),
-    ):
-        scheduler.add_job(_run, "interval", args=(job,), name=job.__name__, seconds=seconds)
+    ]
+    if clock:
+        jobs.append((clock.strike, 0.5))
+    for job, seconds in jobs:
+        scheduler.add_job(_run_job, "interval", args=(job,), name=job.__name__, seconds=seconds)
     scheduler.start()
     try:
         yield
@@ -35,7 +43,7 @@ def periodic_jobs(daemon: Daemon, clock: Clock | None) -> Iterator[None]:
         scheduler.shutdown()
 
 
-def _run(job: Callable[[], None]) -> None:
-    # The daemon's loop meets the same failure, and handles it.
+def _run_job(job: Callable[[], None]) -> None:
+    # If Redis fails here, the daemon's loop will meet the same failure and handle it.
     with suppress(RedisError, ServiceError):
         job()

@@ -1,11 +1,13 @@
-"""Which daemon leads a desk.
+"""The lease, which decides which of a desk's daemons leads it.
 
-The lease only decides when another may take over. Safety comes from the token in the meta hash,
-which every commit checks. Taking the lease replaces it, and so fences off the old leader. That
-holds for a daemon's own last term too, whose commit may still be on its way after a timeout.
+The lease only says when another daemon may take over. Safety comes from the token in the meta hash,
+which every commit checks. Taking the lease starts a new term with a new token, so Redis refuses any
+further commit from the old leader. That also holds for the same daemon's previous term, whose last
+commit may still be on its way after a timeout.
 
-A term's commits are counted. A replica that took over without the latest has the token, and may
-have the cursor, since not every commit moves it. The count shows that it is behind.
+The commits of a term are counted. After a failover, a replica that lacks the latest commits still
+has the right token. It may have the right cursor too, since not every commit moves the cursor. Its
+count of commits shows that it is behind.
 """
 
 import secrets
@@ -17,7 +19,9 @@ from monitor.store.writes import Writes
 
 LEASE_SECONDS = 4
 
-# Each takes the daemon's identity and its token first.
+# In all four scripts, KEYS are the lease and the meta hash, and ARGV begins with the daemon's
+# identity and its token. To acquire or renew, they are followed by the lease's length in seconds
+# and the term's count of commits.
 _ACQUIRE = """#!lua flags=allow-oom
 local holder = redis.call('GET', KEYS[1])
 if holder and holder ~= ARGV[1] then return 0 end
@@ -43,52 +47,65 @@ return 1
 
 
 class Lease:
+    """One daemon's claim to lead a desk, through which the daemon makes its commits."""
+
     def __init__(self, redis: Client, keys: Keys) -> None:
         self.token = ""
         self._identity = secrets.token_hex(16)
-        self._until = 0.0
-        self._commits = 0
+        self._expires_at = 0.0  # This is a time on the monotonic clock.
+        self._commit_count = 0
         self._redis = redis
         self._keys = keys
 
     @property
     def is_current(self) -> bool:
-        """Whether no other daemon can have taken it yet. One that was frozen knows at once."""
-        return time.monotonic() < self._until
+        """Whether the lease is recent enough that no other daemon can have taken it.
+
+        The answer needs no call to Redis, so a daemon that was frozen knows as soon as it wakes.
+        """
+        return time.monotonic() < self._expires_at
 
     def acquire(self) -> bool:
-        self.token, self._commits = secrets.token_hex(16), 0
-        return self._hold(_ACQUIRE)
+        """Start a new term unless another daemon holds the lease, and return whether it started."""
+        self.token = secrets.token_hex(16)
+        self._commit_count = 0
+        return self._claim(_ACQUIRE)
 
     def renew(self) -> bool:
-        """False once another daemon has led, or the server has lost a commit."""
-        return self._hold(_RENEW)
+        """Extend the lease, and return whether that succeeded.
+
+        It fails once another daemon has led the desk, or the server has lost one of the commits.
+        """
+        return self._claim(_RENEW)
 
     def commit(self, writes: Writes) -> None:
-        """The term's next. After any error, `acquire` has to start another."""
-        writes.guard(self._keys.meta, "commits", self._commits)
-        writes.add("hash", "HSET", self._keys.meta, "commits", self._commits + 1)
+        """Make the term's next commit. After any error, `acquire` must start a new term."""
+        writes.guard(self._keys.meta, "commits", self._commit_count)
+        writes.add("hash", "HSET", self._keys.meta, "commits", self._commit_count + 1)
         writes.commit(self._redis, self.token)
-        self._commits += 1
+        self._commit_count += 1
 
-    def report(self, trouble: str) -> None:
-        """Tell `status` why the leader cannot commit, or with "" that it can."""
-        self._run(_REPORT, trouble)
+    def report_trouble(self, trouble: str) -> None:
+        """Store why the leader cannot commit, for `varmon status` to show. Empty text clears it."""
+        self._run_script(_REPORT, trouble)
 
     def release(self) -> None:
-        self._run(_RELEASE)
+        """Give up the lease if this daemon holds it, so that a standby can take over at once."""
+        self._run_script(_RELEASE)
 
     def revoke(self) -> None:
-        """End whoever's lease it is, sparing the wait for a holder that is known to be gone."""
+        """End the lease whoever holds it, to save waiting for a holder that is known to be gone."""
         self._redis.delete(self._keys.leader)
 
-    def _hold(self, script: str) -> bool:
-        asked = time.monotonic()
-        is_held = self._run(script, LEASE_SECONDS, self._commits)
-        self._until = asked + LEASE_SECONDS if is_held else 0
+    def _claim(self, script: str) -> bool:
+        """Run the script that acquires or renews the lease, and record when the lease expires."""
+        # The time is taken before the request, so the lease ends here no later than on the server.
+        requested_at = time.monotonic()
+        is_held = self._run_script(script, LEASE_SECONDS, self._commit_count)
+        self._expires_at = requested_at + LEASE_SECONDS if is_held else 0
         return is_held
 
-    def _run(self, script: str, *arguments: int | str) -> bool:
+    def _run_script(self, script: str, *arguments: int | str) -> bool:
         keys = (self._keys.leader, self._keys.meta)
         return bool(
             self._redis.register_script(script)(keys, (self._identity, self.token, *arguments))

@@ -10,10 +10,10 @@ from typing import Any
 from monitor.desk.events import Entry
 from monitor.store.connection.client import Client
 
-BATCH = 500  # A batch usually has at most this many entries.
+BATCH_SIZE = 500  # A batch usually has at most this many entries.
 # A backlog of small entries, such as ticks, is read in larger batches, because a symbol's session
 # is written only once for each batch.
-_LARGE_BATCH = 8000
+_LARGE_BATCH_SIZE = 8000
 _SMALL_ENTRY_BYTES = 200
 _MAX_BATCH_BYTES = 16_000_000
 
@@ -79,11 +79,12 @@ class Batch:
     @property
     def next_count(self) -> int:
         """The number of entries to read next, so that entries as large as these fit in 16 MB."""
-        stride = 1 + len(self.entries) // BATCH * 4  # A full batch is only sampled, for speed.
+        # A full batch is only sampled, for speed.
+        stride = 1 + len(self.entries) // BATCH_SIZE * 4
         largest = max((entry.size for entry in self.entries[::stride]), default=1)
-        if len(self.entries) >= BATCH and largest < _SMALL_ENTRY_BYTES:
-            return _LARGE_BATCH
-        return min(max(_MAX_BATCH_BYTES // max(largest, 1), 1), BATCH)
+        if len(self.entries) >= BATCH_SIZE and largest < _SMALL_ENTRY_BYTES:
+            return _LARGE_BATCH_SIZE
+        return min(max(_MAX_BATCH_BYTES // max(largest, 1), 1), BATCH_SIZE)
 
 
 def read_extent(redis: Client, key: str) -> Extent:

@@ -68,7 +68,7 @@ def _build_application(daemon: Daemon, relays: list[Relay], settings: WebSetting
         return PlainTextResponse("healthy\n")
 
     async def ready(_: Request) -> Response:
-        if reason := daemon.unready:
+        if reason := daemon.unready_reason:
             return PlainTextResponse(f"{reason}\n", 503)
         return PlainTextResponse(f"ready: {'leading' if daemon.committed else 'standing by'}\n")
 

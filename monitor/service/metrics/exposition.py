@@ -41,7 +41,7 @@ def render_metrics(
     are exported only for the first `challenger_symbols` symbols in order of name.
     """
     samples = _all_samples(daemon, relays, challenger_symbols, cache)
-    return format_samples(daemon.keys.desk, samples).encode() + generate_latest(daemon.health)
+    return format_samples(daemon.keys.desk, samples).encode() + generate_latest(daemon.metrics)
 
 
 def _all_samples(

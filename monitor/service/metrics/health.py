@@ -25,7 +25,7 @@ _ENTRIES = (1, 2, 5, 10, 25, 50, 100, 250, 500, 8000)
 _MAX_LATENCY_SAMPLES = 100  # The latency is measured for at most this many entries of a batch.
 
 
-class Health(Collector):
+class DaemonMetrics(Collector):
     """A Prometheus collector of the daemon's own metrics, which all get the label `desk`."""
 
     def __init__(self, desk: str, models: Sequence[str]) -> None:
@@ -86,16 +86,16 @@ class Health(Collector):
         return families
 
 
-class TimedFits(ThreadPoolExecutor):
+class TimedFitPool(ThreadPoolExecutor):
     """The pool of threads on which models are fitted, which also measures each fit.
 
     The timing is done here because the packages that compute forecasts may not read a clock. Every
     job must be a call of `fit_window(spec, window)`.
     """
 
-    def __init__(self, health: Health) -> None:
+    def __init__(self, metrics: DaemonMetrics) -> None:
         super().__init__(os.cpu_count(), thread_name_prefix="fit")
-        self._health = health
+        self._daemon_metrics = metrics
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         return super().submit(self._run_timed, fn, *args, **kwargs)
@@ -110,4 +110,4 @@ class TimedFits(ThreadPoolExecutor):
             return fit
         finally:
             seconds = time.perf_counter() - start
-            self._health.count_fit(spec.name, seconds, failed=not fit or bool(fit.warning))
+            self._daemon_metrics.count_fit(spec.name, seconds, failed=not fit or bool(fit.warning))
