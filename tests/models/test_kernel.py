@@ -15,7 +15,11 @@ from tests.processes import PROJECT
 
 
 def python(code, folder, **variables):
-    environment = os.environ | {"PYTHONPATH": ""} | variables
+    """Run code in a new interpreter and return its output.
+
+    The code imports the package from `folder` if a copy is there, and otherwise from this checkout.
+    """
+    environment = os.environ | {"PYTHONPATH": str(PROJECT)} | variables
     command = [sys.executable, "-c", code]
     return subprocess.check_output(command, cwd=folder, env=environment, text=True, timeout=300)
 
