@@ -90,7 +90,7 @@ class Prometheus:
 @contextmanager
 def prometheus(folder, daemon_address, alertmanager_address=None):
     config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
-    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "2s"}
     config["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in config["rule_files"]]
     targets = [alertmanager_address] if alertmanager_address else []
     config["alerting"]["alertmanagers"][0]["static_configs"] = [{"targets": targets}]

@@ -32,7 +32,7 @@ class Stack:
     def settle(self, condition):
         """Until the condition holds in Prometheus, and then longer than a page would take."""
         until(lambda: self.prometheus.query(condition))
-        time.sleep(GROUP_WAIT_SECONDS + 3)
+        time.sleep(GROUP_WAIT_SECONDS + 4)
 
     def breaches(self, count):
         until(lambda: len(self.inbox.about("VarmonBreach")) >= count)
@@ -106,6 +106,7 @@ def test_a_crash_on_500_symbols_is_one_message_a_day_even_if_the_daemon_was_down
     stack.send([e for s in symbols for e in live(SPX["2018-02-02":"2018-02-02"], s)])
     stack.breaches(1)
     stack.daemon.stop()
+    until(lambda: stack.prometheus.query("up == 0"))
     stack.send([e for s in symbols for e in live(SPX["2018-02-05":"2018-02-05"], s)])
     stack.start("--model", "riskmetrics", "--level", 0.99)
     stack.breaches(2)
