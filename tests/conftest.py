@@ -131,7 +131,8 @@ def daemons(tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    binary = program("chromium", "chromium-browser", "google-chrome")
+    """Yield a headless Chromium. Its headless shell is preferred, as it draws no browser window."""
+    binary = program("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         # Without this flag, a machine with no graphics card emulates one on the processor.
         yield playwright.chromium.launch(executable_path=binary, args=["--disable-gpu"])
