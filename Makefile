@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 CONSTRAINTS ?= -c constraints.txt
 
 # Many tests wait for a server, so it takes more processes than cores to keep two cores busy.
-WORKERS ?= 5
+WORKERS ?= 4
 
 # The workers already fill the cores, so BLAS gets one thread. Bytecode is cached even where the
 # environment turns that off, because every worker would otherwise compile every module again.
