@@ -52,7 +52,7 @@ class DataQuality:
     ) -> None:
         self._book = book
         self._history = book.market_history
-        self._open_days = book.valuation_days.open_days
+        self._market_days = book.valuation_days.market_days
         self._calendar_of = calendar_of
         self._enough_history_from = self._find_late_starters(required_returns)
 
@@ -131,8 +131,8 @@ class DataQuality:
         return np.asarray(is_absent & (is_long_gap | (days > closes.days[-1])))
 
     def _return_days(self, position: Position) -> Days:
-        """Return the open days on which the position or its FX rate gives it a return."""
-        starts, ends = self._open_days[:-1], self._open_days[1:]
+        """Return the market days on which the position or its FX rate gives it a return."""
+        starts, ends = self._market_days[:-1], self._market_days[1:]
         return ends[has_returns(position, self._history, starts, ends, rates_count=True)]
 
     def _find_late_starters(self, required_returns: int) -> dict[str, int]:
@@ -161,4 +161,4 @@ class DataQuality:
         return enough_from
 
     def _index_of(self, day: int) -> int:
-        return int(self._open_days.searchsorted(day))
+        return int(self._market_days.searchsorted(day))

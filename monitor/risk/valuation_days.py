@@ -51,7 +51,7 @@ class ValuationDays:
     """Finds a book's valuation days from its rules, its holdings and the market history.
 
     `calendar_of` gives a symbol's own calendar, or "" if it has none. `kept_days` stay valuation
-    days whatever the positions now say of weekends, because forecasts were issued on or for them.
+    days even if a backdated position would rule them out, because forecasts were issued for them.
     """
 
     def __init__(
@@ -68,10 +68,13 @@ class ValuationDays:
         self._calendar_of = calendar_of
         self._kept_days = kept_days
 
-        # The open days are those that the rules allow, and on which any symbol that the book has
-        # ever held has a close. A valuation day is an open day on which the book was affected.
-        self.open_days, rates_count = self._find_open_days()
-        is_traded = self._find_traded(rates_count)
+        # The market days are those that the rules allow, and on which any symbol that the book ever
+        # holds has a close. An open day is one on which a symbol that it holds then has one.
+        # A valuation day is an open day on which the book's P&L or its quantities change.
+        self.market_days, rates_count = self._find_market_days()
+        is_open = self._find_open(rates_count)
+        self.open_days = self.market_days[is_open]
+        is_traded = self._find_traded(rates_count[is_open])
         is_changed = self._find_changes()
         self.change_days = self.open_days[is_changed]
         days = self.open_days[is_traded | is_changed]
@@ -112,8 +115,8 @@ class ValuationDays:
         symbols = [symbol for position in positions for symbol in _symbols(position, rates_count)]
         return self._history.close_days(list(dict.fromkeys(symbols)))
 
-    def _find_open_days(self) -> tuple[Days, Mask]:
-        """Return the open days, and for each whether the close of an FX rate counts on it."""
+    def _find_market_days(self) -> tuple[Days, Mask]:
+        """Return the market days, and for each whether the close of an FX rate counts on it."""
         positions = [holding.position for holding in self._holdings]
         ends = [*(rule.since for rule in self._rules[1:]), END_OF_TIME]
         parts, rates_count = [], []
@@ -128,13 +131,12 @@ class ValuationDays:
         return np.concatenate(parts), np.concatenate(rates_count)
 
     def _all_positions_trade(self, weekend_days: Days) -> Mask:
-        """Return, for each weekend day, whether all that is held from Friday to then trades."""
+        """Return, for each weekend day, whether all that was held since Friday trades on it."""
         fridays = weekend_days - (weekday(weekend_days) - FRIDAY)
         all_trade = np.ones(len(weekend_days), np.bool_)
         for holding in self._holdings:
-            is_held = np.zeros(len(weekend_days), np.bool_)
-            for days in (fridays, fridays + 1, weekend_days):
-                is_held |= holding.quantities_on(days) != 0
+            is_held = holding.quantities_on(fridays) != 0
+            is_held |= holding.quantities_on(weekend_days - 1) != 0
             asked = all_trade & is_held
             all_trade[asked] = self._trades_at_weekend(holding.position, weekend_days[asked])
             if not all_trade.any():
@@ -162,6 +164,26 @@ class ValuationDays:
             trades &= by_week[0] | (by_week[1:].sum(axis=0) >= 2) | (days < closes.days[0])
         return trades
 
+    def _find_open(self, rates_count: Mask) -> Mask:
+        """Return, for each market day, whether a position has a close on it.
+
+        A symbol counts while it is held, and at its first close after a sale. So buying a new
+        symbol cannot change the book's past, and one that was sold makes no further days.
+        """
+        is_open = np.isin(self.market_days, self._kept_days)
+        for holding in self._holdings:
+            undecided = np.flatnonzero(~is_open)
+            if not len(undecided):
+                break
+            days, position = self.market_days[undecided], holding.position
+            counts = holding.quantities_on(days) != 0
+            for factor in position.product.factors:
+                previous_closes = self._history.closes(factor.symbol).latest_on(days - 1)
+                counts |= holding.quantities_on(previous_closes.days) != 0
+            has_close = _has_close(position, self._history, days, rates_count[undecided])
+            is_open[undecided] = counts & has_close
+        return is_open
+
     def _find_traded(self, rates_count: Mask) -> Mask:
         """Return, for each open day, whether a position that is held and priced has a close."""
         is_traded = np.zeros(len(self.open_days), np.bool_)
@@ -178,11 +200,14 @@ class ValuationDays:
         """Return, for each open day, whether any quantity differs from the open day before."""
         days = self.open_days
         is_changed = np.zeros(len(days), np.bool_)
+        if not len(days):
+            return is_changed
+        days_before = np.append(self.market_days[0], days[:-1])
         for holding in self._holdings:
-            if len(days) and holding.change_days and holding.change_days[-1] > days[0]:
+            if holding.change_days and holding.change_days[-1] > days_before[0]:
                 indices = days.searchsorted(holding.change_days)
-                indices = indices[(indices > 0) & (indices < len(days))]
-                before = holding.quantities_on(days[indices - 1])
+                indices = indices[indices < len(days)]
+                before = holding.quantities_on(days_before[indices])
                 is_changed[indices] |= holding.quantities_on(days[indices]) != before
         return is_changed
 

@@ -310,3 +310,22 @@ def test_a_short_or_a_stopped_history_is_reported(redis, prices):
 def test_history_goes_on_past_a_live_close_that_was_voided(rig, prices):
     slip = [close("US", "2008-09-27", 1200), event("void", "2008-09-27", "US")]
     assert str(rig.feed([*slip, *loaded(prices[NEXT:"2008-10-03"])]).book().asof) == "2008-10-03"
+
+
+def test_a_late_split_leaves_each_undated_quantity_on_its_own_days(redis, prices):
+    halved = prices[["US"]]["2008-09-22":DAY] / np.array([[1], [2], [2], [2], [2]])
+    rig = desk(redis, positions={"US": 100}).feed(loaded(prices["2008-06":"2008-09-19"]))
+    rig.feed(closes(halved[:-1])).configure(("riskmetrics",), **terms({"US": 5000}))
+    rig.feed([*closes(halved[-1:]), event("split", "2008-09-23", "US", ratio=2)])
+    moves = prices["US"].diff()["2008-09-22":DAY]
+    assert list(official(rig)["pnl"][-5:]) == pytest.approx(list(moves * [100, 50, 50, 50, 2500]))
+
+
+def test_a_split_after_a_dated_position_never_reaches_the_undated_past(rig, prices):
+    halved = prices[NEXT:NEXT].assign(US=prices.loc[NEXT, "US"] / 2)
+    rig.feed(
+        [position("US", "2008-09-24", 7), event("split", NEXT, "US", ratio=2), *closes(halved)]
+    )
+    before = official(rig)["pnl"]
+    rig.configure(("riskmetrics",), **terms({"US": 100, "EU": -20, "OIL": 31}))
+    pd.testing.assert_series_equal(official(rig)["pnl"], before)

@@ -3,7 +3,7 @@
 import pytest
 
 from monitor.desk import events
-from monitor.desk.books import entries
+from monitor.desk.books import entries, update
 from monitor.desk.books.intraday import IntradayValuation
 from monitor.desk.books.schedule import Schedule
 from monitor.desk.books.update import BookUpdate
@@ -118,3 +118,11 @@ def test_retired_books_do_not_count_towards_the_limit(redis, monkeypatch):
         "B",
         "C",
     ]
+
+
+def test_a_fault_in_an_old_row_lasts_until_the_book_is_rebuilt(rig, prices, monkeypatch):
+    monkeypatch.setattr(update, "_RECENT_ROWS", 10)
+    rig.redis.lset(rig.keys.of_book("ledger", "B"), 0, "odd")
+    assert rig.feed([ENTRIES["book's note"], *closes(prices[NEXT:NEXT])]).book().flags == "fault"
+    rig.restart(rebuilds=("B",))
+    assert ("fault" in rig.book().flags, f"{rig.book_ledger()['date'].max():%F}") == (False, NEXT)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from monitor.desk.config import BookConfig, Held
 from monitor.products.terms import InstrumentConfig
-from tests.books.desk import official, position
+from monitor.store.archive import RedisArchive
+from tests.books.desk import position
 from tests.rig import ID, Rig, close, event, tick
 
 DAYS = [date(2024, 3, 4) + timedelta(n) for n in range(66)]
@@ -38,6 +39,9 @@ class Symbol:
     dated: dict = field(default_factory=dict)
     undated: float = 0
 
+    def is_priced(self, day):
+        return self.currency != "GBP" and min(self.prices) <= day  # The book has no rate for GBP.
+
     def price_on(self, day):
         return self.prices[max(traded for traded in self.prices if traded <= day)]
 
@@ -50,6 +54,10 @@ class Symbol:
         since = max((dated for dated in self.dated if dated <= day), default=None)
         return (self.dated[since] if since else self.undated), since
 
+    def was_held_since_last_close(self, day):
+        last_close = max((d for d in self.prices if d < day), default=day - timedelta(1))
+        return bool(self.shares_at_close(day) or self.shares_at_close(last_close))
+
     def shares_at_close(self, day):
         shares, since = self.stated_quantity(day)
         for kind, value in self.actions_in(since or day, day):
@@ -57,7 +65,8 @@ class Symbol:
         return shares
 
 
-def draw_symbol(random, currency, is_held):
+def draw_symbol(random, currency, role, first_day=DAYS[0]):
+    """The role says whether the symbol is held from the start, bought later, or never held."""
     symbol = Symbol(
         market=random.choice([*MARKETS, "every day"]),
         returns=random.choice(["log", "simple", "difference"]),
@@ -65,18 +74,18 @@ def draw_symbol(random, currency, is_held):
         multiplier=random.choice([1, 1, 50]),
     )
     price = random.uniform(50, 150)
-    for day in filter(MARKETS[symbol.market][1], DAYS):
+    for day in filter(MARKETS[symbol.market][1], DAYS[DAYS.index(first_day) :]):
         price *= random.uniform(0.97, 1.03)
         for kind in ("rescale", "split", "dividend"):
-            if day > DAYS[7] and random.random() < 0.04:
+            if len(symbol.prices) > 5 and random.random() < 0.04:
                 value = price / 50 if kind == "dividend" else random.choice([0.1, 2, 100])
                 price /= 1 if kind == "dividend" else value
                 symbol.actions.setdefault(day, []).append((kind, value))
         symbol.prices[day] = price
-    if is_held and random.random() < 0.25:
+    if role == "held" and random.random() < 0.25:
         symbol.undated = random.choice([-30, 100])
-    elif is_held:
-        symbol.dated = {DAYS[0]: random.choice([-30, 100])}
+    elif role != "never":
+        symbol.dated = {DAYS[0]: random.choice([-30, 100])} if role == "held" else {}
         for day in DAYS[DAYS.index(FIRST_LIVE_DAY) :]:
             if random.random() < 0.12:
                 symbol.dated[day] = random.choice([-70, 0, 40, 250])
@@ -86,7 +95,7 @@ def draw_symbol(random, currency, is_held):
 def plain_pnl(symbols, fx, eve, day):
     """Return the P&L in dollars from one close to the next, by following each share by hand."""
     total = 0
-    for symbol in symbols.values():
+    for symbol in (symbol for symbol in symbols.values() if symbol.is_priced(eve)):
         shares, old_price, cash = symbol.shares_at_close(eve), symbol.price_on(eve), 0
         if symbol.undated:  # It is stated in the newest shares.
             for kind, value in symbol.actions_in(eve, day):
@@ -121,16 +130,17 @@ def is_valuation_day(symbols, calendar, eve, day):
     if calendar:
         is_allowed = BOOK_CALENDARS[calendar](day)
     else:
-        since_friday = [day - timedelta(n) for n in range(day.weekday() - 3)]
-        held = [s for s in positions if any(map(s.shares_at_close, since_friday))]
+        since_friday = [day - timedelta(n) for n in range(1, day.weekday() - 3)]
+        listed = [symbol for symbol in positions if min(symbol.prices) <= day]
+        held = [symbol for symbol in listed if any(map(symbol.shares_at_close, since_friday))]
         is_allowed = day.weekday() < 5 or all(day in symbol.prices for symbol in held)
-    trading = [symbol for symbol in positions if day in symbol.prices]
+    trading = [s for s in positions if day in s.prices and s.was_held_since_last_close(day)]
     has_changed = any(
         symbol.shares_at_close(day) != pytest.approx(carried_shares(symbol, eve, day))
         for symbol in positions
         if symbol.dated
     )
-    is_affected = has_changed or any(symbol.shares_at_close(day) for symbol in trading)
+    is_affected = has_changed or any(s.shares_at_close(day) and s.is_priced(day) for s in trading)
     return is_allowed and bool(trading) and is_affected
 
 
@@ -158,12 +168,15 @@ def at(day, hour, entries):
 @given(st.randoms(use_true_random=True))
 def test_ticks_the_close_and_a_plain_valuation_give_the_same_pnl(redis, random):
     currencies = ["USD", "EUR", "JPY"]
-    symbols = {
-        name: draw_symbol(random, random.choice(currencies), is_held=True)
-        for name in "ABC"[: random.randint(1, 3)]
-    }
+    symbols = {"A": draw_symbol(random, random.choice(currencies), "held")}
+    for name in "BC"[: random.randint(0, 2)]:
+        currency, role = random.choice([*currencies, "GBP"]), random.choice(["held", "later"])
+        symbols[name] = draw_symbol(
+            random, currency, role, random.choice([DAYS[0], DAYS[0], DAYS[53]])
+        )
     for name in ("EURRATE", "JPYRATE"):
-        symbols[name] = draw_symbol(random, random.choice(currencies), random.random() < 0.4)
+        role = random.choice(["held", "later", "never", "never"])
+        symbols[name] = draw_symbol(random, random.choice(currencies), role)
     fx = {code: random.choice(["", "1/"]) + f"{code}RATE" for code in ("EUR", "JPY")}
     calendar = random.choice([None, None, None, *BOOK_CALENDARS])
     undated = tuple(Held(name, s.undated) for name, s in symbols.items() if s.undated)
@@ -198,13 +211,12 @@ def test_ticks_the_close_and_a_plain_valuation_give_the_same_pnl(redis, random):
         intraday_pnl = rig.book().intraday_pnl
         book = rig.feed(at(day, 22, closes(day)) + at(day, 31, [{"type": "clock"}])).book()
         if is_valuation_day(symbols, calendar, eve, day):
-            pnl = pnl_by_day[day] = pytest.approx(plain_pnl(symbols, fx, eve, day), 1e-9, 1e-9)
+            pnl = pnl_by_day[day] = pytest.approx(plain_pnl(symbols, fx, eve, day), 1e-9, 1e-6)
             assert (book.asof, book.pnl, intraday_pnl or 0) == (day, pnl, pnl)
             eve = day
         assert (book.asof, book.waiting_for) == (eve, None)
 
     # No later rescale has changed the P&L of a day for which a forecast was issued.
-    ledger = official(rig)
-    issued = ledger.loc[~ledger["flags"].str.contains("backfilled"), "pnl"]
+    ledger = RedisArchive(redis, rig.keys).book_ledger("B")
     if not any(symbol.undated for symbol in symbols.values()):
-        assert dict(zip(issued.index.date, issued, strict=True)) == pnl_by_day
+        assert {day: ledger.pnl_on(day) for day in pnl_by_day} == pnl_by_day

@@ -8,9 +8,11 @@ import pytest
 from scipy.stats import norm
 
 import monitor
+from monitor.desk.books.what_if import after_trades
 from monitor.products.terms import InstrumentConfig
+from monitor.store.archive import RedisArchive
 from tests.books.desk import END, closes, desk, loaded, official, position, said, terms
-from tests.rig import ID, tick
+from tests.rig import ID, event, tick
 
 DAYS = pd.date_range("2024-01-01", "2024-04-30")
 WALKS = np.exp(np.random.default_rng(3).normal(0, 0.01, (len(DAYS), 4)).cumsum(axis=0))
@@ -158,3 +160,46 @@ def test_a_sunday_to_thursday_market_keeps_its_sundays(redis):
     rig = desk(redis, MODELS, positions={"COIN": 30, "OTHER": -10})
     rig.feed(loaded(prices[:-10]) + closes(prices[-10:]))
     assert days_of(rig) == list(prices.index[31:])
+
+
+def test_mondays_ticks_count_after_a_weekend_that_the_book_expected_and_did_not_get(redis):
+    instruments = {"STOCK": InstrumentConfig(calendar="21:00 UTC")}
+    rig = desk(redis, MODELS, {"COIN": 30}, instruments=instruments).feed(loaded(PRICES[:FRIDAY]))
+    rig.feed([position("STOCK", SATURDAY, 100), *closes(PRICES[SATURDAY:SUNDAY])])
+    book = rig.feed([tick(f"{MONDAY}T15:00Z", 0.8 * PRICES["STOCK"][FRIDAY], "STOCK")]).book()
+    coin = 30 * PRICES["COIN"].diff()[SUNDAY]
+    assert (str(book.asof), str(book.session)) == (SATURDAY, MONDAY)
+    assert book.intraday_pnl == pytest.approx(coin - 20 * PRICES["STOCK"][FRIDAY])
+    assert [alert["kind"] for alert in said(rig)][-2:] == ["intraday_warning", "intraday_breach"]
+
+
+def test_whatif_at_a_weekend_counts_the_stock_that_would_end_the_weekends(redis):
+    rig = desk(redis, MODELS, {"COIN": 30}).feed(loaded(PRICES[:SUNDAY]))
+    archive = RedisArchive(redis, rig.keys)
+    tried = after_trades(rig.state, archive, rig.state.books["B"], {"STOCK": 1e6})
+    assert (str(tried.asof), [held.symbol for held in tried.positions]) == (
+        SUNDAY,
+        ["COIN", "STOCK"],
+    )
+    stock_alone = plain_var(PRICES.loc[WEEKDAYS][:FRIDAY], {"STOCK": 1e6})
+    assert tried.official.var == pytest.approx(stock_alone, rel=1e-4)
+    assert rig.feed([position("STOCK", SUNDAY, 1e6), END]).book().var == tried.official.var
+
+
+def test_buying_a_new_symbol_changes_no_earlier_day(redis):
+    prices = PRICES.loc[WEEKDAYS, ["STOCK", "OTHER"]]
+    prices.loc["2024-04-17", "STOCK"] = np.nan
+    trades = [position("STOCK", "2024-01-01", 1), position("STOCK", "2024-04-17", 100)]
+    rig = desk(redis, MODELS, {}).feed([*trades, *loaded(prices[:-12]), *closes(prices[-12:])])
+    before = official(rig)
+    rig.feed([position("OTHER", "2024-04-30", 1), END])
+    pd.testing.assert_frame_equal(official(rig), before)
+
+
+def test_a_split_at_a_weekend_raises_one_notice_about_an_undated_quantity(redis):
+    instruments = {"STOCK": InstrumentConfig(calendar="21:00 UTC")}
+    rig = desk(redis, MODELS, MIXED, instruments=instruments)
+    rig.feed(loaded(PRICES[:"2024-04-10"]) + closes(PRICES["2024-04-11":FRIDAY]))
+    halved = PRICES[SATURDAY:].assign(COIN=PRICES["COIN"] / 2)
+    rig.feed([event("split", SATURDAY, "COIN", ratio=2), *closes(halved)])
+    assert len(said(rig, "configuration")) == 1

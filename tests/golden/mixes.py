@@ -3,8 +3,9 @@
 A mix is a list of steps. Each step is a configuration to start with, or a batch of entries.
 
 The recorded runs come from a release that had known faults, so a mix keeps clear of them: every
-book holds US, which closes on every weekday; no FX rate is rescaled or held as a position; and no
-tick comes on the day of a split or a rescale, or while a book still waits for the day before.
+book holds US, which closes on every weekday; no FX rate is rescaled or held as a position; no
+symbol has both an undated and a dated quantity in one book; and no tick comes on the day of a split
+or a rescale, or while a book still waits for the day before.
 """
 
 import random
@@ -194,7 +195,8 @@ class Mix:
             dated = self._days[
                 min(index + self._random.choice([0, 0, 0, 1, -4]), len(self._days) - 1)
             ]
-            entries.append(self._position(book, self._random.choice(list(FIRST_PRICES)), dated))
+            symbol = self._random.choice(list(FIRST_PRICES))
+            entries.append(self._position(book, "NEW" if book == "undated" else symbol, dated))
         if chance() < 0.05:
             earlier = self._days[index - 2]
             entries.append({"type": "note", "book": "dated", "date": earlier, "text": "Checked."})

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitor.desk.books.state import BookState, UndatedQuantity
 from monitor.desk.config import BookConfig, Configuration
@@ -78,21 +79,36 @@ def undated_quantities(
         )
         quantity, steps = stated.get(symbol, 0.0), earlier.get(symbol, ())
         last = steps[-1] if steps else UndatedQuantity(0, 0.0, splits)
-        since = None
         if quantity != last.quantity:
             # An entry that is dated at the last close keeps that day.
             since = asof + 1 if asof in dates else asof
-        elif len(closes) and quantity and not math.isclose(splits, last.splits):
-            days_before_split = closes.days[closes.days < min(first_changed_day, asof + 1)]
-            since = int(days_before_split.max(initial=0))
-            if not is_in_force(last, dates, since):
-                since = None
-        if since is not None:
             kept = (step for step in steps if step.day < since)
             steps = (*kept, UndatedQuantity(since, quantity, splits))
+        elif len(closes) and quantity and not math.isclose(splits, last.splits_seen or last.splits):
+            days_before_split = closes.days[closes.days < min(first_changed_day, asof + 1)]
+            steps = _in_new_shares(steps, int(days_before_split.max(initial=0)), splits, dates)
         if steps:
             undated[symbol] = steps
     return undated
+
+
+def _in_new_shares(
+    steps: tuple[UndatedQuantity, ...], since: int, splits: float, dates: Iterable[int]
+) -> tuple[UndatedQuantity, ...]:
+    """Return undated quantities after a new split, taking them in the new shares from `since` on.
+
+    `splits` is the number of shares that an original one has become, with the new split.
+    """
+    earlier = [step for step in steps if step.day < since]
+    later = [step for step in steps if step.day >= since]
+    starts_there = bool(later) and later[0].day == since
+    if earlier and not starts_there and is_in_force(earlier[-1], dates, since):
+        later.insert(0, replace(earlier[-1], day=since))
+    if not later:
+        return (*earlier[:-1], replace(earlier[-1], splits_seen=splits))
+    splits_seen = steps[-1].splits_seen or steps[-1].splits
+    converted = (UndatedQuantity(s.day, s.quantity, s.splits / splits_seen * splits) for s in later)
+    return (*earlier, *converted)
 
 
 def is_in_force(undated: UndatedQuantity, dates: Iterable[int], day: int) -> bool:

@@ -15,7 +15,7 @@ from monitor.desk import alerts
 from monitor.desk.books.holdings import dated_quantities, is_in_force, position_in
 from monitor.desk.books.inputs import BookEntries, value_book
 from monitor.desk.books.schedule import week_of
-from monitor.desk.books.state import BookSession, BookState
+from monitor.desk.books.state import BookSession, BookState, PendingUpdate
 from monitor.desk.intraday.sessions import INTRADAY_ALERTS, Session, count_alerts_due
 from monitor.desk.journal import Journal
 from monitor.desk.state import DeskState
@@ -58,31 +58,34 @@ class IntradayValuation:
         self._rows_by_symbol: dict[str, list[int]] = {}
         for row, factor in enumerate(factors):
             self._rows_by_symbol.setdefault(factor.symbol, []).append(row)
-        self._position_symbols = {factor.symbol for factor in factors if factor.role == "price"}
+        position_symbols = {factor.symbol for factor in factors if factor.role == "price"}
 
         self._market = history.state_on(factors, book.last_day)
         self._moves = np.zeros((len(factors), 1))
         self._priced: PricedPortfolio | None = None
         # Each symbol has its close as of the book's last one, and the latest price that counts.
         self._quotes: dict[str, tuple[Closes, Closes]] = {}
-        # For each position, this is the first day of the book's week on which it has a new price.
-        self._first_days = {symbol: self._first_day(symbol) for symbol in self._position_symbols}
-        self._earliest_day = min(self._first_days.values(), default=END_OF_TIME)
+        # Each position has the day of its open session, if the book can be valued on that day.
+        self._session_days = {symbol: self._session_day_of(symbol) for symbol in position_symbols}
+        self._first_session_day = min(self._session_days.values(), default=END_OF_TIME)
         self._last_day_counted = 0
-        self.var_scale = 1.0
+        self._var_scale: float | None = None
 
-    def revalue(self, symbol: str | None, session: BookSession | None, is_tick: bool) -> float:
+    def revalue(self, symbol: str | None, pending: PendingUpdate, is_tick: bool) -> float:
         """Return the book's P&L, after taking in a change to `symbol`'s prices.
 
-        Prices count up to the day that the book will close next. Ticks for a later day count only
-        once the book has closed that one.
+        Prices count up to the day that the book will close next, which is the first day on which a
+        position is ticking or for which the book is waiting. Ticks for a later day count only once
+        the book has closed that one.
         """
-        if symbol in self._first_days:
-            first_day = self._first_day(symbol)
-            if first_day != self._first_days[symbol]:
-                self._first_days[symbol] = first_day
-                self._earliest_day = min(self._first_days.values())
-        last_day = max(self._earliest_day, session.day.toordinal() if session else 0)
+        if symbol in self._session_days:
+            session_day = self._session_day_of(symbol)
+            if session_day != self._session_days[symbol]:
+                self._session_days[symbol] = session_day
+                self._first_session_day = min(self._session_days.values())
+        last_day = min(self._first_session_day, pending.waiting_for or END_OF_TIME)
+        if pending.session:
+            last_day = max(last_day, pending.session.day.toordinal())
         if last_day != self._last_day_counted:
             self._last_day_counted = last_day
             for member in self._rows_by_symbol:
@@ -90,10 +93,18 @@ class IntradayValuation:
         elif symbol in self._rows_by_symbol:
             self._requote(symbol, is_tick)
         if self._priced is None:
-            self._priced = self._price_portfolio()
-            self.var_scale = self._find_var_scale()
+            self._priced, self._var_scale = self._price_portfolio(), None
         scenario = ScenarioSet(self._moves, np.array([last_day]))
         return total_pnl(revalue(self._priced, scenario)).item()
+
+    def var_scale(self, pending: PendingUpdate) -> float:
+        """Return the `BookSession.var_scale` that goes with the P&L which `revalue` last gave."""
+        if pending.first_changed_day is not None:
+            # The issued VaR is about to be replaced, and a fresh one could not be compared with it.
+            return pending.session.var_scale if pending.session else 1.0
+        if self._var_scale is None:
+            self._var_scale = self._find_var_scale()
+        return self._var_scale
 
     def counted_session(self, symbol: str) -> Session | None:
         """Return the symbol's open session, if its ticks count towards the book's P&L."""
@@ -110,27 +121,29 @@ class IntradayValuation:
 
     def session_day(self, session: BookSession | None) -> date:
         """Return the day of the close that the running P&L leads up to."""
-        if self._earliest_day < END_OF_TIME:
+        if self._last_day_counted < END_OF_TIME:
             return date.fromordinal(self._last_day_counted)
         if session:
             return session.day
         # So far only FX rates have moved, or positions on a day when the book is not valued.
-        day = min(min(self._new_price_days(s), default=END_OF_TIME) for s in self._rows_by_symbol)
+        day = min(map(self._first_new_price_day, self._rows_by_symbol))
         while not self._week.allows_day(day):
             day += 1
         return date.fromordinal(day)
 
-    def _new_price_days(self, symbol: str) -> list[int]:
-        """Return the days after the book's last close on which the symbol has a close or ticks."""
-        days, last_day = self._history.closes(symbol).days, self.book.last_day
-        new_days: list[int] = days[days.searchsorted(last_day, "right") :].tolist()
-        session = self._state.open_session(symbol)
-        if session and session.day.toordinal() > last_day:
-            new_days.append(session.day.toordinal())
-        return new_days
+    def _first_new_price_day(self, symbol: str) -> int:
+        """Return the symbol's first day with a close or ticks after the book's last close."""
+        days = self._history.closes(symbol).days
+        index = days.searchsorted(self.book.last_day, "right")
+        if index < len(days):
+            return int(days[index])
+        session = self.counted_session(symbol)
+        return session.day.toordinal() if session else END_OF_TIME
 
-    def _first_day(self, symbol: str) -> int:
-        return next(filter(self._week.allows_day, self._new_price_days(symbol)), END_OF_TIME)
+    def _session_day_of(self, symbol: str) -> int:
+        session = self._state.open_session(symbol)
+        day = session.day.toordinal() if session else 0
+        return day if day > self.book.last_day and self._week.allows_day(day) else END_OF_TIME
 
     def _requote(self, symbol: str, is_tick: bool) -> None:
         """Compute a symbol's moves from the book's last close to the symbol's latest price."""
@@ -217,7 +230,8 @@ def follow_prices(
     state, book = journal.state, valuation.book
     pending = state.pending_update(book.name)
     session, settings = pending.session, state.configuration.intraday
-    pnl = valuation.revalue(symbol, session, is_tick=cause == "tick")
+    pnl = valuation.revalue(symbol, pending, is_tick=cause == "tick")
+    var_scale = valuation.var_scale(pending)
     if session:
         worst = session.worst
         if cause == "correction":
@@ -225,7 +239,7 @@ def follow_prices(
             # is taken to have been part of the worst one. A false alert can then fire again.
             worst = min(pnl, worst + max(pnl - session.pnl, 0))
         day = valuation.session_day(session)
-        session = replace(session, day=day, pnl=pnl, worst=worst, var_scale=valuation.var_scale)
+        session = replace(session, day=day, pnl=pnl, worst=worst, var_scale=var_scale)
         if cause == "correction":
             due = count_alerts_due(session.worst_utilisation(book.official.var) or 0, settings)
             session = replace(session, alerts=min(session.alerts, due))
@@ -238,7 +252,7 @@ def follow_prices(
     if ticked:
         if not session:
             day = valuation.session_day(None)
-            session = BookSession(day, ticked.time, pnl, pnl, var_scale=valuation.var_scale)
+            session = BookSession(day, ticked.time, pnl, pnl, var_scale=var_scale)
         due = count_alerts_due(session.utilisation(book.official.var) or 0, settings)
         kinds, time = INTRADAY_ALERTS[session.alerts : due], max(ticked.time, session.time)
         for kind in kinds:

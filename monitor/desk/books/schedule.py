@@ -65,7 +65,8 @@ class Schedule:
             )
             self.recompute(name, day, is_history, gathered_at=now if waits else 0)
         elif first_needed <= day <= last_needed:
-            is_tentative = symbol in book.rate_symbols or not week_of(book).allows_day(day)
+            is_only_a_rate = symbol in book.rate_symbols and not book.lacks_calendar
+            is_tentative = is_only_a_rate or not week_of(book).allows_day(day)
             # A day that the book expects goes before any tentative one, and then the earlier day.
             rank = (is_tentative, day)
             if pending.next_day is None or rank < (pending.is_tentative, pending.next_day):

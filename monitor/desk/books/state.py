@@ -28,6 +28,9 @@ class UndatedQuantity(Struct, frozen=True, array_like=True):
     # The quantity is in the shares of the time when it was read, of which there were this many for
     # each of the symbol's original shares.
     splits: float
+    # A split that comes after a dated quantity has taken over leaves this quantity alone. This is
+    # then the same ratio with that split, so that it is dealt with only once. Otherwise it is None.
+    splits_seen: float | None = None
 
 
 class PositionState(Struct, frozen=True, array_like=True):

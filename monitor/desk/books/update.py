@@ -53,8 +53,9 @@ class BookUpdate:
 
         changed = self._pending.first_changed_day
         self._first_changed_day = END_OF_TIME if changed is None else changed
-        # Only a restatement needs the whole ledger.
-        self._rows = self._read_rows(self._book.count if changed is not None else _RECENT_ROWS)
+        # The whole ledger is needed for a restatement, and to show that a fault is over.
+        needs_all = changed is not None or self._pending.fault
+        self._rows = self._read_rows(self._book.count if needs_all else _RECENT_ROWS)
         self._valuation = value_book(
             self._book, entries, state.configuration, history, self._rows, self._first_changed_day
         )
@@ -67,13 +68,16 @@ class BookUpdate:
         """
         before, pending = self._book, self._pending
         first_live_day, last_live_day = pending.live_days or (END_OF_TIME, END_OF_TIME)
+        # These are raised with the first step that stores the assumptions which they report.
+        notices = list(alerts.configuration_notices(before, self._valuation.book))
         first_day = self._first_day_to_restate()
         if first_day is not None:
             last_day = before.last_day
             if pending.is_history or not before.asof:
                 last_day = self._last_day_of_history(before=first_live_day)
             self._restate(min(first_day, before.last_day + 1), last_day)
-        self._journal.alert(*alerts.configuration_notices(before, self._valuation.book))
+            self._journal.alert(*notices)
+            notices = []
 
         last_day_to_close = last_live_day if pending.is_history else END_OF_TIME
         days_closed = 0
@@ -84,6 +88,8 @@ class BookUpdate:
             if days_closed % _DAYS_PER_COMMIT == 0:
                 self._store_pending(replace(self._remaining(), next_day=day))
                 yield from self._journal.flush()
+            self._journal.alert(*notices)
+            notices = []
             self._close(day)
 
         remaining = self._remaining()
@@ -147,8 +153,9 @@ class BookUpdate:
         # The first valuation day has no P&L, so row n of the ledger is valuation day n + 1.
         row_days = valuation.days[1 : last_index + 1]
         first_row = int(np.searchsorted(stored.days, first_day))
+        news_from = self._first_changed_day if before.asof else END_OF_TIME
         if not np.array_equal(stored.days[:first_row], row_days[:first_row]):
-            first_row = 0
+            first_row = news_from = 0  # The valuation days themselves have changed further back.
         indices = np.arange(first_row + 1, last_index + 1)
         rows = self._compute_rows(indices, stored[first_row:], before.live, not pending.is_history)
 
@@ -158,7 +165,6 @@ class BookUpdate:
         after = self._state_after(last_index, ledger, len(ledger), is_live)
 
         # Rows that history adds before the first issued forecast are no news.
-        news_from = self._first_changed_day if before.asof else END_OF_TIME
         if pending.is_history:
             news_from = max(news_from, before.first_issued_day)
         new_rows = BookRows(before.name, first_row, rows.after)
