@@ -119,7 +119,7 @@ class Rig:
                 self.send([self.next_close("seed") for _ in range(self.counts["seed"], count)])
                 self.copy("seed", names[place :: len(counts)])
         self.redis.hdel(KEYS.instruments, "seed")
-        self.redis.delete(*KEYS.of_symbol("seed"))
+        self.redis.delete(*KEYS.symbol_keys("seed"))
         self.counts = {name: self.counts[name] for name in names}
 
     def copy(self, symbol, names):
@@ -143,7 +143,7 @@ class Rig:
 def rigged(*models):
     """An empty desk, with these models or the default ones."""
     with tempfile.TemporaryDirectory() as folder:
-        (server := EmbeddedServer(Path(folder))).ensure()
+        (server := EmbeddedServer(Path(folder))).ensure_running()
         try:
             yield Rig(Path(folder), server.url, models)
         finally:

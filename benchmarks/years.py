@@ -24,7 +24,7 @@ def stored(years):
     days = years * YEAR + 9  # the next few closes bring no refit
     with rigged() as rig:
         rig.fill(SYMBOLS, [days])
-        size = sum(rig.redis.memory_usage(key, 0) or 0 for key in KEYS.of_symbol("S0"))
+        size = sum(rig.redis.memory_usage(key, 0) or 0 for key in KEYS.symbol_keys("S0"))
         restarts = []
         for _ in range(RUNS):
             began = time.perf_counter()

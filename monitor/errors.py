@@ -19,13 +19,13 @@ class ServiceError(RuntimeError):
     """
 
 
-def unknown(what: str, name: str, choices: Iterable[str]) -> str:
+def unknown_name_message(what: str, name: str, choices: Iterable[str]) -> str:
     """Return an error message which says that `name` is not one of the `choices`.
 
     `what` is the kind of thing that was named. The message suggests the closest choice if one is
     similar, and otherwise lists up to twelve of them.
 
-    >>> unknown("filter", "grach", ["ewma", "garch"])
+    >>> unknown_name_message("filter", "grach", ["ewma", "garch"])
     'unknown filter "grach"; did you mean "garch"?'
     """
     by_lower_case = {choice.lower(): choice for choice in choices}

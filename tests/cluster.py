@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, contextmanager
 
-from monitor.store.connection.client import client
+from monitor.store.connection.client import create_client
 from tests.processes import despite_outage, free_port, redis_server, until
 
 _SLOTS = 16384
@@ -19,7 +19,7 @@ _SETTINGS = (
 class Node:
     def __init__(self, server, bus):
         self.server, self.port, self.bus = server, server.port, bus
-        self.redis = client(server.url)
+        self.redis = create_client(server.url)
         self.id = self.cluster("MYID").decode()
 
     def cluster(self, *arguments):

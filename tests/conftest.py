@@ -98,7 +98,7 @@ def server_url(tmp_path_factory):
     This server does not wait for the disk. A test that kills or restarts a server starts its own.
     """
     server = EmbeddedServer(tmp_path_factory.mktemp("server"))
-    server.ensure()
+    server.ensure_running()
     with connect(server.url) as client:
         client.config_set("appendonly", "no")
     yield server.url

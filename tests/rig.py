@@ -80,7 +80,7 @@ class Rig:
     def read(self, batch=500):
         at = self.state.progress
         found = reading.read(self.redis, self.keys.prices, at.cursor, at.position, batch, 0)
-        if (found := found.rewound(at.cursor, at.position)).missing:
+        if (found := found.rewind_if_replaced(at.cursor, at.position)).missing:
             self.desk.miss(found.missing, TODAY, found.starts_again)
             for changes in self.desk.apply([]):
                 self.commit(changes)
@@ -140,5 +140,5 @@ def contents(redis, keys):
         b"hash": lambda key: redis.hgetall(key) | {b"token": b"", b"commits": b"", b"trouble": b""},
         b"stream": lambda key: (redis.xrange(key), reading.read_extent(redis, key)),
     }
-    found = {key.decode() for key in redis.scan_iter(keys.named("*"), 10_000)} - {keys.leader}
+    found = {key.decode() for key in redis.scan_iter(keys.key_for("*"), 10_000)} - {keys.leader}
     return {keys.name_of(key): readers[redis.type(key)](key) for key in found}

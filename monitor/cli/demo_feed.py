@@ -161,7 +161,7 @@ def _simulate_ticks(instruments: Mapping[str, InstrumentState]) -> Iterator[list
     A symbol's loss, as a share of its VaR, follows a Brownian bridge: a random walk that is tilted
     so that it ends at `_FINAL_UTILISATION`.
     """
-    opens = calendar_named("XNYS").span_after(_SIMULATED_SESSION.toordinal() - 1).opens
+    opens = calendar_named("XNYS").session_after(_SIMULATED_SESSION.toordinal() - 1).opens
     elapsed = np.arange(1, _TICK_COUNT + 1) / _TICK_COUNT
     targets = np.array(list(_FINAL_UTILISATION.values()))
     moves = np.random.RandomState(1).normal(0, _TICK_NOISE, (len(targets), _TICK_COUNT))

@@ -58,7 +58,7 @@ class LoadBatch:
         files = []
         for path in paths:
             file = read_live(path, hints, zone) if is_live else read_file(path, hints)
-            file.account.log()
+            file.reading_log.log()
             files.append(file)
         daily_files = [file for file in files if isinstance(file, PriceFile)]
         tick_tables = [file.ticks for file in files if isinstance(file, TickFile)]
@@ -123,7 +123,9 @@ class LoadBatch:
         """Warn of the first symbol whose last row is for a session that has not ended yet."""
         for symbol, closes in self.series.items():
             calendar = configuration.calendar_of(symbol)
-            session = calendar_named(calendar).span(int(closes.days[-1])) if calendar else None
+            session = (
+                calendar_named(calendar).session_on(int(closes.days[-1])) if calendar else None
+            )
             if session and session.opens < datetime.now(UTC).timestamp() < session.closes:
                 log.warning(
                     "%s is still trading, and its last row is taken as today's close", symbol
@@ -143,7 +145,7 @@ class LoadBatch:
             as_closes = Closes.of(days.tolist(), ticks["price"].tolist())
             drop_unusable_closes(symbol, as_closes, return_types[symbol])
             calendar = calendar_named(configuration.calendar_of(symbol))
-            sessions = list(map(calendar.span_at, ticks["time"]))
+            sessions = list(map(calendar.session_at, ticks["time"]))
             session_counts[symbol] = len(set(sessions) - {None})
             outside_count += sessions.count(None)
         if outside_count:

@@ -83,7 +83,7 @@ class Location:
             if isinstance(self.store, Path):
                 server = EmbeddedServer(self.store)
                 stack.callback(server.stop)
-                server.ensure()
+                server.ensure_running()
             yield stack.enter_context(self.connect())
 
     def _open_client(self) -> "Client":

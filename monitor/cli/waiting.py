@@ -9,7 +9,7 @@ from monitor.store.connection.client import Client
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_health, read_state
 
-_PATIENCE = 15  # The wait fails once no daemon has been at work for this many seconds.
+_IDLE_SECONDS = 15  # The wait fails once no daemon has been at work for this many seconds.
 
 
 def wait_for_desk(redis: Client, keys: Keys, report_progress: Callable[[float], None]) -> None:
@@ -25,7 +25,7 @@ def wait_for_desk(redis: Client, keys: Keys, report_progress: Callable[[float], 
     while health.backlog or _has_work_left(read_state(redis, keys)):
         if health.leader and not health.trouble:
             last_at_work = time.monotonic()
-        elif time.monotonic() - last_at_work > _PATIENCE:
+        elif time.monotonic() - last_at_work > _IDLE_SECONDS:
             if health.trouble:
                 raise ServiceError(f"the daemon is stuck: {health.trouble}")
             raise ServiceError(

@@ -59,7 +59,7 @@ class StoredInstrument:
     closes: Closes
     notes: Mapping[int, str]  # The notes are keyed by date ordinal.
     # The ledger is read only on demand. This function returns its rows from a given index on.
-    ledger_since: Callable[[int], Ledger] = lambda first: Ledger.joined([])
+    ledger_since: Callable[[int], Ledger] = lambda first: Ledger.concatenate([])
 
 
 def read_stored(

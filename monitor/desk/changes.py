@@ -83,7 +83,7 @@ class Extension:
     @classmethod
     def clearing(cls) -> "Extension":
         """Return the extension that removes all of an instrument's closes and rows."""
-        return cls(Closes.of([], []), Ledger.joined([]), (0, 0))
+        return cls(Closes.of([], []), Ledger.concatenate([]), (0, 0))
 
 
 class LiveClose(Struct, frozen=True):

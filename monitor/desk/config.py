@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 from monitor.errors import InputError
 from monitor.ledger.forecasts import ForecastKeys
 from monitor.market.returns import ReturnType
-from monitor.models.conventions import check_schedule, checked_level
+from monitor.models.conventions import check_schedule, validate_level
 from monitor.products.terms import Currency, InstrumentConfig
 
 _MAX_MODELS = 100
@@ -55,11 +55,11 @@ class ModelSettings(Struct, frozen=True):
         _check_list("model", self.models, _MAX_MODELS)
         _check_list("level", self.levels, _MAX_LEVELS)
         for level in self.levels:
-            checked_level(level)
+            validate_level(level)
         for model in self.models:
             parse_model(model, self.refit_every)
 
-    def runs_alike(self, other: "ModelSettings", model: str) -> bool:
+    def can_reuse_forecasts(self, other: "ModelSettings", model: str) -> bool:
         """Return whether the forecasts of `model` under `other` also serve for these settings.
 
         They do if `other` runs the model on the same refit schedule, at all of these levels.

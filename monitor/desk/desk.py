@@ -35,7 +35,7 @@ from monitor.desk.state import BREACH_SECONDS, DeskState, Revision
 from monitor.desk.validity import MAX_SYMBOLS, RejectionError, check_sign
 from monitor.market.returns import ReturnType
 
-_MOST_FORECASTS = 500  # A commit is made once it holds this many forecasts.
+_FORECASTS_PER_COMMIT = 500  # A commit is made once it holds this many forecasts.
 
 
 class Desk:
@@ -111,7 +111,7 @@ class Desk:
                 journal.advance(state.progress.after_rejection(entry.id, error.code))
             if state.books:
                 yield from self._update_books(entry.time, entry.day)
-            if len(journal.changes.forecasts) >= _MOST_FORECASTS:
+            if len(journal.changes.forecasts) >= _FORECASTS_PER_COMMIT:
                 yield from journal.flush(may_lag=True)
             index = self._fast_path.run(entries, index + 1)
         if entries:
@@ -131,7 +131,7 @@ class Desk:
             case Tick():
                 return_type, hours = self._return_type_of(event), ticks.session_hours(event)
                 if not hours:
-                    return events.OUTSIDE
+                    return events.OUTSIDE_TICK
                 work = ticks.apply(event, hours, return_type, now)
                 yield from self._update_symbol(event.symbol, work, "tick", now, today)
             case events.Loaded():
@@ -193,7 +193,7 @@ class Desk:
         for symbol in symbols:
             with suppress(RejectionError):
                 yield from self._update_symbol(symbol, work_for(symbol), "correction", now, today)
-            if len(self._journal.changes.forecasts) >= _MOST_FORECASTS:
+            if len(self._journal.changes.forecasts) >= _FORECASTS_PER_COMMIT:
                 yield from self._journal.flush()
 
     def _update_symbol(

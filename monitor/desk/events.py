@@ -11,21 +11,21 @@ from typing import cast, get_args
 from msgspec import Struct
 
 from monitor.desk.validity import (
-    DAYS_AHEAD,
     LARGEST_ENTRY,
     LARGEST_PRICE,
     LARGEST_RATIO,
+    MAX_DAYS_AHEAD,
     RejectionError,
-    checked_size,
     parse_date,
     parse_note,
     parse_number,
     parse_price,
     parse_symbol,
     parse_time,
-    quoted,
+    quote_text,
+    validate_size,
 )
-from monitor.errors import unknown
+from monitor.errors import unknown_name_message
 from monitor.market.actions import Action, ActionKind
 from monitor.market.returns import ReturnType
 
@@ -60,7 +60,7 @@ TYPES = (
     "pnl",
 )
 # A tick that is ignored, because it is in no session or its symbol is retired, is counted as this.
-OUTSIDE = "outside_tick"
+OUTSIDE_TICK = "outside_tick"
 UNREADABLE = "unreadable"  # A feed's relay gives this type to an entry that it cannot translate.
 
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -226,7 +226,7 @@ def parse(entry: Entry) -> Event:
     match kind:
         case "close":
             symbol = fields.symbol()
-            day = fields.date_within(DAYS_AHEAD, "a week")
+            day = fields.date_within(MAX_DAYS_AHEAD, "a week")
             price = parse_price(fields["price"])
             return Close(symbol, day, price, fields.is_history(), fields.return_type())
         case "tick":
@@ -244,8 +244,10 @@ def parse(entry: Entry) -> Event:
         case "retire":
             return Retire(fields.symbol())
     if kind == UNREADABLE:
-        raise RejectionError("unreadable", f"a feed's entry: {quoted(fields['text'], 200)}")
-    raise RejectionError("unknown_type", unknown("type", quoted(kind)[1:-1], TYPES))
+        raise RejectionError("unreadable", f"a feed's entry: {quote_text(fields['text'], 200)}")
+    raise RejectionError(
+        "unknown_type", unknown_name_message("type", quote_text(kind)[1:-1], TYPES)
+    )
 
 
 def type_of(event: Event) -> str:
@@ -305,13 +307,13 @@ class _Fields:
     def is_history(self) -> bool:
         history = self.get("history", "0")
         if history not in ("0", "1", "false", "true"):
-            raise RejectionError("bad_field", f"history is 0 or 1, not {quoted(history)}")
+            raise RejectionError("bad_field", f"history is 0 or 1, not {quote_text(history)}")
         return history in ("1", "true")
 
     def return_type(self) -> ReturnType | None:
         returns = self.get("returns")
         if returns is not None and returns not in get_args(ReturnType):
-            message = f"returns is log, simple or difference, not {quoted(returns)}"
+            message = f"returns is log, simple or difference, not {quote_text(returns)}"
             raise RejectionError("bad_field", message)
         return cast("ReturnType | None", returns)
 
@@ -324,7 +326,7 @@ def _check_fields(entry: Entry) -> None:
             name = raw_name.decode()
             raw_value.decode()
         except UnicodeDecodeError:
-            quoted_name = quoted(raw_name.decode(errors="backslashreplace"))
+            quoted_name = quote_text(raw_name.decode(errors="backslashreplace"))
             raise RejectionError("not_utf8", f"the field {quoted_name} is not UTF-8") from None
         if name in seen_names and name in FIELDS:
             raise RejectionError("repeated_field", f"the field {name} is given twice")
@@ -336,13 +338,13 @@ def _parse_book_event(kind: str, book: str, fields: _Fields) -> Position | Pnl |
         raise RejectionError("bad_field", f"a {kind} has a symbol or a book, and not both")
     if kind == "retire":
         return Retire(book)
-    day = fields.date_within(DAYS_AHEAD, "a week")
+    day = fields.date_within(MAX_DAYS_AHEAD, "a week")
     if kind == "note":
         return Note(book, day, parse_note(fields["text"]))
     if kind == "pnl":
-        amount = checked_size(parse_number(fields["amount"], "amount"), "amount")
+        amount = validate_size(parse_number(fields["amount"], "amount"), "amount")
         return Pnl(day, amount, fields.is_history())
-    quantity = checked_size(parse_number(fields["quantity"], "quantity"), "quantity")
+    quantity = validate_size(parse_number(fields["quantity"], "quantity"), "quantity")
     return Position(fields.symbol(), day, quantity, fields.is_history())
 
 
@@ -353,9 +355,11 @@ def _parse_tick(fields: _Fields, entry: Entry) -> Tick:
     if fields.is_history():
         raise RejectionError("bad_field", "history is made of closes, and this entry is a tick")
     if time < 0:
-        raise RejectionError("bad_time", f"the time {quoted(text)} is before 1970")
-    if time > min(entry.time + 86400 * DAYS_AHEAD, _MAX_TICK_TIME):
-        message = f"the time {quoted(text)} is more than a week after the time in the entry's id"
+        raise RejectionError("bad_time", f"the time {quote_text(text)} is before 1970")
+    if time > min(entry.time + 86400 * MAX_DAYS_AHEAD, _MAX_TICK_TIME):
+        message = (
+            f"the time {quote_text(text)} is more than a week after the time in the entry's id"
+        )
         raise RejectionError("future_date", message)
     return Tick(symbol, time, parse_price(fields["price"]), fields.return_type())
 

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from monitor.desk.events import FIELDS, UNREADABLE, Entry
 from monitor.desk.validity import LARGEST_ENTRY
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 
 _EXAMPLE_DATE = datetime(2024, 3, 21, tzinfo=UTC)  # A date format is tried out on this date.
 # These fields are looked for under their own names, unless the feed's settings say otherwise.
@@ -50,12 +50,12 @@ class Feed(Struct, frozen=True):
                 raise InputError(f"{self.date_format} is not a format such as %d/%m/%Y") from None
         for name in (*self.fields, *self.values):
             if name not in FIELDS:
-                raise InputError(unknown("field", name, FIELDS))
+                raise InputError(unknown_name_message("field", name, FIELDS))
         in_both = self.fields.keys() & self.values.keys()
         if in_both:
             raise InputError(f"{min(in_both)} is in both fields and values")
 
-    def translated(self, entry: Entry) -> dict[str, str | bytes] | None:
+    def translate(self, entry: Entry) -> dict[str, str | bytes] | None:
         """Return the fields to add to `prices` for a feed's entry, or None if `only` skips it.
 
         No other entry is dropped. The values are left for the desk to accept or reject, and an

@@ -19,7 +19,7 @@ from monitor.scoring.basel import Zone
 
 # A symbol with no calendar is shown as stale once its last close is this many days old. That is
 # longer than a long weekend, and is the number that the Prometheus alert rule uses too.
-OLD_DAYS = 5
+STALE_AFTER_DAYS = 5
 
 
 class InstrumentFigures(Struct, frozen=True):

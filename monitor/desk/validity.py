@@ -8,7 +8,7 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Literal, cast, get_args
 
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 from monitor.market.returns import ReturnType
 
 RejectionCode = Literal[
@@ -41,7 +41,7 @@ LONGEST_NOTE = 2000
 LONGEST_NUMBER = 400
 LARGEST_ENTRY = 65_536  # This limits the bytes in all the names and values of an entry's fields.
 MAX_SYMBOLS = 50_000  # Retired symbols do not count towards this limit.
-DAYS_AHEAD = 7  # A close or a tick may be dated at most this many days into the future.
+MAX_DAYS_AHEAD = 7  # A close or a tick may be dated at most this many days into the future.
 LARGEST_RATIO = 1e12  # The ratio of a split or a rescale lies between this and its inverse.
 FIRST_DATE = date(1600, 1, 1)
 # The size of a price other than zero lies between this and its inverse, so no return can overflow.
@@ -66,7 +66,7 @@ class RejectionError(InputError):
         self.code = code
 
 
-def quoted(text: str, max_length: int = 40) -> str:
+def quote_text(text: str, max_length: int = 40) -> str:
     """Return a user's text in double quotes, in a form that is safe to show in a message.
 
     The text is cut after `max_length` characters, and those that cannot be printed are escaped.
@@ -87,7 +87,7 @@ def parse_symbol(text: str) -> str:
     symbol = text.strip()
     if not 0 < len(symbol) <= LONGEST_SYMBOL or not _is_printable(symbol):
         rule = f"must be 1 to {LONGEST_SYMBOL} printable characters"
-        raise RejectionError("bad_symbol", f"the symbol {quoted(text)} {rule}")
+        raise RejectionError("bad_symbol", f"the symbol {quote_text(text)} {rule}")
     return symbol
 
 
@@ -97,7 +97,7 @@ def parse_note(text: str) -> str:
         raise RejectionError("too_large", f"a note is limited to {LONGEST_NOTE:,} characters")
     line = " ".join(text.split())
     if not _is_printable(line):
-        raise RejectionError("bad_field", f"the text {quoted(text)} has control characters")
+        raise RejectionError("bad_field", f"the text {quote_text(text)} has control characters")
     return line
 
 
@@ -115,7 +115,7 @@ def join_notes(earlier: str | None, text: str) -> str:
     return notes
 
 
-def checked_size(value: float, name: str) -> float:
+def validate_size(value: float, name: str) -> float:
     """Return a quantity or an amount of money, which must be 0 or from 1e-18 to 1e18 in size.
 
     `name` is what the error's message calls the value.
@@ -142,8 +142,8 @@ def parse_date(text: str) -> date:
     except ValueError:
         day = None
     if not day:
-        raise RejectionError("bad_date", f"{quoted(text)} is not a date written as YYYY-MM-DD")
-    return checked_date(day)
+        raise RejectionError("bad_date", f"{quote_text(text)} is not a date written as YYYY-MM-DD")
+    return validate_date(day)
 
 
 def parse_time(text: str) -> float:
@@ -162,17 +162,17 @@ def parse_time(text: str) -> float:
             moment = datetime.fromisoformat(text)
             if moment.tzinfo is None:
                 rule = "has no offset; end it with Z, or with one such as -05:00"
-                raise RejectionError("bad_time", f"the time {quoted(text)} {rule}")
+                raise RejectionError("bad_time", f"the time {quote_text(text)} {rule}")
             return moment.timestamp()
     except RejectionError:  # This is a ValueError too, and must keep its own message.
         raise
     except ValueError:
         pass
     rule = "is not ISO 8601 with an offset, or Unix seconds or milliseconds"
-    raise RejectionError("bad_time", f"the time {quoted(text)} {rule}")
+    raise RejectionError("bad_time", f"the time {quote_text(text)} {rule}")
 
 
-def checked_date(day: date) -> date:
+def validate_date(day: date) -> date:
     """Return `day`, which must not be before the year 1600."""
     if day < FIRST_DATE:
         raise RejectionError("bad_date", f"the date {day} is before {FIRST_DATE.year}")
@@ -201,7 +201,7 @@ def _to_ordinal(day: date | str | None, default: date) -> int:
 def parse_return_type(name: object) -> ReturnType:
     """Return `name` as a return type, or raise InputError if it is not the name of one."""
     if name not in get_args(ReturnType):
-        raise InputError(unknown("kind of returns", str(name), get_args(ReturnType)))
+        raise InputError(unknown_name_message("kind of returns", str(name), get_args(ReturnType)))
     return cast(ReturnType, name)
 
 
@@ -212,16 +212,16 @@ def parse_number(text: str, name: str, code: RejectionCode = "bad_field") -> flo
     the value `name`, and has the given `code`.
     """
     if len(text) > LONGEST_NUMBER or not _NUMBER.fullmatch(text):
-        raise RejectionError(code, f"the {name} {quoted(text)} is not a number such as 1234.5")
+        raise RejectionError(code, f"the {name} {quote_text(text)} is not a number such as 1234.5")
     return float(text)
 
 
 def parse_price(text: str) -> float:
     """Return the price that is written in `text`, after checking its size."""
-    return checked_price(parse_number(text, "price", "bad_price"))
+    return validate_price(parse_number(text, "price", "bad_price"))
 
 
-def checked_price(price: float) -> float:
+def validate_price(price: float) -> float:
     """Return `price`, which must be 0 or from 1e-18 to 1e18 in size. It may be negative."""
     if price and not 1 / LARGEST_PRICE <= abs(price) <= LARGEST_PRICE:
         rule = f"its size must be from {1 / LARGEST_PRICE:g} to {LARGEST_PRICE:g}"

@@ -27,7 +27,7 @@ from monitor.desk.config import (
 )
 from monitor.desk.feeds import Feed
 from monitor.desk.validity import parse_return_type, parse_symbol
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 from monitor.files.hints import DecimalMark, Hints
 from monitor.files.text import read_text
 from monitor.products.terms import InstrumentConfig
@@ -200,7 +200,7 @@ class ConfigFile:
         for key, value in table.items():
             with self._locate_errors(*key_path, key):
                 if key not in types:
-                    raise InputError(unknown("key", key, types))
+                    raise InputError(unknown_name_message("key", key, types))
                 if key == "returns":
                     parse_return_type(value)
                 try:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from monitor.desk.validity import quoted
-from monitor.errors import InputError, unknown
+from monitor.desk.validity import quote_text
+from monitor.errors import InputError, unknown_name_message
 from monitor.files.hints import Hints
 from monitor.files.tables.dates import EPOCH
 from monitor.files.tables.formats.source import symbol_from_path
@@ -51,7 +51,7 @@ def read_forecasts(path: Path, hints: Hints) -> pd.DataFrame:
         numbers = {field: rows.numbers[column] for field, column in number_columns.items()}
         forecasts = pd.DataFrame(values | numbers)
         if symbol and symbol not in set(forecasts["symbol"]):
-            raise InputError(unknown("symbol", symbol, set(forecasts["symbol"])))
+            raise InputError(unknown_name_message("symbol", symbol, set(forecasts["symbol"])))
     table.reading_log.log()
     return forecasts[forecasts["symbol"] == symbol] if symbol else forecasts
 
@@ -80,7 +80,9 @@ def _find_fields(layout: Layout) -> dict[str, int]:
             columns[field] = column
     missing = [field for field in ("pnl", "var") if field not in columns]
     if missing:
-        among = f" among {', '.join(map(quoted, layout.names[:12]))}" if any(layout.names) else ""
+        among = (
+            f" among {', '.join(map(quote_text, layout.names[:12]))}" if any(layout.names) else ""
+        )
         raise InputError(
             f"there is no column {' or '.join(missing)}{among}; "
             "the header must name date, pnl and var, and may name es"

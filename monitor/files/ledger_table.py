@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from monitor.arrays import Days
-from monitor.files.formulas import as_text
+from monitor.files.formulas import escape_formula
 from monitor.files.tables.dates import EPOCH
 from monitor.ledger.rows import Flag, Ledger, ScoredDays
 from monitor.scoring import capital
@@ -84,7 +84,7 @@ def write_csv(
     for table in tables:
         rows = table.reindex(columns=columns, fill_value="")
         for name in {"symbol", "note"} & set(columns):
-            rows[name] = rows[name].map(as_text)
+            rows[name] = rows[name].map(escape_formula)
         rows.to_csv(out, header=False, index=False, lineterminator="\n", date_format="%Y-%m-%d")
 
 

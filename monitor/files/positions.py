@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.desk.config import Held
-from monitor.desk.validity import checked_size, parse_symbol, quoted
+from monitor.desk.validity import parse_symbol, quote_text, validate_size
 from monitor.errors import InputError
 from monitor.files.hints import Hints
 from monitor.files.tables.formats.grid import ColumnRequest, LineError
@@ -35,7 +35,7 @@ def read_positions(path: Path, hints: Hints) -> tuple[Held, ...]:
                 if not symbol or isnan(quantity):
                     raise InputError(f"the row has no {'quantity' if symbol else 'symbol'}")
                 key = (parse_symbol(symbol), day)
-                valid_quantity = checked_size(quantity, "quantity")
+                valid_quantity = validate_size(quantity, "quantity")
                 if key in quantities:
                     when = f" for {day}" if day else ""
                     raise InputError(f"{symbol} is there twice{when}; add the quantities up")
@@ -55,7 +55,7 @@ def _read_rows(table: Table) -> list[tuple[int, str, float, date | None]]:
         key=lambda column: _quantity_rank(layout.names[column]),
     )
     if not (symbol_columns and quantity_columns):
-        names = ", ".join(map(quoted, layout.names[:12]))
+        names = ", ".join(map(quote_text, layout.names[:12]))
         raise InputError(
             f"the header must name symbol and quantity, and may name date; it has {names}"
         )

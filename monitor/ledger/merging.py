@@ -13,7 +13,7 @@ import numpy as np
 from monitor.arrays import Days, Mask
 from monitor.ledger.cells import current_cells
 from monitor.ledger.forecasts import CurrentForecast
-from monitor.ledger.rows import Flag, Ledger, union
+from monitor.ledger.rows import Flag, Ledger, union_of_keys
 
 
 class PnlChange(NamedTuple):
@@ -75,10 +75,10 @@ def merge_issued(
     `computed_from` gives, for a model, the first row of `fresh` that was computed; its earlier
     rows keep their stored cells. A new day is flagged as corrected only if `is_live`.
     """
-    stored = Ledger.joined([before, following])
-    keys = union((fresh.forecast_keys, stored.forecast_keys))
+    stored = Ledger.concatenate([before, following])
+    keys = union_of_keys((fresh.forecast_keys, stored.forecast_keys))
     indices = np.searchsorted(before.days, fresh.days)
-    source = stored.widened(keys)[indices]
+    source = stored.with_keys(keys)[indices]
 
     existed = (source.days == fresh.days) & (indices < len(before))
     is_first_of_run = np.diff(indices, prepend=-1) > 0
@@ -90,7 +90,7 @@ def merge_issued(
     ]
     is_uncomputed = np.arange(len(fresh))[:, None] < np.array(first_computed)
     is_kept = issued | (is_uncomputed & existed[:, None])
-    cells = np.where(is_kept[..., None], source.cells, fresh.widened(keys).cells)
+    cells = np.where(is_kept[..., None], source.cells, fresh.with_keys(keys).cells)
 
     # Adjusting all past prices by one factor changes their returns by rounding alone.
     has_new_pnl = ~existed | ~np.isclose(source.pnl, fresh.pnl, rtol=1e-9, atol=1e-14)

@@ -49,5 +49,5 @@ def backtest_record(
 def _next_charge(past_var: Array | None, next_var: float, exceptions: int) -> float | None:
     if np.isnan(next_var):
         return None
-    series = np.append([] if past_var is None else past_var[-capital.AVERAGED :], next_var)
+    series = np.append([] if past_var is None else past_var[-capital.AVERAGING_DAYS :], next_var)
     return float(capital.charges(series, np.full(len(series), exceptions))[-1])

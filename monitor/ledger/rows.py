@@ -12,7 +12,7 @@ from monitor.arrays import Array, Days, Mask
 from monitor.ledger.forecasts import ExceptionalLoss, ForecastKeys
 from monitor.market.screening import ScreeningState
 from monitor.scoring import capital
-from monitor.scoring.exceptions import exceptions, rolling_count
+from monitor.scoring.exceptions import find_exceptions, rolling_count
 from monitor.scoring.sample import BacktestSample
 
 # These are the indices of the four figures on the last axis of a ledger's cells.
@@ -34,7 +34,7 @@ class Flag(IntFlag):
 def day_flags(screen: ScreeningState, is_gap: bool) -> int:
     """Return the flags of one of an instrument's returns, given the screening state after it."""
     flags = 0
-    if screen.leap:
+    if screen.leap_factor:
         flags += Flag.SUSPECT
     if screen.is_stale:
         flags += Flag.STALE
@@ -72,7 +72,7 @@ class ScoredDays:
     @property
     def exceptions(self) -> Mask:
         """Whether each day's loss exceeded its VaR. For a book, this is by hypothetical P&L."""
-        return exceptions(self.pnl, self.var)
+        return find_exceptions(self.pnl, self.var)
 
     @property
     def actual_exceptions(self) -> Mask | None:
@@ -82,7 +82,7 @@ class ScoredDays:
         """
         if self.actual is None:
             return None
-        return exceptions(self.actual, self.var) | self.lacks_actual
+        return find_exceptions(self.actual, self.var) | self.lacks_actual
 
     @property
     def counts(self) -> Days:
@@ -112,7 +112,7 @@ class ScoredDays:
             self.days.item(row): ExceptionalLoss(
                 worst.item(row), self.var.item(row), is_actual=bool(worst[row] != self.pnl[row])
             )
-            for row in np.flatnonzero(exceptions(worst, self.var))
+            for row in np.flatnonzero(find_exceptions(worst, self.var))
         }
 
     def sample(self, level: float) -> BacktestSample:
@@ -162,15 +162,15 @@ class Ledger:
         return cls(days, pnl, flags, forecast_keys, cells, is_issued)
 
     @classmethod
-    def joined(cls, parts: Sequence["Ledger"]) -> "Ledger":
+    def concatenate(cls, parts: Sequence["Ledger"]) -> "Ledger":
         """Return consecutive ledgers as one, with every forecast key that any of them has.
 
         The result has no notes and no actual P&L. With no parts, it is an empty ledger.
         """
         if not parts:
             return cls.of(np.empty(0, np.int64), np.empty(0), (), blank_cells(0, 0), issued=False)
-        forecast_keys = union(part.forecast_keys for part in parts)
-        parts = [part.widened(forecast_keys) for part in parts]
+        forecast_keys = union_of_keys(part.forecast_keys for part in parts)
+        parts = [part.with_keys(forecast_keys) for part in parts]
         stressed = [part.stressed for part in parts if part.stressed is not None]
         return cls(
             np.concatenate([part.days for part in parts]),
@@ -208,14 +208,14 @@ class Ledger:
         pnl = self.pnl[self.days == day.toordinal()]
         return pnl.item() if len(pnl) else None
 
-    def led_by(self, forecast_keys: ForecastKeys) -> "Ledger":
+    def with_keys_first(self, forecast_keys: ForecastKeys) -> "Ledger":
         """Return the same rows with `forecast_keys` first, and the ledger's other keys after them.
 
         A key that the ledger does not have gets cells of NaN.
         """
-        return self.widened(union((forecast_keys, self.forecast_keys)))
+        return self.with_keys(union_of_keys((forecast_keys, self.forecast_keys)))
 
-    def widened(self, forecast_keys: ForecastKeys) -> "Ledger":
+    def with_keys(self, forecast_keys: ForecastKeys) -> "Ledger":
         """Return the same rows under `forecast_keys`, which must include all the ledger's keys.
 
         A key that the ledger does not have gets cells of NaN.
@@ -264,6 +264,6 @@ def blank_cells(*shape: int) -> Array:
     return np.full((*shape, len(FIGURES)), np.nan)
 
 
-def union(groups: Iterable[ForecastKeys]) -> ForecastKeys:
+def union_of_keys(groups: Iterable[ForecastKeys]) -> ForecastKeys:
     """Return every forecast key in the groups once, in the order of its first appearance."""
     return tuple(dict.fromkeys(key for forecast_keys in groups for key in forecast_keys))

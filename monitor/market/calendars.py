@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from monitor.arrays import Days, Mask
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class Calendar:
     closes: timedelta
     weekdays: str = "1111100"  # A "1" marks each day that has a session, from Monday to Sunday.
 
-    def span(self, day: int) -> SessionHours | None:
+    def session_on(self, day: int) -> SessionHours | None:
         """Return the hours of the session on `day`, or None if the market is closed that day."""
         midnight = datetime.fromordinal(day).replace(tzinfo=self.zone)
         if self.weekdays[midnight.weekday()] == "0":
@@ -60,28 +60,28 @@ class Calendar:
 
     def has_session(self, day: int) -> bool:
         """Return whether `day` has a session. No day before the calendar's first day has one."""
-        return self._has_begun(day) and bool(self.span(day))
+        return self._has_begun(day) and bool(self.session_on(day))
 
     def are_sessions(self, days: Days) -> Mask:
         """Return, for each of `days`, whether the market has a session then."""
         is_open = np.array([flag == "1" for flag in self.weekdays])
         return is_open[weekday(days)]
 
-    def span_at(self, moment: float) -> SessionHours | None:
+    def session_at(self, moment: float) -> SessionHours | None:
         """Return the hours of the session that contains `moment`, or None if no session does.
 
         A moment at which one session ends and the next begins belongs to the session that ends.
         """
         day = _EPOCH + int(moment // 86400)
         # A session's local date can differ from the UTC date by one day either way.
-        nearby = filter(None, map(self.span, (day - 1, day, day + 1)))
+        nearby = filter(None, map(self.session_on, (day - 1, day, day + 1)))
         return next((hours for hours in nearby if hours.opens <= moment <= hours.closes), None)
 
-    def span_after(self, day: int) -> SessionHours:
+    def session_after(self, day: int) -> SessionHours:
         """Return the hours of the first session after `day`."""
-        return next(filter(None, map(self.span, count(day + 1))))
+        return next(filter(None, map(self.session_on, count(day + 1))))
 
-    def gaps(self, days: Days) -> Mask:
+    def find_gaps(self, days: Days) -> Mask:
         """Return, for each return between closes on `days`, whether it skips a session.
 
         The result is one shorter than `days`.
@@ -98,7 +98,9 @@ class Calendar:
         of that time are not known.
         """
         return (
-            after - before > 1 and self._has_begun(before) and self.span_after(before).day < after
+            after - before > 1
+            and self._has_begun(before)
+            and self.session_after(before).day < after
         )
 
     def _has_begun(self, day: int) -> bool:
@@ -114,9 +116,9 @@ class ExchangeCalendar(Calendar):
 
     source_class: Any = None  # This is the exchange's class in the package exchange-calendars.
 
-    def span(self, day: int) -> SessionHours | None:
+    def session_on(self, day: int) -> SessionHours | None:
         if not self.covers(day):
-            return super().span(day)
+            return super().session_on(day)
         return self._sessions_of_decade(date.fromordinal(day).year // 10).get(day)
 
     def are_sessions(self, days: Days) -> Mask:
@@ -192,7 +194,7 @@ def calendar_named(name: str) -> Calendar:
     names = exchange_calendars.get_calendar_names()
     if name not in names:
         forms = 'An exchange\'s code, "24/7" or a close such as "17:00 America/New_York" is needed'
-        raise InputError(f"{unknown('calendar', name, names)} {forms}")
+        raise InputError(f"{unknown_name_message('calendar', name, names)} {forms}")
     # One month of the exchange's calendar is enough to show its regular hours and days of the week.
     sample = exchange_calendars.get_calendar(name, "2026-01-05", "2026-02-05")
     _, latest_open_time = sample.open_times[-1]
@@ -219,7 +221,7 @@ def zone_named(name: str) -> ZoneInfo:
     """Return the time zone with a name such as "Europe/London", or raise InputError."""
     names = available_timezones()
     if name not in names:
-        raise InputError(unknown("time zone", name, names))
+        raise InputError(unknown_name_message("time zone", name, names))
     return ZoneInfo(name)
 
 
@@ -231,12 +233,12 @@ def is_gap(name: str, before: int, after: int) -> bool:
     return bool(name) and calendar_named(name).is_gap(before, after)
 
 
-def gaps(name: str, days: Days) -> Mask:
+def find_gaps(name: str, days: Days) -> Mask:
     """Return, for each return between closes on `days`, whether it skips a session.
 
     The result is one shorter than `days`. It is all false if the calendar's `name` is empty.
     """
-    return calendar_named(name).gaps(days) if name else np.zeros(len(days[1:]), np.bool_)
+    return calendar_named(name).find_gaps(days) if name else np.zeros(len(days[1:]), np.bool_)
 
 
 @cache

@@ -46,7 +46,7 @@ class Closes:
     def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Closes":
         return replace(self, days=self.days[rows], prices=self.prices[rows])
 
-    def merged(self, newer: "Closes") -> "Closes":
+    def merge(self, newer: "Closes") -> "Closes":
         """Return these closes and the `newer` ones together, in order of date.
 
         If a date is given more than once, its last price is used. Any actions that `newer` has are
@@ -58,7 +58,7 @@ class Closes:
         unique_days, indices = np.unique(days, return_index=True)
         return Closes(unique_days, prices[indices], self.actions)
 
-    def shared_with(self, other: "Closes") -> int:
+    def count_shared(self, other: "Closes") -> int:
         """Return how many closes the two series have in common before they first differ.
 
         An action that only one series has makes them differ from its day on. An action that is
@@ -108,7 +108,9 @@ class Closes:
         by_move = groupby(self.actions, lambda action: self.days.searchsorted(action.day) - 1)
         for index, actions in by_move:
             if 0 <= index < len(moves):
-                moves[index] = move_across(moves[index].before, moves[index].worth, tuple(actions))
+                moves[index] = move_across(
+                    moves[index].before, moves[index].value_after, tuple(actions)
+                )
         return moves
 
     def pnl(self, return_type: ReturnType) -> Array:
@@ -142,7 +144,7 @@ class Closes:
         """
         return self.pnl(return_type) / self.scales(return_type)
 
-    def screened(self, return_type: ReturnType) -> ScreeningResult:
+    def screen(self, return_type: ReturnType) -> ScreeningResult:
         """Screen the closes in order, and return the state after each return and the suspects.
 
         A leap that only undoes the previous close's leap is not among the suspects.
@@ -152,7 +154,7 @@ class Closes:
         for count, move in enumerate(self.moves(), 1):
             state = state.after(move, return_type)
             states.append(state)
-            if state.leap and not state.is_return:
+            if state.leap_factor and not state.is_reversal:
                 day = date.fromordinal(self.days[count])
-                suspects.append(SuspectClose(day, count, move.before, move.worth))
+                suspects.append(SuspectClose(day, count, move.before, move.value_after))
         return ScreeningResult(states, suspects)

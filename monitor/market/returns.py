@@ -12,7 +12,8 @@ class Move(NamedTuple):
     """What happened to one share between two prices."""
 
     before: float  # This is the earlier price.
-    worth: float  # This is what that share has become worth, with its new shares and dividends.
+    # This is what that share has become worth, with its new shares and dividends.
+    value_after: float
     shares: float = 1.0  # This is the number of shares that splits and rescales have made of it.
 
 
@@ -31,11 +32,11 @@ def day_return(move: Move, return_type: ReturnType) -> float:
     """
     match return_type:
         case "log":
-            return math.log(move.worth / move.before)
+            return math.log(move.value_after / move.before)
         case "simple":
-            return move.worth / move.before - 1
+            return move.value_after / move.before - 1
         case "difference":
-            return move.worth - move.before
+            return move.value_after - move.before
 
 
 def price_after(before: float, pnl: float, actions: Actions, return_type: ReturnType) -> float:

@@ -49,28 +49,29 @@ class ScreeningState(Struct, frozen=True, array_like=True):
     # latest close has the lowest bit.
     unchanged_bits: int = 0
     is_stale: bool = False
-    leap: float = 0.0  # This is the factor by which the latest close leapt, or 0 if it did not.
-    is_return: bool = False  # The latest leap only undid the leap of the close before it.
+    # This is the factor by which the latest close leapt, or 0 if it did not.
+    leap_factor: float = 0.0
+    is_reversal: bool = False  # The latest leap only undid the leap of the close before it.
     peak_change: float = 0.0  # This is the size of the largest recent change in price, decaying.
     returns_seen: int = 0  # This count stops at `_WARM_UP_RETURNS`.
 
     def after(self, move: Move, return_type: ReturnType) -> "ScreeningState":
         """Return the state once the next close, which made this move, has been screened."""
-        change = abs(move.worth - move.before)
+        change = abs(move.value_after - move.before)
         unchanged_bits = (self.unchanged_bits << 1 | (change == 0)) % (1 << _STALE_WINDOW)
         threshold = _STAYS_STALE if self.is_stale else _BECOMES_STALE
         # Adding 1 clears the lowest bits only if all of them are set.
         ends_in_stale_run = (unchanged_bits + 1) % (1 << _STALE_RUN) == 0
         is_stale = unchanged_bits.bit_count() >= threshold or ends_in_stale_run
 
-        factor = move.worth / move.before if move.before else 1.0
+        factor = move.value_after / move.before if move.before else 1.0
         has_leapt = is_leap(factor)
         if has_leapt and return_type == "difference":
             is_warmed_up = self.returns_seen == _WARM_UP_RETURNS
             has_leapt = is_warmed_up and change > _UNUSUAL_MULTIPLE * self.peak_change > 0
         # A leap to a price of zero gets the smallest positive factor, because 0 means no leap.
         leap = (factor or math.ulp(0)) if has_leapt else 0.0
-        is_return = has_leapt and not self.is_return and not is_leap(factor * self.leap)
+        is_return = has_leapt and not self.is_reversal and not is_leap(factor * self.leap_factor)
 
         peak_change = max(change, _PEAK_DECAY * self.peak_change) / move.shares
         returns_seen = min(self.returns_seen + 1, _WARM_UP_RETURNS)

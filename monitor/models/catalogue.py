@@ -71,7 +71,7 @@ DEFAULT_WINDOW = 1000
 WINDOW_BY_MODEL = dict.fromkeys(("ma-normal", "ma-t", "ma-mc", "none-empirical", "none-age"), 250)
 
 # A model first forecasts after this many returns, or after its window if that is shorter.
-WARM_UP = 250
+DEFAULT_WARM_UP = 250
 WARM_UP_BY_MODEL = {"ewma-normal": 30}
 
 # A model is refitted whenever its count of returns is a multiple of this number.

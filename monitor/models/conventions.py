@@ -3,7 +3,7 @@
 from monitor.errors import InputError
 
 
-def checked_level(level: float) -> float:
+def validate_level(level: float) -> float:
     """Return `level` as a float, or raise InputError unless it is above 0.5 and up to 0.999999.
 
     A level is a confidence as a fraction, such as 0.99. For 0.01 or 99, the error suggests 0.99.
@@ -22,7 +22,7 @@ def checked_level(level: float) -> float:
     )
 
 
-def tail_chance(level: float) -> float:
+def tail_probability(level: float) -> float:
     """Return `1 - level`, the probability of a loss beyond the VaR, rounded to 14 decimals.
 
     In floating point, 1 - 0.99 is just over 0.01, which could move an empirical quantile to the

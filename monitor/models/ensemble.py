@@ -53,7 +53,7 @@ class Ensemble:
     @property
     def note(self) -> str:
         """The reason why there is no forecast, or a warning about it. Empty when all is well."""
-        return joint_note(self.spec, [member.note for member in self._members])
+        return combine_notes(self.spec, [member.note for member in self._members])
 
     def restore(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
         """Continue from a checkpoint that was taken after the last return of `history`."""
@@ -77,7 +77,7 @@ class Ensemble:
 
     def forecast(self, levels: tuple[float, ...]) -> Forecast:
         """Return the combined sigma of the next return, and its VaR and ES at each level."""
-        grid, columns = grid_with(levels)
+        grid, columns = extend_grid(levels)
         on_grid = self._forecast_on_grid(grid)
         return Forecast(on_grid.sigma, on_grid.risk.take(columns, axis=1))
 
@@ -86,8 +86,8 @@ class Ensemble:
 
         At each of `levels`, the result is under `1 - level` exactly when `value` breaches the VaR.
         """
-        grid, _ = grid_with(levels)
-        return probability_among(self._forecast_on_grid(grid).var, grid, value)
+        grid, _ = extend_grid(levels)
+        return interpolate_probability(self._forecast_on_grid(grid).var, grid, value)
 
     def _forecast_on_grid(self, grid: tuple[float, ...]) -> Forecast:
         """Return the forecast at every level of `grid`.
@@ -118,7 +118,7 @@ def combine_forecasts(spec: EnsembleSpec, forecasts: Sequence[Forecast]) -> Fore
     return Forecast(sigma, risk)
 
 
-def joint_note(spec: EnsembleSpec, notes: list[str]) -> str:
+def combine_notes(spec: EnsembleSpec, notes: list[str]) -> str:
     """Return an ensemble's note, given the note of each member.
 
     If all the members have the same note, that is the result. Otherwise the result is the first
@@ -144,7 +144,7 @@ def build_model(spec: Spec | EnsembleSpec, delay: int, fits: SharedFits | None =
 
 
 @lru_cache(maxsize=64)
-def grid_with(levels: tuple[float, ...]) -> tuple[tuple[float, ...], Indices]:
+def extend_grid(levels: tuple[float, ...]) -> tuple[tuple[float, ...], Indices]:
     """Return the interpolation grid with `levels` added, and the index of each level in it.
 
     The grid descends. Adding the reported levels makes a return's interpolated probability agree
@@ -154,7 +154,7 @@ def grid_with(levels: tuple[float, ...]) -> tuple[tuple[float, ...], Indices]:
     return grid, np.array([grid.index(level) for level in levels], np.intp)
 
 
-def probability_among(var: Array, grid: tuple[float, ...], value: float) -> float:
+def interpolate_probability(var: Array, grid: tuple[float, ...], value: float) -> float:
     """Return the probability of a return below `value`, given the VaR at each level of `grid`.
 
     The standard normal quantile of the probability is taken to be linear in the return between two

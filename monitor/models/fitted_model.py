@@ -23,14 +23,14 @@ class FittedModel:
     calibrates the tail to the residuals. The filter starts anew on that window, so older returns
     do not affect the volatility.
 
-    `outlook` holds the forecast for the next day, and is updated in place.
+    `next_day` holds the forecast for the next day, and is updated in place.
     """
 
     def __init__(
         self, spec: Spec, parameters: Parameters, history: RecentReturns, count: int
     ) -> None:
         self._spec = spec
-        self._error_distribution = spec.tail.law
+        self._error_distribution = spec.tail.error_distribution
         self._parameters = parameters
         self._count = count
         window = history.window(count, spec.window)
@@ -50,22 +50,24 @@ class FittedModel:
             sorted_residuals = SortedResiduals(z, spec.window - spec.mean.lags)
         shape = np.array(parameters.shape)
         distribution = spec.tail.calibrate(ResidualWindow(z, lookback_residuals, shape))
-        self.outlook = NextDayState(distribution, shape, sorted_residuals, spec.filter.standardises)
+        self.next_day = NextDayState(
+            distribution, shape, sorted_residuals, spec.filter.standardises
+        )
         self._set_next_day(path, means, len(residuals))
 
     @property
     def note(self) -> str:
         """A warning about the filter, the window's prices or the tail. Empty when all is well."""
-        return self._filter_note or self._staleness_note or self.outlook.distribution.note
+        return self._filter_note or self._staleness_note or self.next_day.distribution.note
 
     def walk(self, history: RecentReturns, count: int) -> Iterator[float]:
         """Yield each new return before learning it, until `count` returns have been learned in all.
 
-        While a return is being yielded, `outlook` is still the forecast that was made for it, so
+        While a return is being yielded, `next_day` is still the forecast that was made for it, so
         the caller can score it. The caller must exhaust the iterator.
         """
         lags = self._spec.mean.lags
-        next_day = self.outlook
+        next_day = self.next_day
         returns = history.between(self._count - lags, count)
         means, residuals = self._demean(returns)
         path = self._spec.filter.advance(
@@ -93,7 +95,7 @@ class FittedModel:
 
     def _set_next_day(self, path: VariancePath, means: Array | None, day: int) -> None:
         """Make the entry at index `day` of `path` and `means` the current forecast."""
-        next_day = self.outlook
+        next_day = self.next_day
         floor = self._parameters.floor
         variance = path.variance.item(day)
         next_day.sigma = math.sqrt(floor if variance < floor else variance)

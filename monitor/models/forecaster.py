@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from monitor.errors import InputError
 from monitor.models.checkpoint import Checkpoint
-from monitor.models.conventions import check_schedule, checked_level
+from monitor.models.conventions import check_schedule, validate_level
 from monitor.models.ensemble import build_model
 from monitor.models.estimation.shared_fits import SharedFits
 from monitor.models.forecast import Forecast
-from monitor.models.names import members_of, parse_single_series
+from monitor.models.names import ensemble_weights, parse_single_series
 from monitor.models.recent_returns import RecentReturns, parse_returns
 
 _FORMAT_VERSION = 1
@@ -65,10 +65,10 @@ class Forecaster:
 
         If any return is not a finite number, raise InputError and learn none of them.
         """
-        history = self._history.extended(parse_returns(returns))
+        history = self._history.with_returns(parse_returns(returns))
         self._model.learn(history)
-        self._fits.forget()
-        self._history = history.trimmed(self._returns_to_keep)
+        self._fits.clear()
+        self._history = history.keep_last(self._returns_to_keep)
 
     def var(self, level: float = 0.99) -> float | None:
         """Return the next return's Value at Risk at `level`. A loss is positive."""
@@ -103,7 +103,7 @@ class Forecaster:
     @property
     def members(self) -> dict[str, float]:
         """The weight of each member of an ensemble, by name. Empty for any other model."""
-        return members_of(self._model.spec.name)
+        return ensemble_weights(self._model.spec.name)
 
     def save(self) -> str:
         """Return the forecaster's whole state as JSON, which `Forecaster.restore` reads."""
@@ -133,7 +133,7 @@ class Forecaster:
         return restored
 
     def _forecast(self, level: float) -> Forecast:
-        self._model.spec.check_level(checked_level(level))
+        self._model.spec.check_level(validate_level(level))
         return self._model.forecast((float(level),))
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, TypeVar, get_args, get_origin
 import msgspec
 from msgspec import Meta, Struct
 
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 from monitor.models import catalogue
 from monitor.models.mean import Mean
 from monitor.models.spec import FEWEST_RETURNS, EnsembleSpec, Spec
@@ -65,7 +65,7 @@ def parse_single_series(name: str, refit_every: int | None = None) -> Spec | Ens
     return spec
 
 
-def members_of(name: str) -> dict[str, float]:
+def ensemble_weights(name: str) -> dict[str, float]:
     """Return the weight of each member of the named ensemble, or {} for any other model."""
     spec = parse_model(name)
     return spec.shares if isinstance(spec, EnsembleSpec) else {}
@@ -82,7 +82,7 @@ def _parse_single_model(
     filter_name, _, tail_name = pair.partition("-")
     if filter_name not in catalogue.BOOK_FILTERS or tail_name not in catalogue.TAILS:
         pairs = [f"{left}-{right}" for left in catalogue.BOOK_FILTERS for right in catalogue.TAILS]
-        hint = unknown("name", base_name, ["ensemble", *catalogue.PRESETS, *pairs])
+        hint = unknown_name_message("name", base_name, ["ensemble", *catalogue.PRESETS, *pairs])
         raise InputError(f"{hint} (`varmon models` lists them)")
     filter_type, tail_type = catalogue.BOOK_FILTERS[filter_name], catalogue.TAILS[tail_name]
     _check_option_names(user_options, _SharedOptions, filter_type, tail_type)
@@ -95,7 +95,7 @@ def _parse_single_model(
     tail = _convert_options(tail_type, options)
     if shared.ar and user_options.get("mean") == "zero":
         raise InputError("an AR mean has a constant; give either mean=zero or ar")
-    warm_up = min(catalogue.WARM_UP_BY_MODEL.get(pair, catalogue.WARM_UP), shared.window)
+    warm_up = min(catalogue.WARM_UP_BY_MODEL.get(pair, catalogue.DEFAULT_WARM_UP), shared.window)
     if shared.ar * 5 > warm_up:
         raise InputError(f"ar={shared.ar} is too many lags for a first fit on {warm_up} returns")
     tail.check(shared.window, warm_up)
@@ -174,7 +174,7 @@ def _check_option_names(options: dict[str, str], *struct_types: type[Struct]) ->
     }
     unknown_names = options.keys() - valid_names
     if unknown_names:
-        raise InputError(unknown("option", min(unknown_names), valid_names))
+        raise InputError(unknown_name_message("option", min(unknown_names), valid_names))
 
 
 def _split_options(text: str) -> dict[str, str]:
@@ -200,7 +200,7 @@ def _convert_options(struct_type: type[Options], options: dict[str, str]) -> Opt
         if text is None:
             continue
         if get_origin(field.type) is Literal and text not in get_args(field.type):
-            raise InputError(unknown(field.encode_name, text, get_args(field.type)))
+            raise InputError(unknown_name_message(field.encode_name, text, get_args(field.type)))
         try:
             # msgspec does not read a number such as ".94" without its leading zero.
             padded = f"0{text}" if text.startswith(".") else text

@@ -24,7 +24,7 @@ class RecentReturns(Struct, frozen=True, gc=False):
     count: int = 0
 
     @classmethod
-    def whole(cls, returns: Array) -> "RecentReturns":
+    def from_series(cls, returns: Array) -> "RecentReturns":
         """Return the history of a series whose returns, from its very first, are `returns`."""
         return cls(returns, len(returns))
 
@@ -42,11 +42,11 @@ class RecentReturns(Struct, frozen=True, gc=False):
         """Return the `length` returns before index `stop`, or all of them if there are fewer."""
         return self.between(max(stop - length, 0), stop)
 
-    def extended(self, returns: Array) -> "RecentReturns":
+    def with_returns(self, returns: Array) -> "RecentReturns":
         """Return a new history with `returns` appended."""
         return RecentReturns(np.concatenate((self.recent, returns)), self.count + len(returns))
 
-    def trimmed(self, keep: int) -> "RecentReturns":
+    def keep_last(self, keep: int) -> "RecentReturns":
         """Return a new history that holds only the last `keep` returns.
 
         The returns are copied if more than one is dropped, because a view would keep the whole of

@@ -50,7 +50,7 @@ class RollingModel:
 
     def seek(self, returns: Array) -> None:
         """Reach the state after all of a series' `returns`, skipping fits that leave no trace."""
-        history = RecentReturns.whole(returns)
+        history = RecentReturns.from_series(returns)
         fit_count = self._schedule.fit_in_use(history.count)
         while fit_count > self.checkpoint.attempted_at:
             checkpoint = self._finish_fit(Checkpoint(), fit_count, history)
@@ -87,7 +87,7 @@ class RollingModel:
         """Return the next return's sigma, VaR and ES, which are NaN until there is a fit."""
         if not self._fitted:
             return Forecast.blank(levels)
-        next_day = self._fitted.outlook
+        next_day = self._fitted.next_day
         risk = self.spec.tail.risk(next_day, levels)
         return Forecast(next_day.sigma, risk - next_day.mean if next_day.mean else risk)
 
@@ -98,7 +98,7 @@ class RollingModel:
         """
         if not self._fitted:
             return math.nan
-        next_day = self._fitted.outlook
+        next_day = self._fitted.next_day
         return self.spec.tail.probability(next_day, value - next_day.mean)
 
     @property

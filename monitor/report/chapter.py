@@ -14,7 +14,7 @@ from monitor.files.ledger_table import ledger_table
 from monitor.market.returns import ReturnType
 from monitor.report import charts, distributions
 from monitor.report.instrument import NotableDay, find_notable_days
-from monitor.research.scores import ModelScorer, NamedPeriodScore, Score, Subject, caveats
+from monitor.research.scores import ModelScorer, NamedPeriodScore, Score, Subject, collect_caveats
 from monitor.scoring import capital
 
 _LARGEST_EXCEPTIONS = 10
@@ -42,7 +42,7 @@ class Chapter:
 
     @property
     def caveats(self) -> dict[str, str]:
-        return caveats(self.scores)
+        return collect_caveats(self.scores)
 
     @property
     def years(self) -> list[tuple[str, dict[str, NamedPeriodScore]]]:
@@ -79,7 +79,7 @@ def build_chapter(subject: Subject, scores: Sequence[Score], max_points: int) ->
             capital_rows.append(with_capital[_thin(with_capital["capital"], max_points)])
         is_drawn = _thin(rows["pnl"], max_points)
         if sample.count < 20 * max_points:  # Every exception is drawn, unless there are too many.
-            is_drawn |= sample.marks
+            is_drawn |= sample.is_exception
         count_changes = _count_changes(rows, max_points)
         figures = {
             "pnl": charts.pnl_against_var(rows[is_drawn], return_type),

@@ -15,7 +15,7 @@ from monitor.desk.books.state import BookState
 from monitor.desk.books.status import PositionFigures
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.state import DeskState
-from monitor.desk.status import OLD_DAYS
+from monitor.desk.status import STALE_AFTER_DAYS
 from monitor.desk.wording import format_amount, format_level, format_money, format_pvalue
 from monitor.market.returns import ReturnType
 from monitor.scoring.basel import thresholds
@@ -46,26 +46,29 @@ class PageContext:
         """Return the age in days of the instrument's last close if it is stale, and otherwise 0.
 
         An instrument with a calendar is stale once its next session's close is missing. Without a
-        calendar, it is stale when its last close is `OLD_DAYS` old. A retired one is never stale.
+        calendar, it is stale when its last close is `STALE_AFTER_DAYS` old. A retired one is never
+        stale.
         """
         if self.is_replay or instrument.retired:
             return 0
         age = (self.moment.date() - instrument.asof).days
         next_session = instrument.next_session
-        is_stale = next_session.is_missing if next_session else age >= OLD_DAYS
+        is_stale = next_session.is_missing if next_session else age >= STALE_AFTER_DAYS
         return max(age, 1) if is_stale else 0
 
     def stale_days_of_book(self, book: BookState, state: DeskState) -> int:
         """Return the age in days of the book's last close if it is stale, and otherwise 0.
 
-        A book is stale when its last close is `OLD_DAYS` old and an instrument that it holds is
-        stale too. If none of them is, the pause is taken to be a holiday.
+        A book is stale when its last close is `STALE_AFTER_DAYS` old and an instrument that it
+        holds is stale too. If none of them is, the pause is taken to be a holiday.
         """
         age = (self.moment.date() - (book.asof or date.max)).days
         members = (
             state.instruments[symbol] for symbol in book.held_members if symbol in state.instruments
         )
-        is_stale = age >= OLD_DAYS and not book.retired and any(map(self.stale_days, members))
+        is_stale = (
+            age >= STALE_AFTER_DAYS and not book.retired and any(map(self.stale_days, members))
+        )
         return age if is_stale else 0
 
 
@@ -74,7 +77,7 @@ def render(template: str, **context: object) -> str:
     return _environment().get_template(template).render(context)
 
 
-def plotly_script() -> str:
+def plotly_script_path() -> str:
     """Return the path of the JavaScript library that comes with the plotly package."""
     return str(files("plotly") / "package_data" / "plotly.min.js")
 

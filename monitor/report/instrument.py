@@ -1,6 +1,6 @@
 """The content of an instrument's page: the chosen model's record, with the other models beside it.
 
-A book's page shows the same record, so `model_record` serves both.
+A book's page shows the same record, so `build_model_record` serves both.
 """
 
 import hashlib
@@ -17,7 +17,7 @@ from monitor.desk.state import DeskState
 from monitor.desk.status import InstrumentStatus, instrument_status, instrument_warnings
 from monitor.desk.wording import format_level
 from monitor.ledger.forecasts import CurrentForecast
-from monitor.models.names import members_of
+from monitor.models.names import ensemble_weights
 from monitor.report.html import PageContext
 
 # These are the periods that a page offers, as a number of years and its label.
@@ -35,7 +35,7 @@ class ModelSummary:
     @property
     def members(self) -> dict[str, float]:
         """The weights of an ensemble's members by name. Any other model has no members."""
-        return members_of(self.forecast.model)
+        return ensemble_weights(self.forecast.model)
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +101,7 @@ def find_notable_days(rows: pd.DataFrame) -> list[NotableDay]:
     ]
 
 
-def model_record(
+def build_model_record(
     forecasts: Sequence[CurrentForecast], chosen: CurrentForecast, years: int, table: pd.DataFrame
 ) -> ModelRecord:
     """Return the record of the model and level of `chosen`, which is one of `forecasts`.
@@ -136,10 +136,10 @@ def model_record(
     )
 
 
-def instrument_view(
+def build_instrument_view(
     instrument: InstrumentState,
     chosen: CurrentForecast,
-    frame: PageContext,
+    page: PageContext,
     state: DeskState,
     provisional: VarByLevel,
 ) -> InstrumentView:
@@ -151,7 +151,7 @@ def instrument_view(
     statuses = instrument_status(state, symbol, provisional) if state.open_session(symbol) else []
     return InstrumentView(
         instrument=instrument,
-        stale_days=frame.stale_days(instrument),
+        stale_days=page.stale_days(instrument),
         warnings=instrument_warnings(instrument, state.faults.get(symbol, "")),
         sessions=[
             status

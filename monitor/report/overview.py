@@ -75,7 +75,9 @@ class Overview:
     books: list[BookRow]
 
 
-def overview(state: DeskState, frame: PageContext, provisional: dict[str, VarByLevel]) -> Overview:
+def build_overview(
+    state: DeskState, page: PageContext, provisional: dict[str, VarByLevel]
+) -> Overview:
     """Return the content of the front page.
 
     `provisional` gives, by symbol, the VaR that would be forecast if the session closed now.
@@ -83,14 +85,14 @@ def overview(state: DeskState, frame: PageContext, provisional: dict[str, VarByL
     rows = [
         InstrumentRow(
             instrument,
-            frame.stale_days(instrument),
+            page.stale_days(instrument),
             instrument_warnings(instrument, state.faults.get(symbol, "")),
         )
         for symbol, instrument in sorted(state.instruments.items())
     ]
     rows.sort(key=lambda row: row.urgency, reverse=True)
     books = [
-        BookRow(book.official, book_figures(book, state)[0], frame.stale_days_of_book(book, state))
+        BookRow(book.official, book_figures(book, state)[0], page.stale_days_of_book(book, state))
         for book in state.active_books()
     ]
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from monitor import __version__
 from monitor.desk.config import ModelSettings
-from monitor.models.names import members_of, parse_model
+from monitor.models.names import ensemble_weights, parse_model
 from monitor.models.spec import Spec
 
 _LIBRARIES = ("numpy", "scipy", "numba", "arch", "statsmodels")
@@ -31,13 +31,14 @@ class Provenance:
         return f"varmon {__version__}, on Python {platform.python_version()} with {libraries}"
 
 
-def command(*arguments: object, **flags: object) -> str:
+def format_command(*arguments: object, **flags: object) -> str:
     """Return a varmon command line with these arguments and flags, quoted for a shell.
 
     A flag that is None or False is left out, and one with a list or tuple is repeated. The line is
     built from the settings in force and not from what the user typed, so it never has a password.
 
-    >>> command("backtest", "a b.csv", level=(0.99, 0.95), short=True, symbol=None, refit_delay=0)
+    >>> flags = {"level": (0.99, 0.95), "short": True, "symbol": None, "refit_delay": 0}
+    >>> format_command("backtest", "a b.csv", **flags)
     "varmon backtest 'a b.csv' --level 0.99 --level 0.95 --short --refit-delay 0"
     """
     words = ["varmon", *arguments]
@@ -73,7 +74,7 @@ def model_facts(settings: ModelSettings) -> dict[str, str]:
         if isinstance(spec, Spec):
             facts[f"Model {model}"] = _describe_schedule(spec)
         else:
-            weights = members_of(model).values()
+            weights = ensemble_weights(model).values()
             members = "; ".join(
                 f"{member.name} ({weight:.0%}): {_describe_schedule(member)}"
                 for member, weight in zip(spec.members, weights, strict=True)

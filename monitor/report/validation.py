@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from monitor.report.chapter import Chapter, build_chapter
-from monitor.report.html import STATIC, plotly_script, render
+from monitor.report.html import STATIC, plotly_script_path, render
 from monitor.report.provenance import Provenance
 from monitor.research.scores import Score, Subject
 from monitor.scoring import battery, simulation
@@ -63,6 +63,7 @@ class Report:
             simulation=simulation,
             style=(STATIC / "report.css").read_text("utf-8"),
             scripts=[
-                Path(path).read_text("utf-8") for path in (plotly_script(), STATIC / "report.js")
+                Path(path).read_text("utf-8")
+                for path in (plotly_script_path(), STATIC / "report.js")
             ],
         )

@@ -16,7 +16,7 @@ from monitor.desk.config import Configuration, ModelSettings
 from monitor.errors import InputError
 from monitor.files.config_file import ConfigFile
 from monitor.ledger.rows import VAR
-from monitor.research.planning import plan
+from monitor.research.planning import plan_backtest
 from monitor.research.result import Backtest
 from monitor.research.scores import score
 from monitor.research.scoring_options import Dates, ScoringOptions
@@ -105,7 +105,7 @@ def backtest(
         configuration = Configuration(settings)
     options = ScoringOptions.of(periods, benchmark)
     options.check(settings.models)
-    tasks = plan(
+    tasks = plan_backtest(
         prices,
         configuration,
         returns=returns,
@@ -118,12 +118,12 @@ def backtest(
     # A local run leaves the scoring until the result is read. A cluster would be disconnected by
     # then, so it scores each task straight away.
     scorer = None if dask is None else partial(score, terms=options)
-    results = run(tasks, scorer, jobs, dask, progress)
+    results = run_tasks(tasks, scorer, jobs, dask, progress)
     scores = [record for result in results for record in result.scores]
     return Backtest([result.subject for result in results], options, scores)
 
 
-def run(
+def run_tasks(
     tasks: Sequence[Task],
     scorer: Scorer | None,
     jobs: int | None,

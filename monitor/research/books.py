@@ -26,7 +26,7 @@ def book_subject(
     has no valuation day.
     """
     new_book = BookState(name, configuration.books[name], configuration.settings)
-    history, no_rows = MarketHistory(prices), Ledger.joined([])
+    history, no_rows = MarketHistory(prices), Ledger.concatenate([])
     valuation = value_book(new_book, BookEntries(), configuration, history, no_rows)
     if not len(valuation.days):
         return None

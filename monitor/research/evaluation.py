@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from monitor.arrays import Array
-from monitor.desk.validity import LARGEST_PRICE, parse_period, parse_symbol, quoted
+from monitor.desk.validity import LARGEST_PRICE, parse_period, parse_symbol, quote_text
 from monitor.desk.wording import format_level
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 from monitor.files.forecasts import NUMBER_FIELDS, TEXT_FIELDS
-from monitor.files.prices.frames import ordinals
+from monitor.files.prices.frames import to_ordinals
 from monitor.ledger.rows import Ledger, blank_cells
-from monitor.models.conventions import checked_level
+from monitor.models.conventions import validate_level
 from monitor.research.plausibility import describe_days, find_doubts, find_mistakes
 from monitor.research.result import Backtest
 from monitor.research.scores import Subject
@@ -90,12 +90,12 @@ def _check_and_complete(forecasts: pd.DataFrame, level: float | None) -> pd.Data
     defaults: dict[str, str | float] = {
         "symbol": "series",
         "model": "supplied",
-        "level": checked_level(level or DEFAULT_LEVEL),
+        "level": validate_level(level or DEFAULT_LEVEL),
     }
     absent = {name: value for name, value in defaults.items() if name not in forecasts}
     table = forecasts.assign(**absent)
     dates = pd.Index(table["date"]) if "date" in table else table.index
-    table = table.reindex(columns=[*TEXT_FIELDS, *NUMBER_FIELDS]).assign(day=ordinals(dates))
+    table = table.reindex(columns=[*TEXT_FIELDS, *NUMBER_FIELDS]).assign(day=to_ordinals(dates))
     table["backfilled"] = ["backfilled" in str(flags).split() for flags in table["flags"]]
     for name in NUMBER_FIELDS:
         try:
@@ -112,10 +112,10 @@ def _check_and_complete(forecasts: pd.DataFrame, level: float | None) -> pd.Data
     table["model"] = table["model"].astype(str)
     for model in set(table["model"]):
         if not (isinstance(model, str) and model.strip() and model.isprintable()):
-            raise InputError(f"the model {quoted(str(model))} must be a printable name")
-    levels = [checked_level(value) for value in table["level"].unique().tolist()]
-    if level is not None and checked_level(level) not in levels:
-        raise InputError(unknown("level", str(level), map(str, levels)))
+            raise InputError(f"the model {quote_text(str(model))} must be a printable name")
+    levels = [validate_level(value) for value in table["level"].unique().tolist()]
+    if level is not None and validate_level(level) not in levels:
+        raise InputError(unknown_name_message("level", str(level), map(str, levels)))
     return table if level is None else table[table["level"] == level]
 
 

@@ -8,9 +8,9 @@ from msgspec import Struct
 from monitor.arrays import Array
 from monitor.models.estimation.single_fit import (
     Estimation,
+    calibrate_tail,
     check_length,
     standardise_residuals,
-    tail_of,
 )
 from monitor.models.estimation.standard_errors import standard_errors
 from monitor.models.spec import EnsembleSpec, Spec
@@ -71,7 +71,7 @@ def fit_model(spec: Spec | EnsembleSpec, returns: Array, weight: float | None = 
     estimation = Estimation.of(spec, returns)
     fit = estimation.as_fit(spec)
     free_parameters = estimation.free_parameters
-    tail = tail_of(spec, fit, returns)
+    tail = calibrate_tail(spec, fit, returns)
     residuals = standardise_residuals(spec, fit, returns)
     persistence = spec.filter.persistence(fit.parameters, residuals)
     decays = persistence is not None and 0 < persistence < 1 - 1e-9

@@ -9,14 +9,14 @@ from msgspec.structs import replace
 from monitor.desk.books.holdings import symbols_used
 from monitor.desk.config import Configuration
 from monitor.desk.validity import parse_period, parse_return_type
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 from monitor.files.prices.frames import closes_by_symbol, drop_unusable_closes, screen_closes
 from monitor.market.history import PriceHistory
 from monitor.models.names import parse_single_series
 from monitor.research.tasks import BookTask, SeriesTask, Task
 
 
-def plan(
+def plan_backtest(
     prices: "pd.DataFrame | pd.Series[float]",
     configuration: Configuration,
     *,
@@ -49,7 +49,7 @@ def plan(
     first_day, last_day = parse_period(start, end)
 
     if book is not None and book not in configuration.books:
-        raise InputError(unknown("book", book, configuration.books))
+        raise InputError(unknown_name_message("book", book, configuration.books))
     if book and short:
         raise InputError("a book's quantities say which positions are short")
     if book:

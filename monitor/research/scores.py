@@ -18,7 +18,7 @@ from monitor.market.returns import ReturnType
 from monitor.research.scoring_options import Period, ScoringOptions
 from monitor.scoring import capital
 from monitor.scoring.basel import BACKTEST_DAYS, Zone, zone
-from monitor.scoring.battery import CORE, TESTS, Verdict, run_tests, verdict
+from monitor.scoring.battery import CORE_TESTS, TESTS, Verdict, run_tests, verdict
 from monitor.scoring.comparison import Comparison, compare
 from monitor.scoring.losses import mean_losses, pinball
 from monitor.scoring.outcome import StatisticalResult
@@ -49,7 +49,7 @@ class Subject:
     first_day: int = 0
     # The desk has stopped running these models and levels. Unless one is the benchmark, they are
     # left out of the comparison of models, which would otherwise end on their last day.
-    former: ForecastKeys = ()
+    former_keys: ForecastKeys = ()
     book: BookState | None = None  # A book has its state on the last day here.
 
     @property
@@ -80,7 +80,7 @@ class PeriodScore(Struct, frozen=True, kw_only=True):
     # The cost is the mean capital over those days of the period that every model scored. It exists
     # only at the 99% level.
     cost: float | None
-    basel: capital.Basel | None
+    basel: capital.BaselSummary | None
     tests: dict[str, StatisticalResult]
 
 
@@ -143,7 +143,7 @@ def score(
             scorer
             for scorer in scorers
             if scorer.level == level and len(scorer.days)
-            if (scorer.model, level) not in subject.former or scorer.model == terms.benchmark
+            if (scorer.model, level) not in subject.former_keys or scorer.model == terms.benchmark
         ]
         shared_days = reduce(
             np.intersect1d, [scorer.days for scorer in compared] or [np.empty(0, np.int64)]
@@ -161,7 +161,7 @@ def score(
         losses, loss_reasons = mean_losses(scorer.sample)
         note = subject.notes.get(scorer.model, "")
         shared_days = shared_days_by_level[scorer.level]
-        if (scorer.model, scorer.level) in subject.former:
+        if (scorer.model, scorer.level) in subject.former_keys:
             note = f"at {format_level(scorer.level)}, it no longer runs on this desk"
             shared_days = np.empty(0, np.int64)
         years = _calendar_years(scorer.days) if yearly else []
@@ -179,13 +179,15 @@ def score(
                 comparison=comparisons.get(scorer.level, {}).get(scorer.model),
                 years=[scorer.score_period(year, shared_days) for year in years],
                 periods=[scorer.score_period(period, shared_days) for period in terms.periods],
-                **asdict(scorer.score_rows(slice(None), TESTS if thorough else CORE, shared_days)),
+                **asdict(
+                    scorer.score_rows(slice(None), TESTS if thorough else CORE_TESTS, shared_days)
+                ),
             )
         )
     return scores
 
 
-def caveats(scores: Iterable[Score]) -> dict[str, str]:
+def collect_caveats(scores: Iterable[Score]) -> dict[str, str]:
     """Return each caveat that any of the scores has, mapped to the names of the models concerned.
 
     The names are joined by commas.
@@ -222,7 +224,7 @@ class ModelScorer:
     def score_period(self, period: Period, shared_days: Days) -> NamedPeriodScore:
         """Return the score over a year or a named period, with only the three core tests."""
         start, stop = np.searchsorted(self.days, (period.first, period.last + 1))
-        record = self.score_rows(slice(start, stop), CORE, shared_days)
+        record = self.score_rows(slice(start, stop), CORE_TESTS, shared_days)
         return NamedPeriodScore(name=period.name, **asdict(record))
 
     def score_rows(self, rows: slice, tests: Iterable[str], shared_days: Days) -> PeriodScore:
@@ -243,14 +245,14 @@ class ModelScorer:
             end=date.fromordinal(days[-1]) if has_days else None,
             days=len(days),
             exceptions=sample.count,
-            expected=round(len(days) * sample.chance, 9),
+            expected=round(len(days) * sample.tail_probability, 9),
             rate=sample.count / len(days) if has_days else None,
             verdict=verdict(sample, outcomes),
             pinball=float(pinball(sample).mean()) if has_days else None,
             zone=zone(counts.item(-1), self.level) if has_days else None,
             worst=int(counts.max()) if has_days else None,
             cost=float(charges[is_comparable].mean()) if has_cost else None,
-            basel=capital.basel(self.level, counts, charges) if has_days else None,
+            basel=capital.summarise_capital(self.level, counts, charges) if has_days else None,
             tests=outcomes,
         )
 

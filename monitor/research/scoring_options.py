@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
-from monitor.desk.validity import parse_period, quoted
-from monitor.errors import InputError, unknown
+from monitor.desk.validity import parse_period, quote_text
+from monitor.errors import InputError, unknown_name_message
 
 # These are the first and last day of a period. None leaves that end open.
 Dates = tuple[date | str | None, date | str | None]
@@ -27,7 +27,7 @@ class Period:
                 raise InputError("its name must be printable")
             return cls(name, *parse_period(start, end))
         except InputError as error:
-            raise InputError(f"the period {quoted(name)}: {error}") from None
+            raise InputError(f"the period {quote_text(name)}: {error}") from None
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +47,9 @@ class ScoringOptions:
         """Raise InputError if a benchmark is named and is not one of `models`."""
         known = set(models)
         if self.benchmark is not None and self.benchmark not in known:
-            raise InputError(f"the benchmark: {unknown('model', str(self.benchmark), known)}")
+            raise InputError(
+                f"the benchmark: {unknown_name_message('model', str(self.benchmark), known)}"
+            )
 
 
 def parse_periods(flags: Iterable[str]) -> dict[str, Dates]:
@@ -61,10 +63,11 @@ def parse_periods(flags: Iterable[str]) -> dict[str, Dates]:
         name, _, dates = text.rpartition("=")
         if not name or dates.count(":") != 1:
             raise InputError(
-                f"--period {quoted(text)}: write NAME=FROM:TO, as in crisis=2008-01-01:2009-06-30"
+                f"--period {quote_text(text)}: write NAME=FROM:TO, as in "
+                "crisis=2008-01-01:2009-06-30"
             )
         if name in periods:
-            raise InputError(f"the period {quoted(name)} is given twice")
+            raise InputError(f"the period {quote_text(name)} is given twice")
         start, end = dates.split(":")
         periods[name] = (start or None, end or None)
     return periods

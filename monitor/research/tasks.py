@@ -95,7 +95,7 @@ class TaskResult(NamedTuple):
     scores: list[Score]  # The list is empty if the task was given no scorer.
 
 
-def perform(
+def run_task(
     task: Task,
     scorer: Scorer | None,
     pool: Executor | None = None,

@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from threading import Event
 
 from monitor.research.completion import iterate_completed
-from monitor.research.tasks import Scorer, Task, TaskResult, perform
+from monitor.research.tasks import Scorer, Task, TaskResult, run_task
 
 
 def count_cores() -> int:
@@ -31,20 +31,20 @@ def run_on_threads(
     task_pool = ThreadPoolExecutor(jobs, "series")
     fit_pool = ThreadPoolExecutor(jobs, "fit")
 
-    def run_task(index: int) -> TaskResult | None:
+    def run_numbered_task(index: int) -> TaskResult | None:
         def record_progress(share: float) -> None:
             if stop.is_set():
                 raise CancelledError
             shares_done[index] = share
 
         is_near_end = len(tasks) - index < jobs
-        return perform(tasks[index], scorer, fit_pool if is_near_end else None, record_progress)
+        return run_task(tasks[index], scorer, fit_pool if is_near_end else None, record_progress)
 
     def report_progress() -> None:
         progress(sum(shares_done) / len(tasks))
 
     try:
-        futures = [task_pool.submit(run_task, index) for index in range(len(tasks))]
+        futures = [task_pool.submit(run_numbered_task, index) for index in range(len(tasks))]
         for index, future in iterate_completed(futures, report_progress):
             results[index] = future.result()
             shares_done[index] = 1

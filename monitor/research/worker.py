@@ -13,7 +13,7 @@ from pathlib import Path
 from llvmlite.binding import get_host_cpu_name
 
 from monitor import __version__
-from monitor.research.tasks import perform
+from monitor.research.tasks import run_task
 
 
 def _source_digest() -> str:
@@ -35,4 +35,4 @@ PROCESSOR = f"{platform.machine()} {get_host_cpu_name()}"
 def answer(pickled_task: bytes) -> bytes:
     """Run a pickled pair of a task and its scorer, and return the pickled result."""
     task, scorer = pickle.loads(pickled_task)
-    return pickle.dumps(perform(task, scorer))
+    return pickle.dumps(run_task(task, scorer))

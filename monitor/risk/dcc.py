@@ -20,7 +20,7 @@ from scipy.optimize import minimize
 from monitor.arrays import Array, Indices
 from monitor.errors import FitError
 from monitor.models.checkpoint import Parameters
-from monitor.models.estimation.likelihood import FLOOR, FitWindow
+from monitor.models.estimation.likelihood import SIGMA_FLOOR_SHARE, FitWindow
 from monitor.models.estimation.single_fit import fit_window
 from monitor.models.filters.ewma import Ewma
 from monitor.models.filters.ma import MovingAverage
@@ -98,8 +98,12 @@ def predict(
 
     residuals = total_pnl(position_sigmas[:, None] * z) / long_run_sigma
     tail, shape = spec.tail, np.empty(0)
-    if tail.law.guess:
-        shape = MovingAverage(days).estimate(FitWindow.of(residuals, spec.mean), tail.law).shape
+    if tail.error_distribution.guess:
+        shape = (
+            MovingAverage(days)
+            .estimate(FitWindow.of(residuals, spec.mean), tail.error_distribution)
+            .shape
+        )
     distribution = tail.calibrate(ResidualWindow(residuals, book.pnl(spec.lookback) / sigma, shape))
     note = distribution.note
     if unfitted := margins.count(None):
@@ -132,8 +136,12 @@ def _standardise(spec: Spec, margins: Margins, returns: Array) -> tuple[Array, A
     for row, margin in enumerate(margins):
         series = np.trim_zeros(returns[row], "f")
         if len(series):
-            parameters = margin or Parameters((), (), (), (FLOOR * root_mean_square(series)) ** 2)
-            path = (spec.filter if margin else Ewma()).start(parameters, spec.tail.law, series)
+            parameters = margin or Parameters(
+                (), (), (), (SIGMA_FLOOR_SHARE * root_mean_square(series)) ** 2
+            )
+            path = (spec.filter if margin else Ewma()).start(
+                parameters, spec.tail.error_distribution, series
+            )
             sigmas = np.sqrt(np.maximum(path.variance, parameters.floor))
             z[row, -len(series) :] = series / sigmas[:-1]
             next_sigmas[row] = sigmas[-1]

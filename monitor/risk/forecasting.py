@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from monitor.arrays import Array
 from monitor.errors import FitError
 from monitor.models.checkpoint import Checkpoint
-from monitor.models.ensemble import joint_note
+from monitor.models.ensemble import combine_notes
 from monitor.models.estimation.shared_fits import fit_key
 from monitor.models.estimation.single_fit import Fit, fit_window
 from monitor.models.fitted_model import FittedModel
@@ -72,7 +72,7 @@ class BookForecaster:
         book = self._book
         if isinstance(spec, EnsembleSpec):
             members = [self.predict(member) for member in spec.members]
-            note = joint_note(spec, [member.note for member in members])
+            note = combine_notes(spec, [member.note for member in members])
             return EnsemblePrediction(note, spec, members)
         if len(book) < spec.warm_up and book.has_exposure:
             return Prediction(fit_note(spec, len(book), Checkpoint()))
@@ -99,7 +99,7 @@ class BookForecaster:
         returns = RecentReturns(book.pnl(spec.memory + 1) / scale, len(book))
         model = FittedModel(spec, checkpoint.parameters, returns, checkpoint.attempted_at)
         model.learn(returns, len(book))
-        return ScaledPrediction(note or model.note, spec.tail, model.outlook, scale)
+        return ScaledPrediction(note or model.note, spec.tail, model.next_day, scale)
 
     def _fit_in_use(self, spec: Spec, count: int) -> tuple[int, HistoricalScenarios]:
         """Return the fit that is in use after `count` scenarios, as two things.

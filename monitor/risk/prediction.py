@@ -61,5 +61,5 @@ class EnsemblePrediction(Prediction):
         return ensemble.combine_forecasts(self.spec, forecasts)
 
     def probability(self, pnl: float, levels: tuple[float, ...]) -> float:
-        grid, _ = ensemble.grid_with(levels)
-        return ensemble.probability_among(self.forecast(grid).var, grid, pnl)
+        grid, _ = ensemble.extend_grid(levels)
+        return ensemble.interpolate_probability(self.forecast(grid).var, grid, pnl)

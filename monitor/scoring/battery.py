@@ -12,7 +12,7 @@ from monitor.scoring.sample import BacktestSample
 
 SIGNIFICANCE = 0.05
 # These tests are cheap enough to run on every year of a backtest as well as on the whole.
-CORE = ("kupiec", "independence", "conditional_coverage")
+CORE_TESTS = ("kupiec", "independence", "conditional_coverage")
 
 Verdict = Literal[
     "sound",
@@ -125,7 +125,7 @@ def verdict(sample: BacktestSample, tests: dict[str, StatisticalResult]) -> Verd
         if is_clustered:
             return "clustered"
         return "too regular" if is_dependent else "sound"
-    if sample.count > len(sample) * sample.chance:
+    if sample.count > len(sample) * sample.tail_probability:
         return "too many, clustered" if is_clustered else "too many exceptions"
     return "too few, clustered" if is_clustered else "too few exceptions"
 

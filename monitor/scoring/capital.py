@@ -8,12 +8,12 @@ from monitor.arrays import Array
 from monitor.scoring.basel import LEVEL as LEVEL
 from monitor.scoring.basel import MULTIPLIERS, TEN_DAYS, ZONES, Zone, thresholds
 
-AVERAGED = 60  # The capital charge uses the mean VaR of this many days.
+AVERAGING_DAYS = 60  # The capital charge uses the mean VaR of this many days.
 
 Counts = NDArray[np.int64]
 
 
-class Basel(Struct, frozen=True, omit_defaults=True):
+class BaselSummary(Struct, frozen=True, omit_defaults=True):
     """A summary of a model's Basel zones, multipliers and capital over a period.
 
     Capital is in the units of the P&L. Every figure but `shares` is None unless the level is 99%.
@@ -62,12 +62,12 @@ def _rolling_sums(values: Array) -> Array:
     processor.
     """
     sums = values.copy()
-    for lag in range(1, min(AVERAGED, len(values))):
+    for lag in range(1, min(AVERAGING_DAYS, len(values))):
         sums[lag:] += values[:-lag]
     return sums
 
 
-def basel(level: float, counts: Counts, capital: Array) -> Basel:
+def summarise_capital(level: float, counts: Counts, capital: Array) -> BaselSummary:
     """Return the summary of zones, multipliers and capital over a period of one or more days.
 
     `counts` holds each day's 250-day count of exceptions, and `capital` each day's charge. A charge
@@ -76,12 +76,14 @@ def basel(level: float, counts: Counts, capital: Array) -> Basel:
     zone_indices = np.searchsorted(thresholds(level), counts, side="right")
     shares = {zone: float(np.mean(zone_indices == index)) for index, zone in enumerate(ZONES)}
     if level != LEVEL:
-        return Basel(shares, None, None, None, None, None, "capital is defined for 99% VaR only")
+        return BaselSummary(
+            shares, None, None, None, None, None, "capital is defined for 99% VaR only"
+        )
     daily_multipliers = multipliers(counts)
     charged = capital[~np.isnan(capital)]
     missing = len(capital) - len(charged)
     reason = f"no stressed VaR, and so no capital, on {missing:,} of the days" if missing else ""
-    return Basel(
+    return BaselSummary(
         shares=shares,
         multiplier=float(daily_multipliers[-1]),
         mean_multiplier=float(daily_multipliers.mean()),

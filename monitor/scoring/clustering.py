@@ -40,8 +40,8 @@ def conditional_coverage(sample: BacktestSample) -> StatisticalResult:
     from arch.univariate.backtest import christoffersen_conditional_coverage
 
     require(len(sample) >= 2, "needs 2 or more scored days")
-    result = christoffersen_conditional_coverage(sample.pnl, sample.var, sample.chance)
-    exact_pvalue = exact.conditional_coverage_pvalue(sample.pattern, sample.chance)
+    result = christoffersen_conditional_coverage(sample.pnl, sample.var, sample.tail_probability)
+    exact_pvalue = exact.conditional_coverage_pvalue(sample.pattern, sample.tail_probability)
     return StatisticalResult(result.stat, float(result.pval), exact_pvalue)
 
 
@@ -56,7 +56,7 @@ def runs(sample: BacktestSample) -> StatisticalResult:
 
     require(len(sample) >= 3, "needs 3 or more scored days")
     require(0 < sample.count < len(sample), "needs days with an exception and days without")
-    z, pvalue = runstest_1samp(sample.marks, cutoff=0.5, correction=False)
+    z, pvalue = runstest_1samp(sample.is_exception, cutoff=0.5, correction=False)
     return StatisticalResult(float(z), float(pvalue), exact.runs_pvalue(sample.pattern))
 
 
@@ -69,7 +69,7 @@ def dq(sample: BacktestSample) -> StatisticalResult:
     degrees of freedom. The exact p-value is simulated with the sample's own VaRs.
     """
     days = len(sample)
-    p = sample.chance
+    p = sample.tail_probability
     require(days >= 20, "needs 20 or more scored days")
     var = sample.var[LAGS:]
     var_varies = np.ptp(var) > 1e-9 * np.abs(var).max()
@@ -82,7 +82,7 @@ def dq(sample: BacktestSample) -> StatisticalResult:
         hits = sparse.csr_array((ones, (draw_indices, day_indices)), (draws, days))
         return _dq_statistic(_cross_products(hits, fixed_columns), p)
 
-    sample_hits = sparse.csr_array(sample.marks[None].astype(np.float64))
+    sample_hits = sparse.csr_array(sample.is_exception[None].astype(np.float64))
     products = _cross_products(sample_hits, fixed_columns)
     statistic = _dq_statistic(products, p).item()
     degrees_of_freedom = np.linalg.matrix_rank(products[0, 1:, 1:])

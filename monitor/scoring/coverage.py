@@ -20,8 +20,8 @@ def kupiec(sample: BacktestSample) -> StatisticalResult:
     """
     from arch.univariate.backtest import kupiec_pof
 
-    result = kupiec_pof(sample.pnl, sample.var, sample.chance)
-    exact_pvalue = exact.kupiec_pvalue(sample.count, len(sample), sample.chance)
+    result = kupiec_pof(sample.pnl, sample.var, sample.tail_probability)
+    exact_pvalue = exact.kupiec_pvalue(sample.count, len(sample), sample.tail_probability)
     return StatisticalResult(result.stat, float(result.pval), exact_pvalue)
 
 
@@ -31,9 +31,9 @@ def binomial(sample: BacktestSample) -> StatisticalResult:
     For x exceptions in n days, `z = (x - n p) / sqrt(n p (1 - p))`, which is positive if there are
     too many. The exact p-value is that of SciPy's binomial test.
     """
-    expected = len(sample) * sample.chance
-    z = (sample.count - expected) / sqrt(expected * (1 - sample.chance))
-    exact_pvalue = stats.binomtest(sample.count, len(sample), sample.chance).pvalue
+    expected = len(sample) * sample.tail_probability
+    z = (sample.count - expected) / sqrt(expected * (1 - sample.tail_probability))
+    exact_pvalue = stats.binomtest(sample.count, len(sample), sample.tail_probability).pvalue
     return StatisticalResult(z, float(2 * stats.norm.sf(abs(z))), float(exact_pvalue))
 
 
@@ -45,12 +45,12 @@ def tuff(sample: BacktestSample) -> StatisticalResult:
     from the geometric distribution of v.
     """
     require(sample.count, "there is no exception")
-    p = sample.chance
+    p = sample.tail_probability
 
     def ratio(wait: int) -> float:
         return float(exact.coverage_ratio(1, wait, p))
 
-    statistic = ratio(sample.places.item(0) + 1)
+    statistic = ratio(sample.exception_days.item(0) + 1)
     # The ratio falls as the wait rises to its mean, and rises after that. So the waits with a ratio
     # at least as large as the sample's are those up to `early` and those from `late` on.
     mean_wait = ceil(1 / p)
@@ -71,7 +71,7 @@ def traffic_light(sample: BacktestSample) -> StatisticalResult:
     """
     from arch.univariate import backtest
 
-    result = backtest.traffic_light(sample.pnl, sample.var, sample.chance, len(sample))
+    result = backtest.traffic_light(sample.pnl, sample.var, sample.tail_probability, len(sample))
     zone = next(zone for zone in ZONES if zone == result.zone)
     pvalue = result.type1_error
     return TrafficLightResult(

@@ -93,7 +93,7 @@ def berkowitz_tail(sample: BacktestSample) -> StatisticalResult:
     """
     scores = normal_scores(sample.known_pit())
     days = len(scores)
-    p = sample.chance
+    p = sample.tail_probability
     cutoff = ndtri(p)
     depths = scores[scores < cutoff] - cutoff
     require(len(depths) < days, "needs a day inside the VaR")

@@ -29,9 +29,9 @@ def haas(sample: BacktestSample) -> StatisticalResult:
     each exception. The exact p-value is simulated.
     """
     require(sample.count, "there is no exception")
-    statistic = _haas_ratio(sample.places[None], sample.chance).item()
+    statistic = _haas_ratio(sample.exception_days[None], sample.tail_probability).item()
     pvalue = float(stats.chi2.sf(statistic, sample.count))
-    simulated = _simulate_ratios(len(sample), sample.count, sample.chance)[:, 0]
+    simulated = _simulate_ratios(len(sample), sample.count, sample.tail_probability)[:, 0]
     return StatisticalResult(statistic, pvalue, simulated_pvalue(statistic, simulated))
 
 
@@ -47,8 +47,8 @@ def duration(sample: BacktestSample) -> StatisticalResult:
     one-sided p-values.
     """
     require(sample.count >= 2, "needs 2 or more exceptions")
-    signed_ratio = _signed_weibull_ratio(sample.places[None], len(sample)).item()
-    simulated = _simulate_ratios(len(sample), sample.count, sample.chance)[:, 1]
+    signed_ratio = _signed_weibull_ratio(sample.exception_days[None], len(sample)).item()
+    simulated = _simulate_ratios(len(sample), sample.count, sample.tail_probability)[:, 1]
     upper_pvalue = simulated_pvalue(signed_ratio, simulated)
     lower_pvalue = simulated_pvalue(-signed_ratio, -simulated)
     exact_pvalue = min(2 * min(upper_pvalue, lower_pvalue), 1.0)

@@ -21,7 +21,7 @@ Counts = Any  # This is an integer, or an array of integers for many outcomes at
 _TIE = 1e-7  # Two statistics that are this close differ only by rounding, and count as equal.
 
 
-class Pattern(NamedTuple):
+class ExceptionPattern(NamedTuple):
     """The counts that summarise a series of exceptions for the independence and runs tests.
 
     The last three fields can be arrays, which then describe many series at once.
@@ -34,7 +34,7 @@ class Pattern(NamedTuple):
     last: Counts  # This is 1 if the last day is an exception, and otherwise 0.
 
     @classmethod
-    def of(cls, days: int, exception_days: Sequence[int]) -> "Pattern":
+    def of(cls, days: int, exception_days: Sequence[int]) -> "ExceptionPattern":
         """Return the pattern of `days` days with exceptions at these ascending indices.
 
         The indices may count from the oldest day or from the latest, because no test in this module
@@ -67,7 +67,7 @@ def coverage_ratio(exceptions: Counts, days: Counts, p: float) -> Array:
     return np.asarray(np.maximum(2 * (rel_entr(exceptions, days * p) + quiet_term), 0))
 
 
-def independence_ratio(pattern: Pattern) -> Array:
+def independence_ratio(pattern: ExceptionPattern) -> Array:
     """Return Christoffersen's likelihood ratio of a first-order Markov chain against independence.
 
     `nij` counts the days in state j that follow a day in state i, where state 1 is an exception.
@@ -91,7 +91,7 @@ def kupiec_pvalue(exceptions: int, days: int, p: float) -> float:
 
 
 @lru_cache(maxsize=4096)
-def independence_pvalue(pattern: Pattern) -> float:
+def independence_pvalue(pattern: ExceptionPattern) -> float:
     """Return the exact p-value of Christoffersen's independence ratio.
 
     The p-value is taken over all orderings of the same number of exceptions, so that a wrong rate
@@ -100,12 +100,12 @@ def independence_pvalue(pattern: Pattern) -> float:
     return _pvalue_among_orderings(pattern, independence_ratio)
 
 
-def runs_pvalue(pattern: Pattern) -> float:
+def runs_pvalue(pattern: ExceptionPattern) -> float:
     """Return the two-sided p-value of the number of runs, over all orderings of the exceptions."""
     return _pvalue_among_orderings(pattern, lambda patterns: np.abs(patterns.excess_runs))
 
 
-def conditional_coverage_pvalue(pattern: Pattern, p: float) -> float:
+def conditional_coverage_pvalue(pattern: ExceptionPattern, p: float) -> float:
     """Return the exact p-value of the sum of Kupiec's ratio and the independence ratio.
 
     The null hypothesis is that each day is an exception with probability `p`, independently.
@@ -127,7 +127,9 @@ def _conditional_coverage_outcomes(days: int, p: float) -> tuple[Array, Array]:
     return np.concatenate(ratios), np.concatenate(probabilities)
 
 
-def _pvalue_among_orderings(pattern: Pattern, statistic: Callable[[Pattern], Array]) -> float:
+def _pvalue_among_orderings(
+    pattern: ExceptionPattern, statistic: Callable[[ExceptionPattern], Array]
+) -> float:
     """Return the share of the orderings of a pattern's exceptions with a statistic as large."""
     patterns, shares = _enumerate_patterns(pattern.days, pattern.exceptions)
     return _probability_at_least(statistic(pattern), statistic(patterns), shares)
@@ -140,11 +142,11 @@ def _binomial_outcomes(days: int, p: float) -> tuple[Counts, Array]:
     return counts, np.exp(_log_choose(days, counts) + logs)
 
 
-def _enumerate_patterns(days: int, count: int) -> tuple[Pattern, Array]:
+def _enumerate_patterns(days: int, count: int) -> tuple[ExceptionPattern, Array]:
     """Return the plausible patterns of `count` exceptions, and the share of orderings with each."""
     if count in (0, days):
         is_full = np.array([count // days])
-        return Pattern(days, count, is_full * (days - 1), is_full, is_full), np.ones(1)
+        return ExceptionPattern(days, count, is_full * (days - 1), is_full, is_full), np.ones(1)
     pairs, first, last = np.meshgrid(_plausible_counts(count**2 / days, count - 1), (0, 1), (0, 1))
     quiet_runs = count - pairs + 1 - first - last
     possible = (quiet_runs >= 1) & (quiet_runs <= days - count)
@@ -152,7 +154,7 @@ def _enumerate_patterns(days: int, count: int) -> tuple[Pattern, Array]:
     # are cut independently, so their numbers of ways multiply.
     log_ways = _log_choose(count - 1, pairs[possible])
     log_ways += _log_choose(days - count - 1, quiet_runs[possible] - 1)
-    patterns = Pattern(days, count, pairs[possible], first[possible], last[possible])
+    patterns = ExceptionPattern(days, count, pairs[possible], first[possible], last[possible])
     return patterns, np.exp(log_ways - _log_choose(days, count))
 
 

@@ -7,7 +7,7 @@ from monitor.arrays import Array, Mask
 from monitor.scoring.basel import BACKTEST_DAYS, ExceptionCount
 
 
-def exceptions(pnl: Array, var: Array) -> Mask:
+def find_exceptions(pnl: Array, var: Array) -> Mask:
     """Return a mask of the days on which `-pnl > var`, of shape (days,).
 
     A loss is a negative P&L and a positive VaR. A loss exactly equal to the VaR is not an

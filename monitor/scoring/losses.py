@@ -21,7 +21,7 @@ def pinball(sample: BacktestSample) -> Array:
     The loss is `(p - I) * (pnl + var)`, where `p = 1 - level` and I is 1 on an exception and
     otherwise 0. The true VaR minimises its expected value.
     """
-    return (sample.chance - sample.marks) * (sample.pnl + sample.var)
+    return (sample.tail_probability - sample.is_exception) * (sample.pnl + sample.var)
 
 
 def lopez(sample: BacktestSample) -> Array:
@@ -29,7 +29,7 @@ def lopez(sample: BacktestSample) -> Array:
 
     A larger VaR never scores worse, so this loss favours a model that overstates risk.
     """
-    return sample.marks * (1 + (sample.pnl + sample.var) ** 2)
+    return sample.is_exception * (1 + (sample.pnl + sample.var) ** 2)
 
 
 def fissler_ziegel(sample: BacktestSample) -> Array:
@@ -40,7 +40,7 @@ def fissler_ziegel(sample: BacktestSample) -> Array:
     """
     es = sample.positive_es()
     excess = np.maximum(-sample.pnl - sample.var, 0)
-    return np.asarray((excess / sample.chance + sample.var) / es + np.log(es) - 1)
+    return np.asarray((excess / sample.tail_probability + sample.var) / es + np.log(es) - 1)
 
 
 def _variance_loss(loss: Callable[[Array, Array], Array]) -> Callable[[BacktestSample], Array]:

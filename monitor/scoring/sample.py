@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from monitor.arrays import Array, Indices, Mask
-from monitor.models.conventions import tail_chance
-from monitor.scoring.exact import Pattern
-from monitor.scoring.exceptions import exceptions
+from monitor.models.conventions import tail_probability
+from monitor.scoring.exact import ExceptionPattern
+from monitor.scoring.exceptions import find_exceptions
 from monitor.scoring.outcome import require
 
 
@@ -50,29 +50,29 @@ class BacktestSample:
         return BacktestSample(self.level, *(column[rows] for column in columns))
 
     @property
-    def chance(self) -> float:
+    def tail_probability(self) -> float:
         """The probability of an exception on any one day under a correct model, `1 - level`."""
-        return tail_chance(self.level)
+        return tail_probability(self.level)
 
     @cached_property
-    def marks(self) -> Mask:
+    def is_exception(self) -> Mask:
         """A mask of shape (days,) that is true on each day whose loss exceeded its VaR."""
-        return exceptions(self.pnl, self.var)
+        return find_exceptions(self.pnl, self.var)
 
     @cached_property
-    def places(self) -> Indices:
+    def exception_days(self) -> Indices:
         """The index of each day that was an exception, in ascending order."""
-        return np.flatnonzero(self.marks)
+        return np.flatnonzero(self.is_exception)
 
     @property
     def count(self) -> int:
         """The number of exceptions."""
-        return len(self.places)
+        return len(self.exception_days)
 
     @cached_property
-    def pattern(self) -> Pattern:
+    def pattern(self) -> ExceptionPattern:
         """The counts of exceptions and of adjacent exceptions, which the exact p-values need."""
-        return Pattern.of(len(self), self.places.tolist())
+        return ExceptionPattern.of(len(self), self.exception_days.tolist())
 
     def positive_es(self) -> Array:
         """Return each day's ES, or raise UndefinedError if any is missing or not above zero."""

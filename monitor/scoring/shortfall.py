@@ -32,13 +32,13 @@ def es_z1(sample: BacktestSample) -> StatisticalResult:
     The statistic is `Z1 = 1 - mean(loss / ES)` over the exceptions, which is negative if ES was too
     small. Both p-values are one-sided, and come from simulating new losses on the same days.
     """
-    es = sample.positive_es()[sample.places]
+    es = sample.positive_es()[sample.exception_days]
     require(sample.count, "there is no exception")
 
     def draw_mean_ratios(generator: Generator, draws: int) -> Array:
         return np.asarray(np.mean(_redraw_exception_losses(sample, generator, draws) / es, axis=1))
 
-    mean_ratio = float(np.mean(-sample.pnl[sample.places] / es))
+    mean_ratio = float(np.mean(-sample.pnl[sample.exception_days] / es))
     pvalue = simulated_pvalue(mean_ratio, simulate(draw_mean_ratios, sample.count))
     return StatisticalResult(1 - mean_ratio, pvalue, pvalue)
 
@@ -52,14 +52,14 @@ def es_z2(sample: BacktestSample) -> StatisticalResult:
     """
     es = sample.positive_es()
     days = len(sample)
-    p = sample.chance
+    p = sample.tail_probability
 
     def draw_ratio_sums(generator: Generator, draws: int) -> Array:
         draw_indices, day_indices = draw_exceptions(generator, draws, days, p)
         ratios = _draw_losses(sample, generator, day_indices) / es[day_indices]
         return sum_by_draw(draw_indices, ratios, draws)
 
-    ratio_sum = float(np.sum(-sample.pnl[sample.places] / es[sample.places]))
+    ratio_sum = float(np.sum(-sample.pnl[sample.exception_days] / es[sample.exception_days]))
     pvalue = simulated_pvalue(ratio_sum, simulate(draw_ratio_sums, days * p))
     return StatisticalResult(1 - ratio_sum / (days * p), pvalue, pvalue)
 
@@ -71,7 +71,7 @@ def es_residuals(sample: BacktestSample) -> StatisticalResult:
     if ES was too small. Unless every day has a sigma above zero, ES is the divisor instead. The
     usual p-value comes from Student's t, and the exact one is simulated.
     """
-    exception_days = sample.places
+    exception_days = sample.exception_days
     es = sample.positive_es()[exception_days]
     require(sample.count >= 2, "needs 2 or more exceptions")
     require((es > sample.var[exception_days]).any(), "ES is no larger than VaR")
@@ -99,7 +99,7 @@ def es_du_escanciano(sample: BacktestSample) -> StatisticalResult:
     its sample mean, which is positive if the tail was understated. The exact p-value is simulated.
     """
     pit = sample.known_pit()
-    p = sample.chance
+    p = sample.tail_probability
     z = _violation_z(np.maximum(1 - pit / p, 0).sum(), len(pit), p).item()
     pvalue = float(2 * stats.norm.sf(abs(z)))
     simulated = np.abs(_simulate_violation_z(len(pit), p))
@@ -124,7 +124,7 @@ def _simulate_violation_z(days: int, p: float) -> Array:
 
 def _redraw_exception_losses(sample: BacktestSample, generator: Generator, draws: int) -> Array:
     """Return simulated losses on the sample's own exception days, of shape (draws, exceptions)."""
-    return _draw_losses(sample, generator, np.tile(sample.places, (draws, 1)))
+    return _draw_losses(sample, generator, np.tile(sample.exception_days, (draws, 1)))
 
 
 def _draw_losses(sample: BacktestSample, generator: Generator, day_indices: Indices) -> Array:
@@ -133,7 +133,7 @@ def _draw_losses(sample: BacktestSample, generator: Generator, day_indices: Indi
     The losses are positive, and have the shape of `day_indices`.
     """
     median_ratio = float(np.median(sample.var / sample.es))
-    possible_excesses = _unit_excesses(round(median_ratio, 4), sample.chance)
+    possible_excesses = _unit_excesses(round(median_ratio, 4), sample.tail_probability)
     excesses = generator.choice(possible_excesses, day_indices.shape)
     return np.asarray(sample.var[day_indices] + (sample.es - sample.var)[day_indices] * excesses)
 

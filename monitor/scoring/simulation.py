@@ -12,8 +12,8 @@ from numpy.random import Generator
 from monitor.arrays import Array, Indices
 
 SEED = 0
-MOST_DRAWS = 999
-FEWEST_DRAWS = 199
+MAX_DRAWS = 999
+MIN_DRAWS = 199
 
 # A test takes fewer draws if it would otherwise need more random numbers than this.
 _NUMBERS_PER_TEST = 2_000_000
@@ -30,7 +30,7 @@ def simulate(draw_statistics: Callable[[Generator, int], Array], numbers_per_dra
     """
     generator = np.random.default_rng(SEED)
     draw_size = ceil(numbers_per_draw)
-    draws = min(max(_NUMBERS_PER_TEST // draw_size, FEWEST_DRAWS), MOST_DRAWS)
+    draws = min(max(_NUMBERS_PER_TEST // draw_size, MIN_DRAWS), MAX_DRAWS)
     batch_size = max(_NUMBERS_PER_BATCH // draw_size, 1)
     batches = [
         draw_statistics(generator, min(batch_size, draws - start))

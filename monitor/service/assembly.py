@@ -43,7 +43,7 @@ def assemble_daemon(
         if isinstance(store, Path):
             server = EmbeddedServer(store)
             stack.callback(server.stop)
-            has_started_server = server.ensure()
+            has_started_server = server.ensure_running()
             url = server.url
             log.info(
                 "the embedded server is at %s, with its data in %s", server_address(url), store

@@ -26,7 +26,7 @@ class Clock:
         self._now = now
         self._last_sent = 0.0
 
-    def strike(self) -> None:
+    def check_deadlines(self) -> None:
         """Add a `clock` entry if a session is over, a close is overdue, or a book is due.
 
         Only the leading daemon adds one. It waits until every feed has caught up, because a feed

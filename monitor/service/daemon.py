@@ -192,13 +192,13 @@ class Daemon:
             # The first read does not wait for an entry, so that the daemon becomes ready at once.
             wait = 0 if self._trouble else _POLL_SECONDS
             batch = reading.read(self.redis, self.keys.prices, cursor, position, batch_size, wait)
-            batch = batch.rewound(cursor, position)
+            batch = batch.rewind_if_replaced(cursor, position)
             if batch.missing:
                 desk.miss(batch.missing, _today(), batch.starts_again)
             state = self._commit_all(desk.apply(batch.entries), state, stop)
-            batch_size = batch.next_count
+            batch_size = batch.next_batch_size
             self.metrics.count_batch(batch.entries)
-            self._log.catch_up()
+            self._log.log_summary()
             if self._trouble:
                 self.lease.report_trouble("")
                 self._trouble = ""
@@ -255,7 +255,7 @@ class Daemon:
         with suppress(RedisError):
             self.lease.report_trouble(self._trouble)
         try:
-            if self._server and self._server.ensure():
+            if self._server and self._server.ensure_running():
                 log.warning("started the embedded server again")
         except ServiceError as failure:
             self._become_unready(str(failure))

@@ -37,7 +37,7 @@ class DeskLog:
             self._rejection_count += len(changes.rejections)
             self._last_reason = changes.rejections[-1].reason
 
-    def catch_up(self) -> None:
+    def log_summary(self) -> None:
         """Log a summary of what has only been counted, unless the last summary is too recent."""
         has_counts = self._alert_count or self._rejection_count
         if not has_counts or time.monotonic() < self._next_summary_time:

@@ -18,7 +18,7 @@ from monitor.desk import alerts
 from monitor.desk.feeds import Feed
 from monitor.service.daemon import Daemon
 from monitor.store import reading, streams
-from monitor.store.connection.client import client, client_for_key, explain_error
+from monitor.store.connection.client import client_for_key, create_client, explain_error
 from monitor.store.snapshot import FeedCursor, read_health
 from monitor.store.writes import DeposedError, Writes
 
@@ -43,7 +43,9 @@ class Relay:
         self.cursor: FeedCursor | None = None  # This is None until it has been read from the desk.
         self._daemon = daemon
         self._source = (
-            client(feed.redis, feed.key) if feed.redis else client_for_key(daemon.redis, feed.key)
+            create_client(feed.redis, feed.key)
+            if feed.redis
+            else client_for_key(daemon.redis, feed.key)
         )
         # The cursor was read under this token of the lease. Whenever the lease's token differs from
         # it, the cursor is read again.
@@ -108,7 +110,7 @@ class Relay:
             )
             self._commit(new_cursor, batch)
         self._has_more = len(batch.entries) == self._batch_size
-        self._batch_size = batch.next_count
+        self._batch_size = batch.next_batch_size
         self._set_trouble(
             "" if batch.extent.added else f"there is no stream {key}, or it has had no entry"
         )
@@ -122,7 +124,7 @@ class Relay:
         writes.guard(keys.feeds, name, msgspec.json.encode(self.cursor) if self.cursor else b"")
         writes.add("hash", "HSET", keys.feeds, name, msgspec.json.encode(new_cursor))
         for entry in batch.entries if batch else ():
-            if fields := self.feed.translated(entry):
+            if fields := self.feed.translate(entry):
                 writes.add("stream", "XADD", keys.prices, "*", *chain(*fields.items()))
         if batch and batch.missing:
             alert = alerts.loss(name, batch.missing, datetime.now(UTC).date())

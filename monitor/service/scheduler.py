@@ -33,7 +33,7 @@ def run_periodic_jobs(daemon: Daemon, clock: Clock | None) -> Iterator[None]:
         (daemon.trim_input, 5),
     ]
     if clock:
-        jobs.append((clock.strike, 0.5))
+        jobs.append((clock.check_deadlines, 0.5))
     for job, seconds in jobs:
         scheduler.add_job(_run_job, "interval", args=(job,), name=job.__name__, seconds=seconds)
     scheduler.start()

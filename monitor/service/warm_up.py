@@ -28,14 +28,14 @@ def announcing_compilation() -> AbstractContextManager[None]:
 @cache
 def warm_up(settings: ModelSettings) -> None:
     """Run these models on simulated returns, so that their kernels are ready for instruments."""
-    returns = np.random.default_rng(0).standard_t(5, catalogue.WARM_UP + 2)
+    returns = np.random.default_rng(0).standard_t(5, catalogue.DEFAULT_WARM_UP + 2)
     InstrumentModels(settings).advance(returns)
 
 
 @cache
 def warm_up_books(settings: ModelSettings) -> None:
     """Run these models on a simulated book of two positions, so that its kernels are ready."""
-    days = np.arange(catalogue.WARM_UP + 3) + 730_000  # These date ordinals begin in 1999.
+    days = np.arange(catalogue.DEFAULT_WARM_UP + 3) + 730_000  # These date ordinals begin in 1999.
     walks = np.exp(np.random.default_rng(0).normal(0, 0.01, (2, len(days))).cumsum(axis=1))
     members = {
         name: PriceHistory(Closes(days, prices), "log")

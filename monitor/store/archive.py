@@ -59,7 +59,7 @@ class RedisArchive:
     def book_rows(self, name: str, first: int) -> Ledger:
         """Return a book's ledger from the row `first` on, without its notes and actual P&L."""
         reads = atomic_reads(self.redis)
-        reads.lrange(self.keys.of_book("ledger", name), first, -1)
+        reads.lrange(self.keys.book_key("ledger", name), first, -1)
         reads.hgetall(self.keys.layouts)
         with _reporting_damage("ledger", name):
             rows, layouts = reads.execute()
@@ -69,10 +69,10 @@ class RedisArchive:
         """Return a book's whole ledger, with its notes, and its actual P&L if it expects any."""
         reads = atomic_reads(self.redis)
         reads.hget(self.keys.books, name)
-        reads.lrange(self.keys.of_book("ledger", name), 0, -1)
+        reads.lrange(self.keys.book_key("ledger", name), 0, -1)
         reads.hgetall(self.keys.layouts)
-        reads.hgetall(self.keys.of_book("notes", name))
-        reads.hgetall(self.keys.of_book("actual", name))
+        reads.hgetall(self.keys.book_key("notes", name))
+        reads.hgetall(self.keys.book_key("actual", name))
         with _reporting_damage("ledger", name):
             encoded_book, rows, layouts, notes, amounts = reads.execute()
             book = msgspec.msgpack.decode(encoded_book, type=BookState)
@@ -85,8 +85,8 @@ class RedisArchive:
     def book_entries(self, name: str) -> tuple[dict[str, dict[int, float]], dict[int, float]]:
         """Return what entries have told a book: quantities by symbol and day, actual P&L by day."""
         reads = atomic_reads(self.redis)
-        reads.hgetall(self.keys.of_book("positions", name))
-        reads.hgetall(self.keys.of_book("actual", name))
+        reads.hgetall(self.keys.book_key("positions", name))
+        reads.hgetall(self.keys.book_key("actual", name))
         positions: dict[str, dict[int, float]] = {}
         with _reporting_damage("positions", name):
             quantities, amounts = reads.execute()
@@ -153,7 +153,7 @@ class RedisArchive:
             days = self.closes(symbol).days[1:]
             first, stop = np.searchsorted(days, (start.toordinal(), end.toordinal() + 1)).tolist()
             if first >= stop:
-                return Ledger.joined([]), 0
+                return Ledger.concatenate([]), 0
             first = max(first, stop - max_rows)
             lead = min(first, BACKTEST_DAYS)
             ledger = self.ledger(symbol, first - lead, stop - 1)

@@ -48,7 +48,7 @@ def encode_changes(
     writes.update_hash(keys.books, changes.books, msgspec.msgpack.encode)
     writes.update_hash(keys.pending_updates, changes.pending_updates, msgspec.msgpack.encode)
     for (part, book), fields in changes.book_fields.items():
-        writes.update_hash(keys.of_book(part, book), fields, str.encode)
+        writes.update_hash(keys.book_key(part, book), fields, str.encode)
     writes.update_hash(keys.faults, changes.faults, str.encode)
 
     _save_rebuilt_ledgers(writes, keys, changes)
@@ -71,7 +71,7 @@ def _save_rebuilt_ledgers(writes: Writes, keys: Keys, changes: Changes) -> None:
     """Move each ledger that a rebuild replaces, and a symbol's closes too, to numbered keys."""
     for number, (name, is_book) in changes.saved.items():
         writes.add("hash", "HSET", keys.saved, number, name)
-        ledger_key = keys.of_book("ledger", name) if is_book else keys.ledger(name)
+        ledger_key = keys.book_key("ledger", name) if is_book else keys.ledger(name)
         writes.rename(ledger_key, keys.saved_ledger(number))
         if not is_book:
             writes.rename(keys.closes(name), keys.saved_closes(number))
@@ -120,7 +120,7 @@ def _extend_ledgers(writes: Writes, keys: Keys, changes: Changes) -> None:
                 kept_rows = extension.keep[1] if extension.keep else None
                 layouts |= _add_rows(writes, ledger_key, kept_rows, extension.ledger)
     for book, kept_rows, ledger in changes.book_rows:
-        layouts |= _add_rows(writes, keys.of_book("ledger", book), kept_rows, ledger)
+        layouts |= _add_rows(writes, keys.book_key("ledger", book), kept_rows, ledger)
     for name, description in map(packing.encode_layout, layouts):
         writes.add("hash", "HSET", keys.layouts, name, description)
 

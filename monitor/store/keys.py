@@ -29,15 +29,15 @@ class Keys:
             rule = 'up to 64 letters, digits, "_", "." and "-"'
             raise InputError(f"the desk's name {self.desk!r} must be {rule}")
 
-    def named(self, name: str) -> str:
+    def key_for(self, name: str) -> str:
         """Return the full key for `name`, which is the name with the desk's prefix before it."""
         return f"varmon:{{{self.desk}}}:{name}"
 
     def name_of(self, key: str) -> str:
         """Return the key without the desk's prefix."""
-        return key.removeprefix(self.named(""))
+        return key.removeprefix(self.key_for(""))
 
-    def of_desk(self, saved_count: int, books: Iterable[str] = ()) -> dict[str, KeyType]:
+    def desk_keys(self, saved_count: int, books: Iterable[str] = ()) -> dict[str, KeyType]:
         """Return the desk's keys and their types, except the lease and the keys of single symbols.
 
         The result includes the keys of the named books, and of the first `saved_count` ledgers that
@@ -65,13 +65,13 @@ class Keys:
             key_types[self.saved_closes(number)] = "string"
             key_types[self.saved_ledger(number)] = "list"
         for book in books:
-            key_types[self.of_book("ledger", book)] = "list"
+            key_types[self.book_key("ledger", book)] = "list"
             for part in ("positions", "actual", "notes"):
-                key_types[self.of_book(part, book)] = "hash"
+                key_types[self.book_key(part, book)] = "hash"
         key_types[self.revisions] = "list"
         return key_types
 
-    def of_symbol(self, symbol: str) -> dict[str, KeyType]:
+    def symbol_keys(self, symbol: str) -> dict[str, KeyType]:
         """Return the keys that belong to this symbol alone, and their types."""
         return {
             self.staged(symbol): "string",
@@ -84,32 +84,32 @@ class Keys:
     @property
     def prices(self) -> str:
         """The desk's input stream."""
-        return self.named("prices")
+        return self.key_for("prices")
 
     @property
     def forecasts(self) -> str:
         """The output stream of new forecasts."""
-        return self.named("forecasts")
+        return self.key_for("forecasts")
 
     @property
     def alerts(self) -> str:
         """The output stream of alerts."""
-        return self.named("alerts")
+        return self.key_for("alerts")
 
     @property
     def rejected(self) -> str:
         """The output stream of the input entries that the desk could not use."""
-        return self.named("rejected")
+        return self.key_for("rejected")
 
     @property
     def meta(self) -> str:
         """A hash of the storage format, the leader's token, and the progress through `prices`."""
-        return self.named("meta")
+        return self.key_for("meta")
 
     @property
     def leader(self) -> str:
         """The lease, a string that names the leading daemon and expires unless it is renewed."""
-        return self.named("leader")
+        return self.key_for("leader")
 
     @property
     def absent(self) -> str:
@@ -119,65 +119,65 @@ class Keys:
         this key, a commit could start during a migration, and then fail halfway on a key that the
         commit itself has just deleted.
         """
-        return self.named("absent")
+        return self.key_for("absent")
 
     @property
     def revisions(self) -> str:
         """A list of every configuration that the desk has had, the oldest first."""
-        return self.named("revisions")
+        return self.key_for("revisions")
 
     @property
     def instruments(self) -> str:
         """A hash from each symbol to its latest state, an `InstrumentState`."""
-        return self.named("heads")
+        return self.key_for("heads")
 
     @property
     def breaches(self) -> str:
         """A hash of the VaR breaches that live entries have caused in the last 24 hours."""
-        return self.named("breaches")
+        return self.key_for("breaches")
 
     @property
     def layouts(self) -> str:
         """A hash of the `Layout` of every kind of packed ledger row, by the layout's name."""
-        return self.named("layouts")
+        return self.key_for("layouts")
 
     @property
     def staging(self) -> str:
         """A hash from each symbol whose history is waiting to be computed to its return type."""
-        return self.named("staging")
+        return self.key_for("staging")
 
     @property
     def faults(self) -> str:
         """A hash from each symbol that the desk could not work on to the reason."""
-        return self.named("faults")
+        return self.key_for("faults")
 
     @property
     def intraday(self) -> str:
         """A hash from each symbol that has had ticks to its open sessions, an `IntradayState`."""
-        return self.named("ticking")
+        return self.key_for("ticking")
 
     @property
     def books(self) -> str:
         """A hash from each book's name to its latest state, a `BookState`."""
-        return self.named("books")
+        return self.key_for("books")
 
     @property
     def pending_updates(self) -> str:
         """A hash from each book's name to what has happened since the book was last computed."""
-        return self.named("marks")
+        return self.key_for("marks")
 
-    def of_book(self, part: str, name: str) -> str:
+    def book_key(self, part: str, name: str) -> str:
         """Return the key of one part of the named book.
 
         The part `ledger` is a list of packed rows. The parts `actual` (the actual P&L) and `notes`
         are hashes by date, and `positions` is a hash whose fields are a date, a space and a symbol.
         """
-        return self.named(f"book:{part}:{name}")
+        return self.key_for(f"book:{part}:{name}")
 
     @property
     def feeds(self) -> str:
         """A hash from each feed's name to how far it has been read, a `FeedCursor`."""
-        return self.named("feeds")
+        return self.key_for("feeds")
 
     @property
     def versions(self) -> str:
@@ -185,37 +185,37 @@ class Keys:
 
         A backup uses these counts to find the symbols that changed while it was copying them.
         """
-        return self.named("versions")
+        return self.key_for("versions")
 
     @property
     def saved(self) -> str:
         """A hash from the number of each ledger that a rebuild saved to its symbol or book."""
-        return self.named("saved")
+        return self.key_for("saved")
 
     def saved_closes(self, number: int) -> str:
         """Return the key of the closes that a rebuild saved under this number."""
-        return self.named(f"saved:{number}:closes")
+        return self.key_for(f"saved:{number}:closes")
 
     def saved_ledger(self, number: int) -> str:
         """Return the key of the ledger that a rebuild saved under this number."""
-        return self.named(f"saved:{number}:ledger")
+        return self.key_for(f"saved:{number}:ledger")
 
     def actions(self, symbol: str) -> str:
         """Return the key of a JSON string of the symbol's splits, rescales and dividends."""
-        return self.named(f"actions:{symbol}")
+        return self.key_for(f"actions:{symbol}")
 
     def notes(self, symbol: str) -> str:
         """Return the key of a hash of the symbol's notes, by date."""
-        return self.named(f"notes:{symbol}")
+        return self.key_for(f"notes:{symbol}")
 
     def staged(self, symbol: str) -> str:
         """Return the key of a string of the symbol's packed history that awaits `type loaded`."""
-        return self.named(f"staged:{symbol}")
+        return self.key_for(f"staged:{symbol}")
 
     def closes(self, symbol: str) -> str:
         """Return the key of a string of the symbol's packed closes, in date order."""
-        return self.named(f"closes:{symbol}")
+        return self.key_for(f"closes:{symbol}")
 
     def ledger(self, symbol: str) -> str:
         """Return the key of the symbol's ledger, a list with a row for each close but the first."""
-        return self.named(f"ledger:{symbol}")
+        return self.key_for(f"ledger:{symbol}")

@@ -141,7 +141,7 @@ def unpack_rows(packed: Sequence[bytes], descriptions: Mapping[bytes, bytes]) ->
             stressed=rows["stressed"] if layout.is_book else None,
         )
         parts.append(part)
-    return Ledger.joined(parts)
+    return Ledger.concatenate(parts)
 
 
 @lru_cache(maxsize=64)

@@ -64,7 +64,7 @@ class Batch:
     extent: Extent
     starts_again: bool = False  # The reader must move its cursor back to the start of the stream.
 
-    def rewound(self, cursor: str, position: int) -> "Batch":
+    def rewind_if_replaced(self, cursor: str, position: int) -> "Batch":
         """Return this batch, or one that tells the reader to start again if the stream is new.
 
         A stream that has replaced the one being read may have ids below the cursor, and those
@@ -77,7 +77,7 @@ class Batch:
         return self
 
     @property
-    def next_count(self) -> int:
+    def next_batch_size(self) -> int:
         """The number of entries to read next, so that entries as large as these fit in 16 MB."""
         # A full batch is only sampled, for speed.
         stride = 1 + len(self.entries) // BATCH_SIZE * 4

@@ -26,7 +26,7 @@ def call(rig, server_url, capsys):
 
 def test_a_saved_ledger_has_the_books_own_columns(rig, call, prices):
     before = read_ledger(call("export", "--book", "B"))
-    rig.redis.rpop(rig.keys.of_book("ledger", "B"))
+    rig.redis.rpop(rig.keys.book_key("ledger", "B"))
     rig.feed(closes(prices["2008-09-29":"2008-09-29"])).restart(rebuilds=("B",))
     expected = before[before["date"] < "2008-09-26"].reset_index(drop=True)
     assert read_ledger(call("export", "--saved", 1, "--book", "B")).equals(expected)

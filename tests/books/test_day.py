@@ -229,7 +229,7 @@ def test_a_true_alert_outlasts_a_recovery_a_small_correction_and_a_members_close
 
 
 def test_a_fault_is_contained(rig, prices):
-    rig.redis.delete(rig.keys.of_book("ledger", "B"))
+    rig.redis.delete(rig.keys.book_key("ledger", "B"))
     rig.feed(closes(prices[NEXT:"2008-09-30"]))
     assert (kinds(rig).count("fault"), rig.book().flags) == (1, "fault")
     assert (str(rig.instrument("US").asof), rig.state.due_books(4e9)) == ("2008-09-30", [])

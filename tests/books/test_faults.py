@@ -27,12 +27,12 @@ ENTRIES = {
     "book's retirement": {"type": "retire", "book": "B"},
 }
 DAMAGE = {
-    "ledger gone": lambda redis, keys: redis.delete(keys.of_book("ledger", "B")),
-    "ledger garbled": lambda redis, keys: redis.lset(keys.of_book("ledger", "B"), -1, "odd"),
-    "ledger taken": lambda redis, keys: redis.set(keys.of_book("ledger", "B"), "odd"),
-    "positions garbled": lambda redis, keys: redis.hset(keys.of_book("positions", "B"), "x", "y"),
-    "actual P&L taken": lambda redis, keys: redis.set(keys.of_book("actual", "B"), "odd"),
-    "notes taken": lambda redis, keys: redis.set(keys.of_book("notes", "B"), "odd"),
+    "ledger gone": lambda redis, keys: redis.delete(keys.book_key("ledger", "B")),
+    "ledger garbled": lambda redis, keys: redis.lset(keys.book_key("ledger", "B"), -1, "odd"),
+    "ledger taken": lambda redis, keys: redis.set(keys.book_key("ledger", "B"), "odd"),
+    "positions garbled": lambda redis, keys: redis.hset(keys.book_key("positions", "B"), "x", "y"),
+    "actual P&L taken": lambda redis, keys: redis.set(keys.book_key("actual", "B"), "odd"),
+    "notes taken": lambda redis, keys: redis.set(keys.book_key("notes", "B"), "odd"),
     "member's closes cut": lambda redis, keys: redis.set(keys.closes("US"), "odd"),
 }
 
@@ -53,7 +53,7 @@ def carries_on(rig):
 
 
 def test_a_note_for_a_damaged_ledger_is_rejected_and_a_rebuild_mends_the_book(rig):
-    rig.redis.rpop(rig.keys.of_book("ledger", "B"))
+    rig.redis.rpop(rig.keys.book_key("ledger", "B"))
     rig.feed([ENTRIES["book's note"]] * 2).restart()
     assert [entry["code"] for entry in rig.output("rejected")] == ["book_fault"] * 2
     assert ([alert["kind"] for alert in said(rig)], rig.book().flags) == (["fault"], "fault")
@@ -122,7 +122,7 @@ def test_retired_books_do_not_count_towards_the_limit(redis, monkeypatch):
 
 def test_a_fault_in_an_old_row_lasts_until_the_book_is_rebuilt(rig, prices, monkeypatch):
     monkeypatch.setattr(update, "_RECENT_ROWS", 10)
-    rig.redis.lset(rig.keys.of_book("ledger", "B"), 0, "odd")
+    rig.redis.lset(rig.keys.book_key("ledger", "B"), 0, "odd")
     assert rig.feed([ENTRIES["book's note"], *closes(prices[NEXT:NEXT])]).book().flags == "fault"
     rig.restart(rebuilds=("B",))
     assert ("fault" in rig.book().flags, f"{rig.book_ledger()['date'].max():%F}") == (False, NEXT)

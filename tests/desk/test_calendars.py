@@ -38,7 +38,7 @@ class Timed(Rig):
         stream = SimpleNamespace(xadd=lambda _, fields: self.send(now, fields))
         daemon = SimpleNamespace(committed=self.state, backlog=0, keys=self.keys, redis=stream)
         before = self.count
-        Clock(daemon, (), pd.Timestamp(now).timestamp).strike()
+        Clock(daemon, (), pd.Timestamp(now).timestamp).check_deadlines()
         return self.count > before
 
     @property

@@ -125,7 +125,7 @@ def test_wait_does_not_return_between_a_new_revision_and_its_rebuild(redis, monk
     simple = Configuration(rig.configuration.settings, {"X": InstrumentConfig("simple")})
     work = rig.desk.configure(simple, TODAY, ("X",))
     rig.commit(next(work))
-    monkeypatch.setattr(waiting, "_PATIENCE", 0)
+    monkeypatch.setattr(waiting, "_IDLE_SECONDS", 0)
     waiting.wait_for_desk(redis, rig.keys, lambda _: rig.commit(next(work)))
     assert rig.instrument().return_type == "simple"
 

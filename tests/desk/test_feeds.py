@@ -36,11 +36,11 @@ def entry(fields):
     ],
 )
 def test_its_own_names_and_forms_become_a_close(feed, fields):
-    assert dict(entry(feed.translated(entry(fields))).fields) == dict(entry(CLOSE).fields)
+    assert dict(entry(feed.translate(entry(fields))).fields) == dict(entry(CLOSE).fields)
 
 
 def test_other_kinds_of_entry_are_passed_over():
-    assert Feed("k", only={"kind": "eod"}).translated(entry({"kind": "tick"})) is None
+    assert Feed("k", only={"kind": "eod"}).translate(entry({"kind": "tick"})) is None
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_other_kinds_of_entry_are_passed_over():
 )
 def test_what_cannot_be_read_goes_on_to_be_rejected_with_its_reason(body, reason):
     with pytest.raises(RejectionError, match=reason):
-        events.parse(entry(NESTED.translated(entry({"body": body}))))
+        events.parse(entry(NESTED.translate(entry({"body": body}))))
 
 
 JSON = st.recursive(
@@ -73,4 +73,4 @@ JSON = st.recursive(
 
 @given(JSON.map(json.dumps) | st.binary())
 def test_any_payload_is_relayed_with_its_source(body):
-    assert NESTED.translated(entry({"body": body}))["source"] == CLOSE["source"]
+    assert NESTED.translate(entry({"body": body}))["source"] == CLOSE["source"]

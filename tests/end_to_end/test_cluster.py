@@ -10,7 +10,7 @@ from redis import RedisError
 
 import monitor
 from monitor.errors import InputError, ServiceError
-from monitor.store.connection.client import client, connect, explain_error
+from monitor.store.connection.client import connect, create_client, explain_error
 from monitor.store.connection.durability import durability_risks
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_health
@@ -144,7 +144,7 @@ def test_a_commit_is_refused_whole_while_its_slot_migrates(cluster, keys):
 
 
 def test_only_what_a_node_refused_is_sent_again(cluster, keys, caplog):
-    redis = connect(cluster.url(), keys.meta, patience=120)
+    redis = connect(cluster.url(), keys.meta, wait_seconds=120)
     with pytest.raises(RedisError):  # the replies are lost
         redis.pipeline(False).rpush(keys.revisions, 1).execute_command("QUIT").ping().execute()
     migration = Migration(cluster, keys.meta)
@@ -164,7 +164,7 @@ def test_a_wrong_url_is_told_what_to_write_and_never_shown(cluster, keys, server
     other = next(each for each in cluster.masters() if each is not master)
     assert "redis+cluster://" in durability_risks(connect(master.server.url, keys.meta))[0]
     with pytest.raises(RedisError) as moved:
-        client(other.server.url).get(keys.meta)
+        create_client(other.server.url).get(keys.meta)
     assert "redis+cluster://" in explain_error(moved.value)
     for url, advice in (
         (other.server.url, "write its URL as redis+cluster://"),

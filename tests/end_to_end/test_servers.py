@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import monitor
-from monitor.store.connection.client import client, connect
+from monitor.store.connection.client import connect, create_client
 from monitor.store.connection.durability import durability_risks
 from monitor.store.keys import Keys
 from monitor.store.snapshot import read_health
@@ -108,7 +108,7 @@ def test_it_follows_a_sentinels_failover(daemons, tmp_path):
     with ExitStack() as stack:
         old = stack.enter_context(redis_server(tmp_path / "old", "repl-diskless-sync-delay 0"))
         following = (f"replicaof 127.0.0.1 {old.port}", "masterauth s3cret-word")
-        new = client(stack.enter_context(redis_server(tmp_path / "new", *following)).url)
+        new = create_client(stack.enter_context(redis_server(tmp_path / "new", *following)).url)
         despite_outage(lambda: new.info()["master_link_status"] == "up")
         watching = (
             f"sentinel monitor risk 127.0.0.1 {old.port} 1",

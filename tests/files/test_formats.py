@@ -159,7 +159,7 @@ def test_a_small_file_that_would_fill_the_memory_is_refused(read):
 @pytest.mark.parametrize("late", [None, "null", '"7"', "$7"])
 def test_a_regular_file_is_read_in_pieces_as_it_would_be_by_rows(read, monkeypatch, stamp, late):
     """Something that the quick way cannot take may first come in any piece."""
-    monkeypatch.setattr(regular, "_PIECE", 500)
+    monkeypatch.setattr(regular, "_PIECE_BYTES", 500)
     times = pd.date_range("2024-03-01 09:00", periods=90, freq="D")
     texts = times.as_unit("s").asi8 if stamp == "%s" else times.strftime(stamp)
     rows = [[str(text), symbol, f"{n}.5"] for n, text in enumerate(texts) for symbol in ("NA", "B")]

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor import InputError, read_prices
-from monitor.files.formulas import as_text, from_text
+from monitor.files.formulas import escape_formula, unescape_formula
 from tests import market
 
 A, B = "2024-03-01", "2024-03-04"
@@ -222,5 +222,5 @@ def test_every_digit_is_kept(tmp_path):
 
 @given(st.text("'=+-@a"))
 def test_any_name_is_text_to_a_spreadsheet_and_reads_back(name):
-    assert not as_text(name).startswith(tuple("=+-@"))
-    assert from_text(as_text(name)) == name
+    assert not escape_formula(name).startswith(tuple("=+-@"))
+    assert unescape_formula(escape_formula(name)) == name

@@ -74,5 +74,8 @@ def test_daily_rows_stay_closes(tmp_path):
     midnights = [f"2024-03-2{n} 00:00:00-04:00" for n in range(3)]
     assert len(read(tmp_path, midnights, NEW_YORK).closes) == 3
     evenings = [each.replace(" 00:", " 16:") for each in midnights]
-    assert "with --timezone they would be ticks" in read(tmp_path, evenings, None).account.doubts[0]
+    assert (
+        "with --timezone they would be ticks"
+        in read(tmp_path, evenings, None).reading_log.doubts[0]
+    )
     assert len(read(tmp_path, evenings, NEW_YORK).ticks) == 3

@@ -17,7 +17,7 @@ def test_each_vendors_file_gives_what_is_expected_of_it(reference):
             closes = file.closes[symbol].dropna()
             first, last = ([f"{closes.index[at]:%F}", closes.iloc[at]] for at in (0, -1))
             if "T" in wanted["last"][0]:  # intraday rows, all of one date
-                assert (file.used, last) == (
+                assert (file.price_count, last) == (
                     wanted["n_valid"],
                     [wanted["last"][0][:10], wanted["last"][1]],
                 )

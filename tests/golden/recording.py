@@ -83,7 +83,7 @@ def _digest(steps):
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         server = EmbeddedServer(Path(scratch))
-        server.ensure()
+        server.ensure_running()
         try:
             for name, arguments in RUNS.items():
                 if not path_of(name).exists():

@@ -40,11 +40,11 @@ def run(name, returns, sizes=None):
     """A row per return: its pit, then the sigma, VaRs and ESs forecast after it."""
     model, history, pits, issued = build_model(parse_model(name), 1), RecentReturns(), [], []
     for part in np.split(returns, np.cumsum(sizes or [], dtype=int)):
-        history = history.extended(part)
+        history = history.with_returns(part)
         for value in model.walk(history):
             pits.append(model.probability(value, LEVELS))
             issued.append(model.forecast(LEVELS))
-        history = history.trimmed(model.spec.memory)
+        history = history.keep_last(model.spec.memory)
     issued = [*issued[1:], model.forecast(LEVELS)]
     return np.column_stack((pits, [(each.sigma, *each.risk.flat) for each in issued]))
 

@@ -8,7 +8,7 @@ import monitor
 from monitor.models.estimation import likelihood
 from monitor.models.estimation.likelihood import FitWindow
 from monitor.models.estimation.single_fit import fit_window
-from monitor.models.filters.eis import common_numbers, eis_loglik
+from monitor.models.filters.eis import common_random_numbers, eis_loglik
 from monitor.models.names import parse_model
 from tests import market
 
@@ -133,7 +133,7 @@ def test_fractions_and_percent_give_the_same_fit():
 )
 def test_gradients_match_finite_differences(model, point):
     spec, point = parse_model(model), np.array(point)
-    surface = spec.filter.likelihood(FitWindow.of(WINDOW, spec.mean), spec.tail.law)
+    surface = spec.filter.likelihood(FitWindow.of(WINDOW, spec.mean), spec.tail.error_distribution)
     numeric = approx_fprime(point, lambda x: surface.evaluate(x)[0], 1e-7)
     np.testing.assert_allclose(
         surface.evaluate(point)[1].sum(axis=1), numeric, rtol=1e-3, atol=1e-2
@@ -142,12 +142,12 @@ def test_gradients_match_finite_differences(model, point):
 
 def test_a_climb_gives_up_on_a_known_peak_and_goes_on_to_a_higher_one():
     spec, window = parse_model("garch-normal"), market.returns("wti")[3000:4000]
-    surface = spec.filter.likelihood(FitWindow.of(window, spec.mean), spec.tail.law)
+    surface = spec.filter.likelihood(FitWindow.of(window, spec.mean), spec.tail.error_distribution)
     first, to_the_same, to_another, _ = spec.filter.guesses()
-    usual = surface.climb(first)
-    assert surface.climb(to_the_same).loglik == pytest.approx(usual.loglik, abs=1e-6)
-    assert not surface.climb(to_the_same, usual).converged
-    higher = surface.climb(to_another, usual)
+    usual = surface.search_from(first)
+    assert surface.search_from(to_the_same).loglik == pytest.approx(usual.loglik, abs=1e-6)
+    assert not surface.search_from(to_the_same, usual).converged
+    higher = surface.search_from(to_another, usual)
     assert higher.converged
     assert higher.loglik > usual.loglik + 2
 
@@ -176,10 +176,12 @@ def test_sv_recovers_the_parameters_of_a_simulated_series(estimator):
 @pytest.mark.slow
 def test_eis_agrees_with_the_grid_within_its_monte_carlo_error():
     returns = market.returns()[3000:4000]
-    fitted, law = monitor.fit(returns, "sv-t"), parse_model("sv-t").tail.law
+    fitted, law = monitor.fit(returns, "sv-t"), parse_model("sv-t").tail.error_distribution
     parameters, shape = np.array(fitted.parameters.filter), np.array(fitted.parameters.shape)
     estimates = [
-        eis_loglik(parameters, 0.0, shape, law.log_density, returns, common_numbers(1000, seed))
+        eis_loglik(
+            parameters, 0.0, shape, law.log_density, returns, common_random_numbers(1000, seed)
+        )
         for seed in range(20)
     ]
     error = np.std(estimates, ddof=1)

@@ -17,7 +17,7 @@ RETURNS = market.returns()
 
 def model_after(returns, name="garch-t", delay=1):
     model = RollingModel(parse_model(name), delay)
-    model.learn(RecentReturns.whole(returns))
+    model.learn(RecentReturns.from_series(returns))
     return model
 
 
@@ -52,7 +52,7 @@ def test_state_depends_on_the_recent_returns_alone():
 
 
 def test_a_pool_changes_no_result():
-    history, spec = RecentReturns.whole(RETURNS[:2000]), parse_model("gjr-t:refit=7")
+    history, spec = RecentReturns.from_series(RETURNS[:2000]), parse_model("gjr-t:refit=7")
     with ThreadPoolExecutor(4) as pool:
         models = RollingModel(spec, 1, SharedFits(pool)), RollingModel(spec, 1)
         pooled, alone = ([m.forecast((0.99,)).var for _ in m.walk(history)] for m in models)

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import monitor
 from monitor.models.tails.ged import GED
-from monitor.models.tails.parametric import LawAt
+from monitor.models.tails.parametric import ParametricDistribution
 from monitor.models.tails.skewt import SKEWED_T
 from tests import market
 
@@ -36,7 +36,7 @@ def mean_var_beyond(live, level):
     ],
 )
 def test_skewt_and_ged_are_archs(law, shape, peer, parameters):
-    ours = LawAt(law, np.array(shape))
+    ours = ParametricDistribution(law, np.array(shape))
     quantiles, means = ours.lower_tail(CHANCES)
     np.testing.assert_allclose(quantiles, peer.ppf(CHANCES, parameters), atol=1e-9)
     np.testing.assert_allclose([ours.cdf(z) for z in quantiles], CHANCES, rtol=1e-8)

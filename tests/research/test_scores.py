@@ -82,7 +82,7 @@ def test_costs_are_of_the_same_days_too(result):
 
 def test_a_model_that_no_longer_runs_is_left_out_of_the_comparison(result):
     (subject,) = result.subjects
-    former = replace(subject, former=(("hs", 0.99),))
+    former = replace(subject, former_keys=(("hs", 0.99),))
     hs, _, early, _ = score(former, ScoringOptions())
     assert (hs.comparison, hs.cost, early.comparison.days) == (None, None, early.days)
     assert "no longer runs" in hs.note

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from monitor.scoring.basel import ExceptionCount, thresholds, zone
-from monitor.scoring.exceptions import count_exceptions, exceptions, rolling_count
+from monitor.scoring.exceptions import count_exceptions, find_exceptions, rolling_count
 
 
 def test_the_zones_at_99_percent_are_basels():
@@ -24,7 +24,7 @@ def test_no_exceptions_is_green_at_any_level():
 
 
 def test_a_loss_equal_to_the_var_is_no_exception():
-    assert exceptions(np.array([-0.02, -0.021, 0.03]), np.full(3, 0.02)).tolist() == [0, 1, 0]
+    assert find_exceptions(np.array([-0.02, -0.021, 0.03]), np.full(3, 0.02)).tolist() == [0, 1, 0]
 
 
 @given(st.sets(st.integers(0, 599), max_size=30), st.integers(1, 600))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from monitor.scoring.battery import CORE, TESTS, run_tests, verdict
+from monitor.scoring.battery import CORE_TESTS, TESTS, run_tests, verdict
 from monitor.scoring.losses import mean_losses
 from tests.samples import exceptions_on, normal_forecasts
 
@@ -75,4 +75,4 @@ def test_an_ordinary_sample_gives_every_figure_and_the_same_again():
 )
 def test_verdicts(days, length, level, expected):
     sample = exceptions_on(days, length, level)
-    assert verdict(sample, run_tests(sample, CORE)) == expected
+    assert verdict(sample, run_tests(sample, CORE_TESTS)) == expected

@@ -125,9 +125,9 @@ def test_no_exception_in_a_year_is_too_few_only_by_chi_square():
     assert found.pvalue < 0.05 < found.exact_pvalue
 
 
-@pytest.mark.parametrize(("sample", "freedom"), [(FAT, 6), (marked(FAT.marks, 0.95), 5)])
+@pytest.mark.parametrize(("sample", "freedom"), [(FAT, 6), (marked(FAT.is_exception, 0.95), 5)])
 def test_dq_is_a_regression_of_the_hits(sample, freedom):
-    hits = sample.marks - 0.05
+    hits = sample.is_exception - 0.05
     lags = [hits[4 - lag : -lag] for lag in range(1, 5)]
     regressors = np.column_stack([np.ones(596), sample.var[4:], *lags])
     fitted = regressors @ np.linalg.lstsq(regressors, hits[4:])[0]
@@ -135,7 +135,9 @@ def test_dq_is_a_regression_of_the_hits(sample, freedom):
     assert figures("dq", sample) == pytest.approx((statistic, stats.chi2.sf(statistic, freedom)))
 
 
-@pytest.mark.parametrize("days", [(FAT.places + 1).tolist(), [1, 2, 4, 300, 310, 600], [200, 203]])
+@pytest.mark.parametrize(
+    "days", [(FAT.exception_days + 1).tolist(), [1, 2, 4, 300, 310, 600], [200, 203]]
+)
 def test_duration_is_a_censored_weibull_likelihood(days):
     cut = [days[0]] * (days[0] > 1) + [600 - days[-1]] * (days[-1] < 600)
 

@@ -48,10 +48,10 @@ def test_a_server_that_lost_a_commit_which_moved_no_cursor_takes_no_later_one(re
     rig.add([*history(PRICES, "A")[:-1], *history(PRICES, "B")])
     work = rig.desk.apply(rig.read())
     rig.commit(next(work))
-    replicated = {key: redis.dump(key) for key in redis.scan_iter(rig.keys.named("*"))}
+    replicated = {key: redis.dump(key) for key in redis.scan_iter(rig.keys.key_for("*"))}
     rig.commit(lost := next(work))
     assert (lost.unstaged, lost.progress, rig.lease.renew()) == (["A"], None, True)
-    redis.delete(*redis.scan_iter(rig.keys.named("*")))
+    redis.delete(*redis.scan_iter(rig.keys.key_for("*")))
     for key, value in replicated.items():
         redis.restore(key, 0, value)
     with pytest.raises(DeposedError):

@@ -53,7 +53,7 @@ def results(rig):
 @pytest.mark.parametrize("seed", range(3))
 def test_each_commit_may_be_held_back_until_the_next(redis, monkeypatch, seed):
     prompt = Rig(redis, MODELS).feed(entries := mixed_entries(seed))
-    monkeypatch.setattr(desk, "_MOST_FORECASTS", 1)
+    monkeypatch.setattr(desk, "_FORECASTS_PER_COMMIT", 1)
     late, held, lagged = Rig(redis, MODELS), [], 0
     late.add(entries)
     for changes in late.desk.apply(late.read()):

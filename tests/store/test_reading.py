@@ -56,7 +56,7 @@ def test_the_daemons_own_trimming_is_no_loss(redis):
 
 def test_large_entries_are_read_in_smaller_batches(redis, keys):
     send(redis, keys.prices, [{"junk": "x" * 1_000_000}] * 2)
-    assert reading.read(redis, keys.prices, "0-0", 0, 500, 0).next_count == 15
+    assert reading.read(redis, keys.prices, "0-0", 0, 500, 0).next_batch_size == 15
 
 
 def test_a_flood_of_bad_entries_fills_neither_redis_nor_the_log(redis, caplog):
@@ -69,7 +69,7 @@ def test_a_flood_of_bad_entries_fills_neither_redis_nor_the_log(redis, caplog):
                     redis, rig.lease.token
                 )
                 log.add(changes)
-                log.catch_up()
+                log.log_summary()
     assert 200 <= redis.xlen(rig.keys.rejected) <= 300
     assert (rig.state.progress.rejected, len(caplog.records)) == ({"missing_field": 5000}, 1)
 

@@ -43,9 +43,9 @@ def backtest(
     from monitor.cli.output.scores import ScoreOutput, check_destinations
     from monitor.files.ledger_table import ledger_table, write_csv
     from monitor.files.prices.reading import read_files
-    from monitor.report.provenance import Provenance, command, file_facts, model_facts
-    from monitor.research.backtesting import run
-    from monitor.research.planning import plan
+    from monitor.report.provenance import Provenance, file_facts, format_command, model_facts
+    from monitor.research.backtesting import run_tasks
+    from monitor.research.planning import plan_backtest
     from monitor.research.scoring_options import ScoringOptions, parse_periods
     from monitor.service.warm_up import announcing_compilation
 
@@ -56,7 +56,7 @@ def backtest(
     # the file has other settings that affect the results.
     depends_on_config = bool(file.instruments or file.values.calendar or file.values.books)
     check_destinations({"--ledger": ledger, "--report": report}, files)
-    command_line = command(
+    command_line = format_command(
         "backtest",
         *files,
         model=settings.models,
@@ -79,10 +79,10 @@ def backtest(
     scoring = ScoringOptions.of(parse_periods(periods or ()), benchmark)
     scoring.check(settings.models)
     with announcing_compilation(), progress_bar("backtesting") as progress:
-        tasks = plan(
+        tasks = plan_backtest(
             prices, configuration, returns=returns, book=book, start=start, end=end, short=short
         )
-        results = run(tasks, output.scorer(scoring), jobs, dask, progress)
+        results = run_tasks(tasks, output.scorer(scoring), jobs, dask, progress)
     if ledger:
         subjects = sorted(
             (result.subject for result in results), key=lambda subject: subject.symbol

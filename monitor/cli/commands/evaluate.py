@@ -39,13 +39,13 @@ def evaluate(
     """Score anyone's VaR forecasts against their P&L."""
     from monitor.cli.output.scores import ScoreOutput, check_destinations
     from monitor.files.forecasts import read_forecasts
-    from monitor.models.conventions import checked_level
-    from monitor.report.provenance import Provenance, command, file_facts
+    from monitor.models.conventions import validate_level
+    from monitor.report.provenance import Provenance, file_facts, format_command
     from monitor.research import evaluation
     from monitor.research.scoring_options import parse_periods
 
     options.config_file(config)  # No setting is used here, but a bad file is still reported.
-    level = None if level is None else checked_level(level)
+    level = None if level is None else validate_level(level)
     named_periods = parse_periods(periods or ())
     forecasts = read_forecasts(file, hints)
     check_destinations({"--report": report}, [file])
@@ -62,7 +62,7 @@ def evaluate(
         )
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    command_line = command(
+    command_line = format_command(
         "evaluate",
         file,
         level=level,

@@ -11,7 +11,7 @@ from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.output.terminal import progress_bar
 from monitor.desk.wording import format_list
-from monitor.errors import InputError, ServiceError, unknown
+from monitor.errors import InputError, ServiceError, unknown_name_message
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -55,10 +55,12 @@ def export(
             log.warning("entries still to be read, and so not in this ledger: %d", backlog)
         symbols = sorted({*state.instruments, *state.retired, *state.faults})
         if symbol is not None and symbol not in symbols:
-            raise InputError(unknown("symbol", symbol, symbols))
+            raise InputError(unknown_name_message("symbol", symbol, symbols))
         if book is not None and (symbol or book not in state.books):
             raise InputError(
-                "give --symbol or --book" if symbol else unknown("book", book, state.books)
+                "give --symbol or --book"
+                if symbol
+                else unknown_name_message("book", book, state.books)
             )
         if book:
             ledger = archive.book_ledger(book)

@@ -8,7 +8,7 @@ from monitor.cli import options
 def models(config: options.Config = None) -> None:
     """List the filters, tails and presets that models are made of."""
     from monitor.models.catalogue import BOOK_FILTERS, PRESETS, TAILS
-    from monitor.models.names import members_of
+    from monitor.models.names import ensemble_weights
 
     configured = options.config_file(config).model_settings().models
     print("A model is FILTER-TAIL[:option=value,...] or a preset, such as gjr-t or hs:window=63.")
@@ -23,7 +23,7 @@ def models(config: options.Config = None) -> None:
         print(f"  {name:<12}{model}")
     print(f"  {'ensemble':<12}The mean of its members. [members, weights, combine=mean]")
     for name in dict.fromkeys(("ensemble", *configured)):
-        if members := members_of(name):
+        if members := ensemble_weights(name):
             print(f"\nmembers of {name}")
             for member, weight in members.items():
                 print(f"  {weight:<12.3f}{member}")

@@ -10,8 +10,8 @@ from typer import Argument, Option
 from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.output.terminal import console, print_json
-from monitor.desk.validity import RejectionCode, quoted
-from monitor.errors import InputError, unknown
+from monitor.desk.validity import RejectionCode, quote_text
+from monitor.errors import InputError, unknown_name_message
 
 if TYPE_CHECKING:
     from monitor.store.rejected import RejectedEntry
@@ -51,7 +51,7 @@ def rejected(
     if should_resend and not (ids or symbol or code or all_entries):
         raise InputError("say which to resend: their ids, --symbol, --code or --all")
     if code not in (None, *get_args(RejectionCode)):
-        raise InputError(unknown("code", code or "", get_args(RejectionCode)))
+        raise InputError(unknown_name_message("code", code or "", get_args(RejectionCode)))
     location = Location.of(options.config_file(config), redis, desk, data_dir)
     with location.connect() as client:
         ever_rejected = sum(read_health(client, location.keys).progress.rejected.values())
@@ -59,7 +59,8 @@ def rejected(
         unknown_ids = set(ids or ()) - {entry.id for entry in entries}
         if unknown_ids:
             raise InputError(
-                f"no rejected entry has the id {quoted(min(unknown_ids))}; it may have been resent"
+                f"no rejected entry has the id {quote_text(min(unknown_ids))}; it may have been "
+                "resent"
             )
         chosen = [
             entry
@@ -81,7 +82,8 @@ def rejected(
     for entry in shown:
         # A field's name is escaped like its value, but is shown without the quotation marks.
         fields = " ".join(
-            f"{quoted(name)[1:-1]}={quoted(value)}" for name, value in entry.text_fields.items()
+            f"{quote_text(name)[1:-1]}={quote_text(value)}"
+            for name, value in entry.text_fields.items()
         )
         details = f"  {entry.code}: {entry.reason}\n    {fields}"
         out.print(Text.assemble((entry.id, "bold"), details))

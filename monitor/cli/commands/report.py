@@ -9,7 +9,7 @@ from typer import Option
 from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.desk.validity import parse_period
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ def report(
     """Score the desk's ledger, as `backtest` scores a file."""
     from monitor.cli.output.scores import ScoreOutput, check_destinations
     from monitor.desk.books.what_if import as_of
-    from monitor.report.provenance import Provenance, command, model_facts
+    from monitor.report.provenance import Provenance, format_command, model_facts
     from monitor.research.scores import Subject
     from monitor.research.scoring_options import ScoringOptions, parse_periods
     from monitor.store.archive import RedisArchive
@@ -63,10 +63,10 @@ def report(
             chosen_books = [book.name for book in state.active_books()]
         for name in chosen_books:
             if not (name in state.books and state.books[name].forecasts):
-                raise InputError(unknown("book", name, state.books))
+                raise InputError(unknown_name_message("book", name, state.books))
         for symbol in chosen_symbols:
             if symbol not in instruments:
-                raise InputError(unknown("symbol", symbol, instruments))
+                raise InputError(unknown_name_message("symbol", symbol, instruments))
         settings = state.revision.configuration.settings
 
         def read_subjects() -> Iterator[Subject]:
@@ -75,31 +75,33 @@ def report(
             configured_keys = settings.forecast_keys
             for name in chosen_books:
                 book = state.books[name]
-                ledger = archive.book_ledger(name).until(last_day).led_by(configured_keys)
+                ledger = archive.book_ledger(name).until(last_day).with_keys_first(configured_keys)
                 yield Subject(
                     name,
                     "difference",
                     ledger,
                     notes={forecast.model: forecast.note for forecast in book.forecasts},
                     first_day=first_day,
-                    former=ledger.forecast_keys[len(configured_keys) :],
+                    former_keys=ledger.forecast_keys[len(configured_keys) :],
                     # The positions on the last day take time to compute, and are shown only in the
                     # HTML report.
                     book=as_of(state, archive, book, last_day) if report else book,
                 )
             for symbol in chosen_symbols:
                 instrument = instruments[symbol]
-                ledger = archive.whole_ledger(symbol).until(last_day).led_by(configured_keys)
+                ledger = (
+                    archive.whole_ledger(symbol).until(last_day).with_keys_first(configured_keys)
+                )
                 yield Subject(
                     symbol,
                     instrument.return_type,
                     ledger,
                     notes={forecast.model: forecast.note for forecast in instrument.forecasts},
                     first_day=first_day,
-                    former=ledger.forecast_keys[len(configured_keys) :],
+                    former_keys=ledger.forecast_keys[len(configured_keys) :],
                 )
 
-        command_line = command(
+        command_line = format_command(
             "report",
             desk=location.keys.desk,
             symbol=symbols,

@@ -13,8 +13,8 @@ from monitor.cli.location import Location
 from monitor.cli.output.book_tables import book_details, books_table
 from monitor.cli.output.tables import status_table
 from monitor.cli.output.terminal import console, print_json, progress_bar
-from monitor.desk.status import OLD_DAYS, InstrumentStatus, Status
-from monitor.errors import InputError, unknown
+from monitor.desk.status import STALE_AFTER_DAYS, InstrumentStatus, Status
+from monitor.errors import InputError, unknown_name_message
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,9 @@ def status(
     if book is not None:
         book_rows = [row for row in figures.books if row.book == book]
         if not book_rows:
-            raise InputError(unknown("book", book, {row.book for row in figures.books}))
+            raise InputError(
+                unknown_name_message("book", book, {row.book for row in figures.books})
+            )
         held = {position.symbol for position in book_rows[0].positions}
         checked_series = [row for row in figures.series if row.symbol in held]
         figures = replace(figures, books=book_rows, series=[])
@@ -82,14 +84,18 @@ def _warn_of_desk_problems(figures: Status) -> None:
 
 
 def _warn_of_old_closes(series: list[InstrumentStatus]) -> None:
-    """Warn of symbols with no calendar whose last close is at least `OLD_DAYS` days old.
+    """Warn of symbols with no calendar whose last close is at least `STALE_AFTER_DAYS` days old.
 
     A symbol that has a calendar gets a warning of its own when one of its closes is missing.
     """
     today = datetime.now(UTC).date()
     old = sorted(
-        {row.symbol for row in series if not row.for_date and (today - row.asof).days >= OLD_DAYS}
+        {
+            row.symbol
+            for row in series
+            if not row.for_date and (today - row.asof).days >= STALE_AFTER_DAYS
+        }
     )
     if old:
         listed = ", ".join(old[:10]) + (f" and {len(old) - 10:,} more" if len(old) > 10 else "")
-        log.warning("no close for %d days or more: %s", OLD_DAYS, listed)
+        log.warning("no close for %d days or more: %s", STALE_AFTER_DAYS, listed)

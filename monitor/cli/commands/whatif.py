@@ -11,8 +11,8 @@ from monitor.cli.location import Location
 from monitor.cli.output.book_tables import trade_tables
 from monitor.cli.output.terminal import console, print_json
 from monitor.desk.books.status import book_figures
-from monitor.desk.validity import checked_size, parse_number, parse_symbol, quoted
-from monitor.errors import InputError, unknown
+from monitor.desk.validity import parse_number, parse_symbol, quote_text, validate_size
+from monitor.errors import InputError, unknown_name_message
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def whatif(
             raise InputError(f"name a book with --book: {', '.join(books)}")
         current_book = books.get(book or next(iter(books)))
         if not current_book:
-            raise InputError(unknown("book", book or "", books))
+            raise InputError(unknown_name_message("book", book or "", books))
         traded_book = after_trades(
             state, RedisArchive(client, location.keys), current_book, quantity_changes
         )
@@ -74,5 +74,5 @@ def _parse_trade(text: str) -> tuple[str, float]:
     """Return the symbol and the signed change of quantity in a trade such as "SPX=+10"."""
     symbol, _, quantity = text.rpartition("=")
     if not symbol or quantity[:1] not in ("+", "-"):
-        raise InputError(f"write the trade {quoted(text)} with its sign, as SPX=+10 or SPX=-10")
-    return parse_symbol(symbol), checked_size(parse_number(quantity, "quantity"), "quantity")
+        raise InputError(f"write the trade {quote_text(text)} with its sign, as SPX=+10 or SPX=-10")
+    return parse_symbol(symbol), validate_size(parse_number(quantity, "quantity"), "quantity")

@@ -8,12 +8,12 @@ from rich.console import Group
 from rich.text import Text
 
 from monitor.cli.output.tables import table_of
-from monitor.files.prices.frames import ordinals
+from monitor.files.prices.frames import to_ordinals
 from monitor.files.prices.reading import PriceFile
 from monitor.market.closes import Closes
 from monitor.market.returns import ReturnType
 from monitor.market.screening import LEAP_FACTOR
-from monitor.models.catalogue import WARM_UP
+from monitor.models.catalogue import DEFAULT_WARM_UP
 
 _LONGEST_HOLIDAY = 7  # Closes that are more days apart than this have a gap between them.
 _MAX_LINES = 10  # Each heading lists this many findings, and counts the rest.
@@ -24,8 +24,8 @@ def describe_file(file: PriceFile, stated_return_type: Callable[[str], ReturnTyp
 
     `stated_return_type` gives the return type that the user has stated for a symbol, if any.
     """
-    reading_log = file.account
-    days = ordinals(file.closes.index)
+    reading_log = file.reading_log
+    days = to_ordinals(file.closes.index)
     table = table_of("<symbol", ">closes", "<first", ">", "<last", ">", ">gaps", ">suspect")
     findings: dict[str, list[str]] = {"gaps": [], "suspect": [], "doubts": [*reading_log.doubts]}
     for name, prices in zip(file.closes, file.closes.to_numpy().T, strict=True):
@@ -51,8 +51,8 @@ def describe_file(file: PriceFile, stated_return_type: Callable[[str], ReturnTyp
         findings["doubts"] += (f"{symbol}: {doubt}" for doubt in _describe_doubts(closes, stated))
 
     sections = {heading: [fact] for heading, fact in reading_log.facts.items()}
-    sections["prices used"] = [f"{file.used:,}"]
-    sections["skipped"] = reading_log.skips() or ["nothing"]
+    sections["prices used"] = [f"{file.price_count:,}"]
+    sections["skipped"] = reading_log.describe_skipped() or ["nothing"]
     sections |= findings
     lines = [Text(reading_log.file, "bold")]
     for heading, items in sections.items():
@@ -86,7 +86,7 @@ def _describe_suspects(closes: Closes, return_type: ReturnType) -> list[str]:
     # The full screening is slow, and can find nothing unless some price has moved by this factor.
     if ((before < LEAP_FACTOR * after) & (after < LEAP_FACTOR * before)).all():
         return []
-    return list(map(str, closes.screened(return_type).suspects))
+    return list(map(str, closes.screen(return_type).suspects))
 
 
 def _describe_doubts(closes: Closes, stated: ReturnType | None) -> Iterator[str]:
@@ -97,8 +97,8 @@ def _describe_doubts(closes: Closes, stated: ReturnType | None) -> Iterator[str]
             f"prices at or below zero need --returns difference: {len(not_positive):,}, "
             f"the first on {_date_at(closes, not_positive[0])}"
         )
-    if len(closes) <= WARM_UP:
-        yield f"too short a history for the default model, which needs {WARM_UP + 1} closes"
+    if len(closes) <= DEFAULT_WARM_UP:
+        yield f"too short a history for the default model, which needs {DEFAULT_WARM_UP + 1} closes"
 
 
 def _date_at(closes: Closes, index: int) -> date:

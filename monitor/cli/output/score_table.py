@@ -8,7 +8,7 @@ from rich.text import Text
 from monitor.cli.output.tables import MISSING, pvalue_cell
 from monitor.desk.wording import format_amount, format_level
 from monitor.market.returns import ReturnType
-from monitor.research.scores import PeriodScore, Score, Subject, caveats
+from monitor.research.scores import PeriodScore, Score, Subject, collect_caveats
 
 WIDTH = 100
 LEGEND = (
@@ -50,7 +50,7 @@ def score_tables(subject: Subject, scores: Sequence[Score], by_year: bool) -> It
             if days:
                 yield from _table_lines(heading, rows, subject.return_type)
             yield Text()
-    models_by_caveat = caveats(scores)
+    models_by_caveat = collect_caveats(scores)
     for caveat, models in models_by_caveat.items():
         yield Text(f"{subject.symbol}, {models}: {caveat}")
     if models_by_caveat:

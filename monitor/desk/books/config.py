@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from monitor.desk.config import BookConfig, Held
-from monitor.desk.validity import checked_size, parse_symbol
+from monitor.desk.validity import parse_symbol, validate_size
 from monitor.errors import InputError
 
 MAX_BOOKS = 1000  # Retired books do not count towards this limit.
@@ -13,7 +13,7 @@ MAX_POSITIONS = 10_000
 def undated_positions(quantities: Mapping[str, float]) -> tuple[Held, ...]:
     """Return a position with no date for each symbol, after checking it and its quantity."""
     return tuple(
-        Held(parse_symbol(symbol), checked_size(quantity, f"quantity of {symbol},"))
+        Held(parse_symbol(symbol), validate_size(quantity, f"quantity of {symbol},"))
         for symbol, quantity in quantities.items()
     )
 

@@ -208,7 +208,7 @@ class IntradayValuation:
             self._state.configuration,
             copy_with(self._entries, fits=FitCache()),
         )
-        valuation = value_book(self.book, entries, configuration, history, Ledger.joined([]))
+        valuation = value_book(self.book, entries, configuration, history, Ledger.concatenate([]))
         official = self.book.official
         predictions = valuation.predict(valuation.book_history.index_on(self.book.last_day))
         var = predictions[official.model].forecast((official.level,)).var.item()

@@ -161,8 +161,8 @@ def deadline_for(state: DeskState, book: BookState, members: MemberPeriods, day:
     That is `deadline_hours` after the last of its members' markets closes.
     """
     calendars = set(map(state.configuration.calendar_of, _needed(members, day)))
-    sessions = [session for name in calendars if (session := calendar_named(name).span(day))]
-    sessions = sessions or [calendar_named("").span_after(day - 1)]
+    sessions = [session for name in calendars if (session := calendar_named(name).session_on(day))]
+    sessions = sessions or [calendar_named("").session_after(day - 1)]
     return max(session.closes for session in sessions) + 3600 * book.config.deadline_hours
 
 

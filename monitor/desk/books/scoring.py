@@ -32,7 +32,7 @@ def store_and_alert(
     corrected. An update that `is_quiet`, such as a load of history, raises no alert.
     """
     keys = after.settings.forecast_keys
-    scored = recent.led_by(keys).scored_days(*keys[0])
+    scored = recent.with_keys_first(keys).scored_days(*keys[0])
     issued_days = set(scored.days[-BACKTEST_DAYS:][scored.issued[-BACKTEST_DAYS:]].tolist())
     losses = {date.fromordinal(d): loss for d, loss in scored.losses().items() if d in issued_days}
 

@@ -161,7 +161,7 @@ class BookUpdate:
 
         is_same_day = last_index >= 0 and valuation.days[last_index] == before.last_day
         is_live = before.live if is_same_day else bool(before.asof) and not pending.is_history
-        ledger = Ledger.joined([stored[:first_row], rows.after])
+        ledger = Ledger.concatenate([stored[:first_row], rows.after])
         after = self._state_after(last_index, ledger, len(ledger), is_live)
 
         # Rows that history adds before the first issued forecast are no news.
@@ -175,7 +175,7 @@ class BookUpdate:
         before, index = self._book, self._valuation.book_history.index_on(day)
         indices = np.array([index] if before.asof else [], np.intp)
         rows = self._compute_rows(indices, self._rows[:0], is_issued=True, is_live=False).after
-        ledger = Ledger.joined([self._rows, rows])
+        ledger = Ledger.concatenate([self._rows, rows])
         after = self._state_after(index, ledger, before.count + len(rows), is_live=True)
         if rows.issued.any() and not before.has_issued_rows:
             after = replace(after, first_issued_day=day)

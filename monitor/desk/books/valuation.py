@@ -114,7 +114,7 @@ class BookValuation:
         """Return the book as it stands after that close. `recent` is the end of its ledger then."""
         keys, predictions = self._settings.forecast_keys, self.predict(index)
         cells, stressed = self._cells(predictions), self._stressed_var(index)
-        recent = recent.led_by(keys)
+        recent = recent.with_keys_first(keys)
         scores = [
             backtest_record(recent, *key, var, stressed.var if stressed else np.nan)
             for key, var in zip(keys, cells[:, VAR].tolist(), strict=True)

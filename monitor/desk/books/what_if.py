@@ -11,7 +11,7 @@ from monitor.desk.books.members import read_history
 from monitor.desk.books.state import BookState
 from monitor.desk.books.valuation import BookValuation
 from monitor.desk.state import DeskState
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 from monitor.ledger.rows import Ledger
 from monitor.market.history import MarketHistory
 
@@ -31,7 +31,7 @@ def after_trades(
     original_shares = {holding.position.symbol: holding.quantity_on(day) for holding in holdings}
     for symbol, change in trades.items():
         if not state.instrument(symbol) and symbol not in original_shares:
-            raise InputError(unknown("symbol", symbol, state.instruments))
+            raise InputError(unknown_name_message("symbol", symbol, state.instruments))
         splits = history.closes(symbol).cumulative_ratios(["split"], np.array([day])).item()
         quantity = original_shares.get(symbol, 0) * splits
         entries.positions.setdefault(symbol, {})[day] = quantity + change

@@ -88,7 +88,7 @@ class InstrumentModels:
 
     def close(self, value: float) -> Cells:
         """Score the forecasts against one new return, learn from it, and return its ledger row."""
-        history = self._history.extended(np.array([value]))
+        history = self._history.with_returns(np.array([value]))
         row: Cells = []
         for index in range(len(self._models)):
             row += self._run_model(index, history, 1)[0]
@@ -100,7 +100,7 @@ class InstrumentModels:
 
         The result has the shape (returns, forecast keys, 4).
         """
-        history = self._history.extended(returns)
+        history = self._history.with_returns(returns)
         rows_by_model = [
             self._run_model(index, history, len(returns)) for index in range(len(self._models))
         ]
@@ -117,7 +117,7 @@ class InstrumentModels:
         The result has the shape (days, forecast keys, 4), and starts at the lowest of those
         indices. A model's cells are NaN before its own first index.
         """
-        history = RecentReturns.whole(returns)
+        history = RecentReturns.from_series(returns)
         earliest = min(first_indices)
         cells = blank_cells(len(returns) - earliest, len(self._models), len(self._levels))
         for index, (model, first) in enumerate(zip(self._models, first_indices, strict=True)):
@@ -168,8 +168,8 @@ class InstrumentModels:
 
     def _finish_run(self, history: RecentReturns) -> None:
         """Drop the shared fits and the old returns that no model needs any more."""
-        self._fits.forget()
-        self._history = history.trimmed(self.memory)
+        self._fits.clear()
+        self._history = history.keep_last(self.memory)
 
     def _record_fault(self, index: int, error: Exception) -> None:
         log.error("a fault in the model %s", self._models[index].spec.name, exc_info=error)

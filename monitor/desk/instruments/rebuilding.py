@@ -13,7 +13,7 @@ from monitor.desk.instruments.price_changes import RestatedPrices, Work
 from monitor.desk.instruments.updates import Instruments
 from monitor.desk.journal import Journal
 from monitor.desk.state import DeskState
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 from monitor.market.closes import Closes
 from monitor.market.history import NO_PRICES
 from monitor.market.returns import ReturnType
@@ -33,7 +33,7 @@ def plan_rebuilds(
     known_symbols = state.symbols()
     for symbol in allowed:
         if symbol not in known_symbols and symbol not in state.books:
-            raise InputError(f"--rebuild: {unknown('symbol', symbol, known_symbols)}")
+            raise InputError(f"--rebuild: {unknown_name_message('symbol', symbol, known_symbols)}")
     rebuilds = {}
     for symbol in sorted(known_symbols & {*configuration.instruments, *allowed}):
         stored_type = state.return_type(symbol)
@@ -110,5 +110,5 @@ def _salvage_closes(state: DeskState, archive: Archive, symbol: str) -> Closes:
     if has_wrong_count or (np.diff(closes.days) <= 0).any():
         closes = closes[:0]
     with suppress(ArchiveError):
-        closes = closes.merged(archive.staged(symbol))
+        closes = closes.merge(archive.staged(symbol))
     return closes

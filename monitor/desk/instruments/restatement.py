@@ -74,22 +74,22 @@ def restate(
     """Return the instrument as it is once `closes` replace all of its stored closes."""
     before, settings = stored.instrument, configuration.settings
     pnl, scales = closes.pnl(stored.return_type), closes.scales(stored.return_type)
-    screens, suspects = closes.screened(stored.return_type)
+    screens, suspects = closes.screen(stored.return_type)
     asof = date.fromordinal(closes.days[-1])
     is_same_day = before is not None and before.asof == asof
     calendar = before.calendar if before else configuration.calendar_of(stored.symbol)
 
     # Each model is computed from the first return that changed, or from the start if it is new.
-    unchanged = max(stored.closes.shared_with(closes) - 1, 0)
+    unchanged = max(stored.closes.count_shared(closes) - 1, 0)
     first_by_model = {
-        model: unchanged if before and settings.runs_alike(before.settings, model) else 0
+        model: unchanged if before and settings.can_reuse_forecasts(before.settings, model) else 0
         for model in settings.models
     }
     first = min(first_by_model.values())
     models = InstrumentModels(settings, pool)
     cells = models.replay(pnl / scales, list(first_by_model.values()))
     cells[..., :PIT] *= scales[first:, None, None]
-    flags = flags_of(screens[first:], calendars.gaps(calendar, closes.days[first:]))
+    flags = flags_of(screens[first:], calendars.find_gaps(calendar, closes.days[first:]))
     days = closes.days[first + 1 :]
     fresh = Ledger.of(days, pnl[first:], settings.forecast_keys, cells, False, flags)
 
@@ -104,7 +104,7 @@ def restate(
     if before:
         _rescore(rows, first, stored, before.settings)
 
-    recent = Ledger.joined([stored_rows[:lead], rows.after])
+    recent = Ledger.concatenate([stored_rows[:lead], rows.after])
     tallies = [
         count_exceptions(recent.scored_days(*key).exceptions) for key in settings.forecast_keys
     ]
@@ -146,7 +146,7 @@ def _unexplained(
     were_live = {suspect.day for suspect in unexplained_before if suspect.live}
     explained = {suspect.day for suspect in suspects if suspect.day.toordinal() in stored.notes}
     if explained and stored.instrument:
-        all_before = stored.closes.screened(stored.return_type).suspects
+        all_before = stored.closes.screen(stored.return_type).suspects
         explained &= {s.day for s in all_before} - {s.day for s in unexplained_before}
     return [
         replace(suspect, live=suspect.day in were_live or suspect.day.toordinal() in live_days)

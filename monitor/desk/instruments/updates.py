@@ -65,7 +65,7 @@ class Instruments:
             stored = yield from self.read(close.symbol, return_type)
             old_price = stored.closes.price_on(day)
             if old_price != close.price:
-                closes = stored.closes.merged(Closes.of([day], [close.price]))
+                closes = stored.closes.merge(Closes.of([day], [close.price]))
                 correction = Correction.of_close(close, old_price)
                 yield self.replace_closes(stored, closes, correction, now, is_quiet)
 
@@ -94,7 +94,7 @@ class Instruments:
         if actions == stored.closes.actions:
             return
         closes, change = copy_with(stored.closes, actions=actions), None
-        if stored.closes.shared_with(closes) < len(closes):
+        if stored.closes.count_shared(closes) < len(closes):
             replaced = matching_action(stored.closes.actions, action)
             correction = None if event.history else Correction.of_action(action, replaced)
             change = self.replace_closes(stored, closes, correction, now)
@@ -130,8 +130,8 @@ class Instruments:
         yield from self._journal.flush()
         stored = yield from self.read(symbol, self._state.staged[symbol])
         staged = self._archive.staged(symbol)
-        closes = stored.closes.merged(staged)
-        if stored.closes.shared_with(closes) < len(closes):
+        closes = stored.closes.merge(staged)
+        if stored.closes.count_shared(closes) < len(closes):
             yield self.replace_closes(stored, closes)
         self._journal.forget_ticks(symbol, staged.days)
         del self._state.staged[symbol]
@@ -178,7 +178,7 @@ class Instruments:
         restated = restate(stored, closes, journal.revision.configuration, is_live, self._pool)
         after, rows = restated.instrument, restated.rows
         self._models[stored.symbol] = restated.models
-        shared = stored.closes.shared_with(closes)
+        shared = stored.closes.count_shared(closes)
         journal.store(after, Extension(closes[shared:], rows.after, (shared, restated.first_row)))
         if publishes:
             journal.publish(after)
@@ -221,11 +221,11 @@ class Instruments:
         cells = models.close(pnl)
         if restarts_models:
             models = self._models[symbol] = InstrumentModels(before.settings, self._pool)
-            closes = read_closes(self._archive, before).merged(Closes.of([day], [close.price]))
+            closes = read_closes(self._archive, before).merge(Closes.of([day], [close.price]))
             models.replay(closes.returns(before.return_type), [count] * len(before.settings.models))
         suspects = before.suspects
-        if screen.leap and not screen.is_return:
-            suspects += (SuspectClose(close.date, count, move.before, move.worth, live=True),)
+        if screen.leap_factor and not screen.is_reversal:
+            suspects += (SuspectClose(close.date, count, move.before, move.value_after, live=True),)
         after = replace(
             before,
             asof=close.date,
@@ -273,7 +273,7 @@ class Instruments:
         next_session = NextSession.after(calendar, before.asof)
         after = replace(before, calendar=calendar, next_session=next_session)
         ledger, gap = stored.ledger_since(0), np.uint8(Flag.GAP)
-        flags = (ledger.flags & ~gap) | gap * calendars.gaps(calendar, stored.closes.days)
+        flags = (ledger.flags & ~gap) | gap * calendars.find_gaps(calendar, stored.closes.days)
         rows = Extension(stored.closes[:0], copy_with(ledger, flags=flags), (len(stored.closes), 0))
         self._journal.store(after, None if (flags == ledger.flags).all() else rows)
         return after

@@ -46,7 +46,7 @@ class NextSession(Struct, frozen=True, array_like=True):
         if not calendar_name:
             return None
         calendar = calendar_named(calendar_name)
-        day, _, closes = calendar.span_after(asof.toordinal())
+        day, _, closes = calendar.session_after(asof.toordinal())
         return cls(date.fromordinal(day), closes, is_guessed=not calendar.covers(day))
 
     def is_overdue(self, now: float, settings: IntradaySettings) -> bool:

@@ -37,7 +37,9 @@ class Ticks:
         """Return the session that a tick falls in, or None if the tick is to be ignored."""
         if tick.symbol in self._state.retired:
             return None
-        return calendar_named(self._state.configuration.calendar_of(tick.symbol)).span_at(tick.time)
+        return calendar_named(self._state.configuration.calendar_of(tick.symbol)).session_at(
+            tick.time
+        )
 
     def apply(self, tick: Tick, hours: SessionHours, return_type: ReturnType, now: float) -> Work:
         """Move the tick's session, after closing any earlier session of its symbol."""
@@ -134,7 +136,7 @@ class Ticks:
         calendar = calendar_named(self._state.configuration.calendar_of(symbol))
         after = replace(before, sessions=())
         for session in before.sessions:
-            hours = calendar.span_at(session.time)
+            hours = calendar.session_at(session.time)
             if hours and hours.day == session.day.toordinal():
                 if not hours.opens <= session.low_time <= hours.closes:
                     session = replace(session, low_time=session.time, low=session.price)

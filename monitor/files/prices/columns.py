@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.files.formulas import from_text
+from monitor.files.formulas import unescape_formula
 from monitor.files.hints import Hints
 from monitor.files.prices.header_symbols import (
     ColumnRoles,
@@ -202,7 +202,7 @@ class _PriceChooser:
         return [column for column in self.numeric if self.roles[column][0] == role]
 
     def _symbol_of(self, column: int) -> str:
-        return from_text(self.layout.name_or_letter(column))
+        return unescape_formula(self.layout.name_or_letter(column))
 
     def _describe_unused(self, used: Collection[int], among: Iterable[int]) -> str:
         """Return a clause for the log that lists the columns in `among` which were not used."""

@@ -8,16 +8,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from monitor.desk.validity import (
-    DAYS_AHEAD,
+    MAX_DAYS_AHEAD,
     RejectionError,
     check_sign,
-    checked_date,
-    checked_price,
     parse_symbol,
+    validate_date,
+    validate_price,
 )
 from monitor.errors import InputError
 from monitor.ledger.rows import flags_of
-from monitor.market.calendars import gaps
+from monitor.market.calendars import find_gaps
 from monitor.market.closes import Closes
 from monitor.market.returns import ReturnType
 
@@ -37,7 +37,7 @@ def closes_by_symbol(prices: "pd.DataFrame | pd.Series[float]") -> dict[str, Clo
         prices = prices.to_frame("series" if prices.name is None else prices.name)
     if not isinstance(prices, pd.DataFrame) or prices.empty:
         raise InputError("prices must be a DataFrame or a Series of closes, indexed by date")
-    days = ordinals(prices.index)
+    days = to_ordinals(prices.index)
     is_repeated = pd.Index(days).duplicated()
     if is_repeated.any():
         raise InputError(f"prices has two rows for {date.fromordinal(days[is_repeated][0])}")
@@ -53,11 +53,11 @@ def closes_by_symbol(prices: "pd.DataFrame | pd.Series[float]") -> dict[str, Clo
                 log.warning(
                     "%s on %s: an infinite price is left out", symbol, date.fromordinal(day)
                 )
-            valid_prices = [checked_price(price) for price in values[has_close].tolist()]
+            valid_prices = [validate_price(price) for price in values[has_close].tolist()]
             closes = Closes.of(days[has_close], valid_prices)
         except (TypeError, ValueError) as error:
             raise InputError(f"{symbol}: {error}") from None
-        by_symbol[symbol] = Closes.of([], []).merged(closes)  # Merging sorts the closes by date.
+        by_symbol[symbol] = Closes.of([], []).merge(closes)  # Merging sorts the closes by date.
     return by_symbol
 
 
@@ -85,7 +85,7 @@ def drop_unusable_closes(symbol: str, closes: Closes, return_type: ReturnType) -
             log.warning("%s (--returns difference); this close is left out", problem)
 
     is_dropped = is_not_positive
-    is_future = closes.days > date.today().toordinal() + DAYS_AHEAD
+    is_future = closes.days > date.today().toordinal() + MAX_DAYS_AHEAD
     if is_future.any():
         are_stray = is_future.sum() <= _MAX_STRAY_CLOSES
         log.warning(
@@ -107,14 +107,14 @@ def screen_closes(
 
     The result is one shorter than `closes`. If any close is suspect, a warning names the first.
     """
-    screens, suspects = closes.screened(return_type)
+    screens, suspects = closes.screen(return_type)
     if suspects:
         more = f"; further suspect closes: {len(suspects) - 1}" if len(suspects) > 1 else ""
         log.warning("%s is suspect: %s%s", symbol, suspects[0], more)
-    return flags_of(screens, gaps(calendar, closes.days))
+    return flags_of(screens, find_gaps(calendar, closes.days))
 
 
-def ordinals(index: "pd.Index[pd.Timestamp]") -> np.ndarray:
+def to_ordinals(index: "pd.Index[pd.Timestamp]") -> np.ndarray:
     """Return the dates in a pandas index as an array of ordinals, or raise InputError.
 
     The index may hold timestamps, dates, periods or ISO 8601 text. Times of day are ignored.
@@ -129,4 +129,4 @@ def ordinals(index: "pd.Index[pd.Timestamp]") -> np.ndarray:
     except (TypeError, ValueError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"the index must be dates: {reason}") from None
-    return np.array([checked_date(day).toordinal() for day in dates.date], np.int64)
+    return np.array([validate_date(day).toordinal() for day in dates.date], np.int64)

@@ -6,9 +6,9 @@ The symbol is either part of the column's name, as in AAPL.Close, or is in anoth
 import re
 from collections.abc import Iterator
 
-from monitor.desk.validity import quoted
+from monitor.desk.validity import quote_text
 from monitor.errors import InputError
-from monitor.files.formulas import from_text
+from monitor.files.formulas import unescape_formula
 from monitor.files.tables.formats.grid import Row
 from monitor.files.tables.layout import Layout
 from monitor.files.tables.numbers import is_currency
@@ -57,7 +57,7 @@ def assign_symbols(layout: Layout, columns: list[int], roles: ColumnRoles) -> Pr
     for symbol_by_column in _possible_symbols(layout, roles):
         symbols = [symbol_by_column.get(column, "") for column in columns]
         if all(symbols) and len(set(symbols)) == len(symbols):
-            return dict(zip(columns, map(from_text, symbols), strict=True))
+            return dict(zip(columns, map(unescape_formula, symbols), strict=True))
     if len({layout.names[column] for column in columns}) == 1:
         raise duplicate_column_error(layout, columns)
     raise InputError(
@@ -85,7 +85,9 @@ def choose_column_for_each_symbol(
                 if _may_be_symbol(symbol_by_column[column]):
                     chosen.setdefault(symbol_by_column[column], column)
             if len(chosen) > len(preferred):
-                return dict(sorted((column, from_text(name)) for name, column in chosen.items()))
+                return dict(
+                    sorted((column, unescape_formula(name)) for name, column in chosen.items())
+                )
     return assign_symbols(layout, preferred, roles) if len(preferred) > 1 else {preferred[0]: None}
 
 
@@ -107,7 +109,7 @@ def check_symbol_is_not_elsewhere(
 
 def duplicate_column_error(layout: Layout, columns: list[int]) -> InputError:
     """Return the error for price columns that have the same name and cannot be told apart."""
-    name = quoted(layout.names[columns[0]])
+    name = quote_text(layout.names[columns[0]])
     numbers = " or ".join(str(column + 1) for column in columns[:2])
     return InputError(f"the column {name} appears twice; pick one with --column {numbers}")
 

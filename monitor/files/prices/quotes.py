@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from monitor.arrays import Array, Days
-from monitor.desk.validity import LARGEST_PRICE, checked_price, parse_symbol, quoted
-from monitor.errors import InputError, unknown
+from monitor.desk.validity import LARGEST_PRICE, parse_symbol, quote_text, validate_price
+from monitor.errors import InputError, unknown_name_message
 from monitor.files.prices.columns import choose_price_columns
 from monitor.files.prices.header_symbols import PriceColumns
 from monitor.files.tables.formats.grid import Column, Indices, LineError
@@ -230,13 +230,13 @@ def _select_symbol(
     if symbol is None or symbols == [symbol]:
         return blocks
     if len(symbols) == 1:
-        reading_log.doubts.append(f"its symbol {quoted(symbols[0])} is renamed {symbol}")
+        reading_log.doubts.append(f"its symbol {quote_text(symbols[0])} is renamed {symbol}")
         return [replace(blocks[0], symbols=[symbol])]
     for quotes in blocks:
         if symbol in quotes.symbols:
             selected = quotes[np.flatnonzero(quotes.codes == quotes.symbols.index(symbol))]
             return [replace(selected, symbols=[symbol], codes=np.zeros_like(selected.codes))]
-    raise InputError(unknown("symbol", symbol, symbols))
+    raise InputError(unknown_name_message("symbol", symbol, symbols))
 
 
 def _drop_missing_and_check(quotes: Quotes, reading_log: ReadingLog) -> Quotes:
@@ -253,7 +253,7 @@ def _drop_missing_and_check(quotes: Quotes, reading_log: ReadingLog) -> Quotes:
         is_out_of_range = (sizes > LARGEST_PRICE) | ((sizes > 0) & (sizes < 1 / LARGEST_PRICE))
         for row in np.flatnonzero(is_out_of_range):
             try:
-                checked_price(prices[row])
+                validate_price(prices[row])
             except InputError as error:
                 raise LineError(quotes.lines[row], str(error)) from None
 

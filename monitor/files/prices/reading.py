@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.errors import InputError
-from monitor.files.formulas import as_text
+from monitor.files.formulas import escape_formula
 from monitor.files.hints import DecimalMark, Hints, Keep
 from monitor.files.prices.checks import check_not_returns, find_doubts
 from monitor.files.prices.daily import daily_closes
@@ -26,8 +26,9 @@ class PriceFile:
     """The closes that were read from one file, and the record of how they were read."""
 
     closes: pd.DataFrame  # The frame has dates by symbols, with NaN where there is no close.
-    used: int  # This counts the prices that were read, before they were reduced to one a day.
-    account: ReadingLog
+    # This counts the prices that were read, before they were reduced to one a day.
+    price_count: int
+    reading_log: ReadingLog
 
 
 def read_prices(
@@ -93,7 +94,7 @@ def read_files(paths: Iterable[Path], hints: Hints) -> pd.DataFrame:
     files = []
     for path in paths:
         file = read_file(path, hints)
-        file.account.log()
+        file.reading_log.log()
         files.append(file)
     return join_price_files(files, hints.keep)
 
@@ -141,7 +142,7 @@ def join_price_files(files: list[PriceFile], keep: Keep | None) -> pd.DataFrame:
                 if len(conflicts) and keep is None:
                     day = conflicts[0]
                     raise InputError(
-                        f"{file.account.file}: {symbol} has two prices for {day:%Y-%m-%d}, "
+                        f"{file.reading_log.file}: {symbol} has two prices for {day:%Y-%m-%d}, "
                         f"{new[day]} and an earlier file's {old[day]}; pass --keep first or last"
                     )
                 new = new.combine_first(old) if keep == "last" else old.combine_first(new)
@@ -151,7 +152,7 @@ def join_price_files(files: list[PriceFile], keep: Keep | None) -> pd.DataFrame:
 
 def write_closes(closes: pd.DataFrame, out: TextIO) -> None:
     """Write the closes as CSV with the columns date, symbol and price, sorted in that order."""
-    long = closes.sort_index(axis=1).rename(columns=as_text).stack().dropna()
+    long = closes.sort_index(axis=1).rename(columns=escape_formula).stack().dropna()
     long.to_csv(out, header=["price"], date_format="%Y-%m-%d", lineterminator="\n")
 
 

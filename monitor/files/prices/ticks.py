@@ -26,7 +26,7 @@ class TickFile:
     # The columns are `symbol`, `time` in Unix seconds, and `price`. The rows keep the file's order,
     # which is reversed if the file runs from new to old.
     ticks: pd.DataFrame
-    account: ReadingLog
+    reading_log: ReadingLog
 
 
 def read_live(path: Path, hints: Hints, zone: ZoneInfo | None) -> PriceFile | TickFile:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.arrays import Array, Days
-from monitor.desk.validity import FIRST_DATE, parse_date, quoted
+from monitor.desk.validity import FIRST_DATE, parse_date, quote_text
 from monitor.files.tables.date_text import (
     DMY,
     ISO,
@@ -150,7 +150,7 @@ class _StyleChooser:
             example = self.texts[np.flatnonzero(certain_days)[0]]
             raise self._error(
                 ambiguous[0],
-                f"is not written as {quoted(example)} is. If a spreadsheet converted "
+                f"is not written as {quote_text(example)} is. If a spreadsheet converted "
                 "some of the dates, it may have swapped their day and month; if it did not, pass "
                 "--date-format",
             )
@@ -208,7 +208,7 @@ class _StyleChooser:
         return _AMBIGUOUS_STYLES[style].format(separator[0] if separator else "", year_code)
 
     def _error(self, index: int, message: str) -> LineError:
-        return LineError(self.line_of(index), f"{quoted(self.texts[index])} {message}")
+        return LineError(self.line_of(index), f"{quote_text(self.texts[index])} {message}")
 
 
 def _unambiguous_day(readings: Readings) -> int:

@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import filterfalse, islice
 from typing import Literal
 
-from monitor.desk.validity import quoted
-from monitor.errors import InputError, unknown
+from monitor.desk.validity import quote_text
+from monitor.errors import InputError, unknown_name_message
 from monitor.files.hints import Hints
 from monitor.files.tables.date_text import is_time
 from monitor.files.tables.dates import looks_like_numeric_date, looks_like_written_date
@@ -47,7 +47,7 @@ class Layout:
 
     def quote_column(self, column: int) -> str:
         """Return the column's name in quotation marks, or else its letter, for use in a message."""
-        return quoted(self.names[column]) if self.names[column] else column_letters(column)
+        return quote_text(self.names[column]) if self.names[column] else column_letters(column)
 
     def describe_columns(self, columns: list[int]) -> str:
         """Return a phrase such as `the columns "Open", "Close"`, which lists up to six columns."""
@@ -99,7 +99,7 @@ class Layout:
         for column in among:
             if self.name_or_letter(column) == stated.upper():
                 return [column]
-        raise InputError(unknown("column", stated, map(self.name_or_letter, among)))
+        raise InputError(unknown_name_message("column", stated, map(self.name_or_letter, among)))
 
     def with_hints(self, hints: Hints) -> "Layout":
         """Return a copy that records the date column and symbol column which the user has named."""

@@ -10,7 +10,7 @@ from math import isnan, nan
 import numpy as np
 
 from monitor.arrays import Array
-from monitor.desk.validity import quoted
+from monitor.desk.validity import quote_text
 from monitor.files.hints import DecimalMark
 from monitor.files.tables.formats.grid import Cell, Column, Grid, Indices, LineError, factorise
 
@@ -127,7 +127,7 @@ def detect_decimal_mark(columns: Iterable[tuple[Column, Indices]], grid: Grid) -
     low, high = sorted((parse_cell(cell, mark) or 0 for mark in DECIMAL_MARKS), key=abs)
     raise LineError(
         line,
-        f"{quoted(cell)} could be {high:g} or {low:g}, and no other number in the file settles "
+        f"{quote_text(cell)} could be {high:g} or {low:g}, and no other number in the file settles "
         "it; pass --decimal . or --decimal ,",
     )
 
@@ -164,5 +164,5 @@ def read_numbers(cells: Column, lines: Indices, mark: DecimalMark) -> Array:
         cell = distinct[bad_code]
         detail = f" with {_MARK_NAMES[mark]}, as the others are" if is_number(cell) else ""
         line = lines[(codes == bad_code).argmax()]
-        raise LineError(line, f"{quoted(cell)} is not a number{detail}")
+        raise LineError(line, f"{quote_text(cell)} is not a number{detail}")
     return np.array(values, np.float64)[codes]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.desk.validity import quoted
+from monitor.desk.validity import quote_text
 from monitor.files.hints import Hints
 from monitor.files.tables.date_text import is_time
 from monitor.files.tables.formats.grid import Body, Grid, Indices, LineError
@@ -75,11 +75,11 @@ class UndatedRows:
             if name not in (self.layout.names[column], "nan"):
                 raise LineError(
                     line,
-                    f"a second header has {quoted(name)} where the first has "
+                    f"a second header has {quote_text(name)} where the first has "
                     f"{self.layout.quote_column(column)}; split the file there",
                 )
         if has_title and not any("second table" in doubt for doubt in reading_log.doubts):
-            title = quoted(self._text(row - 1, self.date_column))
+            title = quote_text(self._text(row - 1, self.date_column))
             reading_log.doubts.append(
                 f"a second table, {title} on line {line}, continues the first"
             )
@@ -89,7 +89,7 @@ class UndatedRows:
 
     def _not_a_date_error(self, row: int) -> LineError:
         line = self.body.lines[row]
-        cell = quoted(self._text(row, self.date_column))
+        cell = quote_text(self._text(row, self.date_column))
         if self.hints.date_format:
             return LineError(line, f"{cell} is not a date written as {self.hints.date_format}")
         return LineError(line, f"{cell} is not a date; if it is one, pass --date-format")

@@ -37,7 +37,7 @@ class ReadingLog:
             count, first_line = self.skipped.get(description, (0, int(lines.min())))
             self.skipped[description] = count + len(lines), min(first_line, int(lines.min()))
 
-    def skips(self) -> list[str]:
+    def describe_skipped(self) -> list[str]:
         """Return a message for each kind of skipped input, with its count and its first line."""
         return [
             f"{description}: {count:,}, the first on line {first_line}"
@@ -49,6 +49,6 @@ class ReadingLog:
         for topic, fact in self.facts.items():
             if topic in self.chosen_topics:
                 log.info("%s: %s from %s", self.file, topic, fact)
-        skips = [f"skipped {message}" for message in self.skips()]
+        skips = [f"skipped {message}" for message in self.describe_skipped()]
         for warning in skips + self.doubts:
             log.warning("%s: %s", self.file, warning)

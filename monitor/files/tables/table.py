@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from monitor.arrays import Array, Days
-from monitor.desk.validity import quoted
+from monitor.desk.validity import quote_text
 from monitor.errors import InputError
-from monitor.files.formulas import from_text
+from monitor.files.formulas import unescape_formula
 from monitor.files.hints import Hints
 from monitor.files.tables.dates import DateColumn, read_dates
 from monitor.files.tables.formats.grid import (
@@ -153,7 +153,7 @@ class Table:
         for row in np.flatnonzero(days == 0).tolist():
             text = str(cells[row])
             if not is_missing(text):
-                raise LineError(body.lines[row], f"{quoted(text)} is not a date")
+                raise LineError(body.lines[row], f"{quote_text(text)} is not a date")
         return days
 
     def _read_dates(
@@ -167,7 +167,7 @@ class Table:
             undated = UndatedRows(body, self.layout, date_column, number_columns, self.hints)
             undated.check(np.flatnonzero(dates.days == 0), self.reading_log)
         name = self.layout.quote_column(date_column)
-        example = quoted(str(body.columns[date_column][(dates.days > 0).argmax()]))
+        example = quote_text(str(body.columns[date_column][(dates.days > 0).argmax()]))
         self.reading_log.record_fact(
             "dates",
             f"the column {name}: {dates.style}, as in {example}",
@@ -257,7 +257,7 @@ def _record_source(table: Table, sheet_count: int) -> None:
 def read_labels(cells: Column) -> Labels:
     """Return a column's cells as labels, without spaces or an apostrophe that escapes a formula."""
     codes, distinct = factorise(cells)
-    cleaned = np.array([from_text(str(cell).strip()) for cell in distinct], object)
+    cleaned = np.array([unescape_formula(str(cell).strip()) for cell in distinct], object)
     # Two different cells may be the same label once they are cleaned.
     new_codes, names = pd.factorize(cleaned)
     return Labels(new_codes[codes] if len(names) < len(new_codes) else codes, list(names))

@@ -17,7 +17,7 @@ from monitor.models.numerics.kernel import brief
 
 # Volatility is floored at this share of the window's mean absolute residual. One wild price barely
 # moves that measure of scale, whereas it would dominate a mean square.
-FLOOR = 0.05
+SIGMA_FLOOR_SHARE = 0.05
 _LOGLIK_TIE = 1e-4  # Two log-likelihoods that differ by less than this count as equal.
 _MAX_RESTARTS = 2
 
@@ -89,7 +89,7 @@ def _variance_floor(residuals: Array) -> float:
     absolute_sum = 0.0
     for residual in residuals:
         absolute_sum += abs(residual)
-    return (FLOOR * absolute_sum / len(residuals)) ** 2
+    return (SIGMA_FLOOR_SHARE * absolute_sum / len(residuals)) ** 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,9 +149,9 @@ class Likelihood:
 
     def maximise(self, guess: Sequence[float]) -> Estimate:
         """Return the maximum reached from one guess, using the fallbacks of `choose_best`."""
-        return self.choose_best([self.climb(guess)])
+        return self.choose_best([self.search_from(guess)])
 
-    def climb(self, guess: Sequence[float], known_peak: Estimate | None = None) -> Estimate:
+    def search_from(self, guess: Sequence[float], known_peak: Estimate | None = None) -> Estimate:
         """Return the result of one BFGS search, from a guess of the mean and the filter.
 
         The shape parameters start from the error distribution's own guess. To save time, the search

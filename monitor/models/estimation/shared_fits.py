@@ -15,7 +15,7 @@ def fit_key(spec: Spec) -> Hashable:
     For example, `garch-normal` and `garch-pot` share a key, because both fit GARCH with normal
     errors and differ only in the tail that is calibrated afterwards.
     """
-    return spec.mean, spec.filter, spec.tail.law, spec.window, len(spec.candidates)
+    return spec.mean, spec.filter, spec.tail.error_distribution, spec.window, len(spec.candidates)
 
 
 class SharedFits:
@@ -28,7 +28,7 @@ class SharedFits:
         self.pool = pool
         self._futures: dict[Hashable, Future[Fit]] = {}
 
-    def forget(self) -> None:
+    def clear(self) -> None:
         """Empty the cache. Call this once every model has learned the same returns."""
         self._futures.clear()
 

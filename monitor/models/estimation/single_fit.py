@@ -59,7 +59,7 @@ def fit(returns: ArrayLike, model: str = "gjr-t") -> Fit:
     result = Estimation.of(spec, values).as_fit(spec)
     if isinstance(spec.tail, ParametricTail) and spec.tail.is_error_distribution:
         return result  # The likelihood has already estimated all of this tail's parameters.
-    return replace(result, params=result.params | tail_of(spec, result, values).params)
+    return replace(result, params=result.params | calibrate_tail(spec, result, values).params)
 
 
 def check_length(spec: Spec, returns: Array) -> None:
@@ -70,19 +70,19 @@ def check_length(spec: Spec, returns: Array) -> None:
     spec.tail.check(max(len(returns), spec.window), len(returns))
 
 
-def tail_of(spec: Spec, fitted: Fit, returns: Array) -> Distribution:
+def calibrate_tail(spec: Spec, fitted: Fit, returns: Array) -> Distribution:
     """Return the model's tail, calibrated to the residuals that a fit leaves of all `returns`."""
     whole_series_spec = replace(spec, window=len(returns))
-    history = RecentReturns.whole(returns)
+    history = RecentReturns.from_series(returns)
     model = FittedModel(whole_series_spec, fitted.parameters, history, len(returns))
-    return model.outlook.distribution
+    return model.next_day.distribution
 
 
 def standardise_residuals(spec: Spec, fitted: Fit, returns: Array) -> Array:
     """Return each day's `(return - mean) / sigma` under a fit, of shape (len(returns) - lags,)."""
     parameters = fitted.parameters
     residuals = returns[spec.mean.lags :] - spec.mean.path(parameters.mean, returns)[:-1]
-    variance = spec.filter.start(parameters, spec.tail.law, residuals).variance[:-1]
+    variance = spec.filter.start(parameters, spec.tail.error_distribution, residuals).variance[:-1]
     return residuals / np.sqrt(np.maximum(variance, parameters.floor))
 
 
@@ -109,7 +109,9 @@ class Estimation:
         """
         if not spec.candidates:
             sample = FitWindow.of(window, spec.mean)
-            return cls(spec, sample, spec.filter.estimate(sample, spec.tail.law), window)
+            return cls(
+                spec, sample, spec.filter.estimate(sample, spec.tail.error_distribution), window
+            )
         estimations = [
             cls.of(candidate, window[spec.mean.lags - candidate.mean.lags :])
             for candidate in spec.candidates
@@ -126,7 +128,7 @@ class Estimation:
     @property
     def free_parameters(self) -> int:
         """The number of estimated parameters, which leaves out a shape that an option has fixed."""
-        free_shapes = sum(low < high for low, high in self.spec.tail.law.bounds)
+        free_shapes = sum(low < high for low, high in self.spec.tail.error_distribution.bounds)
         return len(self.estimate.mean) + len(self.estimate.filter) + free_shapes
 
     @property
@@ -136,7 +138,9 @@ class Estimation:
         if _would_fit_zero_returns(spec, self.window):
             staleness = describe_staleness(self.window)
             return f"{staleness}, so the monitor would fit the other days alone"
-        if problem := spec.filter.describe_degeneracy(estimate.filter, self.sample, spec.tail.law):
+        if problem := spec.filter.describe_degeneracy(
+            estimate.filter, self.sample, spec.tail.error_distribution
+        ):
             return problem
         if not estimate.converged:
             return "the optimiser did not converge"
@@ -153,7 +157,7 @@ class Estimation:
         return (
             dict(zip(spec.mean.names, spec.mean.unscale(estimate.mean, scale), strict=True)),
             spec.filter.unscale(estimate.filter, scale),
-            spec.tail.law.describe(tuple(estimate.shape.tolist())),
+            spec.tail.error_distribution.describe(tuple(estimate.shape.tolist())),
         )
 
     def as_fit(self, requested: Spec) -> Fit:
@@ -207,5 +211,5 @@ def _would_fit_zero_returns(spec: Spec, returns: Array) -> bool:
     Such a likelihood is highest with sigma near 0, where it fits the spike of zeros. Every real
     move is then an outlier, and VaR is wrong by orders of magnitude.
     """
-    is_fat_tailed = bool(spec.tail.law.guess) or spec.filter.is_mixture
+    is_fat_tailed = bool(spec.tail.error_distribution.guess) or spec.filter.is_mixture
     return is_fat_tailed and bool(describe_staleness(returns))

@@ -19,7 +19,7 @@ _MAX_ROUNDS = 40  # About five rounds of fitting the sampler are enough, unless 
 _TOLERANCE = 1e-3  # The rounds stop when the log-likelihood changes by less than this.
 
 
-def common_numbers(days: int, seed: int = 0) -> Array:
+def common_random_numbers(days: int, seed: int = 0) -> Array:
     """Return seeded standard normal numbers in antithetic pairs, of shape (days, 100 paths).
 
     Using the same numbers for every evaluation makes the estimated likelihood smooth in the

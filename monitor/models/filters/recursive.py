@@ -71,10 +71,10 @@ class Recursive(Filter, frozen=True, rename={"origin": "start"}):
         likelihood = self.likelihood(sample, distribution)
         mean = sample.mean.tolist()
         first_guess, *other_guesses = self.guesses()
-        first = likelihood.climb((*mean, *first_guess))
+        first = likelihood.search_from((*mean, *first_guess))
         if first.converged and self.is_clear_peak(first, sample, distribution):
             return first
-        others = [likelihood.climb((*mean, *guess), first) for guess in other_guesses]
+        others = [likelihood.search_from((*mean, *guess), first) for guess in other_guesses]
         return likelihood.choose_best(
             [first, *others], lambda best: self.is_chaotic(best.filter, sample, distribution)
         )

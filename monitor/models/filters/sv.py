@@ -18,7 +18,7 @@ from monitor.models.error_distribution import DistributionKernel, ErrorDistribut
 from monitor.models.estimation.likelihood import Estimate, FeasibleRegion, FitWindow, Likelihood
 from monitor.models.estimation.optimiser import OBJECTIVE, dot, total
 from monitor.models.filters.base import Filter, VariancePath, VolatilityMixture
-from monitor.models.filters.eis import common_numbers, eis_loglik
+from monitor.models.filters.eis import common_random_numbers, eis_loglik
 from monitor.models.numerics.elementary import exp
 from monitor.models.numerics.instructions import WIDTH, broadcast, fma, load, reverse, store
 from monitor.models.numerics.kernel import brief, inlined, kernel
@@ -87,7 +87,7 @@ class StochasticVolatility(Filter, frozen=True):
 
         distribution = grid_likelihood.distribution
         residuals = sample.residuals
-        normals = common_numbers(len(residuals))
+        normals = common_random_numbers(len(residuals))
 
         def cost(point: Array) -> float:
             parameters = np.array(list(self.unscale(point[:3], 1.0).values()))

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from monitor.arrays import Array
-from monitor.models.conventions import tail_chance
+from monitor.models.conventions import tail_probability
 from monitor.models.error_distribution import ErrorDistribution
 from monitor.models.tails.sorted_residuals import SortedResiduals
 
@@ -113,7 +113,7 @@ class Tail(Struct, frozen=True):
     """
 
     @property
-    def law(self) -> ErrorDistribution:
+    def error_distribution(self) -> ErrorDistribution:
         """The error distribution under which the model's filter is fitted."""
         raise NotImplementedError
 
@@ -164,7 +164,7 @@ class Tail(Struct, frozen=True):
 @lru_cache(maxsize=256)
 def tail_probabilities(levels: tuple[float, ...]) -> Array:
     """Return `1 - level` for each level, as a cached array that the caller must not change."""
-    return np.array([tail_chance(level) for level in levels])
+    return np.array([tail_probability(level) for level in levels])
 
 
 def moments(z: Array) -> tuple[float, float]:

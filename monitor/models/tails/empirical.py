@@ -41,7 +41,7 @@ class SemiparametricTail(Tail, frozen=True):
     errors: Literal["normal", "t"] = "normal"
 
     @property
-    def law(self) -> ErrorDistribution:
+    def error_distribution(self) -> ErrorDistribution:
         return STUDENT_T if self.errors == "t" else NORMAL
 
 

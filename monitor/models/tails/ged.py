@@ -24,7 +24,7 @@ class Ged(ParametricTail, frozen=True):
     """The generalised error distribution: the normal at nu = 2, the Laplace at 1."""
 
     @property
-    def law(self) -> ErrorDistribution:
+    def error_distribution(self) -> ErrorDistribution:
         return GED
 
 

@@ -9,7 +9,7 @@ from scipy.special import gammainc
 
 from monitor.arrays import Array
 from monitor.errors import InputError
-from monitor.models.conventions import tail_chance
+from monitor.models.conventions import tail_probability
 from monitor.models.tails.base import Distribution, ResidualWindow
 from monitor.models.tails.empirical import SemiparametricTail
 from monitor.models.tails.extreme import SplicedDistribution, fit_extremes, intensity
@@ -36,7 +36,7 @@ class BlockMaxima(SemiparametricTail, frozen=True):
             )
 
     def check_level(self, level: float) -> None:
-        if tail_chance(level) > _TAIL_SHARE:
+        if tail_probability(level) > _TAIL_SHARE:
             raise InputError(f"the level {level:g} is inside gev's threshold; use 0.9 or more")
 
     def calibrate(self, window: ResidualWindow) -> Distribution:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from monitor.arrays import Array
 from monitor.errors import InputError
 from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, ErrorDistribution
-from monitor.models.estimation.likelihood import FLOOR
+from monitor.models.estimation.likelihood import SIGMA_FLOOR_SHARE
 from monitor.models.estimation.optimiser import dot
 from monitor.models.numerics.kernel import brief, kernel
 from monitor.models.numerics.pointer import Pointer
@@ -30,7 +30,7 @@ class Normal(ParametricTail, frozen=True):
     rescale: Annotated[int, Meta(ge=2)] | None = None
 
     @property
-    def law(self) -> ErrorDistribution:
+    def error_distribution(self) -> ErrorDistribution:
         return NORMAL
 
     @property
@@ -61,7 +61,7 @@ class Normal(ParametricTail, frozen=True):
             return next_day
         z = residuals.ordered[residuals.ages < self.rescale]
         sigma = next_day.scale * math.sqrt(dot(z, z) / len(z))
-        return replace(next_day, sigma=max(sigma, FLOOR * next_day.sigma))
+        return replace(next_day, sigma=max(sigma, SIGMA_FLOOR_SHARE * next_day.sigma))
 
 
 @kernel

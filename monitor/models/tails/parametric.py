@@ -18,7 +18,7 @@ from monitor.models.tails.base import (
 _NEGLIGIBLE_WEIGHT = 1e-13  # Points at either end of a mixture are skipped if they weigh less.
 
 
-class LawAt(Distribution):
+class ParametricDistribution(Distribution):
     """An error distribution with fixed shape parameters, such as Student's t with nu = 5."""
 
     def __init__(self, family: ErrorDistribution, shape: Array) -> None:
@@ -56,7 +56,7 @@ class ParametricTail(Tail, frozen=True):
         return True
 
     def calibrate(self, window: ResidualWindow) -> Distribution:
-        return LawAt(self.law, window.shape)
+        return ParametricDistribution(self.error_distribution, window.shape)
 
     def risk(self, next_day: NextDayState, levels: tuple[float, ...]) -> Array:
         if not (next_day.mixture and self.is_error_distribution):
@@ -69,14 +69,16 @@ class ParametricTail(Tail, frozen=True):
             tail_probabilities(levels),
             next_day.distribution.risk_at(levels)[0],
             next_day.shape,
-            self.law.lower_tail,
+            self.error_distribution.lower_tail,
         )
 
     def probability(self, next_day: NextDayState, residual: float) -> float:
         if not (next_day.mixture and self.is_error_distribution):
             return Tail.probability(self, next_day, residual)
         scales, weights = next_day.mixture
-        cdf, _, _ = _mixture_tail(scales, weights, residual, next_day.shape, self.law.lower_tail)
+        cdf, _, _ = _mixture_tail(
+            scales, weights, residual, next_day.shape, self.error_distribution.lower_tail
+        )
         return min(cdf, 1.0)
 
 

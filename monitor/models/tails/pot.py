@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from monitor.arrays import Array
 from monitor.errors import InputError
-from monitor.models.conventions import tail_chance
+from monitor.models.conventions import tail_probability
 from monitor.models.tails.base import Distribution, ResidualWindow
 from monitor.models.tails.empirical import SemiparametricTail
 from monitor.models.tails.extreme import SplicedDistribution, fit_extremes, intensity
@@ -36,7 +36,7 @@ class PeaksOverThreshold(SemiparametricTail, frozen=True):
             )
 
     def check_level(self, level: float) -> None:
-        probability = tail_chance(level)
+        probability = tail_probability(level)
         if probability > self.fraction:
             raise InputError(
                 f"the level {level:g} is inside pot's threshold; use a level of "

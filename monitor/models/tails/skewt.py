@@ -25,7 +25,7 @@ class SkewedT(ParametricTail, frozen=True):
     """Hansen's skewed t, whose two tails differ in weight."""
 
     @property
-    def law(self) -> ErrorDistribution:
+    def error_distribution(self) -> ErrorDistribution:
         return SKEWED_T
 
 

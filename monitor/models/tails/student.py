@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from monitor.arrays import Array
-from monitor.errors import InputError, unknown
+from monitor.errors import InputError, unknown_name_message
 from monitor.models.error_distribution import LOG_DENSITY, LOWER_TAIL, ErrorDistribution
 from monitor.models.numerics.elementary import log
 from monitor.models.numerics.kernel import brief, kernel
@@ -21,7 +21,7 @@ from monitor.models.numerics.pointer import Pointer
 from monitor.models.numerics.special import beta_fraction, digamma
 from monitor.models.tails.base import Distribution, ResidualWindow, moments
 from monitor.models.tails.normal import NORMAL
-from monitor.models.tails.parametric import LawAt, ParametricTail
+from monitor.models.tails.parametric import ParametricDistribution, ParametricTail
 
 
 class StudentT(ParametricTail, frozen=True):
@@ -35,7 +35,7 @@ class StudentT(ParametricTail, frozen=True):
     dof: str = "fitted"
 
     @property
-    def law(self) -> ErrorDistribution:
+    def error_distribution(self) -> ErrorDistribution:
         if self.dof == "fitted":
             return STUDENT_T
         if self.dof == "kurtosis":
@@ -50,16 +50,18 @@ class StudentT(ParametricTail, frozen=True):
         if re.fullmatch(r"-?\d+\.?\d*", self.dof, re.ASCII):
             check_dof(float(self.dof))
         elif self.dof not in ("fitted", "kurtosis"):
-            raise InputError(unknown("dof", self.dof, ("fitted", "kurtosis", "a number")))
+            raise InputError(
+                unknown_name_message("dof", self.dof, ("fitted", "kurtosis", "a number"))
+            )
 
     def calibrate(self, window: ResidualWindow) -> Distribution:
         if self.dof != "kurtosis":
             return super().calibrate(window)
         _, excess_kurtosis = moments(window.z)
         if excess_kurtosis <= 1e-3:  # Nu would be above 6,000, or would not exist.
-            return LawAt(NORMAL, np.empty(0))
+            return ParametricDistribution(NORMAL, np.empty(0))
         nu = 4 + 6 / excess_kurtosis
-        distribution = LawAt(STUDENT_T, np.array([1 / nu]))
+        distribution = ParametricDistribution(STUDENT_T, np.array([1 / nu]))
         distribution.params = {"nu": nu}
         return distribution
 

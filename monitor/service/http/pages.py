@@ -15,8 +15,13 @@ from monitor.files.ledger_table import ledger_table
 from monitor.market.returns import ReturnType
 from monitor.report import charts
 from monitor.report.html import PageContext, render
-from monitor.report.instrument import PERIODS, ModelRecord, instrument_view, model_record
-from monitor.report.overview import overview
+from monitor.report.instrument import (
+    PERIODS,
+    ModelRecord,
+    build_instrument_view,
+    build_model_record,
+)
+from monitor.report.overview import build_overview
 from monitor.service.daemon import Daemon
 from monitor.service.http.api import json_reply
 from monitor.service.http.query import Query
@@ -44,9 +49,9 @@ class Pages:
         """Reply with the front page, which lists the books, the symbols and the latest alerts."""
         context = self._read_context()
         state = read_state(self.daemon.redis, self.daemon.keys)
-        view = overview(state, context, self.daemon.provisional.of(state))
+        view = build_overview(state, context, self.daemon.provisional.of(state))
         alerts = streams.read_newest(self.daemon.redis, self.daemon.keys.alerts, _ALERTS_SHOWN)
-        return HTMLResponse(render("overview.html", frame=context, view=view, alerts=alerts))
+        return HTMLResponse(render("overview.html", page=context, view=view, alerts=alerts))
 
     def instrument(self, request: Request) -> Response:
         """Reply with the page of one symbol."""
@@ -61,8 +66,8 @@ class Pages:
             {"symbol": instrument.symbol},
             record,
             instrument.return_type,
-            frame=context,
-            view=instrument_view(instrument, record.chosen, context, state, provisional),
+            page=context,
+            view=build_instrument_view(instrument, record.chosen, context, state, provisional),
         )
 
     def book(self, request: Request) -> Response:
@@ -76,7 +81,7 @@ class Pages:
             {"book": book.name},
             record,
             _BOOK_RETURN_TYPE,
-            frame=context,
+            page=context,
             book=book_figures(book, state)[book.forecasts.index(record.chosen)],
             warnings=book_warnings(book, state),
             warning=state.configuration.intraday.warning,
@@ -102,7 +107,7 @@ class Pages:
     def problem(self, message: str, status_code: int) -> Response:
         """Reply with an error page. Nothing is read from Redis, which may be what has failed."""
         context = PageContext(self.daemon.keys.desk, time.time())
-        return HTMLResponse(render("problem.html", frame=context, message=message), status_code)
+        return HTMLResponse(render("problem.html", page=context, message=message), status_code)
 
     def _read_context(self) -> PageContext:
         health = read_health(self.daemon.redis, self.daemon.keys)
@@ -147,7 +152,7 @@ class Pages:
             ledger = archive.book_ledger(subject.name)
             lead = int(ledger.days.searchsorted(start.toordinal()))
         table = ledger_table("", ledger, level=chosen.level, lead=lead)
-        return model_record(subject.forecasts, chosen, years, table), table
+        return build_model_record(subject.forecasts, chosen, years, table), table
 
 
 def _render_subject_page(

@@ -14,9 +14,9 @@ from starlette.requests import Request
 from monitor.desk.books.state import BookState
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.state import DeskState
-from monitor.desk.validity import parse_date, quoted
-from monitor.errors import InputError, unknown
-from monitor.models.conventions import checked_level
+from monitor.desk.validity import parse_date, quote_text
+from monitor.errors import InputError, unknown_name_message
+from monitor.models.conventions import validate_level
 from monitor.service.daemon import Daemon
 from monitor.store.snapshot import read_instrument, read_state
 
@@ -33,13 +33,13 @@ class Query:
         self._parameters: dict[str, str] = {}
         for name, value in request.query_params.multi_items():
             if name not in ("desk", *allowed):
-                raise InputError(unknown("parameter", name[:40], ("desk", *allowed)))
+                raise InputError(unknown_name_message("parameter", name[:40], ("desk", *allowed)))
             if name in self._parameters:
                 raise InputError(f"the parameter {name} is given twice")
             self._parameters[name] = value
         desk = self.text("desk")
         if desk is not None and desk != daemon.keys.desk:
-            raise HTTPException(404, f"this is the desk {daemon.keys.desk}, not {quoted(desk)}")
+            raise HTTPException(404, f"this is the desk {daemon.keys.desk}, not {quote_text(desk)}")
 
     def text(self, name: str) -> str | None:
         """Return a parameter's value, or None if it is absent or empty."""
@@ -52,7 +52,7 @@ class Query:
             raise InputError("name a symbol, as in ?symbol=SPX")
         instrument = read_instrument(self._daemon.redis, self._daemon.keys, symbol)
         if not instrument:
-            raise HTTPException(404, f"this desk has no symbol {quoted(symbol)}")
+            raise HTTPException(404, f"this desk has no symbol {quote_text(symbol)}")
         return instrument
 
     def read_book(self) -> tuple[BookState, DeskState]:
@@ -63,7 +63,7 @@ class Query:
             raise InputError("name a book, and no symbol, as in ?book=macro")
         book = state.books.get(name)
         if not (book and book.forecasts):
-            raise HTTPException(404, f"this desk has no book {quoted(name)}")
+            raise HTTPException(404, f"this desk has no book {quote_text(name)}")
         return book, state
 
     def model_and_level(
@@ -78,7 +78,7 @@ class Query:
         forecast_keys = list(available)
         models = dict.fromkeys(key_model for key_model, _ in forecast_keys)
         if model and model not in models:
-            raise HTTPException(404, unknown("model", model[:100], models))
+            raise HTTPException(404, unknown_name_message("model", model[:100], models))
         levels = [key_level for key_model, key_level in forecast_keys if model in (None, key_model)]
         if level and level not in levels:
             raise HTTPException(404, f"this desk has no figures at the level {level}")
@@ -88,7 +88,9 @@ class Query:
         """Return a parameter that must be a whole number from 1 to `maximum`."""
         text = self.text(name) or str(default)
         if not (re.fullmatch(r"\d{1,9}", text, re.ASCII) and 1 <= int(text) <= maximum):
-            raise InputError(f"{name} is a whole number from 1 to {maximum}, not {quoted(text)}")
+            raise InputError(
+                f"{name} is a whole number from 1 to {maximum}, not {quote_text(text)}"
+            )
         return int(text)
 
     def day(self, name: str, default: date) -> date:
@@ -110,5 +112,5 @@ class Query:
         if not text:
             return None
         if not re.fullmatch(r"\d*\.?\d+", text, re.ASCII):
-            raise InputError(f"level is a number such as 0.99, not {quoted(text)}")
-        return checked_level(float(text))
+            raise InputError(f"level is a number such as 0.99, not {quote_text(text)}")
+        return validate_level(float(text))

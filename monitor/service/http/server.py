@@ -19,7 +19,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from monitor.errors import InputError, ServiceError
-from monitor.report.html import STATIC, plotly_script
+from monitor.report.html import STATIC, plotly_script_path
 from monitor.service.daemon import Daemon
 from monitor.service.http.access import Access, AccessMiddleware
 from monitor.service.http.api import Api, json_reply
@@ -99,7 +99,7 @@ def _build_application(daemon: Daemon, relays: list[Relay], settings: WebSetting
             Route("/api/v1/recent", api.recent),
             Route("/-/healthy", healthy),
             Route("/-/ready", ready),
-            Route("/static/plotly.js", lambda _: FileResponse(plotly_script())),
+            Route("/static/plotly.js", lambda _: FileResponse(plotly_script_path())),
             Mount("/static", StaticFiles(directory=STATIC)),
         ],
         middleware=[

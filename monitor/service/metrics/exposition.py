@@ -14,14 +14,14 @@ from prometheus_client import generate_latest
 from redis import RedisError
 
 from monitor import __version__
-from monitor.desk.events import OUTSIDE, TYPES
+from monitor.desk.events import OUTSIDE_TICK, TYPES
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.provisional import VarByLevel
 from monitor.desk.intraday.sessions import INTRADAY_ALERTS, Session
 from monitor.desk.state import DeskState
 from monitor.desk.validity import RejectionCode
 from monitor.desk.wording import format_amount
-from monitor.models.names import members_of
+from monitor.models.names import ensemble_weights
 from monitor.scoring.basel import ZONES
 from monitor.service.daemon import Daemon
 from monitor.service.metrics.books import book_samples
@@ -87,12 +87,12 @@ def _desk_samples(state: DeskState) -> Iterator[MetricSample]:
         settings = state.revision.configuration.settings
         yield "official_info", 1, [settings.models[0], settings.levels[0]]
         for model in settings.models:
-            for member, weight in members_of(model).items():
+            for member, weight in ensemble_weights(model).items():
                 yield "ensemble_weight", weight, [model, member]
     yield "symbols", len(state.instruments), []
     yield "staged_symbols", len(state.staged), []
     # Every counter is exported even while it is zero, so that an alert rule can see its first rise.
-    for kind in (*TYPES, "history", OUTSIDE):
+    for kind in (*TYPES, "history", OUTSIDE_TICK):
         yield "events_total", state.progress.events.get(kind, 0), [kind]
     for code in get_args(RejectionCode):
         yield "rejected_total", state.progress.rejected.get(code, 0), [code]

@@ -16,7 +16,7 @@ from prometheus_client.registry import Collector
 from monitor.arrays import Array
 from monitor.desk.events import Entry
 from monitor.models.estimation.single_fit import Fit
-from monitor.models.names import members_of
+from monitor.models.names import ensemble_weights
 from monitor.models.spec import Spec
 
 # These are the upper bounds of the histograms' buckets, for durations and for sizes of batches.
@@ -49,7 +49,7 @@ class DaemonMetrics(Collector):
         # Each model's series is exported from zero, so that Prometheus's rate() sees the first fit.
         # An ensemble is not fitted itself, but its members are.
         for model in models:
-            for fitted_model in members_of(model) or [model]:
+            for fitted_model in ensemble_weights(model) or [model]:
                 self._fit_durations.labels(fitted_model)
                 self._fit_failures.labels(fitted_model)
 

@@ -12,7 +12,7 @@ from monitor.desk.archive import ArchiveError
 from monitor.desk.instruments.state import InstrumentState
 from monitor.ledger.forecasts import CurrentForecast
 from monitor.ledger.rows import Ledger
-from monitor.models.conventions import tail_chance
+from monitor.models.conventions import tail_probability
 from monitor.scoring import exact
 from monitor.scoring.basel import BACKTEST_DAYS
 from monitor.scoring.losses import pinball
@@ -45,9 +45,11 @@ def recent_scores(forecast: CurrentForecast, losses: PinballLosses) -> RecentSco
     tally = forecast.tally
     kupiec = independence = None
     if tally.days:
-        kupiec = exact.kupiec_pvalue(tally.exceptions, tally.days, tail_chance(forecast.level))
+        kupiec = exact.kupiec_pvalue(tally.exceptions, tally.days, tail_probability(forecast.level))
     if tally.days >= 2:
-        independence = exact.independence_pvalue(exact.Pattern.of(tally.days, tally.ages[::-1]))
+        independence = exact.independence_pvalue(
+            exact.ExceptionPattern.of(tally.days, tally.ages[::-1])
+        )
     return RecentScores(
         model=forecast.model,
         level=forecast.level,

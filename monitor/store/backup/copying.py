@@ -39,9 +39,8 @@ class Piece(Struct, frozen=True, array_like=True):
     type: KeyType
     # Each row holds the arguments of one write. A key that does not exist has no rows.
     rows: list[list[bytes]]
-    continues: bool = (
-        False  # The piece adds to the key's earlier pieces, instead of replacing them.
-    )
+    # The piece adds to the key's earlier pieces, instead of replacing them.
+    continues: bool = False
     # A stream's last piece has the last id that the stream gave out, and the number of entries that
     # were ever added to it.
     last_generated_id: str = ""
@@ -67,7 +66,7 @@ def backup_pieces(
     copied_versions = _parse_versions(reads.execute())
     for index, symbol in enumerate(copied_versions):
         report_progress(index / len(copied_versions))
-        key_types = keys.of_symbol(symbol)
+        key_types = keys.symbol_keys(symbol)
         reads = atomic_reads(redis)
         _queue_key_reads(reads, key_types, {})
         yield from _make_pieces(keys, key_types, reads.execute(raise_on_error=False), {})
@@ -76,9 +75,9 @@ def backup_pieces(
     for _ in range(_ATTEMPTS):
         saved_count = redis.hlen(keys.saved)
         books = redis.hkeys(keys.books)
-        key_types = keys.of_desk(saved_count, map(bytes.decode, books))
+        key_types = keys.desk_keys(saved_count, map(bytes.decode, books))
         for symbol in symbols_to_recopy:
-            key_types |= keys.of_symbol(symbol)
+            key_types |= keys.symbol_keys(symbol)
 
         reads = atomic_reads(redis).hlen(keys.saved).hlen(keys.books)
         _queue_version_reads(reads, keys)
@@ -165,7 +164,7 @@ def _make_pieces(
         name = keys.name_of(key)
         reply = next(remaining)
         has_wrong_type = isinstance(reply, Exception) and "WRONGTYPE" in str(reply)
-        if has_wrong_type and key not in keys.of_desk(saved_count=0):
+        if has_wrong_type and key not in keys.desk_keys(saved_count=0):
             log.warning("%s is damaged, and is left out", key)
             continue
         if isinstance(reply, Exception):

@@ -49,15 +49,15 @@ def restore(redis: Client, keys: Keys, pieces: Iterable[Piece]) -> None:
     """
     # A daemon writes these keys as soon as it starts, so the backup is allowed to replace them.
     replaceable = (keys.meta, keys.revisions, keys.feeds)
-    must_be_absent = [key for key in keys.of_desk(saved_count=0) if key not in replaceable]
+    must_be_absent = [key for key in keys.desk_keys(saved_count=0) if key not in replaceable]
     if redis.exists(*must_be_absent):
         raise _not_empty_error(keys)
     prefix = f"restoring:{secrets.token_hex(8)}:"
     drafts: dict[str, str] = {}  # This maps each real key to its draft.
     try:
         for piece in pieces:
-            key = keys.named(piece.name)
-            draft = keys.named(prefix + piece.name)
+            key = keys.key_for(piece.name)
+            draft = keys.key_for(prefix + piece.name)
             if not piece.continues and key in drafts:
                 del drafts[key]
                 redis.delete(draft)
@@ -72,7 +72,7 @@ def restore(redis: Client, keys: Keys, pieces: Iterable[Piece]) -> None:
     finally:
         with suppress(RedisError):
             # The first key does not exist. It keeps the command valid when there are no drafts.
-            redis.delete(keys.named(prefix), *drafts.values())
+            redis.delete(keys.key_for(prefix), *drafts.values())
     if outcome == b"taken":
         raise _not_empty_error(keys)
     if outcome == b"evicted":

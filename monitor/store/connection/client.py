@@ -36,10 +36,10 @@ CLUSTER_URL_HINT = (
 Client = Any
 
 
-def client(url: str, key: str = "", patience: float = 0) -> Client:
+def create_client(url: str, key: str = "", wait_seconds: float = 0) -> Client:
     """Return a client for the URL, which connects only when it is first used.
 
-    On a cluster, the client serves the slot of `key`, and waits for up to `patience` seconds if
+    On a cluster, the client serves the slot of `key`, and waits for up to `wait_seconds` seconds if
     that slot is moving or is not served. A daemon's client must not wait. The slot's next master
     may lack commits that the daemon has in memory, so the daemon has to read the desk again.
     """
@@ -52,19 +52,19 @@ def client(url: str, key: str = "", patience: float = 0) -> Client:
         if parts.scheme.endswith("+sentinel"):
             return _sentinel_client(url)
         if parts.scheme in ("redis+cluster", "rediss+cluster"):
-            return SlotClient(_cluster_nodes(url), key, patience)
+            return SlotClient(_cluster_nodes(url), key, wait_seconds)
         return redis.Redis.from_pool(redis.ConnectionPool(**_pool_options(url)))
     except ValueError:
         raise InputError(_INVALID_URL) from None
 
 
-def connect(url: str, key: str = "", patience: float = 0) -> Client:
+def connect(url: str, key: str = "", wait_seconds: float = 0) -> Client:
     """Return a client for the URL, after checking that its server answers and is recent enough.
 
-    The arguments are those of `client`. A bad URL raises InputError. A server that cannot be
+    The arguments are those of `create_client`. A bad URL raises InputError. A server that cannot be
     reached, or is older than Redis 7, raises ServiceError.
     """
-    server = client(url, key, patience)
+    server = create_client(url, key, wait_seconds)
     try:
         server.ping()
         version = _read_version(server)

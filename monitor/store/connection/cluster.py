@@ -100,9 +100,9 @@ class _TlsSlotConnection(_SlotConnection, redis.SSLConnection):
 class _SlotPool(redis.ConnectionPool):
     """A pool of connections to the master of the slot that holds `key`."""
 
-    def __init__(self, nodes: ClusterNodes, key: str, patience: float) -> None:
+    def __init__(self, nodes: ClusterNodes, key: str, wait_seconds: float) -> None:
         self.nodes = nodes
-        self.patience = patience
+        self.wait_seconds = wait_seconds
         self.slot = key_slot(key.encode())
         uses_tls = "connection_class" in nodes.options
         options: dict[str, Any] = nodes.options | {
@@ -115,14 +115,14 @@ class _SlotPool(redis.ConnectionPool):
         return self.nodes.find_master(self.slot)
 
     def retry_while_refused(self, request: Callable[[], Any]) -> Any:
-        """Return the request's result, or raise ClusterError once `patience` has run out."""
-        for attempt in range(round(self.patience / _RETRY_SECONDS)):
+        """Return the request's result, or raise ClusterError once `wait_seconds` has run out."""
+        for attempt in range(round(self.wait_seconds / _RETRY_SECONDS)):
             try:
                 return request()
             except _REFUSALS as refusal:
                 error = self.handle_refusal(refusal)
                 if attempt == _RETRIES_BEFORE_WARNING:
-                    log.warning("%s; waiting up to %g seconds", error, self.patience)
+                    log.warning("%s; waiting up to %g seconds", error, self.wait_seconds)
                 time.sleep(_RETRY_SECONDS)
         try:
             return request()
@@ -174,19 +174,19 @@ class SlotPipeline(Pipeline):
 class SlotClient(redis.Redis):
     """A Redis client for the cluster's slot that holds `key`.
 
-    If the slot is moving or is not served, a request waits for up to `patience` seconds and then
+    If the slot is moving or is not served, a request waits for up to `wait_seconds` and then
     raises ClusterError.
     """
 
     connection_pool: _SlotPool
 
-    def __init__(self, nodes: ClusterNodes, key: str, patience: float) -> None:
-        super().__init__(connection_pool=_SlotPool(nodes, key, patience))
+    def __init__(self, nodes: ClusterNodes, key: str, wait_seconds: float) -> None:
+        super().__init__(connection_pool=_SlotPool(nodes, key, wait_seconds))
         self.auto_close_connection_pool = True
 
     def for_key(self, key: str) -> "SlotClient":
         """Return a new client of the same cluster, for the slot that holds `key`."""
-        return SlotClient(self.connection_pool.nodes, key, self.connection_pool.patience)
+        return SlotClient(self.connection_pool.nodes, key, self.connection_pool.wait_seconds)
 
     def execute_command(self, *arguments: Any, **options: Any) -> Any:
         request = partial(super().execute_command, *arguments, **options)

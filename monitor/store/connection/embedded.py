@@ -19,7 +19,7 @@ from urllib.parse import urlsplit
 import redis
 
 from monitor.errors import ServiceError
-from monitor.store.connection.client import client
+from monitor.store.connection.client import create_client
 
 _URL_FILE = "url"
 _CONFIG_FILE = "server.conf"
@@ -50,7 +50,7 @@ class EmbeddedServer:
         except OSError as error:
             raise ServiceError(f"cannot use the data directory {folder}: {error}") from None
 
-    def ensure(self) -> bool:
+    def ensure_running(self) -> bool:
         """Start a server unless one is running, and wait until it answers.
 
         Return whether this call started the server.
@@ -68,7 +68,7 @@ class EmbeddedServer:
                 last_line = log_path.read_text(errors="replace").strip().rpartition("\n")[2]
                 raise ServiceError(f"the embedded server stopped; {log_path}: {last_line}")
             try:
-                with client(self.url) as probe:
+                with create_client(self.url) as probe:
                     probe.ping()
                 return started
             except redis.BusyLoadingError:

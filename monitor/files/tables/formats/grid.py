@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from monitor.desk.validity import quoted
+from monitor.desk.validity import quote_text
 from monitor.errors import InputError
 
 MAX_CELLS = 200_000_000
@@ -46,7 +46,7 @@ class Row(NamedTuple):
     @property
     def excerpt(self) -> str:
         """The start of the row in quotation marks, for use in an error message."""
-        return quoted(",".join(map(str, self.cells[:40])), 80)
+        return quote_text(",".join(map(str, self.cells[:40])), 80)
 
     @property
     def filled_width(self) -> int:

@@ -28,7 +28,7 @@ from monitor.files.tables.formats.grid import (
 )
 from monitor.files.tables.numbers import MISSING, is_missing, is_number
 
-_PIECE = 1 << 22  # A piece has this many bytes, and as many again for every 100 columns.
+_PIECE_BYTES = 1 << 22  # A piece has this many bytes, and as many again for every 100 columns.
 _MISSING_SPELLINGS = sorted({*MISSING, *map(str.upper, MISSING), "NaN"})
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|\+00:00)?")
 _UNIX_TIME = re.compile(r"\d{10}|\d{13}|\d{16}|\d{19}")
@@ -44,7 +44,7 @@ def read_regular_body(
     """
     source = io.BytesIO(data)
     width = len(start.cells)
-    piece_size = _PIECE * (1 + width // 100)
+    piece_size = _PIECE_BYTES * (1 + width // 100)
     cuts = [sum(map(len, islice(source, start.line - 1)))]
     while cuts[-1] < len(data):
         line_end = data.find(b"\n", cuts[-1] + piece_size)

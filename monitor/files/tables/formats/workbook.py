@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from monitor.desk.validity import quoted
-from monitor.errors import InputError, unknown
+from monitor.desk.validity import quote_text
+from monitor.errors import InputError, unknown_name_message
 from monitor.files.tables.formats.grid import Cell, Grid, Row, check_size, to_cell
 from monitor.files.tables.layout import column_index
 from monitor.files.tables.numbers import is_number
@@ -29,7 +29,7 @@ class Sheet(Grid):
     """
 
     def __init__(self, sheet: CalamineSheet) -> None:
-        super().__init__(f"a workbook's sheet {quoted(sheet.name)}")
+        super().__init__(f"a workbook's sheet {quote_text(sheet.name)}")
         self._sheet = sheet
 
     def rows(self) -> Iterator[Row]:
@@ -63,7 +63,7 @@ def read_sheets(data: bytes, name: str | None) -> Iterator[Sheet]:
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if name is not None and name not in workbook.sheet_names:
-            raise InputError(unknown("sheet", name, workbook.sheet_names))
+            raise InputError(unknown_name_message("sheet", name, workbook.sheet_names))
         for sheet in workbook.sheets_metadata:
             if sheet.name == name or (name is None and sheet.visible == SheetVisibleEnum.Visible):
                 yield Sheet(workbook.get_sheet_by_name(sheet.name))
