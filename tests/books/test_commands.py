@@ -46,6 +46,7 @@ def test_a_report_up_to_a_date_shows_the_book_as_it_stood_then(rig, call, prices
     assert shown("--to", "2008-09-28") == then
 
 
+@pytest.mark.slow
 def test_scored_capital_is_the_ledgers_and_leaves_out_days_with_no_stressed_var(
     rig, call, prices, tmp_path, capsys
 ):

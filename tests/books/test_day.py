@@ -43,6 +43,7 @@ def test_it_closes_when_the_last_price_is_in_whichever_that_is(rig, prices):
     assert (rig.output("forecasts")[-1]["book"], rig.output("forecasts")[-1]["asof"]) == ("B", NEXT)
 
 
+@pytest.mark.slow
 def test_a_breach_still_shows_after_a_catch_up_of_over_250_days(redis, prices):
     rig = desk(redis, positions={"US": 1}).feed(closes(prices[["US"]]))
     alerted = [each["date"] for each in said(rig, "breach")]
@@ -247,6 +248,7 @@ def test_a_note_and_a_backup(rig):
     assert contents(rig.redis, copy) == contents(rig.redis, rig.keys)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.randoms(), st.integers(1, 40))
 def test_no_order_batching_or_crash_changes_the_ledger(redis, prices, draw, batch):

@@ -74,6 +74,7 @@ def test_ma_is_the_covariance_method(redis, prices):
     assert book.var == pytest.approx(Z * math.sqrt(held @ (window.T @ window / 250) @ held))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0, 1])
 def test_one_long_position_agrees_with_its_instrument(tmp_path, delay):
     (config := tmp_path / "c.toml").write_text("books.B.positions.sp500 = 7")
@@ -111,6 +112,7 @@ def test_the_worst_year_is_the_worst_of_all():
     assert (var, every[first + 249]) == pytest.approx((every.max(), every.max()))
 
 
+@pytest.mark.slow
 def test_dcc_is_its_explicit_recursion(redis, prices):
     exposures, returns = by_hand(prices)
     count = len(returns) // 20 * 20

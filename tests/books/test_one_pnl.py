@@ -164,6 +164,7 @@ def at(day, hour, entries):
     return [entry | {ID: f"{time.timestamp() * 1000:.0f}-*"} for entry in entries]
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.randoms(use_true_random=True))
 def test_ticks_the_close_and_a_plain_valuation_give_the_same_pnl(redis, random):

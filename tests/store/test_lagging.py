@@ -50,6 +50,7 @@ def results(rig):
     return contents(rig.redis, rig.keys) | outputs | {"versions": None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_each_commit_may_be_held_back_until_the_next(redis, monkeypatch, seed):
     prompt = Rig(redis, MODELS).feed(entries := mixed_entries(seed))
