@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cache, cached_property
-from itertools import chain, count
+from itertools import count
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -129,10 +129,9 @@ class ExchangeCalendar(Calendar):
             first = date.fromordinal(covered_days.min())
             last = date.fromordinal(covered_days.max())
             decades = range(first.year // 10, last.year // 10 + 1)
-            sessions = np.fromiter(
-                chain.from_iterable(map(self._sessions_of_decade, decades)), np.int64
-            )
-            is_session[is_covered] = np.isin(covered_days, sessions)
+            sessions = np.concatenate([self._session_days_of_decade(decade) for decade in decades])
+            next_sessions = sessions.take(sessions.searchsorted(covered_days), mode="clip")
+            is_session[is_covered] = next_sessions == covered_days
         return is_session
 
     def covers(self, day: int) -> bool:
@@ -153,6 +152,10 @@ class ExchangeCalendar(Calendar):
     def _last_day(self) -> int:
         last: date = self.source_class.bound_max() or date(2199, 12, 31)
         return last.toordinal()
+
+    @cache  # noqa: B019
+    def _session_days_of_decade(self, decade: int) -> Days:
+        return np.fromiter(self._sessions_of_decade(decade), np.int64)
 
     @cache  # noqa: B019
     def _sessions_of_decade(self, decade: int) -> dict[int, SessionHours]:

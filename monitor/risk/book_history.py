@@ -12,12 +12,12 @@ import numpy as np
 from monitor.arrays import Array, Indices, Mask
 from monitor.market.factors import Factor, MarketState, ScenarioSet
 from monitor.market.history import MarketHistory
-from monitor.risk.day_rules import END_OF_TIME
+from monitor.risk.day_rules import END_OF_TIME, calendar_on
 from monitor.risk.holdings import Holding
 from monitor.risk.portfolio import Portfolio
 from monitor.risk.revaluation import PricedPortfolio, revalue
 from monitor.risk.scenarios import HistoricalScenarios
-from monitor.risk.valuation_days import ValuationDays, Week
+from monitor.risk.valuation_days import ValuationDays, Week, latest_weekend
 
 # Prices and quantities are looked up for this many days at a time, counted back from the latest.
 # A live close then needs only one block, which usually holds the days of its models' fits too.
@@ -112,12 +112,10 @@ class BookHistory:
 
     def week_after(self, index: int) -> Week:
         """Return the kinds of day that the book expects to be valued on after that close."""
-
-        def build() -> Week:
-            positions = self._held_positions(index).portfolio.positions
-            return self.valuation_days.week_after(int(self.days[index]), positions)
-
-        return _cached(self._weeks, index, build, size=2)
+        day, held, days = int(self.days[index]), self._held_positions(index), self.valuation_days
+        # The answer stays the same from one weekend to the next.
+        key = held.key, calendar_on(days.rules, day + 1), latest_weekend(day)
+        return _cached(self._weeks, key, lambda: days.week_after(day, held.portfolio.positions), 2)
 
     def scenarios(self, index: int) -> HistoricalScenarios:
         """Return the book at that close, with a scenario for each past day that its week allows."""

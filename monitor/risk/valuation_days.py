@@ -62,7 +62,7 @@ class ValuationDays:
         calendar_of: Callable[[str], str],
         kept_days: Days,
     ) -> None:
-        self._rules = rules
+        self.rules = rules
         self._holdings = holdings
         self._history = history
         self._calendar_of = calendar_of
@@ -82,11 +82,10 @@ class ValuationDays:
 
     def week_after(self, day: int, held: Sequence[Position]) -> Week:
         """Return the week that the book expects after its close of `day`, holding `held`."""
-        calendar = calendar_on(self._rules, day + 1)
+        calendar = calendar_on(self.rules, day + 1)
         if calendar != BY_POSITIONS:
             return Week(calendar)
-        weekend = np.array([SATURDAY, SUNDAY])
-        last_weekend = day - (weekday(np.array([day])) - weekend) % 7
+        weekend, last_weekend = np.array([SATURDAY, SUNDAY]), np.array(latest_weekend(day))
         all_trade = np.ones(2, np.bool_)
         for position in held:
             all_trade &= self._trades_at_weekend(position, last_weekend)
@@ -118,9 +117,9 @@ class ValuationDays:
     def _find_market_days(self) -> tuple[Days, Mask]:
         """Return the market days, and for each whether the close of an FX rate counts on it."""
         positions = [holding.position for holding in self._holdings]
-        ends = [*(rule.since for rule in self._rules[1:]), END_OF_TIME]
+        ends = [*(rule.since for rule in self.rules[1:]), END_OF_TIME]
         parts, rates_count = [], []
-        for rule, end in zip(self._rules, ends, strict=True):
+        for rule, end in zip(self.rules, ends, strict=True):
             days = self._close_days(positions, rule.calendar == ANY_CLOSE)
             days = days[(rule.since <= days) & (days < end)]
             is_allowed = Week(rule.calendar).allows(days)
@@ -222,6 +221,11 @@ class ValuationDays:
             is_valued &= is_priced(holding.position, self._history, earlier)
             count = int(is_valued.argmax()) if is_valued.any() else count
         return count
+
+
+def latest_weekend(day: int) -> tuple[int, int]:
+    """Return the latest Saturday and the latest Sunday up to `day`."""
+    return day - (day - 1 - SATURDAY) % 7, day - (day - 1 - SUNDAY) % 7
 
 
 def has_returns(

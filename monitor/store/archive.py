@@ -123,7 +123,13 @@ class RedisArchive:
     def saved_ledger(self, number: int) -> tuple[str, Ledger]:
         """Return the symbol or book whose ledger a rebuild saved as `number`, and that ledger."""
         name = self.redis.hget(self.keys.saved, number).decode()
-        return name, self._read_ledger(name, self.keys.saved_ledger(number), 0, -1)
+        ledger = self._read_ledger(name, self.keys.saved_ledger(number), 0, -1)
+        if ledger.stressed is None:
+            return name, ledger
+        # Only a book's rows have a stressed VaR, and a book's notes are under a key of their own.
+        with _reporting_damage("notes", name):
+            notes = self.redis.hgetall(self.keys.book_key("notes", name))
+            return name, replace(ledger, notes=_text_by_day(notes))
 
     def rows(self, symbol: str) -> int:
         """Return the number of rows in the symbol's ledger."""

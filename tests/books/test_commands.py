@@ -24,7 +24,8 @@ def call(rig, server_url, capsys):
     return run
 
 
-def test_a_saved_ledger_has_the_books_own_columns(rig, call, prices):
+def test_a_saved_ledger_has_the_books_own_columns_and_notes(rig, call, prices):
+    rig.feed([{"type": "note", "book": "B", "date": "2008-09-15", "text": "Lehman"}])
     before = read_ledger(call("export", "--book", "B"))
     rig.redis.rpop(rig.keys.book_key("ledger", "B"))
     rig.feed(closes(prices["2008-09-29":"2008-09-29"])).restart(rebuilds=("B",))
