@@ -170,7 +170,7 @@ class Retire(Struct, frozen=True):
     symbol: str  # For a book, this is the book's name.
 
 
-class Position(Struct, frozen=True):
+class PositionEntry(Struct, frozen=True):
     """The whole quantity of a symbol that a book holds from the close of `date` on."""
 
     symbol: str
@@ -179,7 +179,7 @@ class Position(Struct, frozen=True):
     history: bool  # The position is part of loaded history, and is not live.
 
 
-class Pnl(Struct, frozen=True):
+class ActualPnl(Struct, frozen=True):
     """A book's actual P&L for one day."""
 
     date: date
@@ -191,7 +191,7 @@ class AboutBook(Struct, frozen=True):
     """An event that concerns a book, together with the book's name."""
 
     book: str
-    event: Position | Pnl | Note | Retire
+    event: PositionEntry | ActualPnl | Note | Retire
 
 
 AboutSymbol = Close | Tick | Adjustment | Void | Note | Retire
@@ -206,8 +206,8 @@ _COUNTED_AS = {
     Void: "void",
     Note: "note",
     Retire: "retire",
-    Position: "position",
-    Pnl: "pnl",
+    PositionEntry: "position",
+    ActualPnl: "pnl",
 }
 
 
@@ -333,7 +333,9 @@ def _check_fields(entry: Entry) -> None:
         seen_names.add(name)
 
 
-def _parse_book_event(kind: str, book: str, fields: _Fields) -> Position | Pnl | Note | Retire:
+def _parse_book_event(
+    kind: str, book: str, fields: _Fields
+) -> PositionEntry | ActualPnl | Note | Retire:
     if kind in ("note", "retire") and fields.get("symbol"):
         raise RejectionError("bad_field", f"a {kind} has a symbol or a book, and not both")
     if kind == "retire":
@@ -343,9 +345,9 @@ def _parse_book_event(kind: str, book: str, fields: _Fields) -> Position | Pnl |
         return Note(book, day, parse_note(fields["text"]))
     if kind == "pnl":
         amount = validate_size(parse_number(fields["amount"], "amount"), "amount")
-        return Pnl(day, amount, fields.is_history())
+        return ActualPnl(day, amount, fields.is_history())
     quantity = validate_size(parse_number(fields["quantity"], "quantity"), "quantity")
-    return Position(fields.symbol(), day, quantity, fields.is_history())
+    return PositionEntry(fields.symbol(), day, quantity, fields.is_history())
 
 
 def _parse_tick(fields: _Fields, entry: Entry) -> Tick:

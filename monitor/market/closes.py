@@ -27,7 +27,7 @@ class Closes:
     """A symbol's closing prices as they were sent, with its corporate actions.
 
     `days` and `prices` both have the shape (closes,), and the days are date ordinals. The methods
-    assume that the closes are in order of date, except for `merged`, which sorts them. A slice of
+    assume that the closes are in order of date, except for `merge`, which sorts them. A slice of
     the closes keeps all of the actions.
     """
 

@@ -8,6 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Self
 
+import numpy as np
+
 from monitor.arrays import Array
 from monitor.market.factors import Factor, MarketState, ScenarioSet
 from monitor.products.terms import InstrumentConfig
@@ -28,16 +30,22 @@ class Pricer(ABC):
     def principals(self, market: MarketState) -> Array:
         """Return the money that is tied up in each product, which gains or loses with FX rates."""
 
-    @abstractmethod
     def exposures(self, market: MarketState) -> Array:
-        """Return the money that each product makes when its return is one. None is zero."""
+        """Return the amounts by which `returns` divides each product's change in value.
+
+        A product's P&L is always its exposure times its return, so an exposure must never be zero.
+        A linear product gives its value here, which makes its return that of its price. A product
+        that is not linear should keep this default of one, and not use its delta.
+        """
+        return np.where(np.isnan(self.values(market)), np.nan, 1.0)
 
     @abstractmethod
     def returns(self, market: MarketState, scenarios: ScenarioSet) -> Array:
-        """Return each product's change in value over its exposure, by product and scenario.
+        """Return each product's change in value, divided by its exposure, by product and scenario.
 
-        The caller may overwrite the array. A product that is not linear prices itself at the
-        moved levels, `levels + move_sizes * moves`, and subtracts its value in `market`.
+        A product that is not linear prices itself at the moved levels, which are
+        `levels + move_sizes * moves`, and subtracts its value in `market`. A price's move includes
+        its dividends, and is not affected by a split. The caller may overwrite the result.
         """
 
 

@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 from msgspec.structs import replace
 
-from monitor.desk.books.holdings import symbols_used
+from monitor.desk.books.quantities import symbols_used
 from monitor.desk.config import Configuration
 from monitor.desk.validity import parse_period, parse_return_type
 from monitor.errors import InputError, unknown_name_message

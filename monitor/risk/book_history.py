@@ -17,7 +17,7 @@ from monitor.risk.holdings import Holding
 from monitor.risk.portfolio import Portfolio
 from monitor.risk.revaluation import PricedPortfolio, revalue
 from monitor.risk.scenarios import HistoricalScenarios
-from monitor.risk.valuation_days import ValuationDays, Week, latest_weekend
+from monitor.risk.valuation_days import AllowedDays, ValuationDays, latest_weekend
 
 # Prices and quantities are looked up for this many days at a time, counted back from the latest.
 # A live close then needs only one block, which usually holds the days of its models' fits too.
@@ -72,7 +72,7 @@ class BookHistory:
         # Nothing in these caches refers back to this object, so all is freed as soon as it is.
         self._blocks: dict[Hashable, _Block] = {}
         self._held: dict[Hashable, _HeldPositions] = {}
-        self._weeks: dict[Hashable, Week] = {}
+        self._allowed_days: dict[Hashable, AllowedDays] = {}
         self._scenario_sets: dict[Hashable, ScenarioSet] = {}
         self._scenarios: dict[Hashable, HistoricalScenarios] = {}
 
@@ -110,45 +110,50 @@ class BookHistory:
         """
         return revalue(self.priced(index - 1), self.day_scenario(index))
 
-    def week_after(self, index: int) -> Week:
+    def allowed_days_after(self, index: int) -> AllowedDays:
         """Return the kinds of day that the book expects to be valued on after that close."""
         day, held, days = int(self.days[index]), self._held_positions(index), self.valuation_days
         # The answer stays the same from one weekend to the next.
         key = held.key, calendar_on(days.rules, day + 1), latest_weekend(day)
-        return _cached(self._weeks, key, lambda: days.week_after(day, held.portfolio.positions), 2)
+        return _cached(
+            self._allowed_days,
+            key,
+            lambda: days.allowed_days_after(day, held.portfolio.positions),
+            2,
+        )
 
     def scenarios(self, index: int) -> HistoricalScenarios:
         """Return the book at that close, with a scenario for each past day that its week allows."""
-        week = self.week_after(index)
-        count = self._scenario_set(index, week).days.searchsorted(self.days[index], "right")
-        return self._scenarios_at(index, week, int(count))
+        allowed = self.allowed_days_after(index)
+        count = self._scenario_set(index, allowed).days.searchsorted(self.days[index], "right")
+        return self._scenarios_at(index, allowed, int(count))
 
     def earlier_scenarios(self, index: int, count: int) -> HistoricalScenarios:
         """Return the positions of that close, as they were priced when they had `count` scenarios.
 
         If the positions were taken later than that, the prices are those of the day they were.
         """
-        week = self.week_after(index)
-        scenario_day = int(self._scenario_set(index, week).days[count - 1])
+        allowed = self.allowed_days_after(index)
+        scenario_day = int(self._scenario_set(index, allowed).days[count - 1])
         earlier = max(self.index_on(max(scenario_day, self._last_change_day(index))), 0)
-        return self._scenarios_at(earlier, week, count)
+        return self._scenarios_at(earlier, allowed, count)
 
-    def _scenarios_at(self, index: int, week: Week, count: int) -> HistoricalScenarios:
+    def _scenarios_at(self, index: int, allowed: AllowedDays, count: int) -> HistoricalScenarios:
         def build() -> HistoricalScenarios:
-            scenarios = self._scenario_set(index, week)
+            scenarios = self._scenario_set(index, allowed)
             restart = scenarios.days.searchsorted(self._last_change_day(index), "right")
             return HistoricalScenarios(self.priced(index), scenarios[:count], int(restart))
 
-        return _cached(self._scenarios, (index, week, count), build, size=8)
+        return _cached(self._scenarios, (index, allowed, count), build, size=8)
 
-    def _scenario_set(self, index: int, week: Week) -> ScenarioSet:
+    def _scenario_set(self, index: int, allowed: AllowedDays) -> ScenarioSet:
         held = self._held_positions(index)
 
         def build() -> ScenarioSet:
             self._scenarios.clear()  # They would keep the last set alive, and a set can be large.
-            return self.valuation_days.scenarios(held.portfolio, week)
+            return self.valuation_days.scenarios(held.portfolio, allowed)
 
-        return _cached(self._scenario_sets, (held.key, week), build, size=1)
+        return _cached(self._scenario_sets, (held.key, allowed), build, size=1)
 
     def _last_change_day(self, index: int) -> int:
         """Return the last day up to that close on which a quantity changed, or 0."""

@@ -133,7 +133,7 @@ class DataQuality:
     def _return_days(self, position: Position) -> Days:
         """Return the market days on which the position or its FX rate gives it a return."""
         starts, ends = self._market_days[:-1], self._market_days[1:]
-        return ends[has_returns(position, self._history, starts, ends, rates_count=True)]
+        return ends[has_returns(position, self._history, starts, ends, counts_fx_closes=True)]
 
     def _find_late_starters(self, required_returns: int) -> dict[str, int]:
         """Return the day from which each position that began late has enough history."""

@@ -31,7 +31,9 @@ class PricedPortfolio:
     # An exposure is the money, in the book's currency, that a position makes on a return of one.
     # It is zero for a position that has no price or no FX rate.
     exposures: Array
-    principal_shares: Array  # This is the part of each exposure that FX rates move by themselves.
+    principal_fractions: (
+        Array  # This is the part of each exposure that FX rates move by themselves.
+    )
 
     @classmethod
     def of(cls, portfolio: Portfolio, market: MarketState) -> "PricedPortfolio":
@@ -77,13 +79,13 @@ def position_returns(priced: PricedPortfolio, scenarios: ScenarioSet) -> Array:
     returns = np.ascontiguousarray(returns)
     rate_rows = priced.portfolio.rate_rows
     rate_moves = np.ascontiguousarray(scenarios.moves[rate_rows[rate_rows >= 0]])
-    _convert_to_book_currency(returns, rate_rows, rate_moves, priced.principal_shares)
+    _convert_to_book_currency(returns, rate_rows, rate_moves, priced.principal_fractions)
     return returns
 
 
 @kernel
 def _convert_to_book_currency(
-    returns: Array, rate_rows: Indices, rate_moves: Array, principal_shares: Array
+    returns: Array, rate_rows: Indices, rate_moves: Array, principal_fractions: Array
 ) -> None:
     """Add the effect of FX to `returns` in place, and turn each NaN into 0.
 
@@ -98,7 +100,7 @@ def _convert_to_book_currency(
             c = rate_moves[converted]
             converted += 1
             for column in range(len(r)):
-                r[column] = r[column] + r[column] * c[column] + principal_shares[row] * c[column]
+                r[column] = r[column] + r[column] * c[column] + principal_fractions[row] * c[column]
         for column in range(len(r)):
             r[column] = 0.0 if np.isnan(r[column]) else r[column]
 

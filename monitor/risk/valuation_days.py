@@ -21,7 +21,7 @@ from monitor.risk.holdings import Holding, is_priced
 from monitor.risk.portfolio import Portfolio, Position
 
 
-class Week(NamedTuple):
+class AllowedDays(NamedTuple):
     """The kinds of day that a book expects to be valued on, as of one of its closes."""
 
     calendar: str
@@ -42,9 +42,9 @@ class Week(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def _allows_day(week: Week, day: int) -> bool:
+def _allows_day(allowed: AllowedDays, day: int) -> bool:
     """Every close and tick of a member asks this, and nearly always of the same few days."""
-    return bool(week.allows(np.array([day]))[0])
+    return bool(allowed.allows(np.array([day]))[0])
 
 
 class ValuationDays:
@@ -71,63 +71,65 @@ class ValuationDays:
         # The market days are those that the rules allow, and on which any symbol that the book ever
         # holds has a close. An open day is one on which a symbol that it holds then has one.
         # A valuation day is an open day on which the book's P&L or its quantities change.
-        self.market_days, rates_count = self._find_market_days()
-        is_open = self._find_open(rates_count)
+        self.market_days, counts_fx_closes = self._find_market_days()
+        is_open = self._find_open(counts_fx_closes)
         self.open_days = self.market_days[is_open]
-        is_traded = self._find_traded(rates_count[is_open])
+        is_traded = self._find_traded(counts_fx_closes[is_open])
         is_changed = self._find_changes()
         self.change_days = self.open_days[is_changed]
         days = self.open_days[is_traded | is_changed]
         self.days = days[self._count_days_before_first_price(days) :]
 
-    def week_after(self, day: int, held: Sequence[Position]) -> Week:
+    def allowed_days_after(self, day: int, held: Sequence[Position]) -> AllowedDays:
         """Return the week that the book expects after its close of `day`, holding `held`."""
         calendar = calendar_on(self.rules, day + 1)
         if calendar != BY_POSITIONS:
-            return Week(calendar)
+            return AllowedDays(calendar)
         weekend, last_weekend = np.array([SATURDAY, SUNDAY]), np.array(latest_weekend(day))
         all_trade = np.ones(2, np.bool_)
         for position in held:
             all_trade &= self._trades_at_weekend(position, last_weekend)
             if not all_trade.any():
                 break
-        return Week(calendar, tuple(weekend[all_trade].tolist()))
+        return AllowedDays(calendar, tuple(weekend[all_trade].tolist()))
 
-    def scenarios(self, portfolio: Portfolio, week: Week) -> ScenarioSet:
+    def scenarios(self, portfolio: Portfolio, allowed: AllowedDays) -> ScenarioSet:
         """Return a scenario for each day of that week on which any of the positions has a return.
 
         The set covers the whole market history. A forecast uses the part up to its own day.
         """
-        rates_count = week.calendar == ANY_CLOSE
-        days = self._close_days(portfolio.positions, rates_count)
-        days = days[week.allows(days)]
+        counts_fx_closes = allowed.calendar == ANY_CLOSE
+        days = self._close_days(portfolio.positions, counts_fx_closes)
+        days = days[allowed.allows(days)]
         starts, ends = days[:-1], days[1:]
         has_return = np.zeros(len(ends), np.bool_)
         for position in portfolio.positions:
             undecided = np.flatnonzero(~has_return)
             has_return[undecided] = has_returns(
-                position, self._history, starts[undecided], ends[undecided], rates_count
+                position, self._history, starts[undecided], ends[undecided], counts_fx_closes
             )
         return self._history.scenarios(portfolio.factors, starts[has_return], ends[has_return])
 
-    def _close_days(self, positions: Sequence[Position], rates_count: bool) -> Days:
-        symbols = [symbol for position in positions for symbol in _symbols(position, rates_count)]
+    def _close_days(self, positions: Sequence[Position], counts_fx_closes: bool) -> Days:
+        symbols = [
+            symbol for position in positions for symbol in _symbols(position, counts_fx_closes)
+        ]
         return self._history.close_days(list(dict.fromkeys(symbols)))
 
     def _find_market_days(self) -> tuple[Days, Mask]:
         """Return the market days, and for each whether the close of an FX rate counts on it."""
         positions = [holding.position for holding in self._holdings]
         ends = [*(rule.since for rule in self.rules[1:]), END_OF_TIME]
-        parts, rates_count = [], []
+        parts, counts_fx_closes = [], []
         for rule, end in zip(self.rules, ends, strict=True):
             days = self._close_days(positions, rule.calendar == ANY_CLOSE)
             days = days[(rule.since <= days) & (days < end)]
-            is_allowed = Week(rule.calendar).allows(days)
+            is_allowed = AllowedDays(rule.calendar).allows(days)
             if rule.calendar == BY_POSITIONS and not is_allowed.all():
                 is_allowed[~is_allowed] = self._all_positions_trade(days[~is_allowed])
             parts.append(days[is_allowed])
-            rates_count.append(np.full(is_allowed.sum(), rule.calendar == ANY_CLOSE))
-        return np.concatenate(parts), np.concatenate(rates_count)
+            counts_fx_closes.append(np.full(is_allowed.sum(), rule.calendar == ANY_CLOSE))
+        return np.concatenate(parts), np.concatenate(counts_fx_closes)
 
     def _all_positions_trade(self, weekend_days: Days) -> Mask:
         """Return, for each weekend day, whether all that was held since Friday trades on it."""
@@ -163,7 +165,7 @@ class ValuationDays:
             trades &= by_week[0] | (by_week[1:].sum(axis=0) >= 2) | (days < closes.days[0])
         return trades
 
-    def _find_open(self, rates_count: Mask) -> Mask:
+    def _find_open(self, counts_fx_closes: Mask) -> Mask:
         """Return, for each market day, whether a position has a close on it.
 
         A symbol counts while it is held, and at its first close after a sale. So buying a new
@@ -179,11 +181,11 @@ class ValuationDays:
             for factor in position.product.factors:
                 previous_closes = self._history.closes(factor.symbol).latest_on(days - 1)
                 counts |= holding.quantities_on(previous_closes.days) != 0
-            has_close = _has_close(position, self._history, days, rates_count[undecided])
+            has_close = _has_close(position, self._history, days, counts_fx_closes[undecided])
             is_open[undecided] = counts & has_close
         return is_open
 
-    def _find_traded(self, rates_count: Mask) -> Mask:
+    def _find_traded(self, counts_fx_closes: Mask) -> Mask:
         """Return, for each open day, whether a position that is held and priced has a close."""
         is_traded = np.zeros(len(self.open_days), np.bool_)
         for holding in self._holdings:
@@ -191,7 +193,7 @@ class ValuationDays:
             undecided = undecided[holding.quantities_on(self.open_days[undecided]) != 0]
             if len(undecided):
                 days, position = self.open_days[undecided], holding.position
-                has_close = _has_close(position, self._history, days, rates_count[undecided])
+                has_close = _has_close(position, self._history, days, counts_fx_closes[undecided])
                 is_traded[undecided] = has_close & is_priced(position, self._history, days)
         return is_traded
 
@@ -229,27 +231,27 @@ def latest_weekend(day: int) -> tuple[int, int]:
 
 
 def has_returns(
-    position: Position, history: MarketHistory, starts: Days, ends: Days, rates_count: bool
+    position: Position, history: MarketHistory, starts: Days, ends: Days, counts_fx_closes: bool
 ) -> Mask:
     """Return, for each pair of days, whether the position has a return from the one to the other.
 
-    It has one if it is priced on both days, and has a close on the second. If `rates_count`, a
+    It has one if it is priced on both days, and has a close on the second. If `counts_fx_closes`, a
     close of its FX rate will do.
     """
     if not len(ends):
         return np.zeros(0, np.bool_)
     is_priced_on_both = is_priced(position, history, starts) & is_priced(position, history, ends)
-    return is_priced_on_both & _has_close(position, history, ends, rates_count)
+    return is_priced_on_both & _has_close(position, history, ends, counts_fx_closes)
 
 
 def _has_close(
-    position: Position, history: MarketHistory, days: Days, rates_count: Mask | bool
+    position: Position, history: MarketHistory, days: Days, counts_fx_closes: Mask | bool
 ) -> Mask:
     has_close = np.zeros(len(days), np.bool_)
     for factor in position.product.factors:
         has_close |= history.closes(factor.symbol).has_close_on(days)
     if position.rate:
-        has_close |= history.closes(position.rate.symbol).has_close_on(days) & rates_count
+        has_close |= history.closes(position.rate.symbol).has_close_on(days) & counts_fx_closes
     return has_close
 
 

@@ -41,7 +41,7 @@ class Keys:
         """Return the desk's keys and their types, except the lease and the keys of single symbols.
 
         The result includes the keys of the named books, and of the first `saved_count` ledgers that
-        rebuilds have saved. A backup copies only what this method and `of_symbol` list, so every
+        rebuilds have saved. A backup copies only what this method and `symbol_keys` list, so every
         new key must be added to one of the two.
         """
         hashes = (

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pytest
 
 from monitor.desk.books.what_if import after_trades
@@ -21,7 +20,7 @@ class Square(Product):
 
     @classmethod
     def from_terms(cls, symbol, terms):
-        return cls() if symbol == "SQUARE" else None
+        return cls() if symbol.startswith("SQUARE") else None
 
     @property
     def factors(self):
@@ -41,9 +40,6 @@ class SquarePricer(Pricer):
 
     principals = values
 
-    def exposures(self, market):
-        return np.ones(len(self.rows))
-
     def returns(self, market, scenarios):
         level, size = market.levels[self.rows, None], market.move_sizes[self.rows, None]
         return (level + size * scenarios.moves[self.rows]) ** 2 - level**2
@@ -52,7 +48,7 @@ class SquarePricer(Pricer):
 def test_the_close_ticks_and_whatif_all_revalue_a_new_product_in_full(redis, prices, monkeypatch):
     monkeypatch.setattr(catalogue, "PRODUCTS", [Square, *catalogue.PRODUCTS])
     prices = prices[["US", "EURUSD"]].dropna()[:"2008-09-29"]
-    instruments = {"SQUARE": InstrumentConfig(currency="EUR")}
+    instruments = dict.fromkeys(["SQUARE", "SQUARE 2"], InstrumentConfig(currency="EUR"))
     rig = desk(redis, ("hs",), {"SQUARE": -1, "US": 2000}, instruments=instruments)
     rig.feed(loaded(prices[:-1]))
 
@@ -66,7 +62,7 @@ def test_the_close_ticks_and_whatif_all_revalue_a_new_product_in_full(redis, pri
 
     eve, last = prices.iloc[-2], prices.iloc[-1]
     archive = RedisArchive(redis, rig.keys)
-    tried = after_trades(rig.state, archive, rig.state.books["B"], {"SQUARE": 3})
+    tried = after_trades(rig.state, archive, rig.state.books["B"], {"SQUARE": 1, "SQUARE 2": 2})
     assert (rig.book().var, tried.official.var) == pytest.approx((var(-1), var(2)))
 
     pnl = pytest.approx(value(*last) - value(*eve))

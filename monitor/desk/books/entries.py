@@ -10,7 +10,7 @@ from monitor.desk.books.books import Books
 from monitor.desk.books.config import MAX_BOOKS, MAX_POSITIONS
 from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.config import Configuration
-from monitor.desk.events import AboutBook, Note, Pnl, Position, Retire
+from monitor.desk.events import AboutBook, ActualPnl, Note, PositionEntry, Retire
 from monitor.desk.journal import Journal
 from monitor.desk.state import DeskState
 from monitor.desk.validity import RejectionError, join_notes
@@ -31,14 +31,14 @@ class BookEditor:
     def apply(self, event: AboutBook, now: float) -> None:
         """Apply a book's entry. Before a note or a retirement, all changes must be committed."""
         name = event.book
-        if isinstance(event.event, Position):
+        if isinstance(event.event, PositionEntry):
             self._set_position(name, event.event, now)
             return
         book = self._state.books.get(name)
         if not book:
             raise RejectionError("unknown_book", f"this desk has no book {name}")
         match event.event:
-            case Pnl():
+            case ActualPnl():
                 self._set_actual_pnl(book, event.event, now)
             case Note():
                 self._add_note(name, event.event)
@@ -76,7 +76,7 @@ class BookEditor:
             self._books.release(name)
             self._open(name)
 
-    def _set_position(self, name: str, position: Position, now: float) -> None:
+    def _set_position(self, name: str, position: PositionEntry, now: float) -> None:
         symbol, day, book = position.symbol, position.date.toordinal(), self._state.books.get(name)
         is_closed = not book or book.retired
         if is_closed and _count_open_books(self._state) >= MAX_BOOKS:
@@ -93,9 +93,9 @@ class BookEditor:
         self._books.forget_intraday(name)
         if is_closed:
             self._open(name)
-        self._schedule.recompute(name, day, position.history, gathered_at=now)
+        self._schedule.recompute(name, day, position.history, gather_from=now)
 
-    def _set_actual_pnl(self, book: BookState, pnl: Pnl, now: float) -> None:
+    def _set_actual_pnl(self, book: BookState, pnl: ActualPnl, now: float) -> None:
         name, day = book.name, pnl.date.toordinal()
         if not self._state.configuration.book(name).actual_pnl:
             message = f"the book {name} expects no actual P&L; set actual_pnl = true for it"
@@ -105,7 +105,7 @@ class BookEditor:
             actual_pnl[day] = pnl.amount
             self._journal.store_book_field("actual", name, str(pnl.date), repr(pnl.amount))
             if day <= book.last_day:
-                self._schedule.recompute(name, END_OF_TIME, pnl.history, gathered_at=now)
+                self._schedule.recompute(name, END_OF_TIME, pnl.history, gather_from=now)
 
     def _add_note(self, name: str, note: Note) -> None:
         ledger = self._archive.book_ledger(name)

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 from msgspec.structs import replace
 
-from monitor.desk.books.day_rules import issued_days, updated_day_rules
-from monitor.desk.books.holdings import (
+from monitor.arrays import Days
+from monitor.desk.books.quantities import (
     DatedQuantities,
     dated_quantities,
     symbols_used,
@@ -15,8 +16,9 @@ from monitor.desk.books.state import BookState
 from monitor.desk.books.valuation import BookValuation
 from monitor.desk.config import Configuration
 from monitor.ledger.rows import Ledger
+from monitor.market.calendars import SATURDAY, weekday
 from monitor.market.history import MarketHistory
-from monitor.risk.day_rules import END_OF_TIME
+from monitor.risk.day_rules import ANY_CLOSE, BY_POSITIONS, END_OF_TIME, DayRule
 from monitor.risk.forecasting import FitCache
 
 
@@ -49,13 +51,40 @@ def value_book(
     `ledger` is the end of the book's stored ledger, as far back as any day that will be valued.
     `first_changed_day` is the first day whose prices have changed since the book was stored.
     """
-    config, issued = configuration.book(book.name), issued_days(book, ledger)
+    config, issued = configuration.book(book.name), _issued_days(book, ledger)
     dated = dated_quantities(config, entries.positions)
     reconfigured = replace(
         book,
         config=replace(config, positions=()),
         settings=configuration.settings,
         undated=undated_quantities(book, config, dated, history, first_changed_day),
-        day_rules=updated_day_rules(book, config.calendar, issued),
+        day_rules=_updated_day_rules(book, config.calendar, issued),
     )
     return BookValuation(reconfigured, dated, configuration, history, issued, entries.fits)
+
+
+def _issued_days(book: BookState, ledger: Ledger) -> Days:
+    """Return the days in `ledger` for which a forecast was issued, or at whose close one was."""
+    is_issued_for = np.asarray(ledger.issued.any(axis=1))
+    is_issued_at = np.append(is_issued_for[1:], book.live)[: len(ledger)]
+    return np.asarray(ledger.days[is_issued_for | is_issued_at])
+
+
+def _updated_day_rules(book: BookState, stated: str | None, issued: Days) -> tuple[DayRule, ...]:
+    """Return the book's day rules once its `calendar` key is `stated`.
+
+    A book that has issued no forecast takes the calendar for its whole past. Any other keeps its
+    past days, and takes the calendar from its last close on. A book that format 2 stored, and that
+    has issued forecasts at weekends, keeps its old rule until a calendar is stated.
+    """
+    calendar = BY_POSITIONS if stated is None or stated == "none" else stated
+    if not (book.live or book.has_issued_rows):
+        return (DayRule(0, calendar),)
+    rules = book.day_rules or (DayRule(0, ANY_CLOSE),)
+    keeps_weekends = book.lacks_calendar
+    if not book.day_rules:
+        keeps_weekends = bool((weekday(issued) >= SATURDAY).any())
+    if rules[-1].calendar == calendar or (keeps_weekends and stated is None):
+        return rules
+    past_rules = (rule for rule in rules if rule.since <= book.last_day)
+    return (*past_rules, DayRule(book.last_day + 1, calendar))

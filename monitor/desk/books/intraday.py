@@ -12,9 +12,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.desk import alerts
-from monitor.desk.books.holdings import dated_quantities, is_in_force, position_in
 from monitor.desk.books.inputs import BookEntries, value_book
-from monitor.desk.books.schedule import week_of
+from monitor.desk.books.quantities import dated_quantities, is_in_force, position_in
+from monitor.desk.books.schedule import allowed_days_of
 from monitor.desk.books.state import BookSession, BookState, PendingUpdate
 from monitor.desk.intraday.sessions import INTRADAY_ALERTS, Session, count_alerts_due
 from monitor.desk.journal import Journal
@@ -47,7 +47,7 @@ class IntradayValuation:
         self._state = state
         self._entries = entries
         self._history = history
-        self._week = week_of(book)
+        self._allowed_days = allowed_days_of(book)
 
         configuration = state.configuration
         self._portfolio = Portfolio.of(
@@ -127,7 +127,7 @@ class IntradayValuation:
             return session.day
         # So far only FX rates have moved, or positions on a day when the book is not valued.
         day = min(map(self._first_new_price_day, self._rows_by_symbol))
-        while not self._week.allows_day(day):
+        while not self._allowed_days.allows_day(day):
             day += 1
         return date.fromordinal(day)
 
@@ -143,7 +143,9 @@ class IntradayValuation:
     def _session_day_of(self, symbol: str) -> int:
         session = self._state.open_session(symbol)
         day = session.day.toordinal() if session else 0
-        return day if day > self.book.last_day and self._week.allows_day(day) else END_OF_TIME
+        return (
+            day if day > self.book.last_day and self._allowed_days.allows_day(day) else END_OF_TIME
+        )
 
     def _requote(self, symbol: str, is_tick: bool) -> None:
         """Compute a symbol's moves from the book's last close to the symbol's latest price."""

@@ -11,7 +11,7 @@ from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.journal import Journal
 from monitor.desk.state import DeskState
 from monitor.market.calendars import calendar_named
-from monitor.risk.valuation_days import Week
+from monitor.risk.valuation_days import AllowedDays
 
 # Each of a book's members has the first and the last day on which its close is needed.
 MemberPeriods = Mapping[str, tuple[int, int]]
@@ -32,11 +32,11 @@ class Schedule:
         self._awaited: dict[str, tuple[int, list[str]]] = {}
 
     def recompute(
-        self, name: str, first_day: int, is_history: bool, gathered_at: float = 0
+        self, name: str, first_day: int, is_history: bool, gather_from: float = 0
     ) -> None:
         """Have a book computed again from `first_day` on.
 
-        `gathered_at` is the time of an entry that more of its kind may follow. The book then waits
+        `gather_from` is the time of an entry that more of its kind may follow. The book then waits
         for the end of that run.
         """
         self._failed.discard(name)
@@ -48,8 +48,8 @@ class Schedule:
             is_history=pending.is_history or is_history,
             is_live=pending.is_live or not is_history,
         )
-        if gathered_at:
-            pending = replace(pending, is_gathering=True, arrived=gathered_at)
+        if gather_from:
+            pending = replace(pending, is_gathering=True, arrived=gather_from)
             self._gathering.add(name)
         self._store(name, pending)
 
@@ -63,10 +63,10 @@ class Schedule:
             waits = not is_history and not all(
                 has_closed(state, carried, book.last_day) for carried in book.carried
             )
-            self.recompute(name, day, is_history, gathered_at=now if waits else 0)
+            self.recompute(name, day, is_history, gather_from=now if waits else 0)
         elif first_needed <= day <= last_needed:
             is_only_a_rate = symbol in book.rate_symbols and not book.lacks_calendar
-            is_tentative = is_only_a_rate or not week_of(book).allows_day(day)
+            is_tentative = is_only_a_rate or not allowed_days_of(book).allows_day(day)
             # A day that the book expects goes before any tentative one, and then the earlier day.
             rank = (is_tentative, day)
             if pending.next_day is None or rank < (pending.is_tentative, pending.next_day):
@@ -132,9 +132,9 @@ class Schedule:
         self._to_check.add(name)
 
 
-def week_of(book: BookState) -> Week:
+def allowed_days_of(book: BookState) -> AllowedDays:
     """Return the kinds of day that a book expects to be valued on after its last close."""
-    return Week(book.calendar, book.weekend_days)
+    return AllowedDays(book.calendar, book.weekend_days)
 
 
 def has_closed(state: DeskState, symbol: str, day: int) -> bool:

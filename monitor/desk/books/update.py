@@ -11,8 +11,8 @@ from monitor.arrays import Indices
 from monitor.desk.archive import Archive, ArchiveError
 from monitor.desk.books import alerts
 from monitor.desk.books.inputs import BookEntries, value_book
+from monitor.desk.books.publishing import store_and_alert
 from monitor.desk.books.schedule import awaited_members, deadline_for
-from monitor.desk.books.scoring import store_and_alert
 from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.changes import BookRows, Changes
 from monitor.desk.journal import Journal

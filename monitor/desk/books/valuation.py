@@ -9,8 +9,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from monitor.arrays import Array, Days, Indices, Mask
-from monitor.desk.books.holdings import DatedQuantities, build_holding, position_in
 from monitor.desk.books.positions import position_states, unvalued_position_states
+from monitor.desk.books.quantities import DatedQuantities, build_holding, position_in
 from monitor.desk.books.state import BookState, StressedVar
 from monitor.desk.config import Configuration, ModelSettings
 from monitor.desk.faults import DEFECTS
@@ -141,7 +141,9 @@ class BookValuation:
             carried=tuple(self._quality.carried_symbols(index)) if has_closed else (),
             members=members,
             rate_symbols=tuple(sorted(members.keys() - held)),
-            weekend_days=self.book_history.week_after(index).weekend_days if has_closed else (),
+            weekend_days=self.book_history.allowed_days_after(index).weekend_days
+            if has_closed
+            else (),
         )
 
     def members_after(self, day: int) -> dict[str, tuple[int, int]]:

@@ -14,6 +14,7 @@ from monitor.desk.state import DeskState
 from monitor.errors import InputError, unknown_name_message
 from monitor.ledger.rows import Ledger
 from monitor.market.history import MarketHistory
+from monitor.products.catalogue import product_for
 
 
 def after_trades(
@@ -30,7 +31,9 @@ def after_trades(
     holdings = _value(state, archive, book, entries, history, ledger).holdings
     original_shares = {holding.position.symbol: holding.quantity_on(day) for holding in holdings}
     for symbol, change in trades.items():
-        if not state.instrument(symbol) and symbol not in original_shares:
+        factors = product_for(symbol, state.configuration.instrument(symbol)).factors
+        is_known = all(state.instrument(factor.symbol) for factor in factors)
+        if not is_known and symbol not in original_shares:
             raise InputError(unknown_name_message("symbol", symbol, state.instruments))
         splits = history.closes(symbol).cumulative_ratios(["split"], np.array([day])).item()
         quantity = original_shares.get(symbol, 0) * splits
