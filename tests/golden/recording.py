@@ -1,7 +1,8 @@
 """Runs a mix through a desk, and records its ledgers, forecasts and alerts.
 
 `python -m tests.golden.recording` records every run that has no file in runs/ yet. The files there
-were recorded by the release 4e9a1ff. Record a run again only when a result is meant to change.
+were recorded by the release 4e9a1ff, on an AMD EPYC.
+Record a run again only when a result is meant to change.
 """
 
 import gzip

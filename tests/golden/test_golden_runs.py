@@ -5,9 +5,20 @@ import json
 import math
 
 import pytest
+from llvmlite.binding import get_host_cpu_name
 
 from tests.golden.mixes import Mix
 from tests.golden.recording import RUNS, path_of, record
+
+# Vectorised sums round differently on another processor, and a fit can magnify that rounding.
+IS_RECORDING_PROCESSOR = get_host_cpu_name() == "znver3"
+UNFITTED_MODELS = ("riskmetrics", "hs")
+
+
+def tolerance_for(model):
+    if not (IS_RECORDING_PROCESSOR or model.startswith(UNFITTED_MODELS)):
+        return 1e-5
+    return 1e-6 if model.startswith("sv") else 1e-9
 
 
 def mend_known_faults(name, recorded):
@@ -30,7 +41,7 @@ def differences(recorded, results):
     for output, old_records in recorded.items():
         new_records = results[output]
         for index, (old, new) in enumerate(zip(old_records, new_records, strict=False)):
-            tolerance = 1e-6 if str(old.get("model")).startswith("sv") else 1e-9
+            tolerance = tolerance_for(old.get("model", ""))
             for field, value in old.items():
                 if not _agree(value, new.get(field), tolerance):
                     yield f"{output}, record {index}, {field}: {value!r} is now {new.get(field)!r}"
@@ -41,7 +52,7 @@ def differences(recorded, results):
 def _agree(old, new, tolerance):
     """A stream's fields are text, so a value is compared as a number wherever it is one."""
     try:
-        return math.isclose(float(old), float(new), rel_tol=tolerance, abs_tol=1e-12)
+        return math.isclose(float(old), float(new), rel_tol=tolerance, abs_tol=tolerance / 1000)
     except (TypeError, ValueError):
         return old == new
 
@@ -55,8 +66,8 @@ def test_a_recorded_run_gives_the_same_results(redis, tmp_path, name):
 
 
 def test_the_comparison_notices_a_change_in_the_eighth_digit_and_a_lost_record():
-    recorded = {"alerts": [{"var": "1234.5678"}, {"var": "1"}]}
-    assert list(differences(recorded, {"alerts": [{"var": "1234.5679"}]})) == [
+    recorded = {"alerts": [{"model": "hs", "var": "1234.5678"}, {"model": "hs", "var": "1"}]}
+    assert list(differences(recorded, {"alerts": [{"model": "hs", "var": "1234.5679"}]})) == [
         "alerts, record 0, var: '1234.5678' is now '1234.5679'",
         "alerts: 2 records are now 1",
     ]
