@@ -24,7 +24,10 @@ def about(
     message: str,
     details: AlertDetails | None = None,
 ) -> Alert:
-    """Return an alert about an instrument or a book, with its official model's record attached."""
+    """Return an alert about an instrument or a book.
+
+    The official model's name, level, count of exceptions and zone are added to `details`.
+    """
     official = subject.official
     record: AlertDetails = {
         "model": official.model,
@@ -98,7 +101,10 @@ def entry_fault(cause: str, day: date) -> Alert:
 
 
 def loss(stream: str, missing: int, day: date) -> Alert:
-    """Return the alert that input was lost. A negative `missing` means the whole stream was."""
+    """Return the alert that `missing` entries were removed from `stream` before they were read.
+
+    A negative `missing` means that the whole stream was deleted or replaced.
+    """
     message = f"entries trimmed or deleted from {stream} before they were read: {missing:,}"
     if missing < 0:
         message = f"the stream {stream} was deleted or replaced, with any entries that were unread"

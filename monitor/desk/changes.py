@@ -34,7 +34,7 @@ AlertKind = Literal[
     "limit",
     "incomplete",
 ]
-# A book has one hash of each of these kinds for what its own entries have said.
+# A book has one Redis hash of each of these kinds, which holds what its own entries have sent.
 BookHash = Literal["positions", "actual", "notes"]
 
 
@@ -87,9 +87,14 @@ class Extension:
 
 
 class LiveClose(Struct, frozen=True):
-    """The usual extension, of one close and its row. Arrays would cost more than the models do."""
+    """One live close and its ledger row, to add to the end of an instrument's stored ones.
 
-    # Nothing was read to compute this row, so the commit checks that so many rows are stored.
+    This does the job of an `Extension` in the usual case. Building an extension's arrays for a
+    single close would take longer than running the models.
+    """
+
+    # The ledger was not read to compute this row, so the commit checks that the stored ledger has
+    # this many rows.
     rows_before: int
     day: int
     price: float
@@ -109,7 +114,11 @@ class BookRows(NamedTuple):
 
 @dataclass(slots=True)
 class Changes:
-    """One commit. In each dictionary, a value of None removes its key from what is stored."""
+    """Everything that one commit writes.
+
+    In each dictionary, a value of None removes its key from what is stored. The commit goes ahead
+    only if the stored cursor is still `expected_cursor`.
+    """
 
     expected_cursor: str
     progress: Progress | None = None
@@ -122,9 +131,11 @@ class Changes:
     breaches: dict[str, Breach | None] = field(default_factory=dict)
     faults: dict[str, str | None] = field(default_factory=dict)
     intraday: dict[str, IntradayState | None] = field(default_factory=dict)
-    actions: dict[str, Actions] = field(default_factory=dict)  # These replace all of a symbol's.
+    # Each value replaces all of the symbol's stored corporate actions.
+    actions: dict[str, Actions] = field(default_factory=dict)
     notes: dict[str, dict[int, str | None]] = field(default_factory=dict)  # The inner key is a day.
-    # Each ledger that a rebuild sets aside has a number, a name, and whether it is a book's.
+    # This maps the number of each ledger that a rebuild sets aside to the name of its symbol or
+    # book, and to whether it is a book's.
     saved: dict[int, tuple[str, bool]] = field(default_factory=dict)
     books: dict[str, BookState] = field(default_factory=dict)
     pending_updates: dict[str, PendingUpdate] = field(default_factory=dict)
@@ -140,7 +151,10 @@ class Changes:
         return self != Changes(self.expected_cursor)
 
     def touch(self, symbol: str) -> bool:
-        """Return whether the symbol's stored past is out of date until these are committed."""
+        """Return whether these changes alter the symbol's stored past.
+
+        That past is its closes, ledger, staged history, corporate actions and notes.
+        """
         return any(symbol in symbols for symbols in self._changed_pasts)
 
     @property

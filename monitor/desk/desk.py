@@ -1,10 +1,11 @@
-"""The desk: it turns entries into changes, and knows nothing of where either is stored.
+"""The desk, which turns entries of the `prices` stream into changes for its caller to commit.
 
-Each entry goes through the same stages, in one direction:
+The desk does not know where entries or changes are stored. Each entry goes through the same stages,
+in one direction:
 
     parse -> instruments, or a book's own entry -> intraday P&L -> books that are due -> commit
 
-A stage tells the next what it has changed, and none calls back.
+A stage tells the next stage what it has changed, and no stage calls back into an earlier one.
 """
 
 import math
@@ -39,11 +40,11 @@ _FORECASTS_PER_COMMIT = 500  # A commit is made once it holds this many forecast
 
 
 class Desk:
-    """The state machine of one desk. Its methods yield changes for the caller to commit.
+    """The state machine of one desk. Its methods yield `Changes` for the caller to commit.
 
-    Each must be committed before the next is asked for, or if it `may_lag`, before the next is
-    committed. Wherever a run is cut short, a new desk on the committed state gives the same
-    results.
+    The caller must commit each `Changes` before it asks for the next. If `may_lag` is set on them,
+    it may ask for the next at once, but must still commit them in order. If the work is cut short
+    at any point, a new desk that starts from the committed state gives the same results.
     """
 
     def __init__(self, state: DeskState, archive: Archive, pool: Executor | None = None) -> None:
@@ -60,10 +61,10 @@ class Desk:
     def configure(
         self, configuration: Configuration, today: date, rebuilds: tuple[str, ...] = ()
     ) -> Iterator[Changes]:
-        """Adopt `configuration`, and bring every instrument and book up to it.
+        """Adopt `configuration`, and compute again each instrument and book that it affects.
 
-        This must be called before `apply`. `rebuilds` names the symbols and books that may start
-        their ledgers again.
+        This must be called before `apply`. `rebuilds` names the symbols and books whose ledgers may
+        be set aside and started again.
         """
         state, journal, before = self._state, self._journal, self._state.revision
         return_types = plan_rebuilds(state, self._archive, configuration, rebuilds)
@@ -90,14 +91,18 @@ class Desk:
         yield from journal.flush()
 
     def miss(self, missing: int, today: date, starts_again: bool = False) -> None:
-        """Record that `missing` entries left the stream unread, or if negative, all of it did."""
+        """Record that `missing` entries were removed from the stream unread, and raise an alert.
+
+        A negative `missing` means that the whole stream was deleted or replaced. If `starts_again`,
+        the cursor goes back to the start of the stream.
+        """
         progress = self._state.progress.after_loss(missing)
         self._oldest_breach_time = -math.inf
         self._journal.advance(replace(progress, cursor="0-0") if starts_again else progress)
         self._journal.alert(alerts.loss("prices", missing, today))
 
     def apply(self, entries: Sequence[Entry]) -> Iterator[Changes]:
-        """Apply entries of the `prices` stream, in order. One that cannot be used is rejected."""
+        """Apply entries of the `prices` stream in order, and reject any that cannot be used."""
         state, journal = self._state, self._journal
         index = self._fast_path.run(entries, 0)
         while index < len(entries):
@@ -119,7 +124,7 @@ class Desk:
         yield from journal.flush()
 
     def _apply_event(self, event: Event, entry: Entry) -> Generator[Changes, None, str]:
-        """Apply one event, and return the type that it is counted as."""
+        """Apply one event, and return the type of entry under which `Progress` counts it."""
         state, ticks, now, today = self._state, self._ticks, entry.time, entry.day
         if not isinstance(event, Tick | events.Clock | events.AboutBook):
             self._books.schedule.end_gathering()
@@ -156,7 +161,8 @@ class Desk:
         self, event: events.AboutBook, now: float, today: date
     ) -> Iterator[Changes]:
         if isinstance(event.event, events.Note):
-            # A note needs the ledger that the positions before it have led to.
+            # A note is checked against the book's ledger, so any positions that were sent before
+            # the note are computed first.
             self._books.schedule.end_gathering()
             yield from self._update_books(now, today)
         if isinstance(event.event, events.Note | events.Retire):
@@ -165,10 +171,11 @@ class Desk:
             self._book_editor.apply(event, now)
 
     def _work_for(self, event: events.AboutSymbol, now: float) -> Work:
-        """Do what a live entry about one symbol calls for, after applying its waiting history."""
+        """Apply an entry about one symbol, after computing any staged history of that symbol."""
         instruments, symbol = self._instruments, event.symbol
         return_type = self._return_type_of(event) if isinstance(event, Close) else "log"
-        # An action among a new symbol's history is only stored, so the history is computed once.
+        # A corporate action that arrives in the middle of a new symbol's history is only stored, so
+        # that the history is computed just once, when it is complete.
         is_among_history = isinstance(event, events.Adjustment) and not self._state.instrument(
             symbol
         )
@@ -189,7 +196,11 @@ class Desk:
     def _for_each(
         self, symbols: list[str], work_for: Callable[[str], Work], now: float, today: date
     ) -> Iterator[Changes]:
-        """Do some work for each symbol. Work that a fault prevents stays waiting."""
+        """Run `work_for` on each of `symbols`.
+
+        A symbol that has a fault does not stop the others. Its work, such as staged history, stays
+        waiting.
+        """
         for symbol in symbols:
             with suppress(RejectionError):
                 yield from self._update_symbol(symbol, work_for(symbol), "correction", now, today)
@@ -199,9 +210,10 @@ class Desk:
     def _update_symbol(
         self, symbol: str, work: Work, cause: Cause, now: float, today: date
     ) -> Iterator[Changes]:
-        """Do some work on an instrument, and then move the intraday P&L of its books.
+        """Run `work` on an instrument, and then update the intraday P&L of the books that use it.
 
-        A fault marks the symbol and rejects its entry. The symbol's next entry tries again.
+        A fault is recorded against the symbol, and rejects the entry. The symbol's next entry is
+        tried as usual, and clears the fault if it updates the instrument.
         """
         before = self._state.instrument(symbol)
         self._fast_path.remove(symbol)
@@ -222,7 +234,7 @@ class Desk:
         self._books.follow(symbol, cause, today)
 
     def _tell_books(self, work: Work, now: float) -> Iterator[Changes]:
-        """Run work on an instrument, passing its commits on and its price changes to the books."""
+        """Run `work`, yield its commits, and hand its price changes to the books."""
         for step in work:
             if isinstance(step, Changes):
                 yield step

@@ -19,8 +19,8 @@ from monitor.desk.validity import RejectionError
 
 log = logging.getLogger(__name__)
 
-# These are what a defect in a computation raises. A lack of memory or a failure of Redis is not
-# among them, since it says nothing about the data and must not leave a mark on the results.
+# A defect in a computation raises one of these exceptions. A lack of memory and a failure of Redis
+# are left out, because they say nothing about the data and must not affect the results.
 DEFECTS = (
     ArithmeticError,
     AssertionError,
@@ -42,8 +42,8 @@ def contain_faults(
 ) -> Iterator[None]:
     """Record any fault in the block against `symbol` or `book`, and raise FaultError for it.
 
-    With neither, the fault is the desk's own. `day` is the date for the alert. An ordinary
-    rejection of bad input passes through.
+    If neither is given, the fault is reported against the desk as a whole. `day` is the date for
+    the alert. An ordinary rejection of bad input passes through unchanged.
     """
     try:
         yield

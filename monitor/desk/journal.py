@@ -1,4 +1,4 @@
-"""The desk's working state, which runs ahead of what is committed, and the changes in between."""
+"""The desk's working state, and the changes to that state which have not been committed yet."""
 
 from collections.abc import Container, Iterator
 
@@ -20,7 +20,11 @@ from monitor.desk.state import Breach, DeskState, Progress, Revision
 
 
 class Journal:
-    """Every stage writes here. Each write changes the working state and joins the next commit."""
+    """The object through which every stage of the desk writes its results.
+
+    Each write updates `state`, the working state, at once. It is also added to `changes`, which
+    `flush` hands over as the next commit.
+    """
 
     def __init__(self, state: DeskState) -> None:
         self.state = state.copy()
@@ -34,7 +38,11 @@ class Journal:
         return self.state.revision
 
     def flush(self, may_lag: bool = False) -> Iterator[Changes]:
-        """Yield the changes so far to be committed. Unless they `may_lag`, they are on return."""
+        """Yield the changes so far, for the desk's caller to commit.
+
+        When the generator resumes, all changes have been committed, and the archive is up to date.
+        If `may_lag`, the caller may instead commit them in the background while the desk works on.
+        """
         changes, self.changes = self.changes, Changes(self.state.progress.cursor)
         if changes or self._lagging is not None:
             changes.may_lag = may_lag
@@ -42,7 +50,10 @@ class Journal:
             yield changes
 
     def flush_for(self, symbol: str) -> Iterator[Changes]:
-        """Commit any change to the symbol's stored past. Call this before reading that past."""
+        """Flush if the symbol's closes, ledger, history, actions or notes have uncommitted changes.
+
+        Call this before reading any of them from the archive.
+        """
         is_lagging = self._lagging is not None and self._lagging.touch(symbol)
         if is_lagging or self.changes.touch(symbol):
             yield from self.flush()
@@ -74,7 +85,7 @@ class Journal:
         self.state.intraday[symbol] = self.changes.intraday[symbol] = intraday
 
     def forget_ticks(self, symbol: str, days: Container[int] | None = None) -> None:
-        """Forget the symbol's ticks of these days, or by default all of them."""
+        """Forget the symbol's ticks of `days`, which are ordinals. By default, forget all."""
         if before := self.state.intraday.get(symbol):
             after = IntradayState(before.return_type) if days is None else before.without(days)
             if not (after.sessions or after.closed):
@@ -84,7 +95,10 @@ class Journal:
                 self.store_intraday(symbol, after)
 
     def publish(self, instrument: InstrumentState) -> None:
-        """Add the instrument's forecasts to their stream, if the official model has one."""
+        """Add the instrument's forecasts to the `forecasts` stream, if it has an official VaR.
+
+        Nothing is published for a retired instrument.
+        """
         if instrument.official.var is not None and not instrument.retired:
             self.changes.forecasts.append(InstrumentForecast(instrument, self.revision.number))
 
@@ -102,13 +116,13 @@ class Journal:
         self.changes.book_fields.setdefault((kind, book), {})[field] = value
 
     def publish_book(self, book: BookState) -> None:
-        """Add the book's forecasts to their stream, if the official model has one."""
+        """Add the book's forecasts to the `forecasts` stream, if it has an official VaR."""
         if book.official.var is not None:
             figures = book_figures(book, self.state, is_brief=True)
             self.changes.forecasts.append(BookForecast(figures, self.revision.number))
 
     def alert(self, *alerts: Alert) -> None:
-        """Add alerts to their stream, except those about a retired symbol."""
+        """Add alerts to the `alerts` stream, except those about a retired symbol."""
         retired = self.state.retired
         self.changes.alerts += (a for a in alerts if a.is_book or a.symbol not in retired)
 

@@ -1,7 +1,7 @@
-"""The path that instruments and books share once a day has been scored or restated.
+"""The last step in updating an instrument or a book, after a day has been scored or restated.
 
-It compares the breaches and the zone with what they were, keeps the desk's list of recent breaches
-true, and raises the alerts.
+This step compares the breaches and the Basel zone with those before the update, keeps the desk's
+list of recent breaches up to date, and raises the alerts.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -18,7 +18,10 @@ from monitor.scoring.basel import Zone
 
 
 class Outcome(Struct, frozen=True, gc=False):
-    """What an update did to the official model's record, on the days that it could affect."""
+    """The official model's breaches and zone before and after an update.
+
+    The breaches need cover only the days that the update could have affected.
+    """
 
     subject: Subject  # This is the instrument or the book as it is after the update.
     previous_zone: Zone | None  # With None, no change of zone is reported.
@@ -39,10 +42,10 @@ class Outcome(Struct, frozen=True, gc=False):
 def record_outcome(
     journal: Journal, outcome: Outcome, now: float, causes: Iterable[Alert] | None
 ) -> None:
-    """Bring the recent breaches up to date, and raise the alerts for new ones and for a new zone.
+    """Update the desk's recent breaches, and raise alerts for new breaches and a change of zone.
 
-    `causes` are alerts that explain the outcome, such as a correction, and are raised first. They
-    are None for an update that must alert no one, such as a load of history.
+    `causes` are alerts that explain the outcome, such as a correction, and are raised first. If
+    `causes` is None, as for a load of history, no alert is raised at all.
     """
     subject = outcome.subject
     for day in outcome.breaches_before:

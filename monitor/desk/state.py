@@ -1,7 +1,7 @@
-"""What a desk knows now, apart from its past closes and ledgers.
+"""The latest state of a desk, which is everything apart from its past closes and ledgers.
 
-This is plain data, free of NumPy, so that `status` starts fast. Its structs are stored by field
-name, so a field cannot be renamed without pinning its stored name.
+The structs are stored by field name, so a field that is renamed must keep its stored name with
+`field(name=...)`. This module does not import NumPy, so that `varmon status` starts quickly.
 """
 
 from datetime import date
@@ -24,7 +24,11 @@ _NOTHING_PENDING = PendingUpdate()
 
 
 class Breach(Struct, frozen=True, omit_defaults=True):
-    """An exception of the official model that a live entry caused."""
+    """A loss beyond the official VaR that has raised an alert.
+
+    A live close can bring a breach about, and so can a correction to a past day. Loaded history
+    cannot.
+    """
 
     symbol: str  # For a book, this is the book's name.
     day: date
@@ -35,7 +39,10 @@ class Breach(Struct, frozen=True, omit_defaults=True):
 
     @property
     def ratio(self) -> float:
-        """The loss over the VaR. A VaR of zero or less, as from a window with no loss, gives 1."""
+        """The loss divided by the VaR, or 1 if the VaR is zero or negative.
+
+        A window that has no loss in it can give such a VaR.
+        """
         return -self.pnl / self.var if self.var > 0 else 1.0
 
     @property
@@ -47,7 +54,7 @@ class Breach(Struct, frozen=True, omit_defaults=True):
 
 
 def breach_key(name: str, day: date, is_book: bool) -> str:
-    """Return the key under which a breach of that symbol or book is stored."""
+    """Return the key under which the breach of the symbol or book `name` on `day` is stored."""
     return f"book {day} {name}" if is_book else f"{day} {name}"
 
 
@@ -58,7 +65,8 @@ class Progress(Struct, frozen=True):
     events: dict[str, int] = {}  # The accepted entries are counted by their type.
     rejected: dict[str, int] = {}  # The rejected entries are counted by their code.
     lost: int = 0  # This counts the entries that left the stream unread.
-    # Added to the entries consumed, this gives the stream's own count of entries up to the cursor.
+    # This reconciles `consumed` with Redis's count of the entries that were ever added to the
+    # stream: `position` is their sum. It changes only when entries or the whole stream are lost.
     skipped: int = 0
 
     @property
@@ -67,7 +75,7 @@ class Progress(Struct, frozen=True):
 
     @property
     def position(self) -> int:
-        """How many of the entries that were ever added to the stream are behind the desk."""
+        """The number of entries that were added to the stream, up to and including the cursor."""
         return self.consumed + self.skipped
 
     def after_event(self, cursor: str, kind: str, count: int = 1) -> "Progress":
@@ -83,7 +91,8 @@ class Progress(Struct, frozen=True):
     def after_loss(self, missing: int) -> "Progress":
         """Return the progress after `missing` entries have left the stream unread.
 
-        A stream that was replaced took an unknown number of entries with it, which counts as one.
+        `missing` is negative if the whole stream was replaced. The number of entries that were lost
+        with it is unknown, and is counted as one.
         """
         return replace(self, lost=self.lost + max(missing, 1), skipped=self.skipped + missing)
 
@@ -101,10 +110,11 @@ class DeskState(Struct):
     revision: Revision | None = None  # This is None until a daemon has run.
     progress: Progress = Progress()
     instruments: dict[str, InstrumentState] = {}
-    staged: dict[str, ReturnType] = {}  # These symbols have history that waits for `type loaded`.
+    # These symbols have staged history, which has been sent but waits for a `loaded` entry.
+    staged: dict[str, ReturnType] = {}
     breaches: dict[str, Breach] = {}
     retired: dict[str, InstrumentState] = {}  # Retired symbols are not among `instruments`.
-    faults: dict[str, str] = {}  # This says why each of these symbols could not be worked on.
+    faults: dict[str, str] = {}  # This gives the cause of each symbol's fault.
     saved: int = 0  # This counts the ledgers that rebuilds have set aside.
     intraday: dict[str, IntradayState] = {}
     books: dict[str, BookState] = {}  # Retired books are among these.
@@ -148,7 +158,7 @@ class DeskState(Struct):
         return session if session.day > instrument.asof else None
 
     def symbols_by_utilisation(self) -> list[str]:
-        """Return the symbols that have an open session, those that have used most VaR first."""
+        """Return the symbols that have an open session, in descending order of VaR utilisation."""
         utilisation = {
             symbol: self.instruments[symbol].utilisation(session.day, session.price) or 0
             for symbol in sorted(self.intraday)
@@ -175,7 +185,7 @@ class DeskState(Struct):
         return sorted((session_is_over | close_is_overdue) - self.faults.keys())
 
     def due_books(self, now: float) -> list[str]:
-        """Return the books whose run of entries has ended, or whose deadline has passed."""
+        """Return the books that have waited long enough for more positions or missing closes."""
         return sorted(
             name
             for name, pending in self.pending_updates.items()
@@ -197,9 +207,9 @@ class DeskState(Struct):
         return [book for book in books if book.forecasts and not book.retired]
 
     def has_become_stale(self, instrument: InstrumentState, now: float) -> bool:
-        """Return whether the instrument's next close is overdue, and is not yet marked so.
+        """Return whether the instrument's next close is overdue, and is not yet marked as missing.
 
-        It is not overdue while ticks of that session, or waiting history, may still supply it.
+        The close is not overdue while ticks of its session, or staged history, may still supply it.
         """
         session, symbol = instrument.next_session, instrument.symbol
         if not session or session.is_missing or symbol in self.staged:
@@ -210,7 +220,7 @@ class DeskState(Struct):
         return session.is_overdue(now, self.configuration.intraday)
 
     def return_type(self, symbol: str) -> ReturnType | None:
-        """Return the type of returns that the symbol is bound to, if anything has fixed it yet."""
+        """Return the symbol's return type, or None if no price or configuration has set it yet."""
         if instrument := self.instrument(symbol):
             return instrument.return_type
         intraday = self.intraday.get(symbol)
@@ -218,7 +228,7 @@ class DeskState(Struct):
         return self.staged.get(symbol) or self.configuration.return_type(symbol) or from_ticks
 
     def outdated(self) -> list[str]:
-        """Return the symbols that still lack the configured models, levels or calendar."""
+        """Return the symbols whose models, levels or calendar differ from the configured ones."""
         configuration = self.configuration
         return sorted(
             symbol

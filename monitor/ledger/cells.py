@@ -1,4 +1,8 @@
-"""Conversions between a model's forecast, a ledger row's cells, and the current forecasts."""
+"""Conversions between a model's forecast, a ledger row's cells, and the current forecasts.
+
+A cell holds one day's figures for one model at one confidence level: the VaR, ES, sigma and PIT.
+The PIT is the probability that the forecast gave to a P&L below the one that came.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,9 +17,10 @@ from monitor.scoring.basel import ExceptionCount
 
 
 def cells_of(forecast: Forecast) -> Cells:
-    """Return the cells `[VaR, ES, sigma, PIT]` for each level. The PIT is NaN until it is scored.
+    """Return a forecast as one cell, `[VaR, ES, sigma, PIT]`, for each confidence level.
 
-    An infinite figure raises OverflowError, so that it becomes a fault and is never published.
+    The PIT is NaN, because the forecast has not been scored yet. An infinite figure raises
+    OverflowError, so that it becomes a fault and is never published.
     """
     sigma, cells = forecast.sigma, []
     for var, es in forecast.risk.T.tolist():

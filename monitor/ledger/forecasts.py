@@ -1,4 +1,7 @@
-"""The current forecasts of an instrument or a book. It is free of NumPy, for `status`."""
+"""The current forecasts of an instrument or a book.
+
+This module does not import NumPy, so that `varmon status` starts quickly.
+"""
 
 from datetime import date
 from typing import NamedTuple
@@ -7,14 +10,16 @@ from msgspec import Struct
 
 from monitor.scoring.basel import ExceptionCount, Zone, zone
 
-# A forecast key is a model's name and a confidence level. The first of these is the official one.
+# A forecast key is a model's name and a confidence level. In the configured keys, the first is that
+# of the official forecast, which alone raises alerts.
 ForecastKeys = tuple[tuple[str, float], ...]
 
 
 class CurrentForecast(Struct, frozen=True, array_like=True, gc=False):
-    """One model at one level: its forecast for the next close, and its exceptions so far.
+    """One model's forecast for the next close at one confidence level, and its exceptions so far.
 
-    The figures are None while the model has no forecast. A loss is a positive VaR.
+    The figures are None while the model has no forecast. VaR and ES state a loss as a positive
+    number.
     """
 
     model: str
@@ -43,19 +48,20 @@ class CurrentForecast(Struct, frozen=True, array_like=True, gc=False):
 class BacktestRecord(Struct, frozen=True, array_like=True):
     """A book's exceptions and capital under one model and level, over the last 250 days.
 
-    The `CurrentForecast` beside it counts whichever of the two kinds of exception is more frequent.
+    A book has one count of exceptions by its hypothetical P&L, and may have another by its actual
+    P&L. The `CurrentForecast` of the same model and level holds only the larger count.
     """
 
     hypothetical_exceptions: int
     actual_exceptions: int | None  # This is None if the book expects no actual P&L.
     is_exception: bool  # The last day was an exception, by either kind of P&L.
-    days_without_var: int  # Days before the model's first forecast are not among these.
+    days_without_var: int  # This counts the days with no VaR since the model's first forecast.
     var_capital: float | None  # The two capital charges exist only at 99%.
     stressed_capital: float | None
 
 
 class ExceptionalLoss(NamedTuple):
-    """A day's P&L that was beyond its VaR, and that VaR."""
+    """A P&L whose loss was larger than the VaR, together with that VaR."""
 
     pnl: float
     var: float
@@ -63,9 +69,10 @@ class ExceptionalLoss(NamedTuple):
 
 
 class AlertedZone(Struct, frozen=True, array_like=True):
-    """The official forecast as the last live entry left it.
+    """The official forecast, and so the Basel zone, as they were after the last live entry.
 
-    Alert rules go by this zone, so that loading history never pages anyone.
+    The Prometheus alert rules go by this zone. Loaded history can change the current zone but not
+    the alerted zone, so that loading history never pages anyone.
     """
 
     forecast: CurrentForecast
@@ -75,6 +82,9 @@ class AlertedZone(Struct, frozen=True, array_like=True):
 def alerted_zone_after(
     previous: AlertedZone | None, official: CurrentForecast, asof: date
 ) -> AlertedZone:
-    """Return the alerted zone after a live entry has left the official forecast as `official`."""
+    """Return the alerted zone after a live entry, given the new `official` forecast.
+
+    `asof` is the date of the last close, and becomes `since` if the zone has changed.
+    """
     is_same_zone = previous and previous.forecast.zone == official.zone
     return AlertedZone(official, previous.since if previous and is_same_zone else asof)

@@ -1,6 +1,6 @@
-"""Merging rows that were computed again with the stored ones, so that what was issued stays.
+"""Merging recomputed ledger rows with the stored rows, so that no issued forecast is changed.
 
-Instruments and books both come here after a correction, a load of history or a change of models.
+Instruments and books both use this after a correction, a load of history or a change of models.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,11 @@ from monitor.ledger.rows import Flag, Ledger, union_of_keys
 
 
 class PnlChange(NamedTuple):
-    """A day's P&L before and after a correction. Either is None if the day had no row then."""
+    """A day's P&L before and after a correction.
+
+    `old` is None if the correction added the day to the ledger, and `new` is None if it removed the
+    day.
+    """
 
     day: date
     old: float | None
@@ -52,7 +56,10 @@ class MergedRows:
 def next_row(
     asof: date, forecasts: Sequence[CurrentForecast], is_issued: bool, stressed: float | None = None
 ) -> Ledger:
-    """Return the current forecasts as a ledger of one row, which follows the close of `asof`."""
+    """Return the current forecasts as a ledger of one row, for the day after the close of `asof`.
+
+    The row has no P&L, and its date is only a placeholder. `stressed` is a book's stressed VaR.
+    """
     keys = tuple((forecast.model, forecast.level) for forecast in forecasts)
     day, no_pnl = np.array([asof.toordinal() + 1]), np.full(1, np.nan)
     row = Ledger.of(day, no_pnl, keys, current_cells(forecasts)[None], is_issued)
@@ -63,17 +70,23 @@ def merge_issued(
     before: Ledger,
     following: Ledger,
     fresh: Ledger,
-    is_live: bool,
+    marks_new_days_corrected: bool,
     computed_from: Mapping[str, int] | None = None,
 ) -> MergedRows:
-    """Return `fresh` with every forecast put back that was issued in `before` or `following`.
+    """Return the recomputed rows `fresh`, with every issued forecast put back in place.
 
-    `following` is the `next_row` after `before`. A day is scored against the latest forecast that
-    was issued before it. For a day that had no row, that is the forecast of the next stored row.
-    If several new days come in a run, only the first of them had a forecast issued for it.
+    `before` holds the stored rows that `fresh` replaces, and `following` is the `next_row` after
+    them. A day is scored against the latest forecast that was issued before it. For a day that had
+    no row, that is the forecast of the next stored row. If several new days come together, only the
+    first of them had a forecast issued for it.
 
-    `computed_from` gives, for a model, the first row of `fresh` that was computed; its earlier
-    rows keep their stored cells. A new day is flagged as corrected only if `is_live`.
+    For example, the ledger has rows for Monday and Thursday when late closes add Tuesday and
+    Wednesday. Thursday's row holds the forecast that was issued at Monday's close. Thursday keeps
+    that forecast, Tuesday gets it too, and Wednesday's is backfilled.
+
+    `computed_from` gives, for a model, the first row of `fresh` that was computed. The model's
+    earlier rows keep their stored cells. A stored day whose P&L changes is always flagged as
+    corrected. A new day is flagged only if `marks_new_days_corrected`.
     """
     stored = Ledger.concatenate([before, following])
     keys = union_of_keys((fresh.forecast_keys, stored.forecast_keys))
@@ -95,7 +108,7 @@ def merge_issued(
     # Adjusting all past prices by one factor changes their returns by rounding alone.
     has_new_pnl = ~existed | ~np.isclose(source.pnl, fresh.pnl, rtol=1e-9, atol=1e-14)
     was_corrected = existed & (source.flags & Flag.CORRECTED > 0)
-    is_corrected = was_corrected | (has_new_pnl & (existed | is_live))
+    is_corrected = was_corrected | (has_new_pnl & (existed | marks_new_days_corrected))
     flags = fresh.flags | is_corrected * np.uint8(Flag.CORRECTED)
     after = Ledger(fresh.days, fresh.pnl, flags, keys, cells, issued, stressed=source.stressed)
     return MergedRows(before, after, has_new_pnl, is_kept)

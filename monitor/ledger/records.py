@@ -13,10 +13,11 @@ from monitor.scoring.exceptions import count_exceptions
 def backtest_record(
     recent: Ledger, model: str, level: float, next_var: float, next_stressed_var: float
 ) -> tuple[ExceptionCount, BacktestRecord]:
-    """Return the count of exceptions that sets the zone, and the record behind it.
+    """Return the count of exceptions that sets a book's zone, and the book's `BacktestRecord`.
 
-    That count is the larger of the hypothetical and the actual one. `next_var` and
-    `next_stressed_var` are the figures for the next day, or NaN where there are none.
+    `recent` is the end of the book's ledger. The count is the larger of those by hypothetical and
+    by actual P&L. `next_var` and `next_stressed_var` are the forecasts for the next day, and are
+    NaN if the book has none.
     """
     scored = recent.scored_days(model, level)
     tally = hypothetical = count_exceptions(scored.exceptions)

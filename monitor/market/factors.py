@@ -1,5 +1,9 @@
 """Risk factors: the market variables that positions depend on, with their levels and moves.
 
+In this package, a factor's level is its price or its FX rate, and not a confidence level. A move is
+one number: a simple return, or a change in price for a symbol whose return type is `difference`.
+The tuple `returns.Move` is something else, from which that number is computed.
+
 Closes are stored as they were sent. This module is the one place where splits, rescales and
 dividends are applied to them for books, whether the reader is a close, a tick or a backtest.
 """
@@ -33,10 +37,12 @@ class Factor(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class MarketState:
-    """The factors at one close. Each array has one element for each factor.
+    """The levels of some risk factors at one close. Each array has one element for each factor.
 
     A move `m` takes a factor from `level` to `level + move_size * m`. For a factor that moves in
-    proportion, the move size is the level itself. Both are NaN if the factor has no price.
+    proportion, the move size is the level itself. For a price that moves by differences, it is 1
+    unless the symbol has had a split or a rescale. The level and the move size are both NaN if the
+    factor has no price.
     """
 
     levels: Array
@@ -75,21 +81,29 @@ class FactorHistory:
         return self.factor.role != "price" or self.return_type != "difference"
 
     def has_level_on(self, days: Days) -> Mask:
-        """Return, for each day, whether the factor has a usable close on or before it."""
+        """Return, for each of `days`, whether the factor has a level as of its latest close.
+
+        The factor has no level before its first close, or while an FX rate is zero or negative.
+        """
         return ~np.isnan(self._quoted_levels(self.closes.latest_on(days).prices))
 
     def has_unit_change(self, after: int, until: int) -> bool:
-        """Return whether the factor was quoted in new units from a day in that period on."""
+        """Return whether the factor's units change on a day in the range `after < day <= until`.
+
+        A rescale changes the units of any factor. A split counts only if the factor is an FX rate.
+        """
         return any(
             action.kind in self._unit_changes and after < action.day <= until
             for action in self.closes.actions
         )
 
     def levels(self, quotes: Closes, units_of: Days) -> tuple[Array, Array]:
-        """Return the level and the move size at each quote, as `MarketState` defines them.
+        """Return the level and the move size, as `MarketState` defines them, at each of `quotes`.
 
         Each quote is converted to the units in which the symbol was quoted on the matching day of
-        `units_of`. A price stays the price of one share as it was at the quote.
+        `units_of`. For example, a quote of 500 pence has the level 5 if the symbol has been
+        rescaled to pounds by that day. A later split does not convert a price, which stays the
+        price of one share as it was on the quote's own date.
         """
         if not self.closes.actions:
             levels = self._quoted_levels(quotes.prices)
@@ -105,9 +119,11 @@ class FactorHistory:
     def moves(self, starts: Closes, ends: Closes) -> Array:
         """Return the move from each quote in `starts` to the matching quote in `ends`.
 
-        A price's move bridges the splits, rescales and dividends between the two quotes. A
-        difference is given in the units and shares of the symbol's very first close, so that no
-        later action changes it; the move size converts it to those of the day.
+        A price's move allows for the splits, rescales and dividends between the two quotes, so a
+        share that goes from 100 to 51 across a two-for-one split has moved by +2%. A difference is
+        given in the units and shares that the symbol had before any corporate action, so that no
+        later action changes it. Multiplying it by a day's move size converts it to the units and
+        shares of that day.
         """
         if self.factor.role != "price":
             start_levels, _ = self.levels(starts, units_of=ends.days)
@@ -121,6 +137,7 @@ class FactorHistory:
         return moves
 
     def _bridge_actions(self, moves: Array, starts: Closes, ends: Closes) -> None:
+        """Correct a price's `moves`, in place, for the corporate actions between the quotes."""
         actions = self.closes.actions
         action_days = np.array([action.day for action in actions])
         firsts = action_days.searchsorted(starts.days, "right")
@@ -135,7 +152,10 @@ class FactorHistory:
 
     @property
     def _unit_changes(self) -> tuple[ActionKind, ...]:
-        """A rate has no shares, so a split of its symbol can only mean a change of units."""
+        """The kinds of corporate action that change the factor's units.
+
+        An FX rate has no shares, so a split of its symbol can only mean a change of units.
+        """
         return ("rescale",) if self.factor.role == "price" else ("rescale", "split")
 
     def _quoted_levels(self, prices: Array) -> Array:

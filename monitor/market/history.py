@@ -48,6 +48,7 @@ class MarketHistory:
         self.put(symbol, PriceHistory(replace(closes, days=days, prices=prices), return_type))
 
     def drop(self, symbol: str) -> None:
+        """Remove a symbol's history, if it is here."""
         self._prices.pop(symbol, None)
 
     def copy(self) -> "MarketHistory":
@@ -67,7 +68,10 @@ class MarketHistory:
         return np.asarray(np.flatnonzero(has_close) + first)
 
     def state_on(self, factors: Sequence[Factor], day: int) -> MarketState:
-        """Return the factors at their latest closes up to `day`, in the units they were sent in."""
+        """Return the level of each of `factors` at its latest close on or before `day`.
+
+        Each level is in the units in which that close was sent, whatever rescales came later.
+        """
         histories, days = [self.factor(factor) for factor in factors], np.array([day])
         levels, move_sizes = np.empty((2, len(factors), 1))
         for row, history in enumerate(histories):
@@ -79,8 +83,8 @@ class MarketHistory:
     def scenarios(self, factors: Sequence[Factor], starts: Days, ends: Days) -> ScenarioSet:
         """Return the factors' moves from each day in `starts` to the matching day in `ends`.
 
-        On a day with no close of its own, a factor stays at its latest close. A move therefore
-        takes in all the closes between its two days, such as those of a weekend.
+        On a day with no close of its own, a factor stays at its latest close. A move from Friday to
+        Monday includes whatever the factor did at the weekend.
         """
         moves = np.empty((len(factors), len(ends)))
         for row, factor in enumerate(factors):

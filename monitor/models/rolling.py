@@ -1,6 +1,7 @@
 """A model that follows a series: it warms up, refits on schedule, and forecasts each day.
 
-This is the one engine. The daemon advances it by one return, and a backtest by thousands.
+The daemon and backtests both forecast an instrument with this code. The daemon advances the model
+by one return at a time, and a backtest by thousands.
 """
 
 import math
@@ -26,9 +27,10 @@ _MAX_FITS_AHEAD = 32
 class RollingModel:
     """One model on one series of returns, with its current parameters and filter state.
 
-    With `delay` 1, a fit on the returns up to one close takes over at the next close. If `fits`
-    has a thread pool, each fit starts there as soon as its window is known. A fit is a pure
-    function of its window, so the pool changes when it is computed and never what it gives.
+    `count` is the number of returns that the model has learned. With `delay` 1, a fit on the
+    returns up to one close takes over at the next close. If `fits` has a thread pool, each fit
+    starts there as soon as its window is known. A fit is a pure function of its window, so the pool
+    changes when it is computed and never what it gives.
     """
 
     def __init__(self, spec: Spec, delay: int, fits: SharedFits | None = None) -> None:
@@ -39,7 +41,8 @@ class RollingModel:
         self._shared_fits = fits or SharedFits()
         self._fitted: FittedModel | None = None
         self._started_fits: dict[int, Future[Fit]] = {}
-        # These are the counts of returns at which the next fit is made, and at which it is used.
+        # These are the numbers of returns at which the next fit is made, and at which it takes
+        # over.
         self._next_fit = self._takeover = spec.warm_up
 
     def restore(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
@@ -49,7 +52,11 @@ class RollingModel:
         self._start_fits_ahead(history)
 
     def seek(self, returns: Array) -> None:
-        """Reach the state after all of a series' `returns`, skipping fits that leave no trace."""
+        """Bring the model to the state that it has after learning all of a series' `returns`.
+
+        The result is the same as that of `learn`, but comes sooner, because the fits before the
+        last good one are skipped.
+        """
         history = RecentReturns.from_series(returns)
         fit_count = self._schedule.fit_in_use(history.count)
         while fit_count > self.checkpoint.attempted_at:
@@ -62,7 +69,11 @@ class RollingModel:
         self.learn(history)
 
     def walk(self, history: RecentReturns) -> Iterator[float]:
-        """Yield each new return at the end of `history`, to be scored, and then learn it."""
+        """Yield each return in `history` that the model has not learned, and then learn it.
+
+        While the caller holds a return, `forecast` and `probability` still give the forecast that
+        was made for that return, so the caller can score it.
+        """
         self._start_fits_ahead(history)
         while self.count < history.count:
             stop = min(history.count, self._takeover)
@@ -79,7 +90,7 @@ class RollingModel:
                 self._start_fits_ahead(history)
 
     def learn(self, history: RecentReturns) -> None:
-        """Learn each new return at the end of `history`, without scoring it."""
+        """Learn each return in `history` that the model has not yet learned, without scoring it."""
         for _ in self.walk(history):
             pass
 
@@ -108,7 +119,7 @@ class RollingModel:
         return fit_note(self.spec, self.count, self.checkpoint) or filter_note
 
     def _finish_fit(self, before: Checkpoint, fit_count: int, history: RecentReturns) -> Checkpoint:
-        """Wait for the fit at `fit_count`, and return the checkpoint that it leads to."""
+        """Wait for the fit that is made at `fit_count` returns, and return the new checkpoint."""
         try:
             started = self._started_fits.pop(fit_count, None)
             started = started or self._shared_fits.start(self.spec, fit_count, history)
@@ -117,7 +128,10 @@ class RollingModel:
             return checkpoint_after_fit(before, fit_count, str(error))
 
     def _use_checkpoint(self, checkpoint: Checkpoint, history: RecentReturns) -> None:
-        """Filter with the checkpoint's parameters. Without any, the next fit takes over at once."""
+        """Switch to the checkpoint's parameters, and schedule the next fit.
+
+        If the model has no parameters yet, the next fit takes over as soon as it is made.
+        """
         self.checkpoint = checkpoint
         if checkpoint.parameters:
             start = checkpoint.attempted_at
@@ -138,10 +152,11 @@ class RollingModel:
 
 
 def checkpoint_after_fit(before: Checkpoint, fit_count: int, fit: Fit | str) -> Checkpoint:
-    """Return the checkpoint after a fit, which is given as its error message if it failed.
+    """Return the checkpoint that follows `before` once a fit is made at `fit_count` returns.
 
-    After a failed or a degenerate fit, the last good parameters stay in use. A degenerate fit is
-    used only if there has never been a good one.
+    `fit` is the fit's result, or its error message if it failed. A fit that has a `warning` is
+    called degenerate. After a failed or a degenerate fit, the last good parameters stay in use. A
+    degenerate fit is used only if there has never been a good one.
     """
     failed = replace(before, attempted_at=fit_count, failures=before.failures + 1)
     if isinstance(fit, str):
@@ -156,7 +171,10 @@ def checkpoint_after_fit(before: Checkpoint, fit_count: int, fit: Fit | str) -> 
 
 
 def fit_note(spec: Spec, count: int, checkpoint: Checkpoint) -> str:
-    """Return why a model has no parameters after `count` returns, or only old ones; or ""."""
+    """Return the note that says why a model has no good, current fit after `count` returns.
+
+    The model may be warming up, or its latest fit may have failed. Otherwise the note is empty.
+    """
     if count < spec.warm_up:
         return f"warming up: {count} of {spec.warm_up} returns"
     if not checkpoint.parameters:

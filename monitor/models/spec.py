@@ -13,7 +13,10 @@ FEWEST_RETURNS = 20
 
 @dataclass(frozen=True, slots=True)
 class Spec:
-    """A single model: its mean, its volatility filter, its tail and its lengths, in returns."""
+    """The description of a single model: its mean, its volatility filter and its tail.
+
+    `window`, `warm_up` and `refit` are numbers of returns.
+    """
 
     name: str  # The name is kept as the user spelled it.
     mean: Mean
@@ -22,7 +25,8 @@ class Spec:
     window: int  # A fit uses at most this many returns.
     warm_up: int  # The first fit is made after this many returns.
     refit: int  # Later fits are this many returns apart.
-    # Under `order=aic`, each fit chooses among these models, all of which this one contains.
+    # Under `order=aic`, each fit chooses the best of these models. Each of them is a special case
+    # of the model that this spec describes.
     candidates: tuple["Spec", ...] = ()
     is_dcc: bool = False  # Under `dcc`, `filter` is the filter of each of a book's positions.
 
@@ -77,4 +81,8 @@ class EnsembleSpec:
         return {member.name: weight for member, weight in pairs}
 
     def check_level(self, level: float) -> None:
-        """Accept any level, since an extreme-value member is empirical inside its threshold."""
+        """Accept any confidence level.
+
+        A member with an extreme-value tail cannot make the ensemble refuse a level. Where the level
+        is not beyond its threshold, that member uses the empirical quantile.
+        """

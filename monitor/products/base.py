@@ -28,7 +28,10 @@ class Pricer(ABC):
 
     @abstractmethod
     def principals(self, market: MarketState) -> Array:
-        """Return the money that is tied up in each product, which gains or loses with FX rates."""
+        """Return the money that is tied up in each product, which gains or loses with FX rates.
+
+        For a share, this is its value. For a future whose price moves by differences, it is zero.
+        """
 
     def exposures(self, market: MarketState) -> Array:
         """Return the amounts by which `returns` divides each product's change in value.

@@ -1,4 +1,4 @@
-"""Every kind of product. A new one needs its own file and one line here."""
+"""The list of all kinds of product. A new kind needs its own file and a line in this list."""
 
 from monitor.products.base import Product
 from monitor.products.linear import Linear
@@ -11,6 +11,6 @@ PRODUCTS: list[type[Product]] = [
 
 
 def product_for(symbol: str, terms: InstrumentConfig) -> Product:
-    """Return the product that a position in `symbol` is in."""
+    """Return the product that values a position in `symbol`, given the symbol's `terms`."""
     candidates = (kind.from_terms(symbol, terms) for kind in PRODUCTS)
     return next(product for product in candidates if product is not None)

@@ -1,4 +1,7 @@
-"""What the configuration can say about a symbol. It is free of NumPy, so `status` starts fast."""
+"""A symbol's terms, which are the settings that the configuration can give it.
+
+This module does not import NumPy, so that `varmon status` starts quickly.
+"""
 
 from typing import Annotated
 
@@ -17,5 +20,6 @@ class InstrumentConfig(Struct, frozen=True):
 
     returns: ReturnType | None = None
     calendar: str | None = None
-    currency: Currency | None = None  # By default, it is the currency of any book that holds it.
+    # A symbol with no currency is taken to be in the currency of the book that holds it.
+    currency: Currency | None = None
     multiplier: Annotated[float, Meta(gt=0, le=1e18)] | None = None

@@ -20,10 +20,11 @@ def book_subject(
     first_day: int,
     report_progress: Callable[[float], None],
 ) -> Subject | None:
-    """Return a configured book's ledger from `first_day` on, and its state at its last close.
+    """Return the backtest of a configured book: its ledger from `first_day` on, and its last state.
 
-    `prices` holds those of its positions and FX rates that have any. The result is None if the book
-    has no valuation day.
+    `prices` has the price history of each of the book's positions and FX rates, except those that
+    have no prices. `report_progress` is called with the share of the days that is done. The result
+    is None if the book has no valuation day.
     """
     new_book = BookState(name, configuration.books[name], configuration.settings)
     history, no_rows = MarketHistory(prices), Ledger.concatenate([])

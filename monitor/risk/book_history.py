@@ -1,7 +1,8 @@
-"""A book on each of its valuation days: what it held, at what prices, and what that made.
+"""A book on each of its valuation days: what it held, at what prices, and the P&L that it made.
 
-Days are addressed by their index in `BookHistory.days`. The figures of one day depend on no later
-close, except that a rescale converts earlier prices to the new units.
+The argument `index` always means the close of the valuation day `BookHistory.days[index]`. The
+figures of a day depend on no later close, except that a rescale converts earlier prices to the new
+units.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -27,17 +28,23 @@ Cached = TypeVar("Cached")
 
 
 class _Block(NamedTuple):
-    """Consecutive valuation days. Each array has a column for each of them."""
+    """The quantities, levels and moves of consecutive valuation days, with a column per day."""
 
     first_index: int
     quantities: Array  # There is a row for each holding.
-    levels: Array  # This and the next two have a row for each factor that the book has ever used.
+    # `levels`, `move_sizes` and `next_moves` have a row for each factor that the book has ever
+    # used.
+    levels: Array
     move_sizes: Array
     next_moves: Array  # These are the moves from each day to the next valuation day.
 
 
 class _HeldPositions(NamedTuple):
-    """A set of positions that is held on some days, and where its data is in a block."""
+    """The positions that have a quantity other than 0 on a day, and their rows in a `_Block`.
+
+    All days on which the same positions are held can share this, so the quantities in `portfolio`
+    are zeros, which `BookHistory.priced` replaces. `key` identifies the set of positions.
+    """
 
     key: bytes
     portfolio: Portfolio
@@ -46,10 +53,11 @@ class _HeldPositions(NamedTuple):
 
 
 class BookHistory:
-    """Prices a book on any of its valuation days, and gives that day's P&L and scenarios.
+    """Prices a book on any of its valuation days, and gives each day's P&L and scenarios.
 
-    A rescale converts earlier prices to the latest units. The exception is the P&L of the days
-    from `first_issued_day` on: forecasts were issued for them, so each stays in its own units.
+    A rescale converts earlier prices to the latest units. That does not apply to the P&L of the
+    days from `first_issued_day` on. Forecasts were issued for those days, so each day's P&L stays
+    in the units of that day, in which it can be compared with its VaR.
     """
 
     def __init__(
@@ -69,7 +77,8 @@ class BookHistory:
         self._factor_rows = {factor: row for row, factor in enumerate(factors)}
         self._factors = [history.factor(factor) for factor in factors]
         self._is_proportional = np.array([f.is_proportional for f in self._factors], np.bool_)
-        # Nothing in these caches refers back to this object, so all is freed as soon as it is.
+        # Nothing in these caches refers back to this object. They therefore form no reference
+        # cycle, and are freed together with the object.
         self._blocks: dict[Hashable, _Block] = {}
         self._held: dict[Hashable, _HeldPositions] = {}
         self._allowed_days: dict[Hashable, AllowedDays] = {}
@@ -81,11 +90,11 @@ class BookHistory:
         return int(self.days.searchsorted(day, "right")) - 1
 
     def factors(self, index: int) -> tuple[Factor, ...]:
-        """Return the risk factors of the positions that are held at that close."""
+        """Return the risk factors of the positions that are held at the close of day `index`."""
         return self._held_positions(index).portfolio.factors
 
     def priced(self, index: int) -> PricedPortfolio:
-        """Return the positions that are held at that close, priced for the next day's P&L."""
+        """Return the positions held at the close of day `index`, priced for the next day's P&L."""
         block, held = self._block(index), self._held_positions(index)
         column, rows = index - block.first_index, held.factor_rows
         portfolio = held.portfolio.with_quantities(block.quantities[held.holding_rows, column])
@@ -95,25 +104,25 @@ class BookHistory:
         return PricedPortfolio.of(portfolio, market)
 
     def day_scenario(self, index: int) -> ScenarioSet:
-        """Return the one scenario that happened from the close before `index` to that close.
+        """Return, as a single scenario, the market's moves from day `index - 1` to day `index`.
 
-        Its rows are `factors(index - 1)`, those of the positions held at the close before.
+        The scenario has a row for each of `factors(index - 1)`.
         """
         block, held = self._block(index - 1), self._held_positions(index - 1)
         moves = block.next_moves[held.factor_rows, index - 1 - block.first_index]
         return ScenarioSet(moves[:, None], self.days[index : index + 1])
 
     def day_pnl(self, index: int) -> Array:
-        """Return that day's hypothetical P&L, as one column with a row for each position.
+        """Return the hypothetical P&L of day `index`, as one column with a row for each position.
 
         The positions are those of `priced(index - 1)`, held fixed through the day.
         """
         return revalue(self.priced(index - 1), self.day_scenario(index))
 
     def allowed_days_after(self, index: int) -> AllowedDays:
-        """Return the kinds of day that the book expects to be valued on after that close."""
+        """Return the rule for the days on which the book can be valued after day `index`."""
         day, held, days = int(self.days[index]), self._held_positions(index), self.valuation_days
-        # The answer stays the same from one weekend to the next.
+        # For the same positions and calendar, the answer can change only at a weekend.
         key = held.key, calendar_on(days.rules, day + 1), latest_weekend(day)
         return _cached(
             self._allowed_days,
@@ -123,15 +132,21 @@ class BookHistory:
         )
 
     def scenarios(self, index: int) -> HistoricalScenarios:
-        """Return the book at that close, with a scenario for each past day that its week allows."""
+        """Return the positions held at the close of day `index`, with their historical scenarios.
+
+        The scenarios end with day `index`. They are made from the past days that
+        `allowed_days_after(index)` allows, so that they resemble the day that is to be forecast.
+        """
         allowed = self.allowed_days_after(index)
         count = self._scenario_set(index, allowed).days.searchsorted(self.days[index], "right")
         return self._scenarios_at(index, allowed, int(count))
 
     def earlier_scenarios(self, index: int, count: int) -> HistoricalScenarios:
-        """Return the positions of that close, as they were priced when they had `count` scenarios.
+        """Return the positions of day `index` with only their first `count` scenarios, for a fit.
 
-        If the positions were taken later than that, the prices are those of the day they were.
+        The positions are priced on the day of the last of those scenarios, so that every later
+        close gives the fit the same window. If a quantity has changed since that day, they are
+        priced on the day of the latest change instead.
         """
         allowed = self.allowed_days_after(index)
         scenario_day = int(self._scenario_set(index, allowed).days[count - 1])
@@ -150,13 +165,14 @@ class BookHistory:
         held = self._held_positions(index)
 
         def build() -> ScenarioSet:
-            self._scenarios.clear()  # They would keep the last set alive, and a set can be large.
+            # These objects would keep the previous scenario set in memory, and a set can be large.
+            self._scenarios.clear()
             return self.valuation_days.scenarios(held.portfolio, allowed)
 
         return _cached(self._scenario_sets, (held.key, allowed), build, size=1)
 
     def _last_change_day(self, index: int) -> int:
-        """Return the last day up to that close on which a quantity changed, or 0."""
+        """Return the date of the latest change of a quantity up to day `index`, or 0 if none."""
         change_days = self.valuation_days.change_days
         count = change_days.searchsorted(self.days[index], "right")
         return int(change_days[count - 1]) if count else 0
@@ -180,8 +196,10 @@ class BookHistory:
         return _cached(self._blocks, first, lambda: self._look_up(first, stop), size=4)
 
     def _look_up(self, first: int, stop: int) -> _Block:
+        """Return the block of the valuation days `days[first:stop]`, from the market history."""
         days = self.days[first:stop]
-        # The last day has no next one, so its prices are converted to the latest units.
+        # The book's last valuation day has no next day, so its prices are converted to the latest
+        # units.
         next_days = np.append(self.days[first + 1 : stop + 1], END_OF_TIME)[: len(days)]
         units_days = np.where(next_days >= self._first_issued_day, next_days, END_OF_TIME)
 
@@ -206,7 +224,10 @@ class BookHistory:
 def _cached(
     cache: dict[Hashable, Cached], key: Hashable, build: Callable[[], Cached], size: int
 ) -> Cached:
-    """Return the cache's value for `key`, building it if need be, and keep the `size` last used."""
+    """Return the cache's value for `key`, and call `build` to make the value if it is absent.
+
+    The cache keeps only the `size` values that were used most recently.
+    """
     if key in cache:
         value = cache.pop(key)
     else:

@@ -1,7 +1,7 @@
-"""Where a book's figures rest on missing, short, old or doubtful prices.
+"""Finding where a book's figures rest on prices that are missing, old, doubtful or too few.
 
-Revaluation leaves out whatever has no price, so these checks are what keeps a position from
-counting as riskless in silence.
+Revaluation gives no P&L to a position that has no price. Without these checks, such a position
+would count as riskless and nobody would be told.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,8 @@ from monitor.risk.valuation_days import has_returns
 
 # No market's holidays leave more than this many days from one close to the next.
 _LONGEST_HOLIDAY = 11
-# A position's history counts as short only if it begins over this many days after the book's.
+# A position's history counts as short only if its first price comes more than this many market days
+# after the book's first return. `ValuationDays` defines market days.
 _LATE_START = 20
 
 
@@ -35,7 +36,8 @@ class Problem(NamedTuple):
 class DayDoubts(NamedTuple):
     """Doubts about the P&L of some days. Each array has one element for each day."""
 
-    is_carried: Mask  # A close of a position or of its FX rate is missing, and was carried forward.
+    # A position or its FX rate lacked a close, so its previous close was carried forward.
+    is_carried: Mask
     is_incomplete: Mask  # A position lacked a price, an FX rate or enough history.
     is_suspect: Mask  # A position's price leapt, as it would on a split that was not sent.
 
@@ -43,43 +45,47 @@ class DayDoubts(NamedTuple):
 class DataQuality:
     """Checks the prices behind one book.
 
-    `required_returns` is the history that a position needs for its risk to count as measured.
+    `required_returns` is the number of returns that a position needs for its risk to count as
+    measured. It applies only to a position whose prices begin later than the rest of the book's.
     `calendar_of` gives a symbol's calendar, or "" if it has none.
     """
 
     def __init__(
-        self, book: BookHistory, required_returns: int, calendar_of: Callable[[str], str]
+        self, book_history: BookHistory, required_returns: int, calendar_of: Callable[[str], str]
     ) -> None:
-        self._book = book
-        self._history = book.market_history
-        self._market_days = book.valuation_days.market_days
+        self._book_history = book_history
+        self._history = book_history.market_history
+        self._market_days = book_history.valuation_days.market_days
         self._calendar_of = calendar_of
         self._enough_history_from = self._find_late_starters(required_returns)
 
     def doubts(self, indices: Indices) -> DayDoubts:
         """Return the doubts about the P&L of the valuation days at these indices."""
-        days, eves = self._book.days[indices], self._book.days[indices - 1]
+        days, previous_days = self._book_history.days[indices], self._book_history.days[indices - 1]
         doubts = DayDoubts(*np.zeros((3, len(days)), np.bool_))
         if not len(days):
             return doubts
-        for holding in self._book.holdings:
-            is_held, position = holding.quantities_on(eves) != 0, holding.position
+        for holding in self._book_history.holdings:
+            is_held, position = holding.quantities_on(previous_days) != 0, holding.position
             if not is_held.any():
                 continue
             for factor in position.factors:
                 is_missing = is_held & self._is_missing(factor.symbol, days)
                 if is_missing.any():
                     doubts.is_carried[is_missing & is_priced(position, self._history, days)] = True
-            is_short = eves < self._enough_history_from.get(position.symbol, 0)
-            is_unpriced = ~is_priced(position, self._history, eves)
+            is_short = previous_days < self._enough_history_from.get(position.symbol, 0)
+            is_unpriced = ~is_priced(position, self._history, previous_days)
             doubts.is_incomplete[is_held & (is_short | is_unpriced)] = True
         doubts.is_suspect[:] = [self._has_leap(index) for index in indices.tolist()]
         return doubts
 
     def carried_symbols(self, index: int) -> list[str]:
-        """Return the symbols that the book holds or converts by, and that lack that day's close."""
-        symbols = {factor.symbol for factor in self._book.factors(index)}
-        day = self._book.days[index : index + 1]
+        """Return the symbols whose close of the valuation day at `index` is missing.
+
+        Only the positions that are held at that close, and their FX rates, are considered.
+        """
+        symbols = {factor.symbol for factor in self._book_history.factors(index)}
+        day = self._book_history.days[index : index + 1]
         return sorted(symbol for symbol in symbols if self._is_missing(symbol, day)[0])
 
     def problem(self, position: Position, day: int) -> Problem | None:
@@ -104,8 +110,15 @@ class DataQuality:
         return None
 
     def _has_leap(self, index: int) -> bool:
-        factors, moves = self._book.factors(index - 1), self._book.day_scenario(index).moves[:, 0]
-        # Only a move of over 10% is worth looking at by itself.
+        """Return whether a position's price moved suspiciously far on the valuation day at `index`.
+
+        FX rates, and prices that move by differences, are not checked.
+        """
+        factors, moves = (
+            self._book_history.factors(index - 1),
+            self._book_history.day_scenario(index).moves[:, 0],
+        )
+        # No leap is as small as 10%, so smaller moves are skipped to save time.
         return any(
             factors[row].role == "price"
             and self._history.factor(factors[row]).is_proportional
@@ -114,9 +127,10 @@ class DataQuality:
         )
 
     def _is_missing(self, symbol: str, days: Days) -> Mask:
-        """Return, for each day, whether the symbol should have had a close then and has none.
+        """Return, for each of `days`, whether the symbol lacks a close that it should have.
 
-        With no calendar, a gap of up to 11 days is taken for a holiday once a later close has come.
+        For a symbol with no calendar, the first 11 days after a close are taken to have been
+        holidays, but only once a later close has come.
         """
         closes = self._history.closes(symbol)
         is_absent = ~closes.has_close_on(days)
@@ -131,14 +145,17 @@ class DataQuality:
         return np.asarray(is_absent & (is_long_gap | (days > closes.days[-1])))
 
     def _return_days(self, position: Position) -> Days:
-        """Return the market days on which the position or its FX rate gives it a return."""
+        """Return the market days on which the position has a return, counting FX moves too."""
         starts, ends = self._market_days[:-1], self._market_days[1:]
         return ends[has_returns(position, self._history, starts, ends, counts_fx_closes=True)]
 
     def _find_late_starters(self, required_returns: int) -> dict[str, int]:
-        """Return the day from which each position that began late has enough history."""
+        """Return, by symbol, the day from which a position that began late has enough history.
+
+        The day is `END_OF_TIME` if the position still has fewer than `required_returns` returns.
+        """
         first_price_days = []
-        for holding in self._book.holdings:
+        for holding in self._book_history.holdings:
             histories = [self._history.closes(f.symbol) for f in holding.position.factors]
             if all(map(len, histories)) and not holding.position.lacks_rate:
                 first_price_days.append((holding.position, max(c.days[0] for c in histories)))

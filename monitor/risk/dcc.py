@@ -35,9 +35,10 @@ from monitor.risk.scenarios import HistoricalScenarios, root_mean_square
 _MIN_RETURNS = 100  # A position with fewer returns gets no fit of its own, and runs EWMA.
 _MAX_POSITIONS_FOR_ALL_PAIRS = 15  # With more positions, only neighbouring ones form pairs.
 _MAX_PAIRS = 200
-_MAX_CORRELATION = 0.9999  # A correlation of one has no likelihood.
+_MAX_CORRELATION = 0.9999  # The likelihood is undefined at a correlation of exactly 1 or -1.
 
-# Each position has the parameters of its own volatility filter, or None where EWMA stands in.
+# A margin is the fit of one position's own volatility filter. It is None for a position that has no
+# fit, and uses EWMA instead.
 Margins = list[Parameters | None]
 
 
@@ -64,7 +65,10 @@ def fit(spec: Spec, returns: Array) -> DccFit:
     chosen = np.array(pairs[:: 1 + len(pairs) // _MAX_PAIRS])
 
     def parameters(point: Array) -> tuple[float, float]:
-        """The search runs over 10 a and b / (1 - a), so that simple bounds keep a + b below 1."""
+        """Return `a` and `b` at a point of the optimiser's search.
+
+        The search runs over `10 a` and `b / (1 - a)`, so that simple bounds keep `a + b` below 1.
+        """
         a = point[0] / 10
         return a, point[1] * (1 - a)
 
@@ -76,19 +80,20 @@ def fit(spec: Spec, returns: Array) -> DccFit:
 
 
 def predict(
-    spec: Spec, fit: DccFit, book_at_fit: HistoricalScenarios, book: HistoricalScenarios
+    spec: Spec, fit: DccFit, scenarios_at_fit: HistoricalScenarios, scenarios: HistoricalScenarios
 ) -> Prediction:
-    """Return the prediction for `book`, from a fit that was made on `book_at_fit`.
+    """Return the prediction of a book's next P&L, from its `scenarios` at the latest close.
 
-    The tail takes its shape from the filtered scenarios, and its size from the dynamic volatility.
+    `fit` was made on `scenarios_at_fit`. The distribution takes its shape from the positions'
+    standardised returns, and its size from the book's volatility under the dynamic correlations.
     """
-    fitted_rows = np.flatnonzero(book_at_fit.priced.exposures).tolist()
+    fitted_rows = np.flatnonzero(scenarios_at_fit.priced.exposures).tolist()
     margin_by_row = dict(zip(fitted_rows, fit.margins, strict=True))
-    rows = np.flatnonzero(book.priced.exposures)
+    rows = np.flatnonzero(scenarios.priced.exposures)
     margins = [margin_by_row.get(row) for row in rows.tolist()]
-    z, sigmas = _standardise(spec, margins, book.returns(spec.window))
+    z, sigmas = _standardise(spec, margins, scenarios.returns(spec.window))
     days = z.shape[1]
-    position_sigmas = book.priced.exposures[rows] * sigmas
+    position_sigmas = scenarios.priced.exposures[rows] * sigmas
 
     recent_weights = fit.a * fit.b ** np.arange(days - 1.0, -1, -1)
     sigma = _volatility(z, position_sigmas, recent_weights + (1 - recent_weights.sum()) / days)
@@ -104,7 +109,9 @@ def predict(
             .estimate(FitWindow.of(residuals, spec.mean), tail.error_distribution)
             .shape
         )
-    distribution = tail.calibrate(ResidualWindow(residuals, book.pnl(spec.lookback) / sigma, shape))
+    distribution = tail.calibrate(
+        ResidualWindow(residuals, scenarios.pnl(spec.lookback) / sigma, shape)
+    )
     note = distribution.note
     if unfitted := margins.count(None):
         note = f"positions with no fit of their own, on which EWMA stands in: {unfitted}"
@@ -113,7 +120,10 @@ def predict(
 
 
 def _volatility(z: Array, position_sigmas: Array, weights: Array) -> float:
-    """Return `sqrt(s' R s)`, where R is the correlation matrix of `Q = sum(weights * z z')`."""
+    """Return `sqrt(s' R s)`, where R is the correlation matrix of `Q = sum(weights * z z')`.
+
+    The vector `s` is `position_sigmas`, the volatility of each position's P&L with its sign.
+    """
     spreads = np.sqrt((z**2 * weights).sum(axis=1))
     sizes = np.divide(position_sigmas, spreads, out=np.zeros(len(spreads)), where=spreads > 0)
     return math.sqrt(np.sum(weights * total_pnl(sizes[:, None] * z) ** 2))
@@ -128,9 +138,10 @@ def _fit_margin(spec: Spec, returns: Array) -> Parameters | None:
 
 
 def _standardise(spec: Spec, margins: Margins, returns: Array) -> tuple[Array, Array]:
-    """Return each position's returns over its own sigma, and each position's next sigma.
+    """Return each position's returns divided by their sigma, and each position's next sigma.
 
-    A position's filter starts at its first move, and its standardised returns are 0 before that.
+    A position's filter starts at its first return other than 0. Its standardised returns are 0
+    before that return.
     """
     z, next_sigmas = np.zeros(returns.shape), np.zeros(len(returns))
     for row, margin in enumerate(margins):

@@ -13,14 +13,15 @@ from monitor.products.base import Pricer, Product
 
 
 class Position(NamedTuple):
-    """What a book holds under one symbol, apart from how much of it."""
+    """A symbol that a book holds, with its product, currency and FX rate, but with no quantity."""
 
     symbol: str
     product: Product
     currency: str
     is_foreign: bool = False  # The position's currency is not the book's.
-    # The rate prices the position's currency in the book's. A foreign position whose book names no
-    # rate has None here, and cannot be valued.
+    # The rate is the value of one unit of the position's currency in the book's currency. It is
+    # None for a position in the book's own currency. It is also None for a foreign position whose
+    # book names no rate, and such a position cannot be valued.
     rate: Factor | None = None
 
     @property
@@ -41,11 +42,14 @@ class Portfolio:
     """
 
     positions: tuple[Position, ...]
-    quantities: Array  # Each quantity is in the shares that its market price is for.
+    # Each quantity counts the shares that the market's price is for, after any splits so far, and
+    # not the original shares that a `Holding` counts.
+    quantities: Array
     factors: tuple[Factor, ...]
     # There is one pricer for each kind of product, with the rows of the positions that it values.
     pricers: tuple[tuple[Indices, Pricer], ...]
-    rate_rows: Indices  # This is the row of each position's FX rate, or -1 if it has none.
+    # This is the index in `factors` of each position's FX rate, or -1 if the position has no rate.
+    rate_rows: Indices
     lacks_rate: Indices  # These are the rows of the foreign positions that have no rate.
 
     @classmethod

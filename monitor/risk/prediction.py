@@ -13,16 +13,25 @@ from monitor.models.tails.base import NextDayState, Tail
 
 @dataclass(frozen=True)
 class Prediction:
-    """A distribution of the next P&L. This base class stands for a model that has none to give."""
+    """A model's probability distribution for a book's next P&L.
+
+    An instance of this base class itself means that the model has no forecast.
+    """
 
     note: str  # The note says why there is no forecast, or what is doubtful about it.
 
     def forecast(self, levels: tuple[float, ...]) -> Forecast:
-        """Return the sigma, and the VaR and ES at each level. They are NaN with no forecast."""
+        """Return the sigma, and the VaR and ES at each confidence level in `levels`.
+
+        All the figures are NaN if the model has no forecast.
+        """
         return Forecast.blank(levels)
 
     def probability(self, pnl: float, levels: tuple[float, ...]) -> float:
-        """Return the probability of a P&L below `pnl`, in keeping with the VaR at `levels`."""
+        """Return the probability of a P&L below `pnl`, or NaN if there is no distribution.
+
+        Only an ensemble needs `levels`, to make the probability agree with its VaR at those levels.
+        """
         return math.nan
 
 

@@ -27,13 +27,20 @@ class PricedPortfolio:
 
     portfolio: Portfolio
     market: MarketState
-    rates: Array  # This is the book's currency for one of the position's, or NaN if it is unknown.
-    # An exposure is the money, in the book's currency, that a position makes on a return of one.
-    # It is zero for a position that has no price or no FX rate.
+    # A rate is the value of one unit of the position's currency in the book's currency, such as
+    # 1.10 for euros in a book of dollars. It is 1 if the currencies are the same, and NaN if it is
+    # unknown.
+    rates: Array
+    # An exposure is a sensitivity: the position's P&L, in the book's currency, is its exposure
+    # times its return. For a share, the exposure is the market value. For a price that moves by
+    # differences, it is the P&L of a rise of 1, and so differs from the public field
+    # `PositionFigures.exposure`, which is always a market value. It is zero for a position that has
+    # no price or no FX rate.
     exposures: Array
-    principal_fractions: (
-        Array  # This is the part of each exposure that FX rates move by themselves.
-    )
+    # This is the money that is tied up in the position, divided by its exposure. It is 1 for a
+    # share, and 0 for a price that moves by differences, such as a future's. That money gains or
+    # loses with the FX rate even if the price stands still.
+    principal_fractions: Array
 
     @classmethod
     def of(cls, portfolio: Portfolio, market: MarketState) -> "PricedPortfolio":
@@ -64,10 +71,10 @@ def revalue(priced: PricedPortfolio, scenarios: ScenarioSet) -> Array:
 
 
 def position_returns(priced: PricedPortfolio, scenarios: ScenarioSet) -> Array:
-    """Return each position's P&L over its exposure, by position (rows) and scenario (columns).
+    """Return each position's P&L divided by its exposure, with a column for each scenario.
 
-    The effect of its FX rate is included. The return is 0 in a scenario in which the position
-    lacks a price or a rate.
+    The effect of the position's FX rate is included. The return is 0 in a scenario in which the
+    position lacks a price or a rate.
     """
     pricers = priced.portfolio.pricers
     if len(pricers) == 1:  # A book of one kind of product is spared a copy of the whole matrix.
@@ -89,9 +96,9 @@ def _convert_to_book_currency(
 ) -> None:
     """Add the effect of FX to `returns` in place, and turn each NaN into 0.
 
-    If a position returns r in its own currency while its rate returns c, then in the book's
-    currency it returns r + r c + (its principal's share) c. `rate_moves` has one row for each
-    position that has a rate.
+    If a position returns r in its own currency while its FX rate returns c, then in the book's
+    currency it returns r + r c + p c, where p is its principal fraction. `rate_moves` has one row
+    for each position that has a rate.
     """
     converted = 0
     for row in range(len(returns)):

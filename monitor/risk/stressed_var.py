@@ -7,14 +7,15 @@ from monitor.models.numerics.kernel import kernel
 
 YEAR = 250
 
-# The 99% VaR lies at this rank among a year's sorted P&Ls, counted from 0, as it does under `hs`.
+# The 99% VaR lies at rank 2.49 among a year's sorted P&Ls, counted from 0, as it does under the
+# model `hs`. It is therefore interpolated between the third and the fourth worst day.
 _RANK = 0.01 * (YEAR - 1)
-_WORST_DAYS = int(_RANK) + 2  # It is interpolated between the last two of this many worst days.
+_WORST_DAYS = int(_RANK) + 2  # Only this many of a year's worst days affect its VaR.
 
 
 @kernel
 def worst_year(pnl: Array) -> tuple[float, int]:
-    """Return the highest 99% VaR of any 250 consecutive P&Ls, and the index of the first of them.
+    """Return the highest 99% VaR of any 250 consecutive P&Ls, and the index at which they start.
 
     `pnl` needs at least 250 elements. If several periods give that VaR, the latest is chosen.
     """

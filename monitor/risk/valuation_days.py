@@ -1,9 +1,17 @@
 """The days on which a book is valued, and the past days that make its scenarios.
 
-A book is valued on a day that its calendar allows, if one of its positions has a close that day or
-a quantity changes. An FX rate alone never makes a day. The moves of the days in between fall into
-the next valuation day. Whether a day counts never depends on a later close, so a live run and a
-backtest agree.
+A book is valued on a day if its calendar allows the day and one of its positions has a close of
+that day. A close of an FX rate alone is not enough. The price moves of the days in between fall
+into the next valuation day. Whether a day counts never depends on a later close, so a live run and
+a backtest agree.
+
+For example, a book with no calendar holds a stock and bitcoin, which has a close every day. The
+book is not valued on Saturday or Sunday, because the stock does not trade at weekends. Monday's P&L
+therefore has three days of bitcoin's moves. If Monday is a holiday for the stock, the book is still
+valued on Monday, because it is a weekday and bitcoin has a close.
+
+Only the old rule `ANY_CLOSE` lets a close of an FX rate count like a close of a position. The
+argument `counts_fx_closes` is true for the days that are under that rule.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,13 +30,17 @@ from monitor.risk.portfolio import Portfolio, Position
 
 
 class AllowedDays(NamedTuple):
-    """The kinds of day that a book expects to be valued on, as of one of its closes."""
+    """The rule for the days on which a book can be valued, such as "Monday to Friday".
+
+    `calendar` is a calendar's name, or `BY_POSITIONS`, or `ANY_CLOSE`. A day that the rule allows
+    becomes a valuation day only if a position has a close of that day.
+    """
 
     calendar: str
     weekend_days: tuple[int, ...] = ()  # Under `BY_POSITIONS`, 5 allows Saturdays and 6 Sundays.
 
     def allows(self, days: Days) -> Mask:
-        """Return, for each of `days`, whether the book can be valued then."""
+        """Return, for each of `days`, whether the book can be valued on that day."""
         if self.calendar == ANY_CLOSE:
             return np.ones(len(days), np.bool_)
         if self.calendar == BY_POSITIONS:
@@ -43,15 +55,35 @@ class AllowedDays(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _allows_day(allowed: AllowedDays, day: int) -> bool:
-    """Every close and tick of a member asks this, and nearly always of the same few days."""
+    """Return whether the rule allows `day`.
+
+    The answer is cached, because every close and tick of a book's symbols asks for it, and nearly
+    always about the same few days.
+    """
     return bool(allowed.allows(np.array([day]))[0])
 
 
 class ValuationDays:
-    """Finds a book's valuation days from its rules, its holdings and the market history.
+    """Finds a book's valuation days from its day rules, its holdings and the market history.
 
-    `calendar_of` gives a symbol's own calendar, or "" if it has none. `kept_days` stay valuation
-    days even if a backdated position would rule them out, because forecasts were issued for them.
+    The days are narrowed down in these steps:
+
+    - A market day is a day that the rules allow, and on which any symbol that the book ever holds
+      has a close. The attribute `market_days` lists them.
+    - An open day is a market day with a close of a symbol that the book holds on that day, or with
+      a symbol's first close since the book sold it. The attribute `open_days` lists them.
+    - A traded day is an open day with a close of a position that the book holds on that day, and
+      that has any FX rate which it needs.
+    - A changed day is an open day on which some quantity differs from that of the previous open
+      day. The attribute `change_days` lists them.
+    - A valuation day is a traded or a changed day, from the first such day on which a held position
+      has a price. The attribute `days` lists them.
+
+    `kept_days` are the days for which, or at whose close, a forecast was issued. A kept day passes
+    the test for weekends and counts as open, whatever a backdated position says. It must still be
+    traded or changed to be a valuation day.
+
+    `calendar_of` gives a symbol's own calendar, or "" if it has none.
     """
 
     def __init__(
@@ -68,9 +100,6 @@ class ValuationDays:
         self._calendar_of = calendar_of
         self._kept_days = kept_days
 
-        # The market days are those that the rules allow, and on which any symbol that the book ever
-        # holds has a close. An open day is one on which a symbol that it holds then has one.
-        # A valuation day is an open day on which the book's P&L or its quantities change.
         self.market_days, counts_fx_closes = self._find_market_days()
         is_open = self._find_open(counts_fx_closes)
         self.open_days = self.market_days[is_open]
@@ -81,7 +110,11 @@ class ValuationDays:
         self.days = days[self._count_days_before_first_price(days) :]
 
     def allowed_days_after(self, day: int, held: Sequence[Position]) -> AllowedDays:
-        """Return the week that the book expects after its close of `day`, holding `held`."""
+        """Return the rule for the days on which the book can be valued after its close of `day`.
+
+        `held` are the positions at that close. A book with no calendar allows Saturdays if all of
+        them traded on the latest Saturday up to `day`, and likewise for Sundays.
+        """
         calendar = calendar_on(self.rules, day + 1)
         if calendar != BY_POSITIONS:
             return AllowedDays(calendar)
@@ -94,9 +127,10 @@ class ValuationDays:
         return AllowedDays(calendar, tuple(weekend[all_trade].tolist()))
 
     def scenarios(self, portfolio: Portfolio, allowed: AllowedDays) -> ScenarioSet:
-        """Return a scenario for each day of that week on which any of the positions has a return.
+        """Return a scenario for each allowed day on which any position in `portfolio` has a return.
 
-        The set covers the whole market history. A forecast uses the part up to its own day.
+        The set covers the whole market history. A forecast uses only the scenarios up to its own
+        day.
         """
         counts_fx_closes = allowed.calendar == ANY_CLOSE
         days = self._close_days(portfolio.positions, counts_fx_closes)
@@ -117,7 +151,7 @@ class ValuationDays:
         return self._history.close_days(list(dict.fromkeys(symbols)))
 
     def _find_market_days(self) -> tuple[Days, Mask]:
-        """Return the market days, and for each whether the close of an FX rate counts on it."""
+        """Return the market days, and a mask of those on which the close of an FX rate counts."""
         positions = [holding.position for holding in self._holdings]
         ends = [*(rule.since for rule in self.rules[1:]), END_OF_TIME]
         parts, counts_fx_closes = [], []
@@ -132,7 +166,10 @@ class ValuationDays:
         return np.concatenate(parts), np.concatenate(counts_fx_closes)
 
     def _all_positions_trade(self, weekend_days: Days) -> Mask:
-        """Return, for each weekend day, whether all that was held since Friday trades on it."""
+        """Return, for each of `weekend_days`, whether all of the book's positions trade on it.
+
+        The positions are those held on the Friday or on the day before. A kept day always passes.
+        """
         fridays = weekend_days - (weekday(weekend_days) - FRIDAY)
         all_trade = np.ones(len(weekend_days), np.bool_)
         for holding in self._holdings:
@@ -145,11 +182,12 @@ class ValuationDays:
         return all_trade | np.isin(weekend_days, self._kept_days)
 
     def _trades_at_weekend(self, position: Position, days: Days) -> Mask:
-        """Return, for each weekend day, whether the position's market trades on such a day.
+        """Return, for each Saturday or Sunday in `days`, whether the position trades on that day.
 
-        It does if it is open that day, or was open on that day of the week in two of the three
-        weeks before, so that one holiday or one missing close does not change the answer. A symbol
-        with no calendar is open when it has a close. One that has no close yet has no say.
+        A position trades on a Saturday if its market is open that Saturday, or was open on two of
+        the three Saturdays before, and likewise for a Sunday. A single holiday or missing close
+        therefore does not change the answer. A symbol with no calendar is open on the days of its
+        closes. Before its first close, a symbol counts as trading, so that it rules no day out.
         """
         trades = np.ones(len(days), np.bool_)
         last_four_weeks = (days - 7 * np.arange(4)[:, None]).ravel()
@@ -166,10 +204,11 @@ class ValuationDays:
         return trades
 
     def _find_open(self, counts_fx_closes: Mask) -> Mask:
-        """Return, for each market day, whether a position has a close on it.
+        """Return, for each market day, whether it is an open day.
 
-        A symbol counts while it is held, and at its first close after a sale. So buying a new
-        symbol cannot change the book's past, and one that was sold makes no further days.
+        A symbol's closes count only while it is held, and at its first close after a sale. So
+        buying a new symbol cannot change the book's past days, and a symbol that was sold adds no
+        further days.
         """
         is_open = np.isin(self.market_days, self._kept_days)
         for holding in self._holdings:
@@ -233,10 +272,10 @@ def latest_weekend(day: int) -> tuple[int, int]:
 def has_returns(
     position: Position, history: MarketHistory, starts: Days, ends: Days, counts_fx_closes: bool
 ) -> Mask:
-    """Return, for each pair of days, whether the position has a return from the one to the other.
+    """Return whether the position has a return from each of `starts` to the matching day of `ends`.
 
-    It has one if it is priced on both days, and has a close on the second. If `counts_fx_closes`, a
-    close of its FX rate will do.
+    It has a return if it is priced on both days, and has a close of the end day. If
+    `counts_fx_closes`, a close of its FX rate on the end day is enough.
     """
     if not len(ends):
         return np.zeros(0, np.bool_)

@@ -65,7 +65,11 @@ def incomplete(book: BookState, symbols: list[str]) -> Alert:
 
 
 def configuration_notices(before: BookState, after: BookState) -> Iterator[Alert]:
-    """Yield an alert for each new assumption about the book that a user should check."""
+    """Yield an alert for each new assumption about the book that a user should check.
+
+    One is that an undated quantity is in the shares after a split. The other is that a book from an
+    earlier release is still to be valued at weekends.
+    """
     split = [
         symbol
         for symbol, steps in after.undated.items()

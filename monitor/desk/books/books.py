@@ -1,4 +1,4 @@
-"""The books' stage of the desk: it hears of changed prices, and updates the books that are due."""
+"""The books' stage of the desk, which is told of changed prices and updates the books."""
 
 from collections.abc import Generator
 from contextlib import suppress
@@ -32,9 +32,9 @@ class Books:
         self._intraday: dict[str, IntradayValuation] = {}
 
     def start(self, today: date) -> None:
-        """Read the members' closes, and have the books that format 2 stored brought up to date.
+        """Read the members' closes, and schedule the upgrade of any book from an earlier release.
 
-        All changes must have been committed.
+        The journal must have been flushed, because the closes are read from the archive.
         """
         for name, book in sorted(self._state.books.items()):
             if book.retired:
@@ -45,7 +45,7 @@ class Books:
                 self._schedule_upgrade(book)
 
     def uses(self, symbol: str) -> bool:
-        """Return whether any book holds the symbol, has held it, or converts by it."""
+        """Return whether any book holds the symbol, has held it, or uses it as an FX rate."""
         return bool(self._members.books_of(symbol))
 
     def entries_of(self, name: str) -> BookEntries:
@@ -55,7 +55,7 @@ class Books:
         return self._entries[name]
 
     def forget_intraday(self, name: str) -> None:
-        """Drop what is kept of a book between ticks, so that the next tick works it out afresh."""
+        """Drop a book's cached `IntradayValuation`, so that the next tick builds a new one."""
         self._intraday.pop(name, None)
 
     def release(self, name: str) -> None:
@@ -77,7 +77,7 @@ class Books:
             self.schedule.note_prices(name, change.symbol, first_day, is_history, now)
 
     def follow(self, symbol: str, cause: Cause, today: date) -> None:
-        """Move the intraday P&L of a symbol's books, after any change to that symbol."""
+        """Update the intraday P&L of each book that uses `symbol`, after any change to it."""
         for name in self._members.books_of(symbol):
             if self.schedule.is_due(name):
                 # The update is about to change the book, and its P&L is computed after that.
@@ -128,10 +128,12 @@ class Books:
             self._intraday[name] = valuation
 
     def _schedule_upgrade(self, book: BookState) -> None:
-        """Have a book that format 2 stored take its day rules, and mend the P&L that it got wrong.
+        """Schedule the first update of a book that an earlier release stored in format 2.
 
-        Format 2 did not bridge a rescale of an FX rate, so a book that has one is computed again
-        from its first day, as a correction.
+        The update gives the book its day rules. A book that has issued no forecast is computed
+        again from its first day, as history. Those releases took the rescale of an FX rate for a
+        real move, so a book with such a rescale is also computed again from its first day, as a
+        correction.
         """
         if not (book.live or book.has_issued_rows):
             self.schedule.recompute(book.name, 0, is_history=True)

@@ -29,7 +29,10 @@ class BookEditor:
         self._schedule = books.schedule
 
     def apply(self, event: AboutBook, now: float) -> None:
-        """Apply a book's entry. Before a note or a retirement, all changes must be committed."""
+        """Apply an entry that is about a book: a position, an actual P&L, a note or a retirement.
+
+        Before a note or a retirement, the caller must have committed all earlier changes.
+        """
         name = event.book
         if isinstance(event.event, PositionEntry):
             self._set_position(name, event.event, now)
@@ -46,7 +49,12 @@ class BookEditor:
                 self._retire(book)
 
     def reconfigure(self, before: Configuration) -> None:
-        """Open, retire and mark books after a new revision, in the commit that holds it."""
+        """Bring the books into line with a new configuration, which has replaced `before`.
+
+        New books are opened, removed books are retired, and changed books are scheduled to be
+        computed again. Call this before the new revision is committed, so that one commit holds
+        both.
+        """
         after = self._state.configuration
         for name in sorted({*self._state.books, *after.books}):
             book, old, new = (
@@ -64,7 +72,10 @@ class BookEditor:
                 self._schedule.recompute(name, END_OF_TIME, is_history=False)
 
     def rebuild(self, name: str, today: date) -> None:
-        """If a book has a fault, save what is left of its ledger and backfill a new one."""
+        """Save what is left of a faulty book's ledger, and schedule a new ledger to be backfilled.
+
+        A book that has no fault is left alone.
+        """
         state, journal = self._state, self._journal
         if state.pending_update(name).fault:
             state.saved += 1
@@ -115,7 +126,7 @@ class BookEditor:
         self._journal.store_book_field("notes", name, str(note.date), text)
 
     def _open(self, name: str) -> None:
-        """Open a new book, or a retired one again. Its ledger up to now will be backfilled."""
+        """Open a new book or reopen a retired book, and schedule its ledger to be backfilled."""
         configuration, retired = self._state.configuration, self._state.books.get(name)
         if retired:
             self._journal.store_book(replace(retired, retired=False))
@@ -132,7 +143,7 @@ class BookEditor:
 
 
 def check_books(state: DeskState, configuration: Configuration) -> None:
-    """Raise InputError if the configuration changes the currency of a book that has been live."""
+    """Raise InputError if `configuration` changes a book's currency after it issued forecasts."""
     for name, config in configuration.books.items():
         book = state.books.get(name)
         if book and book.has_issued_rows and book.config.currency not in ("", config.currency):

@@ -1,4 +1,4 @@
-"""Gathering what a book is valued from: its configuration, its entries and its members' prices."""
+"""Collecting what a book is valued from: its configuration, its entries and its members' prices."""
 
 from dataclasses import dataclass, field
 
@@ -24,7 +24,7 @@ from monitor.risk.forecasting import FitCache
 
 @dataclass(frozen=True, slots=True)
 class BookEntries:
-    """What a book's own entries have said, and the fits that its latest forecasts used."""
+    """The quantities and actual P&L that entries have sent for a book, and its cache of fits."""
 
     positions: DatedQuantities = field(default_factory=dict)
     actual_pnl: dict[int, float] = field(default_factory=dict)
@@ -64,18 +64,19 @@ def value_book(
 
 
 def _issued_days(book: BookState, ledger: Ledger) -> Days:
-    """Return the days in `ledger` for which a forecast was issued, or at whose close one was."""
+    """Return the days in `ledger` for which, or at whose close, a forecast was issued."""
     is_issued_for = np.asarray(ledger.issued.any(axis=1))
     is_issued_at = np.append(is_issued_for[1:], book.live)[: len(ledger)]
     return np.asarray(ledger.days[is_issued_for | is_issued_at])
 
 
 def _updated_day_rules(book: BookState, stated: str | None, issued: Days) -> tuple[DayRule, ...]:
-    """Return the book's day rules once its `calendar` key is `stated`.
+    """Return the book's day rules, given `stated`, the `calendar` key of its configuration.
 
-    A book that has issued no forecast takes the calendar for its whole past. Any other keeps its
-    past days, and takes the calendar from its last close on. A book that format 2 stored, and that
-    has issued forecasts at weekends, keeps its old rule until a calendar is stated.
+    A book that has issued no forecast takes the calendar for its whole past. Any other book keeps
+    its past days, and takes the calendar from its last close on. A book that an earlier release
+    stored in format 2, and that has issued forecasts at weekends, keeps the rule `ANY_CLOSE` until
+    a calendar is stated.
     """
     calendar = BY_POSITIONS if stated is None or stated == "none" else stated
     if not (book.live or book.has_issued_rows):

@@ -1,7 +1,7 @@
-"""A book's P&L since its last close, and the intraday alerts that it raises.
+"""A book's P&L since its last close, and the intraday alerts that this P&L raises.
 
-The P&L is the one that the next close would give if each member closed at its latest price. It
-comes from the same factors and the same `revalue` as that close, on one scenario.
+The intraday P&L is the P&L that the next close would give if each member closed at its latest
+price. It is computed from the same risk factors as the close, by `revalue` on one scenario.
 """
 
 from dataclasses import replace as copy_with
@@ -29,15 +29,16 @@ from monitor.risk.forecasting import FitCache
 from monitor.risk.portfolio import Portfolio
 from monitor.risk.revaluation import PricedPortfolio, revalue, total_pnl
 
-# A member's prices change by a tick, by an official close for a new day, or by anything else.
+# This is the reason why a member's prices changed. "close" is an official close for a new day, and
+# "correction" is anything other than such a close or a tick.
 Cause = Literal["tick", "close", "correction"]
 
 
 class IntradayValuation:
     """Revalues the positions of a book's last close at its members' latest prices.
 
-    Everything here follows from the desk's state and the market history. It is kept between ticks
-    only so that a tick has to look at one symbol, and not at all of them.
+    The object is only a cache, and can be built again from the desk's state and the market history.
+    It is kept between ticks so that a tick has to look at one symbol, and not at all of them.
     """
 
     def __init__(
@@ -63,20 +64,22 @@ class IntradayValuation:
         self._market = history.state_on(factors, book.last_day)
         self._moves = np.zeros((len(factors), 1))
         self._priced: PricedPortfolio | None = None
-        # Each symbol has its close as of the book's last one, and the latest price that counts.
+        # This holds the two ends of each symbol's move: its price at the book's last close, and its
+        # latest price that counts towards the P&L.
         self._quotes: dict[str, tuple[Closes, Closes]] = {}
-        # Each position has the day of its open session, if the book can be valued on that day.
+        # This holds the day of each position's open session. The day is `END_OF_TIME` if the
+        # position has no open session, or if the book cannot be valued on the session's day.
         self._session_days = {symbol: self._session_day_of(symbol) for symbol in position_symbols}
         self._first_session_day = min(self._session_days.values(), default=END_OF_TIME)
         self._last_day_counted = 0
         self._var_scale: float | None = None
 
     def revalue(self, symbol: str | None, pending: PendingUpdate, is_tick: bool) -> float:
-        """Return the book's P&L, after taking in a change to `symbol`'s prices.
+        """Return the book's intraday P&L, after taking in a change to the prices of `symbol`.
 
-        Prices count up to the day that the book will close next, which is the first day on which a
-        position is ticking or for which the book is waiting. Ticks for a later day count only once
-        the book has closed that one.
+        Prices count up to the day that the book will close next. That is the first day on which a
+        position has ticks, or for which the book is waiting. For example, while a book waits for a
+        close of Monday, Tuesday's ticks do not count until it has closed Monday.
         """
         if symbol in self._session_days:
             session_day = self._session_day_of(symbol)
@@ -100,7 +103,9 @@ class IntradayValuation:
     def var_scale(self, pending: PendingUpdate) -> float:
         """Return the `BookSession.var_scale` that goes with the P&L which `revalue` last gave."""
         if pending.first_changed_day is not None:
-            # The issued VaR is about to be replaced, and a fresh one could not be compared with it.
+            # A pending correction is about to replace the issued VaR. A VaR that was computed now
+            # would include the correction, so its ratio to the issued VaR would not be a change of
+            # units.
             return pending.session.var_scale if pending.session else 1.0
         if self._var_scale is None:
             self._var_scale = self._find_var_scale()
@@ -115,7 +120,7 @@ class IntradayValuation:
         return session if is_counted else None
 
     def latest_counted_session(self) -> Session | None:
-        """Return the session that has the latest tick, among those that count."""
+        """Return the member's session with the latest tick, of those that count towards the P&L."""
         sessions = filter(None, map(self.counted_session, self._rows_by_symbol))
         return max(sessions, key=lambda session: session.time, default=None)
 
@@ -125,7 +130,8 @@ class IntradayValuation:
             return date.fromordinal(self._last_day_counted)
         if session:
             return session.day
-        # So far only FX rates have moved, or positions on a day when the book is not valued.
+        # No session sets the day, because only FX rates have moved, or positions have moved on a
+        # day when the book is not valued. The moves belong to the next day that the book allows.
         day = min(map(self._first_new_price_day, self._rows_by_symbol))
         while not self._allowed_days.allows_day(day):
             day += 1
@@ -172,7 +178,11 @@ class IntradayValuation:
                 self._priced = None
 
     def _price_portfolio(self) -> PricedPortfolio:
-        """Price the positions as the close will: an undated quantity is in the newest shares."""
+        """Return the positions, priced as the next close will price them.
+
+        If a stock splits on the day in progress, its undated quantity is taken to be in the new
+        shares. The quantity at the last close is therefore divided by the split's ratio.
+        """
         quantities = self._portfolio.quantities.copy()
         for row, position in enumerate(self._portfolio.positions):
             steps, closes = (
@@ -193,10 +203,11 @@ class IntradayValuation:
         return dated_quantities(config, self._entries.positions).get(symbol, {})
 
     def _find_var_scale(self) -> float:
-        """Return the official VaR in the units that the members now trade in, over the issued one.
+        """Return the factor that converts the issued official VaR to the members' present units.
 
-        A close in new units makes the book issue its VaR again before it is scored. Ticks in new
-        units are measured against that same figure.
+        The factor is 1 unless a member's latest price is in new units, after a rescale. A close in
+        new units makes the book issue its VaR again before the day is scored. This method computes
+        that VaR in advance, so that ticks are measured against the same figure as the close.
         """
         issued_var, factors = self.book.official.var, self._portfolio.factors
         if not issued_var or not any(map(self._has_new_units, factors)):
@@ -224,10 +235,11 @@ class IntradayValuation:
 def follow_prices(
     journal: Journal, valuation: IntradayValuation, symbol: str | None, cause: Cause
 ) -> None:
-    """Bring a book's session up to date after a change to `symbol`, or with None to the book.
+    """Update a book's intraday session after a change to `symbol`, and raise any alerts.
 
-    Only ticks start a session, move its worst loss and raise its alerts. After an update of the
-    book, that includes the ticks that arrived while it was waiting to close.
+    `symbol` is None when the book itself has just been updated. The ticks that arrived while the
+    book was waiting to close are then taken into account. Only ticks start a session or raise its
+    alerts. A correction can revise the session's worst loss.
     """
     state, book = journal.state, valuation.book
     pending = state.pending_update(book.name)
@@ -237,8 +249,9 @@ def follow_prices(
     if session:
         worst = session.worst
         if cause == "correction":
-            # The prices of the worst moment are not kept, so a loss that has turned out to be false
-            # is taken to have been part of the worst one. A false alert can then fire again.
+            # The prices at the session's worst moment are not kept. So if a correction takes 100
+            # off the running loss, it is assumed to take 100 off the worst loss too. An alert that
+            # has turned out to be false can then fire again.
             worst = min(pnl, worst + max(pnl - session.pnl, 0))
         day = valuation.session_day(session)
         session = replace(session, day=day, pnl=pnl, worst=worst, var_scale=var_scale)

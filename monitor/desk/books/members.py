@@ -12,8 +12,8 @@ from monitor.market.history import NO_PRICES, MarketHistory, PriceHistory
 class Members:
     """Knows which books use each symbol, and keeps those symbols' closes in memory.
 
-    A symbol's closes are read from the archive once. After that, each change that the instruments
-    make is applied here, so no close of a book has to read them again.
+    A symbol's closes are read from the archive once. After that, `apply` repeats each change to
+    them in memory, so a book can close a day without reading them again.
     """
 
     def __init__(self, state: DeskState, archive: Archive) -> None:
@@ -30,7 +30,7 @@ class Members:
         return self._books_by_symbol.get(symbol, ())
 
     def set_members(self, book: str, symbols: Iterable[str]) -> set[str]:
-        """Record which symbols a book uses now, and return those that it did not use before."""
+        """Record which symbols a book uses, and return the symbols that are new to the book."""
         before, after = self._symbols_by_book.pop(book, set()), set(symbols)
         if after:
             self._symbols_by_book[book] = after
@@ -44,7 +44,7 @@ class Members:
         return after - before
 
     def apply(self, change: PriceChange) -> None:
-        """Bring the history up to date with a change of prices, if it holds that symbol."""
+        """Apply a change of prices to the market history, if the history holds its symbol."""
         if change.symbol not in self.history:
             return
         if isinstance(change, NewClose):
@@ -53,16 +53,20 @@ class Members:
             self.history.put(change.symbol, change.prices)
 
     def load(self, symbols: Iterable[str]) -> None:
-        """Read those of `symbols` that the history lacks. All changes must have been committed."""
+        """Read the closes of any of `symbols` that the market history lacks.
+
+        The journal must have been flushed, because the closes are read from the archive.
+        """
         read_history(self._state, self._archive, symbols, into=self.history)
 
 
 def read_history(
     state: DeskState, archive: Archive, symbols: Iterable[str], into: MarketHistory
 ) -> None:
-    """Read the closes of those `symbols` that `into` lacks, as far as `state` knows of them.
+    """Read from the archive the closes of any of `symbols` that the market history `into` lacks.
 
-    ArchiveError is raised if a symbol's stored closes are damaged.
+    Each symbol's closes are read up to its last close in `state`. ArchiveError is raised if a
+    symbol's stored closes are damaged.
     """
     instruments = []
     for symbol in sorted(symbols):

@@ -15,18 +15,25 @@ from monitor.risk.revaluation import PricedPortfolio
 
 
 def position_states(
-    book: BookHistory, quality: DataQuality, index: int
+    book_history: BookHistory, quality: DataQuality, index: int
 ) -> tuple[float, tuple[PositionState, ...]]:
-    """Return the book's EWMA volatility at that close, and the positions that it holds then."""
-    scenarios, day = book.scenarios(index), int(book.days[index])
+    """Return a book's EWMA volatility and the state of each of its positions at one close.
+
+    `index` is the index of that close among the book's valuation days.
+    """
+    scenarios, day = book_history.scenarios(index), int(book_history.days[index])
     portfolio, risk = scenarios.priced.portfolio, components(scenarios)
     # A value is shown at the prices as they were sent, even if a later rescale changes the units.
-    quoted = PricedPortfolio.of(portfolio, book.market_history.state_on(portfolio.factors, day))
+    quoted = PricedPortfolio.of(
+        portfolio, book_history.market_history.state_on(portfolio.factors, day)
+    )
     values = quoted.local_values() * np.where(np.isnan(quoted.rates), 1, quoted.rates)
     states = []
     for row, position in enumerate(portfolio.positions):
         quantity, problem = portfolio.quantities.item(row), quality.problem(position, day)
-        state = _state(position, quantity, values.item(row), problem, book.market_history, day)
+        state = _state(
+            position, quantity, values.item(row), problem, book_history.market_history, day
+        )
         exposure = scenarios.priced.exposures.item(row)
         beta = risk.shares.item(row) / exposure if exposure else 0.0
         sigma = risk.standalone_sigmas.item(row)
@@ -34,15 +41,20 @@ def position_states(
     return risk.sigma, tuple(states)
 
 
-def unvalued_position_states(book: BookHistory, quality: DataQuality) -> tuple[PositionState, ...]:
-    """Return the positions as they were last stated, for a book that has had no close.
+def unvalued_position_states(
+    book_history: BookHistory, quality: DataQuality
+) -> tuple[PositionState, ...]:
+    """Return the state of each position of a book that has not closed any day yet.
 
-    Each is valued in its own currency at its latest price, if it has one.
+    Each position has its latest quantity. It is valued in its own currency at its latest price, if
+    it has a price.
     """
-    history = book.market_history
-    symbols = [factor.symbol for holding in book.holdings for factor in holding.position.factors]
+    history = book_history.market_history
+    symbols = [
+        factor.symbol for holding in book_history.holdings for factor in holding.position.factors
+    ]
     day, states = int(history.close_days(symbols).max(initial=0)), []
-    for holding in book.holdings:
+    for holding in book_history.holdings:
         if holding.quantities[-1]:
             position, last_change = holding.position, np.array(holding.change_days[-1:])
             splits = history.closes(position.symbol).cumulative_ratios(["split"], last_change)

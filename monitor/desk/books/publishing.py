@@ -26,17 +26,18 @@ def store_and_alert(
     is_quiet: bool,
     now: float,
 ) -> BookState:
-    """Store a book after a close or a restatement, and return it as it was stored.
+    """Store a book after a close or a restatement, raise its alerts, and return the stored state.
 
-    `recent` is the end of its ledger with the new rows, and `change` is the first P&L that was
-    corrected. An update that `is_quiet`, such as a load of history, raises no alert.
+    `before` and `after` are the book's states on either side of the update. `recent` is the end of
+    its ledger, including `new_rows`, and `change` is the first P&L that was corrected. If
+    `is_quiet`, as for a load of history, no alert is raised.
     """
     keys = after.settings.forecast_keys
     scored = recent.with_keys_first(keys).scored_days(*keys[0])
     issued_days = set(scored.days[-BACKTEST_DAYS:][scored.issued[-BACKTEST_DAYS:]].tolist())
     losses = {date.fromordinal(d): loss for d, loss in scored.losses().items() if d in issued_days}
 
-    # Alert rules follow a book's zone from its first live close on.
+    # The Prometheus alert rules follow a book's zone only from its first live close on.
     alerted_zone, is_live_close = before.alerted_zone, new_rows.keep is None
     if after.asof and not is_quiet and (alerted_zone or is_live_close):
         alerted_zone = alerted_zone_after(alerted_zone, after.official, after.asof)
@@ -65,7 +66,8 @@ def store_and_alert(
         causes = None if is_quiet else _corrections(before, outcome, change)
         record_outcome(journal, outcome, now, causes)
     else:
-        # Another official model has other breaches and another zone, but that is no news.
+        # The official model or level has changed. Its breaches and its zone differ for that reason
+        # alone, so they raise no alerts.
         record_outcome(journal, outcome, now, None)
         if change and not is_quiet:
             journal.alert(alerts.correction(after, change, [], []))
@@ -97,7 +99,10 @@ def _warnings(before: BookState, after: BookState) -> Iterator[Alert]:
 
 
 def _actual_pnl_warning(recent: Ledger, scored: ScoredDays) -> str:
-    """Return a warning of days that lack an actual P&L, and of actual P&Ls that lack a day."""
+    """Return a warning of days with no actual P&L, and of actual P&Ls for days with no close.
+
+    The warning is empty if there are neither.
+    """
     if recent.actual is None or not len(recent):
         return ""
     lacking = scored.days[-BACKTEST_DAYS:][scored.lacks_actual[-BACKTEST_DAYS:]].tolist()

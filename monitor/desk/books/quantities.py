@@ -16,37 +16,39 @@ from monitor.products.catalogue import product_for
 from monitor.risk.holdings import Holding
 from monitor.risk.portfolio import Position
 
-# Quantities by symbol and then by day. Each is in the shares of its own date.
+# These are quantities by symbol and then by day. Each is in the shares of its own date, so a later
+# split multiplies it.
 DatedQuantities = dict[str, dict[int, float]]
 UndatedQuantities = dict[str, tuple[UndatedQuantity, ...]]
 
 
-def position_in(symbol: str, book: BookConfig, configuration: Configuration) -> Position:
-    """Return what a book holds under `symbol`: the product, its currency and its FX rate."""
+def position_in(symbol: str, config: BookConfig, configuration: Configuration) -> Position:
+    """Return the `Position` in `symbol` for a book that has this `config`."""
     terms = configuration.instrument(symbol)
-    product, currency = product_for(symbol, terms), terms.currency or book.currency
-    if terms.currency in (None, book.currency):
+    product, currency = product_for(symbol, terms), terms.currency or config.currency
+    if terms.currency in (None, config.currency):
         return Position(symbol, product, currency)
     rate = None
-    if text := book.fx.get(terms.currency or ""):
+    if text := config.fx.get(terms.currency or ""):
         is_inverse = text.startswith(INVERSE)
         rate = Factor(text.removeprefix(INVERSE), "inverse_rate" if is_inverse else "rate")
     return Position(symbol, product, currency, is_foreign=True, rate=rate)
 
 
-def symbols_used(held: Iterable[str], book: BookConfig, configuration: Configuration) -> set[str]:
+def symbols_used(held: Iterable[str], config: BookConfig, configuration: Configuration) -> set[str]:
     """Return the symbols whose prices a book needs in order to value positions in `held`."""
-    positions = (position_in(symbol, book, configuration) for symbol in held)
+    positions = (position_in(symbol, config, configuration) for symbol in held)
     return {factor.symbol for position in positions for factor in position.factors}
 
 
-def dated_quantities(book: BookConfig, sent: DatedQuantities) -> DatedQuantities:
-    """Return the dated quantities of the configuration and of the entries that were `sent`.
+def dated_quantities(config: BookConfig, sent: DatedQuantities) -> DatedQuantities:
+    """Return a book's dated quantities, from its `config` and from the entries that were `sent`.
 
-    On one date, an entry wins. A symbol with only an undated quantity is present, with no dates.
+    If both give a quantity for the same symbol and date, the entry wins. A symbol that has only an
+    undated quantity is in the result too, with no dates.
     """
     dated: DatedQuantities = defaultdict(dict)
-    for position in book.positions:
+    for position in config.positions:
         dated[position.symbol] |= (
             {position.day.toordinal(): position.quantity} if position.day else {}
         )
@@ -56,21 +58,27 @@ def dated_quantities(book: BookConfig, sent: DatedQuantities) -> DatedQuantities
 
 
 def undated_quantities(
-    before: BookState,
-    book: BookConfig,
+    book: BookState,
+    config: BookConfig,
     dated: DatedQuantities,
     history: MarketHistory,
     first_changed_day: int,
 ) -> UndatedQuantities:
-    """Return the undated quantities that the book has had, each with the day from which it counts.
+    """Return, by symbol, the undated quantities that a book has had, with the first day of each.
+
+    `book` is the stored state, and `config` is the present configuration. `first_changed_day` is
+    the first day whose prices have changed since `book` was stored.
 
     An undated quantity is in today's shares, and is taken to have been held all along. Once the
-    ledger has issued forecasts, a new figure counts only from the last close on, and so do the new
-    shares after a split. `first_changed_day` is the first day whose prices `before` did not see.
+    ledger has issued forecasts, the past is left alone. If the configuration changes a quantity
+    from 10 to 15, the book then holds 15 only from its last close on. If the stock splits two for
+    one instead, the book holds 10 of the new shares from the close before the split.
     """
-    stated = {position.symbol: position.quantity for position in book.positions if not position.day}
-    asof = before.last_day if before.asof and before.has_issued_rows else 0
-    earlier = before.undated if asof else {}
+    stated = {
+        position.symbol: position.quantity for position in config.positions if not position.day
+    }
+    asof = book.last_day if book.asof and book.has_issued_rows else 0
+    earlier = book.undated if asof else {}
     undated = {}
     for symbol in sorted({*stated, *earlier}):
         closes, dates = history.closes(symbol), dated.get(symbol, {})
@@ -80,7 +88,7 @@ def undated_quantities(
         quantity, steps = stated.get(symbol, 0.0), earlier.get(symbol, ())
         last = steps[-1] if steps else UndatedQuantity(0, 0.0, splits)
         if quantity != last.quantity:
-            # An entry that is dated at the last close keeps that day.
+            # A dated quantity for the day of the last close still counts on that day.
             since = asof + 1 if asof in dates else asof
             kept = (step for step in steps if step.day < since)
             steps = (*kept, UndatedQuantity(since, quantity, splits))
@@ -95,9 +103,12 @@ def undated_quantities(
 def _in_new_shares(
     steps: tuple[UndatedQuantity, ...], since: int, splits: float, dates: Iterable[int]
 ) -> tuple[UndatedQuantity, ...]:
-    """Return undated quantities after a new split, taking them in the new shares from `since` on.
+    """Return a symbol's undated quantities after a new split, in the new shares from `since` on.
 
-    `splits` is the number of shares that an original one has become, with the new split.
+    `steps` are the undated quantities so far, and `dates` are the days of the symbol's dated
+    quantities. `splits` is the number of shares that one original share has become, counting the
+    new split. If a dated quantity has replaced the undated one by `since`, the split is only noted
+    in `splits_seen`.
     """
     earlier = [step for step in steps if step.day < since]
     later = [step for step in steps if step.day >= since]
@@ -112,7 +123,11 @@ def _in_new_shares(
 
 
 def is_in_force(undated: UndatedQuantity, dates: Iterable[int], day: int) -> bool:
-    """Return whether an undated quantity still counts on `day`, with no dated one having come."""
+    """Return whether an undated quantity still counts on `day`.
+
+    `dates` are the days of the symbol's dated quantities. A dated quantity replaces the undated one
+    if its date is in the range from `undated.day` to `day`, both included.
+    """
     return not any(undated.day <= dated_day <= day for dated_day in dates)
 
 
@@ -122,7 +137,7 @@ def build_holding(
     undated: Iterable[UndatedQuantity],
     closes: Closes,
 ) -> Holding:
-    """Return a position's quantities over time, converted to the symbol's original shares."""
+    """Return a position's quantities over time, converted to the shares from before any split."""
     quantities = {step.day: step.quantity / step.splits for step in undated}
     if dated:
         splits = closes.cumulative_ratios(["split"], np.array(list(dated))).tolist()

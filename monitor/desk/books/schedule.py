@@ -1,6 +1,7 @@
-"""When a book is due to be updated.
+"""Deciding when a book is due to be updated.
 
-A book is due once its members have closed a new day, its deadline has passed, or its past changed.
+A book is due once all its members have closed a new day, once its deadline for that day has passed,
+or when its past has changed.
 """
 
 from collections.abc import Mapping
@@ -13,7 +14,7 @@ from monitor.desk.state import DeskState
 from monitor.market.calendars import calendar_named
 from monitor.risk.valuation_days import AllowedDays
 
-# Each of a book's members has the first and the last day on which its close is needed.
+# This maps each of a book's members to the first and the last day on which its close is needed.
 MemberPeriods = Mapping[str, tuple[int, int]]
 
 
@@ -23,21 +24,25 @@ class Schedule:
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
         self._state = state = journal.state
-        # Something has happened to these books since they were last looked at.
+        # These books may have become due since `take_due` was last called.
         self._to_check = set(state.pending_updates)
         self._gathering = {name for name, p in state.pending_updates.items() if p.is_gathering}
         # A book whose update failed is not tried again until its past or its positions change.
         self._failed: set[str] = set()
-        # Each waiting book has its day, and the members that had not closed it at the last look.
+        # This holds, for each waiting book, the day that it is waiting for, and the members that
+        # had not closed that day at the last check.
         self._awaited: dict[str, tuple[int, list[str]]] = {}
 
     def recompute(
         self, name: str, first_day: int, is_history: bool, gather_from: float = 0
     ) -> None:
-        """Have a book computed again from `first_day` on.
+        """Schedule the book `name` to be computed again from `first_day` on.
 
-        `gather_from` is the time of an entry that more of its kind may follow. The book then waits
-        for the end of that run.
+        A `first_day` of 0 means the whole ledger, and `END_OF_TIME` means only the latest state.
+
+        `gather_from`, if given, debounces the update. It is the time of the entry that caused the
+        change, in Unix seconds. The book then waits until 0.2 seconds pass with no further such
+        entry, or until `end_gathering` is called.
         """
         self._failed.discard(name)
         pending = self._state.pending_update(name)
@@ -54,12 +59,17 @@ class Schedule:
         self._store(name, pending)
 
     def note_prices(self, name: str, symbol: str, day: int, is_history: bool, now: float) -> None:
-        """Take note that the closes of one of a book's members have changed from `day` on."""
+        """Record that the closes of `symbol`, a member of the book `name`, changed from `day` on.
+
+        Loaded history, or a change to a day that the book has closed, schedules a restatement. A
+        live close of a later day makes the book wait for the other closes of that day.
+        """
         state = self._state
         book, pending = state.books[name], state.pending_update(name)
         first_needed, last_needed = book.members[symbol]
         if is_history or day <= min(book.last_day, last_needed):
-            # One late price of several would show a loss that the others then take back.
+            # If other carried prices are still missing, the update is debounced. Correcting the day
+            # for one leg of a hedge would show a loss that the other legs then take back.
             waits = not is_history and not all(
                 has_closed(state, carried, book.last_day) for carried in book.carried
             )
@@ -67,7 +77,8 @@ class Schedule:
         elif first_needed <= day <= last_needed:
             is_only_a_rate = symbol in book.rate_symbols and not book.lacks_calendar
             is_tentative = is_only_a_rate or not allowed_days_of(book).allows_day(day)
-            # A day that the book expects goes before any tentative one, and then the earlier day.
+            # The next day is the earliest day that the book expects to be valued on. A tentative
+            # day is chosen only if there is no such day.
             rank = (is_tentative, day)
             if pending.next_day is None or rank < (pending.is_tentative, pending.next_day):
                 deadline = deadline_for(state, book, book.members, day)
@@ -78,18 +89,18 @@ class Schedule:
             self._store(name, replace(pending, arrived=now, live_days=(min(days), max(days))))
 
     def check_again(self, name: str) -> None:
-        """Have a book looked at again, since it may no longer have to wait for a member."""
+        """Make `take_due` check a book again, since it may have stopped waiting for a member."""
         self._to_check.add(name)
 
     def end_gathering(self) -> None:
-        """End every run of positions and P&Ls, as any other kind of entry does."""
+        """End the debounce of every book, so that no book waits for more positions or P&Ls."""
         while self._gathering:
             name = self._gathering.pop()
             if self._state.pending_update(name).is_gathering:
                 self._store(name, replace(self._state.pending_updates[name], is_gathering=False))
 
     def check_deadlines(self, now: float) -> None:
-        """Release the books whose run of entries has gone quiet, or whose deadline has passed."""
+        """Stop the wait of each book whose debounce has run out, or whose deadline has passed."""
         for name in self._state.due_books(now):
             pending, config = self._state.pending_updates[name], self._state.books[name].config
             is_forced = pending.is_forced or pending.is_overdue(now, config)
@@ -133,14 +144,16 @@ class Schedule:
 
 
 def allowed_days_of(book: BookState) -> AllowedDays:
-    """Return the kinds of day that a book expects to be valued on after its last close."""
+    """Return the rule for the days on which a book can be valued after its last close."""
     return AllowedDays(book.calendar, book.weekend_days)
 
 
 def has_closed(state: DeskState, symbol: str, day: int) -> bool:
-    """Return whether a symbol has closed `day` or a later one, or its calendar says it will not.
+    """Return whether a book can stop waiting for the symbol's close of `day`.
 
-    A symbol that has no price at all, is retired or has a fault is never waited for.
+    It can if the symbol has a close of `day` or of a later day, or if the symbol's calendar has no
+    session from its last close up to `day`. A symbol that has no price at all, is retired or has a
+    fault is never waited for.
     """
     instrument = state.instruments.get(symbol)
     if not instrument or symbol in state.faults:
@@ -158,7 +171,7 @@ def awaited_members(state: DeskState, members: MemberPeriods, day: int) -> list[
 def deadline_for(state: DeskState, book: BookState, members: MemberPeriods, day: int) -> float:
     """Return the time, in Unix seconds, until which a book waits for the closes of `day`.
 
-    That is `deadline_hours` after the last of its members' markets closes.
+    The deadline is `deadline_hours` after the last of the members' markets has closed.
     """
     calendars = set(map(state.configuration.calendar_of, _needed(members, day)))
     sessions = [session for name in calendars if (session := calendar_named(name).session_on(day))]
@@ -171,7 +184,7 @@ def _needed(members: MemberPeriods, day: int) -> list[str]:
 
 
 def _is_loading(state: DeskState, book: BookState) -> bool:
-    """Return whether history is still waiting for a symbol that the book needs."""
+    """Return whether a symbol that the book needs has loaded history that is not yet computed."""
     symbols = state.staged if len(state.staged) < len(book.members) else book.members
     return any(
         symbol in state.staged and book.members.get(symbol, (0, -1))[1] >= book.last_day

@@ -21,16 +21,22 @@ CALENDAR_WARNING = (
 
 
 class PositionFigures(Struct, frozen=True):
-    """One position's part in a book's risk. The risk figures are None if it has no price."""
+    """One position's part in a book's risk.
+
+    The risk figures are None if the position has no price or no FX rate, or the book has no VaR.
+    """
 
     symbol: str
     quantity: float
     price: float | None
-    exposure: float | None  # This is the position's value, in the book's currency.
-    share: float | None = None  # This is its part of the book's EWMA variance.
+    # This is the position's market value in the book's currency, which is `PositionState.value`. It
+    # is not `PositionState.exposure`, which is a sensitivity.
+    exposure: float | None
+    share: float | None = None  # This is the position's share of the book's EWMA variance.
     component_var: float | None = None
     component_es: float | None = None
-    marginal_var: float | None = None  # VaR grows by this for one more unit of money in it.
+    # The VaR grows by this much for each further unit of the book's currency in the position.
+    marginal_var: float | None = None
     standalone_var: float | None = None
     problem: str = ""
 
@@ -42,7 +48,9 @@ class MissingPosition(Struct, frozen=True):
     reason: str
     quantity: float
     exposure: float | None
-    currency: str  # The exposure is in this currency: the position's own, if it has no FX rate.
+    # This is the currency of `exposure`, the market value. It is the book's currency, unless the
+    # position has no price or no FX rate, in which case it is the position's own.
+    currency: str
 
 
 class BookFigures(Struct, frozen=True):
@@ -70,7 +78,9 @@ class BookFigures(Struct, frozen=True):
     actual_pnl: float | None
     gross_exposure: float
     net_exposure: float
-    missing_exposure: float | None  # This sums `missing`, unless a position there has no value.
+    # This is the sum of the absolute values of the `missing` positions. It is None if any of them
+    # has no value in the book's currency.
+    missing_exposure: float | None
     limit: float | None
     limit_utilisation: float | None
     undiversified_var: float | None
@@ -85,7 +95,8 @@ class BookFigures(Struct, frozen=True):
     capital: float | None
     frtb_exceptions: int | None  # This count exists only at 99% and at 97.5%.
     frtb_multiplier: float | None
-    frtb_passed: bool | None  # The test is of both those levels, so it needs both to be configured.
+    # FRTB's desk test needs both 99% and 97.5% among the configured levels, and is otherwise None.
+    frtb_passed: bool | None
     waiting_for: date | None  # Only some of the book's prices have come for this day.
     session: date | None
     tick_time: str | None
@@ -135,9 +146,10 @@ def missing_positions(book: BookState) -> list[MissingPosition]:
 def book_figures(
     book: BookState, state: DeskState | None = None, is_brief: bool = False
 ) -> list[BookFigures]:
-    """Return the book's figures for each model and level, the official ones first.
+    """Return the book's figures for each model and level, with the official forecast first.
 
-    If `is_brief`, they leave out the positions, the open session and the day being waited for.
+    If `is_brief`, the figures leave out the positions, the intraday session and the day that the
+    book is waiting for.
     """
     warnings, missing = book_warnings(book, state), missing_positions(book)
     pending = state.pending_update(book.name) if state and not is_brief else PendingUpdate()
@@ -223,9 +235,10 @@ def _frtb_counts(book: BookState) -> dict[tuple[str, float], int]:
 
 
 def _passes_frtb(forecast: CurrentForecast, counts: dict[tuple[str, float], int]) -> bool | None:
-    """Return whether the model passes FRTB's desk test, or None while that cannot be told.
+    """Return whether the model passes FRTB's desk test, or None if there is no result yet.
 
-    The test needs both of its levels. A model can fail it early, but needs 250 days to pass.
+    The test needs the counts at both 99% and 97.5%. A model fails as soon as it has too many
+    exceptions, but needs 250 days to pass.
     """
     limits = {(forecast.model, level): n for level, n in basel.FRTB_MAX_EXCEPTIONS.items()}
     if not limits.keys() <= counts.keys():
@@ -258,9 +271,9 @@ def _position_figures(
 
 
 def _var_per_sigma(book: BookState, forecast: CurrentForecast) -> float:
-    """Return the model's VaR over the book's EWMA volatility.
+    """Return the model's VaR divided by the book's EWMA volatility.
 
-    A perfect hedge has no volatility, and gets the quantile of the normal distribution.
+    A perfect hedge has no volatility, so the quantile of the normal distribution is used for it.
     """
     return (forecast.var or 0) / book.sigma if book.sigma else NormalDist().inv_cdf(forecast.level)
 

@@ -48,12 +48,13 @@ class BookUpdate:
         self._history = history
         self._now = now
         state = journal.state
-        self._book = state.books[name]  # This is replaced as each step is stored.
+        self._book = state.books[name]  # This is replaced after each restatement and each close.
         self._pending = state.pending_updates[name]
 
         changed = self._pending.first_changed_day
         self._first_changed_day = END_OF_TIME if changed is None else changed
-        # The whole ledger is needed for a restatement, and to show that a fault is over.
+        # A restatement needs the whole ledger. So does a book with a fault, because only reading
+        # every row shows that the damage is gone.
         needs_all = changed is not None or self._pending.fault
         self._rows = self._read_rows(self._book.count if needs_all else _RECENT_ROWS)
         self._valuation = value_book(
@@ -61,14 +62,16 @@ class BookUpdate:
         )
 
     def run(self) -> Generator[Changes, None, bool]:
-        """Do the update, and return whether another must follow it at once.
+        """Do the update, and return whether the book needs another update at once.
 
-        Another is needed when loaded history goes on beyond days that have had a live close. Those
-        days are closed live, with their alerts, and the history after them is left for next time.
+        It needs another when loaded history goes on beyond days that have had a live close. This
+        update closes the live days, with their alerts, and the next backfills the history after
+        them.
         """
         before, pending = self._book, self._pending
         first_live_day, last_live_day = pending.live_days or (END_OF_TIME, END_OF_TIME)
-        # These are raised with the first step that stores the assumptions which they report.
+        # These alerts report new assumptions about the book. They are raised with the first
+        # restatement or close, because that is what stores the assumptions.
         notices = list(alerts.configuration_notices(before, self._valuation.book))
         first_day = self._first_day_to_restate()
         if first_day is not None:
@@ -120,16 +123,21 @@ class BookUpdate:
         return self._pending.first_changed_day
 
     def _next_day(self) -> int | None:
-        """Return the first valuation day after the book's last close, if there is one yet."""
+        """Return the first valuation day after the book's last close, or None if none has come."""
         days = self._valuation.days
         index = days.searchsorted(self._book.last_day, "right")
         return int(days[index]) if index < len(days) else None
 
     def _may_close(self, day: int, accepts_missing_prices: bool) -> bool:
-        """Return whether every member has closed `day`, or the deadline lets it close anyway."""
+        """Return whether the book can close `day`, because it is waiting for no member's close.
+
+        If `accepts_missing_prices`, the book can also close the day once its deadline has passed.
+        """
         state, valuation = self._journal.state, self._valuation
-        eve = valuation.book_history.index_on(day) - 1
-        members = valuation.members_after(int(valuation.days[eve]) if eve >= 0 else 0)
+        previous_index = valuation.book_history.index_on(day) - 1
+        members = valuation.members_after(
+            int(valuation.days[previous_index]) if previous_index >= 0 else 0
+        )
         if (
             accepts_missing_prices
             and deadline_for(state, valuation.book, members, day) <= self._now
@@ -138,14 +146,18 @@ class BookUpdate:
         return not awaited_members(state, members, day)
 
     def _last_day_of_history(self, before: int) -> int:
-        """Return the last day that loaded history closes: any whose deadline has passed."""
+        """Return the last day to backfill from loaded history, which is earlier than `before`.
+
+        That is the latest valuation day whose closes have all come or whose deadline has passed. If
+        no new day qualifies, it is the day of the book's last close.
+        """
         days = self._valuation.days
         new_days = days[(days > self._book.last_day) & (days < before)]
         closable = (day for day in new_days[::-1].tolist() if self._may_close(day, True))
         return next(closable, self._book.last_day)
 
     def _restate(self, first_day: int, last_day: int) -> None:
-        """Compute the rows from `first_day` to `last_day` again. Any new ones are backfilled."""
+        """Compute the ledger again from `first_day` to `last_day`, and backfill any new days."""
         before, pending, valuation = self._book, self._pending, self._valuation
         if len(self._rows) < before.count:
             self._rows = self._read_rows(before.count)
@@ -153,28 +165,35 @@ class BookUpdate:
         # The first valuation day has no P&L, so row n of the ledger is valuation day n + 1.
         row_days = valuation.days[1 : last_index + 1]
         first_row = int(np.searchsorted(stored.days, first_day))
-        news_from = self._first_changed_day if before.asof else END_OF_TIME
+        report_from = self._first_changed_day if before.asof else END_OF_TIME
         if not np.array_equal(stored.days[:first_row], row_days[:first_row]):
-            first_row = news_from = 0  # The valuation days themselves have changed further back.
+            first_row = report_from = 0  # The valuation days themselves have changed further back.
         indices = np.arange(first_row + 1, last_index + 1)
-        rows = self._compute_rows(indices, stored[first_row:], before.live, not pending.is_history)
+        rows = self._compute_rows(
+            indices,
+            stored[first_row:],
+            are_forecasts_issued=before.live,
+            marks_new_days_corrected=not pending.is_history,
+        )
 
         is_same_day = last_index >= 0 and valuation.days[last_index] == before.last_day
         is_live = before.live if is_same_day else bool(before.asof) and not pending.is_history
         ledger = Ledger.concatenate([stored[:first_row], rows.after])
         after = self._state_after(last_index, ledger, len(ledger), is_live)
 
-        # Rows that history adds before the first issued forecast are no news.
+        # Rows that history adds before the first issued forecast are not reported as a correction.
         if pending.is_history:
-            news_from = max(news_from, before.first_issued_day)
+            report_from = max(report_from, before.first_issued_day)
         new_rows = BookRows(before.name, first_row, rows.after)
-        self._store(after, new_rows, rows.first_change(news_from), is_quiet=not pending.is_live)
+        self._store(after, new_rows, rows.first_change(report_from), is_quiet=not pending.is_live)
 
     def _close(self, day: int) -> None:
-        """Close the next day, and score it against the forecast that was issued for it."""
+        """Close `day`, the next valuation day, and score it against the forecast issued for it."""
         before, index = self._book, self._valuation.book_history.index_on(day)
         indices = np.array([index] if before.asof else [], np.intp)
-        rows = self._compute_rows(indices, self._rows[:0], is_issued=True, is_live=False).after
+        rows = self._compute_rows(
+            indices, self._rows[:0], are_forecasts_issued=True, marks_new_days_corrected=False
+        ).after
         ledger = Ledger.concatenate([self._rows, rows])
         after = self._state_after(index, ledger, before.count + len(rows), is_live=True)
         if rows.issued.any() and not before.has_issued_rows:
@@ -182,19 +201,32 @@ class BookUpdate:
         self._store(after, BookRows(before.name, None, rows), None, is_quiet=False)
 
     def _compute_rows(
-        self, indices: Indices, stored: Ledger, is_issued: bool, is_live: bool
+        self,
+        indices: Indices,
+        stored: Ledger,
+        are_forecasts_issued: bool,
+        marks_new_days_corrected: bool,
     ) -> MergedRows:
-        """Return the rows of these days, merged with `stored` and the current forecasts."""
+        """Return the ledger rows of the valuation days at `indices`, keeping any issued forecasts.
+
+        Those forecasts come from the `stored` rows, and from the book's current forecasts if
+        `are_forecasts_issued`. If `marks_new_days_corrected`, a day that had no row is flagged as
+        corrected.
+        """
         book = self._book
         stressed = book.stressed_var.var if book.stressed_var else np.nan
-        following = next_row(book.asof or date.min, book.forecasts, is_issued, stressed)
+        following = next_row(book.asof or date.min, book.forecasts, are_forecasts_issued, stressed)
         fresh = self._valuation.rows_without_forecasts(indices)
-        rows = merge_issued(stored, following, fresh, is_live)
+        rows = merge_issued(stored, following, fresh, marks_new_days_corrected)
         self._valuation.fill_forecasts(rows.after, rows.is_kept, rows.has_new_pnl)
         return rows
 
     def _state_after(self, index: int, ledger: Ledger, count: int, is_live: bool) -> BookState:
-        """Return the book after that close. Its ledger has `count` rows, and ends as `ledger`."""
+        """Return the book's state after the close of the valuation day at `index`.
+
+        `ledger` is the end of the book's ledger, and `count` is the number of rows in the whole
+        ledger. `is_live` says whether the new forecasts count as issued.
+        """
         actual = self._entries.actual_pnl if self._valuation.book.config.actual_pnl else None
         self._rows = copy_with(ledger[-_RECENT_ROWS:], actual=actual)
         book = self._valuation.state_after(index, self._rows)
@@ -218,7 +250,12 @@ class BookUpdate:
         return rows
 
     def _remaining(self) -> PendingUpdate:
-        """Return what is left of the pending update, now that the book has come this far."""
+        """Return a new pending update with only the parts that outlast the work done so far.
+
+        It keeps `is_forced` and `arrived`. It also keeps the intraday session and `live_days` if
+        they go beyond the book's last close. Everything else is cleared, including any fault, so
+        the caller must set `next_day` or `first_changed_day` again if work is left.
+        """
         pending, last_day = self._pending, self._book.last_day
         session, live_days = pending.session, pending.live_days
         return PendingUpdate(

@@ -1,4 +1,4 @@
-"""A book's ledger rows and its state on any day. Closes, `whatif` and backtests all come here."""
+"""Computing a book's ledger rows and its state on any day, for closes, `whatif` and backtests."""
 
 import logging
 from collections.abc import Callable
@@ -34,10 +34,12 @@ log = logging.getLogger(__name__)
 
 
 class BookValuation:
-    """Values one book on its valuation days, which are addressed by their index in `days`.
+    """Values one book on its valuation days.
 
-    `book` supplies the settings, the undated quantities and the day rules, and `issued_days` are
-    the days that must stay valuation days. An index of -1 stands for the time before any close.
+    The argument `index` means the close of the valuation day `days[index]`, and -1 stands for the
+    time before the first close. `book` supplies the settings, the undated quantities and the day
+    rules. `issued_days` are the days for which, or at whose close, a forecast was issued, which
+    `ValuationDays` takes as its `kept_days`.
     """
 
     def __init__(
@@ -72,7 +74,7 @@ class BookValuation:
         )
 
     def rows_without_forecasts(self, indices: Indices) -> Ledger:
-        """Return the ledger rows of these days, with their P&L and flags but empty forecasts."""
+        """Return the ledger rows of the days at `indices`, with P&L and flags but no forecasts."""
         pnl = np.array([total_pnl(self.book_history.day_pnl(i)).item() for i in indices.tolist()])
         doubts = self._quality.doubts(indices)
         flags = np.zeros(len(indices), np.uint8)
@@ -91,27 +93,33 @@ class BookValuation:
         has_new_pnl: Mask,
         report_progress: Callable[[float], None] = lambda share: None,
     ) -> None:
-        """Compute, in place, the cells of `rows` that are not kept, and the PIT of each new P&L.
+        """Fill in the forecasts of `rows` in place, and the PIT of each day that has a new P&L.
 
-        A kept forecast gets a PIT only if computing that forecast again gives the same VaR.
+        `is_kept` marks, by row and forecast key, the stored forecasts that must stay as they are.
+        `has_new_pnl` marks the rows whose P&L is new or has changed. A forecast's whole
+        distribution is not stored, so a kept forecast gets a new PIT only if computing it again
+        gives the same VaR. Otherwise its PIT is NaN.
         """
         assert rows.stressed is not None
         width = len(self._settings.forecast_keys)  # Any further columns are of removed models.
         for row in np.flatnonzero(has_new_pnl | ~is_kept[:, :width].all(axis=1)).tolist():
             report_progress(row / len(rows))
-            eve, cells = self.book_history.index_on(rows.days[row]) - 1, rows.cells[row]
-            fresh = self._cells(self.predict(eve), rows.pnl[row])
+            previous_index, cells = self.book_history.index_on(rows.days[row]) - 1, rows.cells[row]
+            fresh = self._cells(self.predict(previous_index), rows.pnl[row])
             if has_new_pnl[row]:
                 is_same = np.isclose(fresh[:, VAR], cells[:width, VAR], rtol=1e-9, atol=0)
                 cells[:, PIT] = np.nan
                 cells[:width, PIT] = np.where(is_same, fresh[:, PIT], np.nan)
             cells[:width] = np.where(is_kept[row, :width, None], cells[:width], fresh)
             if not rows.issued[row].any():
-                stressed = self._stressed_var(eve)
+                stressed = self._stressed_var(previous_index)
                 rows.stressed[row] = stressed.var if stressed else np.nan
 
     def state_after(self, index: int, recent: Ledger) -> BookState:
-        """Return the book as it stands after that close. `recent` is the end of its ledger then."""
+        """Return the book's state after the close of day `index`.
+
+        `recent` is the end of the book's ledger, up to and including that day.
+        """
         keys, predictions = self._settings.forecast_keys, self.predict(index)
         cells, stressed = self._cells(predictions), self._stressed_var(index)
         recent = recent.with_keys_first(keys)
@@ -147,7 +155,14 @@ class BookValuation:
         )
 
     def members_after(self, day: int) -> dict[str, tuple[int, int]]:
-        """Return the period in which each symbol is needed, as `BookState.members` holds it."""
+        """Return, for each member, the first and the last day on which the book needs its close.
+
+        `day` is the date of the book's last close. The first day is the date from which the symbol
+        is held, which may be before `day`, and is `END_OF_TIME` if the symbol has been sold for
+        good. The last day is that of the book's first close on or after the final sale, and is
+        `END_OF_TIME` until there is such a close. An FX rate's period spans those of all the
+        positions that it converts.
+        """
         members: dict[str, tuple[int, int]] = {}
         for holding in self.holdings:
             first, last = holding.period_held(after=day)
@@ -161,7 +176,11 @@ class BookValuation:
         return members
 
     def predict(self, index: int) -> dict[str, Prediction]:
-        """Return each model's prediction at that close. A fault in one model spares the others."""
+        """Return each model's prediction at the close of day `index`, by the model's name.
+
+        A model that has a fault gives a prediction with only a note, and does not affect the
+        others.
+        """
         book_history, settings = self.book_history, self._settings
         unpriced = dict.fromkeys(settings.models, Prediction("no position has a price"))
         if index < 0:
@@ -199,24 +218,28 @@ class BookValuation:
         return np.concatenate(cells_by_model)
 
     def _stressed_var(self, index: int) -> StressedVar | None:
-        """Return the stressed VaR at that close. This is the one figure that needs all history."""
+        """Return the stressed VaR at the close of day `index`, or None with under 250 scenarios.
+
+        Stressed VaR is the only figure that needs the P&L of every scenario.
+        """
         if index < 0:
             return None
-        book = self.book_history.scenarios(index)
-        if not len(book.priced.portfolio):
+        scenarios = self.book_history.scenarios(index)
+        if not len(scenarios.priced.portfolio):
             day = date.fromordinal(self.days[index])
             return StressedVar(0.0, day, day)
-        if len(book) < YEAR:
+        if len(scenarios) < YEAR:
             return None
-        var, first = worst_year(book.pnl(len(book)))
-        start, end = map(date.fromordinal, book.scenarios.days[[first, first + YEAR - 1]])
+        var, first = worst_year(scenarios.pnl(len(scenarios)))
+        start, end = map(date.fromordinal, scenarios.scenario_set.days[[first, first + YEAR - 1]])
         return StressedVar(var, start, end)
 
 
 def _required_returns(settings: ModelSettings) -> int:
-    """Return the history that a position needs: the official model's window, and at least a year.
+    """Return the number of returns that a position needs for its risk to count as measured.
 
-    A model that starts within a year also forgets sooner than that, so a year is enough for it.
+    The number is the official model's window, or 250 if that is more. A model that warms up in
+    fewer than 250 returns also has a short memory, so 250 is enough whatever its window.
     """
     spec = parse_model(settings.models[0], settings.refit_every)
     if spec.warm_up < BACKTEST_DAYS:

@@ -20,9 +20,10 @@ from monitor.products.catalogue import product_for
 def after_trades(
     state: DeskState, archive: Archive, book: BookState, trades: Mapping[str, float]
 ) -> BookState:
-    """Return the book as `position` entries for these changes of quantity would leave it.
+    """Return the book's state as it would be if `trades` had been made at its last close.
 
-    The trades are taken to be made at the book's last close.
+    `trades` gives the change in quantity by symbol. The result is the same as if `position` entries
+    had been sent with the new quantities.
     """
     if not book.asof:
         raise InputError(f"no position of the book {book.name} has a price yet")
@@ -43,14 +44,18 @@ def after_trades(
 
 
 def as_of(state: DeskState, archive: Archive, book: BookState, day: int) -> BookState:
-    """Return the book at its last close up to `day`, by today's prices and models."""
+    """Return the book's state at its last close on or before `day`.
+
+    The state is computed again from the prices and models that the desk has now, so its forecasts
+    can differ from those that were issued at the time.
+    """
     if not book.asof or book.last_day <= day:
         return book
     entries, ledger = BookEntries(*archive.book_entries(book.name)), archive.book_ledger(book.name)
     valuation = _value(state, archive, book, entries, MarketHistory(), ledger)
     ledger = ledger.until(day)
-    then = valuation.state_after(valuation.book_history.index_on(day), ledger)
-    return replace(then, count=len(ledger), actual_pnl_warning="")
+    past_book = valuation.state_after(valuation.book_history.index_on(day), ledger)
+    return replace(past_book, count=len(ledger), actual_pnl_warning="")
 
 
 def _value(
@@ -61,6 +66,6 @@ def _value(
     history: MarketHistory,
     ledger: Ledger,
 ) -> BookValuation:
-    """Read any members that `history` lacks into it, and return the book's valuation."""
+    """Return the book's valuation, after adding the closes of any missing members to `history`."""
     read_history(state, archive, members_of(book, entries, state.configuration), into=history)
     return value_book(book, entries, state.configuration, history, ledger)

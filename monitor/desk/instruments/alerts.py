@@ -43,7 +43,10 @@ class Correction(NamedTuple):
 
     @classmethod
     def of_action(cls, new: Action, old: Action | None) -> "Correction":
-        """Describe a corporate action that came after its close, and may replace an `old` one."""
+        """Describe the corporate action `new`, which arrived after the close of its day.
+
+        `old` is the action that it replaces, if there is one.
+        """
         name = "amount" if new.kind == "dividend" else "ratio"
         description = f"a {new.kind} with {name} {new.value}"
         if old:
@@ -53,7 +56,7 @@ class Correction(NamedTuple):
 
 
 def correction(correction: Correction, change: PnlChange | None, outcome: Outcome) -> Alert:
-    """Return the alert for a correction, with the first P&L and the breaches that it changed."""
+    """Return the alert for a correction, naming the first P&L that changed and any breaches."""
     instrument = outcome.subject
     message = f"{instrument.name} on {correction.day}: {correction.description}"
     day, old_pnl, new_pnl = change or (None, None, None)

@@ -17,7 +17,7 @@ class NewClose(Struct, frozen=True, gc=False):
 
 
 class RestatedPrices(Struct, frozen=True):
-    """The symbol's closes or corporate actions have changed in any other way."""
+    """A symbol's closes or corporate actions have changed, other than by a `NewClose`."""
 
     symbol: str
     prices: PriceHistory  # This is the symbol's whole history as it is now.
@@ -28,6 +28,7 @@ class RestatedPrices(Struct, frozen=True):
 
 PriceChange = NewClose | RestatedPrices
 
-# Work on an instrument yields commits, and the price changes that it makes. It yields each price
-# change before the commit that holds it, so that the effect on the books is in that same commit.
+# `Work` is a generator that updates an instrument. It yields changes to be committed, and the price
+# changes that it makes. It yields each price change before the commit that stores the new price, so
+# that the books' pending updates are in the same commit.
 Work = Iterator[Changes | PriceChange]

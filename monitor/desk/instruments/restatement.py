@@ -1,8 +1,8 @@
 """Computing an instrument again, after anything other than a live close for a new last date.
 
-Loaded history, corrections, late closes and a change of models all come here. Backfilled cells
-are computed afresh from the first return that changed. Issued forecasts stay as they were, and
-are only scored against the new P&L.
+Loaded history, corrections, late closes and a change of models are all handled here. Backfilled
+forecasts are computed afresh from the first return that changed. Issued forecasts stay as they
+were, and are only scored against the new P&L.
 """
 
 import math
@@ -37,9 +37,9 @@ from monitor.scoring.exceptions import count_exceptions
 class Restatement:
     """An instrument's new state, its running models, and the ledger rows that have changed.
 
-    Its breaches are the official model's exceptions on the days whose P&L changed. A backfilled
-    day far from the change can become an exception too, as its VaR is computed again, but that is
-    no news about the market.
+    `breaches_before` and `breaches_after` are the official model's exceptions on only the days
+    whose P&L changed. A later backfilled day can become an exception too, because its VaR is
+    computed again. That says nothing new about the market, so it raises no `breach` alert.
     """
 
     instrument: InstrumentState
@@ -71,7 +71,11 @@ def restate(
     is_live: bool,
     pool: Executor | None,
 ) -> Restatement:
-    """Return the instrument as it is once `closes` replace all of its stored closes."""
+    """Return the instrument as it is once `closes` replace all of its stored closes.
+
+    `is_live` is true for a live close or a correction, and false for loaded history or a change of
+    models.
+    """
     before, settings = stored.instrument, configuration.settings
     pnl, scales = closes.pnl(stored.return_type), closes.scales(stored.return_type)
     screens, suspects = closes.screen(stored.return_type)
@@ -138,9 +142,10 @@ def restate(
 def _unexplained(
     suspects: list[SuspectClose], stored: StoredInstrument, live_days: Days
 ) -> list[SuspectClose]:
-    """Return the suspect closes that no note explains, each marked as live if it came live.
+    """Return the suspect closes that no note explains, with `live` set if they were sent live.
 
-    A note explains the leap that its day had when the note was written, and no later one.
+    A note explains only the leap that its day had when the note was written. If a later correction
+    makes the day suspect, the note does not explain the new leap.
     """
     unexplained_before = stored.instrument.suspects if stored.instrument else ()
     were_live = {suspect.day for suspect in unexplained_before if suspect.live}
@@ -158,10 +163,10 @@ def _unexplained(
 def _rescore(
     rows: MergedRows, first_row: int, stored: StoredInstrument, settings: ModelSettings
 ) -> None:
-    """Compute the PIT again, in place, wherever a kept forecast now faces another P&L.
+    """Compute the PIT again, in place, for each kept forecast whose day has a new P&L.
 
-    A forecast's whole distribution is not stored, so the model is replayed on the returns as they
-    were. If that no longer gives the VaR that was kept, the PIT is left empty.
+    A forecast's whole distribution is not stored, so the model is replayed on the returns from
+    before the change. If the replay does not give the VaR that was kept, the PIT is left as NaN.
     """
     ledger, models = rows.after, dict[str, Model]()
     counts = first_row + np.searchsorted(rows.before.days, ledger.days)

@@ -1,4 +1,7 @@
-"""What a desk knows of an instrument now. It is free of NumPy, so that `status` starts fast."""
+"""The latest state of an instrument, as the desk stores it.
+
+This module does not import NumPy, so that `varmon status` starts quickly.
+"""
 
 from collections.abc import Sequence
 from datetime import date
@@ -23,7 +26,8 @@ _MAX_SUSPECTS = 10
 class InstrumentState(Struct, frozen=True, omit_defaults=True):
     """An instrument after its latest close. Its size does not grow with the history.
 
-    It is stored by field name, so a field that has been renamed gives its stored name.
+    The struct is stored by field name, so a field that has been renamed keeps its stored name in
+    `field(name=...)`.
     """
 
     is_book: ClassVar[bool] = False
@@ -80,19 +84,20 @@ class InstrumentState(Struct, frozen=True, omit_defaults=True):
         return tuple(action for action in self.pending_actions if action.day <= day.toordinal())
 
     def pnl_at(self, day: date, price: float) -> float:
-        """Return the P&L that a close at `price` on that later day would give."""
+        """Return the P&L from the latest close to a close at `price` on `day`, a later date."""
         return day_return(move_across(self.price, price, self.actions_until(day)), self.return_type)
 
     def utilisation(self, day: date, price: float) -> float | None:
         """Return the VaR utilisation: the loss at `price`, divided by the official VaR.
 
-        A gain is below zero. The result is None without a positive VaR, or if `day` has closed.
+        A gain gives a negative result. The result is None without a positive VaR, or if `day` has
+        already closed.
         """
         var = self.official.var
         return (0 - self.pnl_at(day, price)) / var if var and var > 0 and day > self.asof else None
 
     def is_behind(self, configuration: Configuration) -> bool:
-        """Return whether the configuration has other models, levels or a calendar for it."""
+        """Return whether the instrument's model settings or calendar are out of date."""
         wanted = configuration.settings, configuration.calendar_of(self.symbol)
         return (self.settings, self.calendar) != wanted
 
@@ -103,6 +108,9 @@ class InstrumentState(Struct, frozen=True, omit_defaults=True):
 
 
 def recent_suspects(suspects: Sequence[SuspectClose], count: int) -> tuple[SuspectClose, ...]:
-    """Return the suspect closes that still show once an instrument has `count` returns."""
+    """Return the suspect closes that the status shows once an instrument has `count` returns.
+
+    They are the latest 10 at most, and only those within the last 250 returns.
+    """
     latest = suspects[-_MAX_SUSPECTS:]
     return tuple(suspect for suspect in latest if count - suspect.count < BACKTEST_DAYS)

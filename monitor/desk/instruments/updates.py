@@ -34,7 +34,7 @@ from monitor.market.history import NO_PRICES, PriceHistory
 from monitor.market.returns import ReturnType, day_return, move_across
 from monitor.market.screening import SuspectClose
 
-_RETRY_CLOSES = 20  # A model that has had a fault is tried again every so many closes.
+_RETRY_CLOSES = 20  # A model that has a fault is tried again at intervals of this many closes.
 
 
 class Instruments:
@@ -51,9 +51,9 @@ class Instruments:
     def close(
         self, close: Close, return_type: ReturnType, now: float, is_quiet: bool = False
     ) -> Work:
-        """Apply a live close, as a new day if it is after the last close and else as a correction.
+        """Apply a live close, as a new day if it follows the last close, or else as a correction.
 
-        If `is_quiet`, a correction raises no alert of its own unless it makes or unmakes a breach.
+        If `is_quiet`, a correction raises no `correction` alert unless it adds or removes a breach.
         """
         instrument, day = self._state.instrument(close.symbol), close.date.toordinal()
         if instrument and close.date > instrument.asof:
@@ -87,7 +87,10 @@ class Instruments:
         yield RestatedPrices(symbol, NO_PRICES, day, void.history)
 
     def adjust(self, event: Adjustment, now: float) -> Work:
-        """Store a split, rescale or dividend. It is a correction if its close has already come."""
+        """Store a split, a rescale or a dividend.
+
+        If the symbol already has a close on or after the action's day, the action is a correction.
+        """
         symbol, action = event.symbol, event.action
         stored = yield from self.read(symbol, self._state.return_type(symbol) or "log")
         actions = with_action(stored.closes.actions, action)
@@ -107,7 +110,10 @@ class Instruments:
             yield change
 
     def note(self, note: Note) -> Work:
-        """Add a note to any earlier one of its day. If that day's close was suspect, clear it."""
+        """Attach a note to a day's close, after any earlier note of that day.
+
+        The note counts as an explanation, so the close is taken off the list of suspect closes.
+        """
         stored = yield from self._read_with_close(note.symbol, note.date)
         earlier = stored.notes.get(note.date.toordinal())
         text = join_notes(earlier, note.text)
@@ -119,14 +125,14 @@ class Instruments:
             self._journal.store(replace(instrument, suspects=suspects))
 
     def retire(self, symbol: str) -> None:
-        """Retire a symbol, and forget its ticks. A symbol that has had only ticks just vanishes."""
+        """Retire a symbol, and forget its ticks. A symbol that has had only ticks is removed."""
         if self._state.instrument(symbol) or symbol not in self._state.intraday:
             self._journal.store(replace(self._known(symbol), retired=True))
         self._journal.forget_ticks(symbol)
         self.forget_models(symbol)
 
     def apply_history(self, symbol: str) -> Work:
-        """Compute a symbol's staged history, in a commit of its own, since it can be megabytes."""
+        """Compute a symbol's staged history, and commit it by itself, since it can be megabytes."""
         yield from self._journal.flush()
         stored = yield from self.read(symbol, self._state.staged[symbol])
         staged = self._archive.staged(symbol)
@@ -139,7 +145,7 @@ class Instruments:
         yield from self._journal.flush()
 
     def reconfigure(self, symbol: str) -> Work:
-        """Bring an instrument up to the current configuration, in a commit of its own."""
+        """Give an instrument the configured models, levels and calendar, and commit the result."""
         before = instrument = self._known(symbol)
         stored = yield from self.read(symbol, before.return_type)
         configuration = self._journal.revision.configuration
@@ -170,9 +176,12 @@ class Instruments:
         is_quiet: bool = False,
         publishes: bool = True,
     ) -> PriceChange:
-        """Compute an instrument again on `closes`, and return the change for the books to hear of.
+        """Replace an instrument's closes with `closes`, compute it again, and store the result.
 
-        Without a `correction` the change counts as history, and alerts no one.
+        Return the price change, which the caller must pass on to the books. Without a `correction`,
+        the change counts as loaded history and raises no alert except for a fault in a model.
+        `is_quiet` has the same meaning as in `close`. The new forecasts go to the `forecasts`
+        stream only if `publishes`.
         """
         journal, before, is_live = self._journal, stored.instrument, correction is not None
         restated = restate(stored, closes, journal.revision.configuration, is_live, self._pool)
@@ -184,7 +193,8 @@ class Instruments:
             journal.publish(after)
         journal.alert(*alerts.model_faults(before, after))
 
-        # An instrument starts in the green zone, so a first zone of green is no news.
+        # An instrument counts as green before it has a zone, so a first zone of green raises no
+        # alert.
         previous_zone = (before and before.official.zone) or "green"
         outcome = Outcome(after, previous_zone, restated.breaches_before, restated.breaches_after)
         causes: list[Alert] | None = None
@@ -204,7 +214,10 @@ class Instruments:
         self._models.pop(symbol, None)
 
     def _advance(self, before: InstrumentState, close: Close, now: float) -> Work:
-        """Apply a live close for a new last date, which is the usual case. Score, then learn."""
+        """Apply a live close for a new last date, which is the usual case.
+
+        The day's return is scored against the current forecasts before the models learn from it.
+        """
         symbol, day, count = before.symbol, close.date.toordinal(), before.count + 1
         actions = before.actions_until(close.date)
         move = move_across(before.price, close.price, actions)
@@ -256,9 +269,11 @@ class Instruments:
         yield NewClose(symbol, day, close.price)
 
     def _next_session(self, before: InstrumentState, asof: date, now: float) -> NextSession | None:
-        """Return the session after `asof`.
+        """Return the session after `asof`, or None if the instrument has no calendar.
 
-        A stale instrument stays stale while it catches up, so that it raises one alert in all.
+        If the instrument's close was overdue and the next is overdue too, the new session is
+        already marked as missing. A feed that catches up on several days thus raises only one
+        `stale` alert.
         """
         session = NextSession.after(before.calendar, asof)
         was_stale = before.next_session and before.next_session.is_missing

@@ -1,8 +1,9 @@
-"""The fast path, for a run of ticks that do nothing but move their sessions' prices.
+"""The fast path, for consecutive ticks that only move their sessions' prices.
 
-Each tick is compared with its symbol's bounds and noted, and the sessions are written once, at the
-end of the run. A tick that is in any doubt ends the run and takes the ordinary path in `ticks.py`,
-which must give the same result.
+Each tick is checked against its session's hours and the price at which the next alert is due, and
+is then noted in memory. The sessions are written once, at the end of the run of ticks. Any other
+entry ends the run, and so does a tick that fails a check. That tick takes the ordinary path in
+`ticks.py`. The two paths must give the same result.
 """
 
 import math
@@ -27,7 +28,7 @@ _UNDERSCORE = ord("_")  # Python's `float` accepts an underscore in a number, an
 
 @dataclass(slots=True)
 class TickState:
-    """A symbol's one open session, in a form that each tick can change cheaply."""
+    """A symbol's only open session, in a mutable form that each tick can change cheaply."""
 
     symbol: str
     session: Session
@@ -95,7 +96,10 @@ class FastPath:
         self._symbols.pop(symbol.encode(), None)
 
     def run(self, entries: Sequence[Entry], start: int) -> int:
-        """Apply the plain ticks from `start` on, and return the index of the first other entry."""
+        """Apply entries from index `start` on, for as long as they can take the fast path.
+
+        Return the index of the first entry that must take the ordinary path, or `len(entries)`.
+        """
         if not self._symbols:
             return start
         stop, moved = _note_ticks(self._symbols, entries, start)
@@ -112,7 +116,10 @@ class FastPath:
 def _note_ticks(
     symbols: dict[bytes, TickState], entries: Sequence[Entry], start: int
 ) -> tuple[int, list[TickState]]:
-    """Return the index of the first entry that was not taken, and the symbols that have moved."""
+    """Note each tick from index `start` on in `symbols`, until an entry needs the ordinary path.
+
+    Return the index of that entry, or `len(entries)`, and the state of each symbol that had a tick.
+    """
     moved: list[TickState] = []
     smallest_price = 1 / LARGEST_PRICE
     names, pick_fields, has_other_fields = None, None, False
@@ -157,7 +164,8 @@ def _note_ticks(
 def _field_picker(*names: bytes) -> Callable[[Sequence[bytes]], tuple[bytes, ...]]:
     """Return a function that picks the symbol, price and time from an entry with these fields.
 
-    ValueError is raised unless those three are the only fields of varmon's own that it has.
+    ValueError is raised if `names` lacks any of the three, or has any other field that varmon
+    reads.
     """
     if sorted(name for name in names if name in _KNOWN_FIELDS) != sorted(_TICK_FIELDS):
         raise ValueError

@@ -26,7 +26,7 @@ _MAX_TICK_AGE_DAYS = 30  # A tick that is further than this behind the last clos
 
 
 class Ticks:
-    """Keeps each instrument's open sessions, and hands each to `Instruments` as a close."""
+    """Keeps each instrument's open sessions, and turns a session's last tick into a close."""
 
     def __init__(self, journal: Journal, instruments: Instruments) -> None:
         self._journal = journal
@@ -34,7 +34,11 @@ class Ticks:
         self._instruments = instruments
 
     def session_hours(self, tick: Tick) -> SessionHours | None:
-        """Return the session that a tick falls in, or None if the tick is to be ignored."""
+        """Return the hours of the session that a tick falls in.
+
+        The result is None for a tick that is to be ignored, because its symbol is retired or its
+        time is outside every session.
+        """
         if tick.symbol in self._state.retired:
             return None
         return calendar_named(self._state.configuration.calendar_of(tick.symbol)).session_at(
@@ -42,7 +46,7 @@ class Ticks:
         )
 
     def apply(self, tick: Tick, hours: SessionHours, return_type: ReturnType, now: float) -> Work:
-        """Move the tick's session, after closing any earlier session of its symbol."""
+        """Add a tick to its session, after closing any earlier session of its symbol."""
         symbol, day = tick.symbol, date.fromordinal(hours.day)
         instrument = self._state.instrument(symbol)
         if instrument and (instrument.asof - day).days > _MAX_TICK_AGE_DAYS:
@@ -80,7 +84,8 @@ class Ticks:
     def close_officially(self, close: Close, return_type: ReturnType, now: float) -> Work:
         """Apply an official close in place of its day's ticks.
 
-        If a tick had already served as that close, the correction is a quiet one.
+        If a tick has already served as that day's close, the official close corrects it, but raises
+        no `correction` alert unless it adds or removes a breach.
         """
         symbol = close.symbol
         yield from self._close_sessions_before(symbol, close.date, now)
@@ -90,7 +95,7 @@ class Ticks:
         self._journal.forget_ticks(symbol, [close.date.toordinal()])
 
     def void(self, void: Void, now: float) -> Work:
-        """Take back a day's close and its ticks. For an open session there are only the ticks."""
+        """Take back a day's close and its ticks, or only the ticks if the day is still open."""
         symbol = void.symbol
         instrument, intraday = self._state.instrument(symbol), self._state.intraday.get(symbol)
         is_open = intraday and any(session.day == void.date for session in intraday.sessions)
@@ -98,7 +103,8 @@ class Ticks:
             yield from self._instruments.void(void, now)
         self._journal.forget_ticks(symbol, [void.date.toordinal()])
         if intraday and (closed := intraday.closed_on(void.date)):
-            # No tick is later than infinity, so no late tick can bring the close back.
+            # The voided session is remembered with a time of infinity. Every late tick is older
+            # than that, so none can bring the close back.
             remaining = self._state.intraday.get(symbol, IntradayState(intraday.return_type))
             self._journal.store_intraday(
                 symbol, remaining.with_close(replace(closed, time=math.inf))
@@ -131,7 +137,11 @@ class Ticks:
         self.raise_alerts(symbol)
 
     def change_calendar(self, symbol: str) -> Work:
-        """Fit a symbol's open sessions to its present calendar, and drop those that do not fit."""
+        """Give a symbol's open sessions the hours of its present calendar.
+
+        A session is dropped if the calendar does not put its latest tick in a session of the same
+        day.
+        """
         before = self._state.intraday[symbol]
         calendar = calendar_named(self._state.configuration.calendar_of(symbol))
         after = replace(before, sessions=())
@@ -171,8 +181,9 @@ class Ticks:
     def _ends_a_session(self, symbol: str, day: date, now: float) -> bool:
         """Return whether a tick for `day` should close the symbol's earlier sessions.
 
-        While late ticks keep coming for a day that has closed, the day is corrected at the first
-        of them and again when they stop, and not for every one.
+        Late ticks for a day that has closed may keep arriving among the current ticks. The closed
+        day is then corrected after the first late tick, and again once they have stopped for a
+        minute, but not after each of them.
         """
         intraday = self._state.intraday.get(symbol)
         if not intraday:
@@ -191,7 +202,11 @@ class Ticks:
         return False
 
     def _undo_future_ticks(self, symbol: str, day: date, now: float) -> Work:
-        """Undo the ticks of any later session, which a tick of this moment shows to be misdated."""
+        """Undo the symbol's ticks that were dated in the future, and any closes that they caused.
+
+        This is called for a tick of `day` whose time is about `now`. Such a tick shows that ticks
+        for a session which has not opened yet had the wrong time.
+        """
         intraday = self._state.intraday.get(symbol)
         if not intraday or all(session.day <= day for session in intraday.sessions):
             return
@@ -220,9 +235,13 @@ class Ticks:
             yield from self._close_session(symbol, session, now)
 
     def _close_session(self, symbol: str, session: Session, now: float) -> Work:
-        """Close a session at its last tick, unless it has an official close or a later tick."""
+        """Close a session at its last tick.
+
+        The day's existing close stays if it is an official close, or came from a later tick.
+        """
         if symbol in self._state.staged:
-            # The history may hold this day's close, so the caller looks at the sessions again.
+            # The staged history may hold this day's close, so it is computed first. The caller's
+            # loop then looks at the open sessions again.
             yield from self.apply_history(symbol)
             return
         instrument, intraday = self._state.instrument(symbol), self._state.intraday[symbol]
