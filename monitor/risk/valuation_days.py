@@ -79,9 +79,8 @@ class ValuationDays:
     - A valuation day is a traded or a changed day, from the first such day on which a held position
       has a price. The attribute `days` lists them.
 
-    `kept_days` are the days for which, or at whose close, a forecast was issued. A kept day passes
-    the test for weekends and counts as open, whatever a backdated position says. It must still be
-    traded or changed to be a valuation day.
+    `kept_days` are the days for which, or at whose close, a forecast was issued. A kept day stays a
+    valuation day whatever a backdated position says, as long as any symbol has a close on it.
 
     `calendar_of` gives a symbol's own calendar, or "" if it has none.
     """
@@ -106,7 +105,7 @@ class ValuationDays:
         is_traded = self._find_traded(counts_fx_closes[is_open])
         is_changed = self._find_changes()
         self.change_days = self.open_days[is_changed]
-        days = self.open_days[is_traded | is_changed]
+        days = self.open_days[is_traded | is_changed | np.isin(self.open_days, kept_days)]
         self.days = days[self._count_days_before_first_price(days) :]
 
     def allowed_days_after(self, day: int, held: Sequence[Position]) -> AllowedDays:

@@ -203,3 +203,13 @@ def test_a_split_at_a_weekend_raises_one_notice_about_an_undated_quantity(redis)
     halved = PRICES[SATURDAY:].assign(COIN=PRICES["COIN"] / 2)
     rig.feed([event("split", SATURDAY, "COIN", ratio=2), *closes(halved)])
     assert len(said(rig, "configuration")) == 1
+
+
+def test_a_backdated_sale_drops_no_day_that_was_issued(redis):
+    prices = PRICES.loc[WEEKDAYS, ["STOCK", "OTHER"]]
+    prices.loc["2024-04-25", "OTHER"] = np.nan
+    rig = desk(redis, MODELS, {"STOCK": 10, "OTHER": 10})
+    issued = official(rig.feed(loaded(prices[:-8]) + closes(prices[-8:])))["var"][-8:]
+    ledger = official(rig.feed([position("STOCK", "2024-04-22", 0), END]))
+    pd.testing.assert_series_equal(ledger["var"][-8:], issued)
+    assert ledger.loc["2024-04-25", "pnl"] == 0
