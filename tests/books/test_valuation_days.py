@@ -12,7 +12,7 @@ from monitor.desk.books.what_if import after_trades
 from monitor.products.terms import InstrumentConfig
 from monitor.store.archive import RedisArchive
 from tests.books.desk import END, closes, desk, loaded, official, position, said, terms
-from tests.rig import ID, event, tick
+from tests.rig import ID, close, event, tick
 
 DAYS = pd.date_range("2024-01-01", "2024-04-30")
 WALKS = np.exp(np.random.default_rng(3).normal(0, 0.01, (len(DAYS), 4)).cumsum(axis=0))
@@ -213,3 +213,26 @@ def test_a_backdated_sale_drops_no_day_that_was_issued(redis):
     ledger = official(rig.feed([position("STOCK", "2024-04-22", 0), END]))
     pd.testing.assert_series_equal(ledger["var"][-8:], issued)
     assert ledger.loc["2024-04-25", "pnl"] == 0
+
+
+@pytest.mark.parametrize("is_late", [False, True])
+def test_a_split_after_a_holiday_leaves_the_undated_quantity_of_that_holiday(redis, is_late):
+    prices = PRICES.loc[WEEKDAYS, ["STOCK", "OTHER", "EURUSD"]]
+    prices.loc["2024-04-24", "STOCK"] = np.nan
+    instruments = {"STOCK": InstrumentConfig(currency="EUR")}
+    rig = desk(redis, MODELS, {"STOCK": 100, "OTHER": 1}, instruments=instruments)
+    rig.feed(loaded(prices[:-9]) + closes(prices[-9:-4]) + [{"type": "clock"} | LATER])
+    later = closes(prices[-4:].assign(STOCK=prices["STOCK"] / 2))
+    split = [event("split", "2024-04-25", "STOCK", ratio=2)]
+    rig.feed(later + split if is_late else split + later)
+    rig.feed([close("OTHER", "2024-03-01", 50)])
+    dollars = 100 * prices["STOCK"].ffill() * prices["EURUSD"] + prices["OTHER"]
+    assert official(rig).loc["2024-04-24", "pnl"] == pytest.approx(dollars.diff()["2024-04-24"])
+
+
+def test_an_old_correction_does_not_backdate_a_split_that_the_book_has_yet_to_close(redis):
+    rig = desk(redis, MODELS, MIXED).feed(loaded(PRICES[:"2024-04-10"]))
+    before = official(rig.feed(closes(PRICES["2024-04-11":FRIDAY])))["pnl"]
+    halved = close("COIN", SATURDAY, PRICES["COIN"][SATURDAY] / 2)
+    rig.feed([event("split", SATURDAY, "COIN", ratio=2), halved, close("STOCK", "2024-03-01", 99)])
+    pd.testing.assert_series_equal(official(rig)["pnl"]["2024-04":], before["2024-04":])

@@ -4,8 +4,9 @@ A mix is a list of steps. Each step is a configuration to start with, or a batch
 
 The recorded runs come from a release that had known faults, so a mix keeps clear of them: every
 book holds US, which closes on every weekday; no FX rate is rescaled or held as a position; no
-symbol has both an undated and a dated quantity in one book; and no tick comes on the day of a split
-or a rescale, or while a book still waits for the day before.
+symbol has both an undated and a dated quantity in one book; no corporate action follows a holiday
+of its symbol; and no tick comes on the day of a split or a rescale, or while a book still waits for
+the day before.
 """
 
 import random
@@ -140,7 +141,8 @@ class Mix:
     def _live_day(self, index):
         day, chance = self._days[index], self._random.random
         trading = [symbol for symbol, own in self._prices.items() if day in own]
-        stocks = [symbol for symbol in trading if symbol in FIRST_PRICES]
+        eve = self._days[index - 1]
+        stocks = [s for s in trading if s in FIRST_PRICES and eve in self._prices[s]]
         kind = self._random.choice(["split", "rescale", "dividend", "dividend", *[None] * 16])
         actions = [self._action(kind, self._random.choice(stocks), day)] if kind else []
         early_actions, late_actions = (actions, []) if chance() < 0.6 else ([], actions)

@@ -57,7 +57,7 @@ def value_book(
         book,
         config=replace(config, positions=()),
         settings=configuration.settings,
-        undated=undated_quantities(book, config, dated, history, first_changed_day),
+        undated=undated_quantities(book, config, dated, history, ledger.days, first_changed_day),
         day_rules=_updated_day_rules(book, config.calendar, issued),
     )
     return BookValuation(reconfigured, dated, configuration, history, issued, entries.fits)

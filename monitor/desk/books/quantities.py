@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from msgspec.structs import replace
 
+from monitor.arrays import Days
 from monitor.desk.books.state import BookState, UndatedQuantity
 from monitor.desk.config import BookConfig, Configuration
 from monitor.market.closes import Closes
@@ -62,17 +63,19 @@ def undated_quantities(
     config: BookConfig,
     dated: DatedQuantities,
     history: MarketHistory,
+    ledger_days: Days,
     first_changed_day: int,
 ) -> UndatedQuantities:
     """Return, by symbol, the undated quantities that a book has had, with the first day of each.
 
     `book` is the stored state, and `config` is the present configuration. `first_changed_day` is
-    the first day whose prices have changed since `book` was stored.
+    the first day whose prices have changed since `book` was stored, and `ledger_days` are the days
+    of the stored ledger.
 
     An undated quantity is in today's shares, and is taken to have been held all along. Once the
     ledger has issued forecasts, the past is left alone. If the configuration changes a quantity
     from 10 to 15, the book then holds 15 only from its last close on. If the stock splits two for
-    one instead, the book holds 10 of the new shares from the close before the split.
+    one instead, the book holds 10 of the new shares from its own close before the split.
     """
     stated = {
         position.symbol: position.quantity for position in config.positions if not position.day
@@ -87,14 +90,19 @@ def undated_quantities(
         )
         quantity, steps = stated.get(symbol, 0.0), earlier.get(symbol, ())
         last = steps[-1] if steps else UndatedQuantity(0, 0.0, splits)
+        splits_seen = last.splits_seen or last.splits
         if quantity != last.quantity:
             # A dated quantity for the day of the last close still counts on that day.
             since = asof + 1 if asof in dates else asof
             kept = (step for step in steps if step.day < since)
             steps = (*kept, UndatedQuantity(since, quantity, splits))
-        elif len(closes) and quantity and not math.isclose(splits, last.splits_seen or last.splits):
-            days_before_split = closes.days[closes.days < min(first_changed_day, asof + 1)]
-            steps = _in_new_shares(steps, int(days_before_split.max(initial=0)), splits, dates)
+        elif len(closes) and quantity and not math.isclose(splits, splits_seen):
+            since = asof
+            splits_at_close = closes.cumulative_ratios(["split"], np.array([asof])).item()
+            if not math.isclose(splits_at_close, splits_seen) and first_changed_day <= asof:
+                # The split came late, for a day that the book has already closed.
+                since = int(ledger_days[ledger_days < first_changed_day].max(initial=0))
+            steps = _in_new_shares(steps, since, splits, dates)
         if steps:
             undated[symbol] = steps
     return undated
