@@ -51,7 +51,10 @@ class Location:
         return cls(store, Keys(desk))
 
     def url(self) -> str:
-        """Return the server's URL, or raise ServiceError if the data directory has none."""
+        """Return the Redis URL that was given, or else the one stored in the data directory.
+
+        ServiceError is raised if no server was ever set up there. The server may not be running.
+        """
         if isinstance(self.store, str):
             return self.store
         from monitor.store.connection.embedded import stored_url

@@ -59,7 +59,7 @@ class Journal:
             yield from self.flush()
 
     def advance(self, progress: Progress) -> None:
-        """Move the cursor past the entries that have been dealt with."""
+        """Record how far the desk has read `prices`: its cursor, and its counts of entries."""
         self.state.progress = self.changes.progress = progress
 
     def store(
