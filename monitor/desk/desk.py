@@ -68,7 +68,7 @@ class Desk:
         """
         state, journal, before = self._state, self._journal, self._state.revision
         return_types = plan_rebuilds(state, self._archive, configuration, rebuilds)
-        check_books(state, configuration)
+        check_books(state, self._archive, configuration, rebuilds)
         if not before or before.configuration != configuration:
             revision = Revision(before.number + 1 if before else 1, configuration)
             state.revision = journal.changes.revision = revision

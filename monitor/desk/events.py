@@ -40,6 +40,7 @@ FIELDS = (
     "returns",
     "ratio",
     "amount",
+    "gap",
     "book",
     "quantity",
     "text",
@@ -52,6 +53,7 @@ TYPES = (
     "loaded",
     "split",
     "rescale",
+    "roll",
     "dividend",
     "void",
     "note",
@@ -141,7 +143,7 @@ class Loaded(Struct, frozen=True):
 
 
 class Adjustment(Struct, frozen=True):
-    """A split, a rescale or a dividend of one symbol."""
+    """A split, a rescale, a roll or a dividend of one symbol."""
 
     symbol: str
     action: Action
@@ -235,7 +237,7 @@ def parse(entry: Entry) -> Event:
             return Clock()
         case "loaded":
             return Loaded()
-        case "split" | "rescale" | "dividend":
+        case "split" | "rescale" | "roll" | "dividend":
             return Adjustment(fields.symbol(), _parse_action(kind, fields), fields.is_history())
         case "void":
             return Void(fields.symbol(), parse_date(fields["date"]), fields.is_history())
@@ -369,6 +371,8 @@ def _parse_tick(fields: _Fields, entry: Entry) -> Tick:
 def _parse_action(kind: ActionKind, fields: _Fields) -> Action:
     if kind == "dividend":
         name, lowest, highest = "amount", 0.0, LARGEST_PRICE
+    elif kind == "roll":
+        name, lowest, highest = "gap", -LARGEST_PRICE, LARGEST_PRICE
     else:
         name, lowest, highest = "ratio", 1 / LARGEST_RATIO, LARGEST_RATIO
     value = parse_number(fields[name], name)

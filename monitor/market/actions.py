@@ -1,4 +1,4 @@
-"""Corporate actions: splits, rescales (changes of units) and dividends.
+"""Corporate actions: splits, rescales (changes of units), rolls of a future, and dividends.
 
 Closes are stored as they were sent, and are never adjusted. An action is applied to the one return
 that spans it, so that the jump in the price is not taken for a gain or a loss.
@@ -9,26 +9,30 @@ from typing import Literal
 
 from msgspec import Struct
 
-ActionKind = Literal["split", "rescale", "dividend"]
+ActionKind = Literal["split", "rescale", "roll", "dividend"]
+
+# These kinds of action add an amount to a price. The others multiply it by a ratio.
+_AMOUNT_KINDS = ("roll", "dividend")
 
 
 class Action(Struct, frozen=True, array_like=True):
-    """One split, rescale or dividend of a symbol. It is stored by position."""
+    """One split, rescale, roll or dividend of a symbol. It is stored by position."""
 
     day: int  # This is the first day on which the new price is quoted, as a date ordinal.
     kind: ActionKind
     # For a split or a rescale, this is the ratio: a new price times the ratio is comparable with an
-    # old price. For a dividend, it is the amount for each share.
+    # old price. For a dividend, it is the amount for each share. For a roll, it is the gap: the new
+    # contract's price minus the old contract's, on that day.
     value: float
 
     @property
     def has_no_effect(self) -> bool:
-        """Whether the action has a ratio of 1 or a dividend of 0, and so changes nothing."""
-        return self.value == (0 if self.kind == "dividend" else 1)
+        """Whether the action has a ratio of 1 or an amount of 0, and so changes nothing."""
+        return self.value == (0 if self.kind in _AMOUNT_KINDS else 1)
 
 
-# A symbol's actions are in order of day. A day's dividend comes after that day's other actions,
-# because it is paid on the new shares.
+# A symbol's actions are in order of day. A day's dividend or roll comes after that day's split or
+# rescale, because its amount is in the new shares and units.
 Actions = tuple[Action, ...]
 
 
@@ -40,21 +44,22 @@ def matching_action(actions: Actions, new: Action) -> Action | None:
 def with_action(actions: Actions, new: Action) -> Actions:
     """Return `actions` with `new` added, in place of any action of the same kind on the same day.
 
-    An action that has no effect is not kept. So a ratio of 1, or a dividend of 0, takes an earlier
-    action back.
+    An action that has no effect is not kept. So a ratio of 1, or a dividend or a gap of 0, takes an
+    earlier action back.
     """
     old = matching_action(actions, new)
     kept = (action for action in (*actions, new) if action is not old and not action.has_no_effect)
     return tuple(
-        sorted(kept, key=lambda action: (action.day, action.kind == "dividend", action.kind))
+        sorted(kept, key=lambda action: (action.day, action.kind in _AMOUNT_KINDS, action.kind))
     )
 
 
 def shares_and_cash(actions: Iterable[Action]) -> tuple[float, float]:
     """Return the number of shares, and the cash, that one share becomes through these actions.
 
-    A rescale counts like a split. Raise OverflowError if the ratios multiply to more than 1e24 or
-    to less than 1e-24.
+    A rescale counts like a split. A roll counts like a payment of its gap, so that the day's return
+    is that of the old contract. Raise OverflowError if the ratios multiply to more than 1e24 or to
+    less than 1e-24.
 
     >>> shares_and_cash([Action(1, "split", 2), Action(1, "dividend", 0.25)])
     (2.0, 0.5)
@@ -63,6 +68,8 @@ def shares_and_cash(actions: Iterable[Action]) -> tuple[float, float]:
     for action in actions:
         if action.kind == "dividend":
             cash += shares * action.value
+        elif action.kind == "roll":
+            cash -= shares * action.value
         else:
             shares *= action.value
     if not 1e-24 <= shares <= 1e24:

@@ -162,7 +162,7 @@ class Daemon:
         # A configuration that the desk would refuse must fail now, and not during a takeover.
         archive = RedisArchive(self.redis, self.keys)
         plan_rebuilds(state, archive, configuration, self.options.rebuilds)
-        check_books(state, configuration)
+        check_books(state, archive, configuration, self.options.rebuilds)
         with announcing_compilation():
             warm_up(configuration.settings)
         # A lease that is still held after this time has been renewed, so its holder is alive.

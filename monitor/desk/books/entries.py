@@ -142,7 +142,9 @@ class BookEditor:
         self._books.release(book.name)
 
 
-def check_books(state: DeskState, configuration: Configuration) -> None:
+def check_books(
+    state: DeskState, archive: Archive, configuration: Configuration, rebuilds: tuple[str, ...]
+) -> None:
     """Raise InputError if `configuration` changes a book's currency after it issued forecasts."""
     for name, config in configuration.books.items():
         book = state.books.get(name)
