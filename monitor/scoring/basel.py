@@ -22,9 +22,9 @@ FRTB_MULTIPLIERS = (1.5, 1.5, 1.5, 1.5, 1.5, 1.7, 1.76, 1.83, 1.88, 1.92, 2.0)
 FRTB_MAX_EXCEPTIONS = {0.99: 12, 0.975: 30}
 
 
-@lru_cache(maxsize=256)
-def thresholds(level: float) -> tuple[int, int]:
-    """Return the numbers of exceptions in 250 days at which the yellow and the red zone begin.
+@lru_cache(maxsize=4096)
+def thresholds(level: float, days: int = BACKTEST_DAYS) -> tuple[int, int]:
+    """Return the numbers of exceptions in `days` days at which the yellow and the red zone begin.
 
     These are the first counts at which the binomial distribution function reaches 95% and 99.99%.
     A count of zero is green at any level.
@@ -34,23 +34,50 @@ def thresholds(level: float) -> tuple[int, int]:
     """
     cumulative = 0.0
     cdf = []
-    for count in range(BACKTEST_DAYS + 1):
-        cumulative += (
-            comb(BACKTEST_DAYS, count) * (1 - level) ** count * level ** (BACKTEST_DAYS - count)
-        )
+    for count in range(days + 1):
+        cumulative += comb(days, count) * (1 - level) ** count * level ** (days - count)
         cdf.append(cumulative)
+        if cumulative >= 0.9999:
+            break
     yellow = sum(probability < 0.95 for probability in cdf)
     red = sum(probability < 0.9999 for probability in cdf)
     return max(yellow, 1), max(red, 1)
 
 
 @lru_cache(maxsize=4096)
-def zone(exceptions: int, level: float) -> Zone:
-    """Return the traffic-light zone of a VaR at `level` with this many exceptions in 250 days."""
-    yellow, red = thresholds(level)
+def zone(exceptions: int, level: float, days: int = BACKTEST_DAYS) -> Zone:
+    """Return the traffic-light zone of a VaR at `level` with this many exceptions in `days` days.
+
+    The zone that varmon reports always takes 250 days, even for a record that is shorter.
+    """
+    yellow, red = thresholds(level, days)
     if exceptions >= red:
         return "red"
     return "yellow" if exceptions >= yellow else "green"
+
+
+def short_record_warning(exceptions: int, days: int, level: float) -> str:
+    """Return a warning if a record of under 250 days has too many exceptions for its length.
+
+    The count is too many if the Basel rule's cut-offs, computed for `days` days, give a worse zone
+    than those for 250 days do. A single exception is never too many, although it reaches the
+    cut-off in up to 35 days at 99%, because a sound model has one in 30% of such records. The
+    result is empty if there is nothing to warn of.
+
+    >>> short_record_warning(4, 30, 0.99)
+    '4 exceptions in only 30 days are already too many: red for a record of that length'
+    >>> short_record_warning(4, 250, 0.99)
+    ''
+    """
+    if days >= BACKTEST_DAYS or exceptions < 2:
+        return ""
+    zone_for_length = zone(exceptions, level, days)
+    if zone_for_length == zone(exceptions, level):
+        return ""
+    return (
+        f"{exceptions} exceptions in only {days} days are already too many: "
+        f"{zone_for_length} for a record of that length"
+    )
 
 
 class ExceptionCount(Struct, frozen=True, array_like=True, gc=False):
