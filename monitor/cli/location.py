@@ -24,6 +24,11 @@ _EMBEDDED_WAIT_SECONDS = 5
 _CLUSTER_WAIT_SECONDS = 60
 
 
+def default_data_dir() -> Path:
+    """Return the embedded server's data directory for when no flag or setting names one."""
+    return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share", "varmon")
+
+
 @dataclass(frozen=True)
 class Location:
     """Where a desk is stored: on which server, and under which keys."""
@@ -40,8 +45,8 @@ class Location:
         A Redis URL from either source takes precedence over any data directory.
         """
         values = file.values
-        default_folder = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share", "varmon")
-        store = redis or values.redis or data_dir or file.resolve(values.data_dir) or default_folder
+        folder = data_dir or file.resolve(values.data_dir) or default_data_dir()
+        store = redis or values.redis or folder
         if data_dir and isinstance(store, str):
             log.warning("a Redis URL is set, so the data directory %s is not used", data_dir)
         if isinstance(store, Path):

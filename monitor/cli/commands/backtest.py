@@ -9,6 +9,7 @@ from typer import Option
 from monitor.cli import options
 from monitor.cli.file_options import with_hints
 from monitor.cli.output.terminal import progress_bar
+from monitor.cli.overwriting import check_outputs
 from monitor.files.hints import Hints
 
 
@@ -40,7 +41,7 @@ def backtest(
     config: options.Config = None,
 ) -> None:
     """Score models on price files, with no Redis."""
-    from monitor.cli.output.scores import ScoreOutput, check_destinations
+    from monitor.cli.output.scores import ScoreOutput
     from monitor.files.ledger_table import ledger_table, write_csv
     from monitor.files.prices.reading import read_files
     from monitor.report.provenance import Provenance, file_facts, format_command, model_facts
@@ -51,11 +52,11 @@ def backtest(
 
     file = options.config_file(config)
     settings = options.model_settings(file, models, levels, refit_every, refit_delay)
+    check_outputs({"--ledger": ledger, "--report": report}, file, files)
     prices = read_files(files, hints)
     # The models and levels are recorded as flags. The report names the configuration file only if
     # the file has other settings that affect the results.
     depends_on_config = bool(file.instruments or file.values.calendar or file.values.books)
-    check_destinations({"--ledger": ledger, "--report": report}, files)
     command_line = format_command(
         "backtest",
         *files,

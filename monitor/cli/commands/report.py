@@ -8,6 +8,7 @@ from typer import Option
 
 from monitor.cli import options
 from monitor.cli.location import Location
+from monitor.cli.overwriting import check_outputs
 from monitor.desk.validity import parse_period
 from monitor.errors import InputError, unknown_name_message
 
@@ -34,7 +35,7 @@ def report(
     data_dir: options.DataDir = None,
 ) -> None:
     """Score the desk's ledger, as `backtest` scores a file."""
-    from monitor.cli.output.scores import ScoreOutput, check_destinations
+    from monitor.cli.output.scores import ScoreOutput
     from monitor.desk.books.what_if import as_of
     from monitor.report.provenance import Provenance, format_command, model_facts
     from monitor.research.scores import Subject
@@ -42,10 +43,11 @@ def report(
     from monitor.store.archive import RedisArchive
     from monitor.store.snapshot import read_health, read_state
 
-    location = Location.of(options.config_file(config), redis, desk, data_dir)
+    file = options.config_file(config)
+    location = Location.of(file, redis, desk, data_dir)
     scoring = ScoringOptions.of(parse_periods(periods or ()), benchmark)
     first_day, last_day = parse_period(start, end)
-    check_destinations({"--report": report})
+    check_outputs({"--report": report}, file, redis=redis, data_dir=data_dir)
     with location.connect() as client:
         if backlog := read_health(client, location.keys).backlog:
             log.warning("entries still to be read, and so not in this report: %d", backlog)
