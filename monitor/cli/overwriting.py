@@ -58,14 +58,14 @@ def check_outputs(
     for flag, path in paths.items():
         label = f"{flag} {path}".lstrip()
         target = Path(os.path.realpath(path))
-        if os.path.isdir(path) or not os.path.isdir(path.parent):
+        if path.is_dir() or not path.parent.is_dir():
             raise InputError(f"{label}: name a file in a folder that exists")
-        if os.path.exists(path) and not os.path.isfile(path):
+        if path.exists() and not path.is_file():
             continue  # Writing to a pipe or a device, such as /dev/null, replaces nothing.
         identity = _identify(path)
         if identity in in_use:
             raise InputError(f"{label} would overwrite {in_use[identity]}; name another file")
-        if not os.access(target if os.path.exists(target) else target.parent, os.W_OK):
+        if not os.access(target if target.exists() else target.parent, os.W_OK):
             raise InputError(f"{label} cannot be written; name another file")
         in_use[identity] = f"what {flag or 'the command'} writes"
 
@@ -114,10 +114,10 @@ def _find_data_dirs(
         config.resolve(config.values.data_dir),
         default_data_dir(),
     ]
-    folders = [Path(os.path.expanduser(folder)) for folder in named if folder]
+    folders = [folder.expanduser() for folder in named if folder]
     for output in outputs:
         parents = Path(os.path.realpath(output)).parents
-        folders += [folder for folder in parents if os.path.exists(folder / "server.lock")]
+        folders += [folder for folder in parents if (folder / "server.lock").exists()]
     return folders
 
 
@@ -148,7 +148,7 @@ def _describe_descriptor(descriptor: int, description: str) -> Iterator[tuple[_I
 
 def _identify(path: Path) -> _Identity:
     try:
-        status = os.stat(path)
+        status = path.stat()
     except OSError:
         return os.path.realpath(path)
     return status.st_dev, status.st_ino

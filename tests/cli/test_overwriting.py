@@ -45,7 +45,7 @@ def config(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", FILES)
 def test_an_input_is_protected_under_any_name(config, name):
-    os.symlink(name, "symbolic")
+    Path("symbolic").symlink_to(name)
     os.link(name, "hard")
     for output in (name, Path(name).absolute(), f"desk/../{name}", "symbolic", "hard"):
         with pytest.raises(InputError, match=f"would overwrite .*{name}; name another file"):
@@ -60,7 +60,7 @@ def test_a_secret_that_the_environment_names_is_protected(config, monkeypatch, v
 
 
 def test_two_outputs_cannot_be_one_file_even_before_it_exists(config):
-    os.symlink("new.csv", "link")
+    Path("link").symlink_to("new.csv")
     with pytest.raises(InputError, match="--report link would overwrite what --ledger writes"):
         check_outputs({"--ledger": Path("new.csv"), "--report": Path("link")}, config)
 
@@ -100,7 +100,7 @@ def test_a_command_stops_before_it_writes(config, tmp_path, command):
 @pytest.mark.slow
 @pytest.mark.parametrize(("stream", "mode"), [("stdin", "r"), ("stdout", "a")])
 def test_a_redirected_file_is_protected(config, stream, mode):
-    with open("prices.csv", mode) as file:
+    with Path("prices.csv").open(mode) as file:
         streams = {"stdin": subprocess.DEVNULL, "stderr": subprocess.PIPE, stream: file}
         done = subprocess.run([*VARMON, "backtest", "-", "--ledger", "prices.csv"], **streams)
     assert done.returncode == 2
