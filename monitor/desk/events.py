@@ -29,7 +29,7 @@ from monitor.errors import unknown_name_message
 from monitor.market.actions import Action, ActionKind
 from monitor.market.returns import ReturnType
 
-# These are the fields that varmon reads from an entry. It ignores any others.
+# These are the fields that varmon reads from an entry, in any case. It ignores any others.
 FIELDS = (
     "type",
     "symbol",
@@ -65,6 +65,7 @@ TYPES = (
 OUTSIDE_TICK = "outside_tick"
 UNREADABLE = "unreadable"  # A feed's relay gives this type to an entry that it cannot translate.
 
+_KNOWN_NAMES = frozenset(FIELDS)
 _EPOCH = date(1970, 1, 1).toordinal()
 # A tick's time, in Unix seconds, is limited by the time in its entry's id. A sender can make an id
 # as large as it likes, so the time has this fixed limit too.
@@ -263,8 +264,18 @@ def type_of(event: Event) -> str:
     return _COUNTED_AS[type(event)]
 
 
+def standard_name(name: str) -> str:
+    """Return a field's name as `FIELDS` spells it, or unchanged if varmon does not read the field.
+
+    >>> standard_name("Type"), standard_name(" PRICE"), standard_name("Venue")
+    ('type', 'price', 'Venue')
+    """
+    folded = name.strip().casefold()
+    return folded if folded in _KNOWN_NAMES else name
+
+
 class _Fields:
-    """An entry's fields as text, with the spaces around each value removed.
+    """An entry's fields as text, by their standard names, without the spaces around each value.
 
     `get` returns None for a missing field, while indexing rejects a missing or empty one.
     """
@@ -280,6 +291,8 @@ class _Fields:
             self._values = dict(zip(texts, map(str.strip, texts), strict=True))
         except UnicodeDecodeError:
             self._values = {}
+        if not _KNOWN_NAMES.issuperset(self._values):
+            self._values = {standard_name(name): value for name, value in self._values.items()}
         # Fields are missing from the dictionary only if one is not UTF-8 or a name is repeated.
         # That is rare, so the fields are examined one by one only then.
         if 2 * len(self._values) != len(entry.flat):
@@ -325,7 +338,7 @@ def _check_fields(entry: Entry) -> None:
     seen_names = set()
     for raw_name, raw_value in entry.fields:
         try:
-            name = raw_name.decode()
+            name = standard_name(raw_name.decode())
             raw_value.decode()
         except UnicodeDecodeError:
             quoted_name = quote_text(raw_name.decode(errors="backslashreplace"))

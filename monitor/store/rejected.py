@@ -7,6 +7,7 @@ from itertools import chain
 from msgspec import Struct
 
 from monitor.desk.changes import Rejection
+from monitor.desk.events import standard_name
 from monitor.errors import InputError
 from monitor.store.connection.client import Client
 from monitor.store.keys import Keys
@@ -102,7 +103,9 @@ def resend(
     any of the entries has the field `history`, a `loaded` entry follows them, so that the desk
     computes that history.
     """
-    overrides = {os.fsencode(name): os.fsencode(value) for name, value in new_values.items()}
+    overrides = {
+        os.fsencode(standard_name(name)): os.fsencode(value) for name, value in new_values.items()
+    }
     outgoing = []
     for entry in entries:
         if entry.is_cut:
@@ -124,6 +127,11 @@ def resend(
 
 
 def _original_name(stored_name: bytes) -> bytes:
-    """Return a field's name without the prefix that `rejection_fields` gives a reserved name."""
+    """Return a field's name without the prefix that `rejection_fields` gives a reserved name.
+
+    A name that varmon reads is returned in its standard spelling.
+    """
     name = stored_name.removeprefix(_PREFIX)
-    return name if name in _RESERVED_NAMES else stored_name
+    if name in _RESERVED_NAMES:
+        return name
+    return os.fsencode(standard_name(os.fsdecode(stored_name)))

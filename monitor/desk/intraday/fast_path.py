@@ -12,15 +12,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from operator import itemgetter
 
-from monitor.desk.events import FIELDS, Entry
+from monitor.desk.events import FIELDS, Entry, standard_name
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import INTRADAY_ALERTS, IntradayState, Session
 from monitor.desk.journal import Journal
 from monitor.desk.validity import LARGEST_PRICE, LONGEST_NUMBER, parse_time
 from monitor.market.returns import price_after
 
-_TICK_FIELDS = (b"symbol", b"price", b"time")
-_KNOWN_FIELDS = tuple(name.encode() for name in FIELDS)
+_TICK_FIELDS = ("symbol", "price", "time")
 _MILLISECOND_DIGITS = 13
 _MAX_FIELD_BYTES = 50
 _UNDERSCORE = ord("_")  # Python's `float` accepts an underscore in a number, and varmon does not.
@@ -167,9 +166,10 @@ def _field_picker(*names: bytes) -> Callable[[Sequence[bytes]], tuple[bytes, ...
     ValueError is raised if `names` lacks any of the three, or has any other field that varmon
     reads.
     """
-    if sorted(name for name in names if name in _KNOWN_FIELDS) != sorted(_TICK_FIELDS):
+    standard_names = [standard_name(name.decode()) for name in names]
+    if sorted(name for name in standard_names if name in FIELDS) != sorted(_TICK_FIELDS):
         raise ValueError
-    return itemgetter(*(2 * names.index(name) + 1 for name in _TICK_FIELDS))
+    return itemgetter(*(2 * standard_names.index(name) + 1 for name in _TICK_FIELDS))
 
 
 def _alert_price(instrument: InstrumentState, session: Session, warning: float) -> float:
