@@ -48,7 +48,7 @@ def backlog(rig, spell, draw, count=TICKS):
     began = time.perf_counter()
     rig.wait()
     seconds, state = time.perf_counter() - began, read_state(rig.redis, KEYS)
-    assert [state.running(each).price for each in symbols] == prices[-SYMBOLS:]
+    assert [state.open_session(each).price for each in symbols] == prices[-SYMBOLS:]
     peer = timeit.timeit(partial(bare, connect(rig.url)), number=1)  # with no garbage collection
     return seconds / count, peer / count
 
@@ -71,5 +71,5 @@ def cases():
         with rig.running():
             rows = [backlog(rig, SPELLINGS["ISO 8601"], draw, TICKS // 10) for _ in range(RUNS)]
             ours, theirs = map(statistics.median, zip(*rows, strict=True))
-            assert read_state(rig.redis, KEYS).marks["B"].session
+            assert read_state(rig.redis, KEYS).pending_updates["B"].session
             yield faster("a tick of a book's member; bare XREAD", ours, theirs)
