@@ -24,7 +24,11 @@ LEASE_SECONDS = 4
 # and the term's count of commits.
 _ACQUIRE = """#!lua flags=allow-oom
 local holder = redis.call('GET', KEYS[1])
-if holder and holder ~= ARGV[1] then return 0 end
+if holder and holder ~= ARGV[1] then
+  -- If the server's clock has stepped back, a dead leader's lease would last that much longer.
+  if redis.call('PTTL', KEYS[1]) > 1000 * ARGV[3] then redis.call('EXPIRE', KEYS[1], ARGV[3]) end
+  return 0
+end
 redis.call('HSET', KEYS[2], 'token', ARGV[2], 'commits', 0)
 redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[3])
 return 1
