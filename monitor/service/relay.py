@@ -12,14 +12,17 @@ from itertools import chain
 from threading import Event, Thread
 
 import msgspec
+from msgspec.structs import replace
 from redis import RedisError
 
 from monitor.desk import alerts
+from monitor.desk.changes import Alert
+from monitor.desk.events import Entry
 from monitor.desk.feeds import Feed
 from monitor.service.daemon import Daemon
 from monitor.store import reading, streams
+from monitor.store.bookmark import Bookmark, Break, add_first_landmark, find_break, first_bookmark
 from monitor.store.connection.client import client_for_key, create_client, explain_error
-from monitor.store.snapshot import FeedCursor, read_health
 from monitor.store.writes import DeposedError, Writes
 
 log = logging.getLogger(__name__)
@@ -29,6 +32,16 @@ _RETRY_SECONDS = 1
 # While the desk's backlog is longer than this, entries wait in their source, so that Redis does not
 # have to hold them twice.
 _MAX_BACKLOG = 20_000
+_BREAK_MESSAGES = {
+    Break.REPLACED: (
+        "the stream {} was deleted or replaced. Any unread entries of the old stream are lost, and "
+        "the new stream is read from its first entry"
+    ),
+    Break.ROLLED_BACK: (
+        "the stream {} has lost its latest entries, as it can in a failover. Any of them that were "
+        "unread are lost, and the entries that remain are not read twice"
+    ),
+}
 
 
 class Relay:
@@ -40,7 +53,8 @@ class Relay:
     def __init__(self, feed: Feed, daemon: Daemon) -> None:
         self.feed = feed
         self.trouble = ""  # If the feed cannot be read, this says why.
-        self.cursor: FeedCursor | None = None  # This is None until it has been read from the desk.
+        self.cursor: Bookmark | None = None  # This is None until it has been read from the desk.
+        self._stored_cursor = b""  # A commit is refused unless the desk still holds these bytes.
         self._daemon = daemon
         self._source = (
             create_client(feed.redis, feed.key)
@@ -83,14 +97,16 @@ class Relay:
         """Read the stored cursor, or store a first one if the feed is new or has a new source."""
         self._has_more = True
         self._token = token
-        self.cursor = read_health(self._daemon.redis, self._daemon.keys).feeds.get(self.feed.title)
         key = self.feed.key
-        if not self.cursor or self.cursor.key != key:
-            extent = reading.read_extent(self._source, key)
-            if self.feed.start == "new":
-                self._commit(FeedCursor(extent.last_generated_id, extent.added, key=key))
-            else:
-                self._commit(FeedCursor("0-0", extent.added - extent.length, key=key))
+        stored = self._daemon.redis.hget(self._daemon.keys.feeds, self.feed.title)
+        self._stored_cursor = stored or b""
+        self.cursor = msgspec.json.decode(stored, type=Bookmark) if stored else None
+        if self.cursor and self.cursor.key == key:
+            cursor = add_first_landmark(self._source, self.cursor)
+        else:
+            cursor = first_bookmark(self._source, key, skip_existing=self.feed.start == "new")
+        if cursor != self.cursor:
+            self._commit(cursor)
 
     def _relay_batch(self) -> None:
         cursor = self.cursor
@@ -99,40 +115,56 @@ class Relay:
         batch = reading.read(
             self._source, key, cursor.id, cursor.position, self._batch_size, _POLL_SECONDS
         )
-        if batch.entries or batch.missing:
-            # A source that was replaced took an unknown number of entries, which counts as one.
-            newly_lost = max(batch.missing, 1) if batch.missing else 0
-            new_cursor = FeedCursor(
-                id=batch.entries[-1].id if batch.entries else cursor.id,
-                position=cursor.position + batch.missing + len(batch.entries),
-                lost=cursor.lost + newly_lost,
-                key=key,
-            )
-            self._commit(new_cursor, batch)
+        # The stream is checked after the read, so that no batch from a new stream can pass for the
+        # continuation of the old one.
+        if stream_break := find_break(self._source, cursor):
+            self._has_more = True
+            self._commit_break(*stream_break)
+            return
+        new_cursor = cursor.after(batch.entries, batch.missing)
+        if batch.missing:
+            # The number is negative if only its count of entries shows that the stream is new, as
+            # when it is a copy of the old one's end. The unknown loss then counts as one.
+            new_cursor = replace(new_cursor, lost=cursor.lost + max(batch.missing, 1))
+            self._commit(new_cursor, batch.entries, self._loss_alert(batch.missing))
+        elif batch.entries:
+            self._commit(new_cursor, batch.entries)
         self._has_more = len(batch.entries) == self._batch_size
         self._batch_size = batch.next_batch_size
         self._set_trouble(
             "" if batch.extent.added else f"there is no stream {key}, or it has had no entry"
         )
 
-    def _commit(self, new_cursor: FeedCursor, batch: reading.Batch | None = None) -> None:
-        """Store the new cursor, the batch's entries and any alert of a loss, in one commit."""
+    def _commit_break(self, kind: Break, cursor: Bookmark) -> None:
+        """Store the cursor from which to go on after a break in the stream, and raise an alert."""
+        message = _BREAK_MESSAGES[kind].format(self.feed.title)
+        alert = replace(self._loss_alert(missing=-1), message=message)
+        # The break took an unknown number of unread entries, which counts as one.
+        self._commit(replace(cursor, lost=cursor.lost + 1), alert=alert)
+
+    def _loss_alert(self, missing: int) -> Alert:
+        return alerts.loss(self.feed.title, missing, datetime.now(UTC).date())
+
+    def _commit(
+        self, new_cursor: Bookmark, entries: Sequence[Entry] = (), alert: Alert | None = None
+    ) -> None:
+        """Store the new cursor, the copies of the entries and any alert, in one commit."""
         daemon = self._daemon
         keys = daemon.keys
-        name = self.feed.title
+        encoded_cursor = msgspec.json.encode(new_cursor)
         writes = Writes(keys)
-        writes.guard(keys.feeds, name, msgspec.json.encode(self.cursor) if self.cursor else b"")
-        writes.add("hash", "HSET", keys.feeds, name, msgspec.json.encode(new_cursor))
-        for entry in batch.entries if batch else ():
+        writes.guard(keys.feeds, self.feed.title, self._stored_cursor)
+        writes.add("hash", "HSET", keys.feeds, self.feed.title, encoded_cursor)
+        for entry in entries:
             if fields := self.feed.translate(entry):
                 writes.add("stream", "XADD", keys.prices, "*", *chain(*fields.items()))
-        if batch and batch.missing:
-            alert = alerts.loss(name, batch.missing, datetime.now(UTC).date())
+        if alert:
             retention = daemon.options.retention.alerts
             writes.add_entry(keys.alerts, retention, streams.alert_fields(alert))
             log.warning("%s: %s", alert.kind, alert.message)
         writes.commit(daemon.redis, self._token)
         self.cursor = new_cursor
+        self._stored_cursor = encoded_cursor
 
     def _set_trouble(self, trouble: str) -> None:
         """Record why the feed cannot be read, or with "" that it can be, and log any change."""
