@@ -8,13 +8,14 @@ from pathlib import Path
 
 from redis import RedisError
 
+from monitor.errors import ServiceError
 from monitor.service.clock import Clock
 from monitor.service.daemon import Daemon, DaemonOptions
 from monitor.service.http.listener import is_loopback, url_of
 from monitor.service.http.server import WebSettings, serve_http
 from monitor.service.relay import run_relays
 from monitor.service.scheduler import run_periodic_jobs
-from monitor.store.connection.client import connect, server_address
+from monitor.store.connection.client import Client, connect, create_client, server_address
 from monitor.store.connection.durability import durability_risks
 from monitor.store.connection.embedded import EmbeddedServer
 from monitor.store.keys import Keys
@@ -39,21 +40,14 @@ def assemble_daemon(
     """
     with ExitStack() as stack:
         server = None
-        has_started_server = False
         if isinstance(store, Path):
             server = EmbeddedServer(store)
             stack.callback(server.stop)
-            has_started_server = server.ensure_running()
-            url = server.url
-            log.info(
-                "the embedded server is at %s, with its data in %s", server_address(url), store
-            )
+            redis = stack.enter_context(_start_embedded_server(server, keys))
+            address = server_address(server.url)
+            log.info("the embedded server is at %s, with its data in %s", address, store)
         else:
-            url = store
-        redis = stack.enter_context(connect(url, keys.meta))
-        if has_started_server:
-            # A lease on a server that has only just started is left over from an earlier run.
-            Lease(redis, keys).revoke()
+            redis = stack.enter_context(connect(store, keys.meta))
         # If Redis fails here, the daemon's loop will meet the same failure and handle it.
         with suppress(RedisError):
             read_health(redis, keys)  # This refuses a newer format before anything is written.
@@ -69,3 +63,24 @@ def assemble_daemon(
         if not (is_loopback(listener) or web.access or web.is_replay):
             log.warning("anyone who can reach that address can read it; see --http-password-file")
         yield daemon
+
+
+def _start_embedded_server(server: EmbeddedServer, keys: Keys) -> Client:
+    """Start the embedded server unless it is running, and return a client of it.
+
+    If the server fails for lack of room on the disk, the client is returned all the same, and the
+    daemon's loop starts the server once there is room.
+    """
+    try:
+        has_started = server.ensure_running()
+        redis = connect(server.url, keys.meta)
+    except ServiceError as error:
+        if not server.describe_lack_of_room():
+            raise
+        log.warning("%s", error)
+        return create_client(server.url, keys.meta)
+    if has_started:
+        # A lease on a server that has only just started is left over from an earlier run.
+        with suppress(RedisError):
+            Lease(redis, keys).revoke()
+    return redis

@@ -5,8 +5,11 @@ keeps all its files in the data directory.
 """
 
 import fcntl
+import logging
 import os
 import random
+import re
+import resource
 import secrets
 import shutil
 import socket
@@ -19,7 +22,10 @@ from urllib.parse import urlsplit
 import redis
 
 from monitor.errors import ServiceError
+from monitor.store.connection import append_only
 from monitor.store.connection.client import create_client
+
+log = logging.getLogger(__name__)
 
 _URL_FILE = "url"
 _CONFIG_FILE = "server.conf"
@@ -28,11 +34,17 @@ _LOG_FILE = "server.log"
 _PORTS = range(20_000, 32_000)  # The system gives only higher ports to outgoing connections.
 # A server has this long to start or to stop. Time spent loading its data does not count.
 _TIMEOUT_SECONDS = 30
+_LOG_TAIL_BYTES = 4096
+# With less room than this, the disk is taken to be the reason why a server has stopped.
+_MIN_ROOM_BYTES = 16_000_000
 
 # This shell script runs the server. Its standard input is a pipe that only this process can write
 # to. However this process ends, even by SIGKILL, the pipe closes, and the subshell that is reading
-# the pipe then stops the server.
-_WATCHDOG_SCRIPT = 'exec 3<&0; (read _ <&3; kill 0) >/dev/null & exec "$@" </dev/null 3<&-'
+# the pipe then stops the server. SIGXFSZ is ignored, so that a file which reaches the limit on its
+# size gives the server an error, as a full disk does, and no core dump.
+_WATCHDOG_SCRIPT = (
+    'trap "" XFSZ; exec 3<&0; (read _ <&3; kill 0) >/dev/null & exec "$@" </dev/null 3<&-'
+)
 
 
 class EmbeddedServer:
@@ -48,35 +60,22 @@ class EmbeddedServer:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self.url = stored_url(folder) or _create_url(folder)
         except OSError as error:
-            raise ServiceError(f"cannot use the data directory {folder}: {error}") from None
+            raise ServiceError(
+                f"cannot use the data directory {folder}: {error.strerror}"
+            ) from None
 
     def ensure_running(self) -> bool:
         """Start a server unless one is running, and wait until it answers.
 
-        Return whether this call started the server.
+        Return whether this call started the server. Every failure raises ServiceError, even one
+        of the disk, and the call can be repeated once the cause is gone.
         """
-        if self._process and self._process.poll() is not None:
-            self.stop()
-        started = False
-        deadline = time.monotonic() + _TIMEOUT_SECONDS
-        while time.monotonic() < deadline:
-            if not started and not self._process:
-                started = self._start()
-            if self._process and self._process.poll() is not None:
-                self.stop()
-                log_path = self._folder / _LOG_FILE
-                last_line = log_path.read_text(errors="replace").strip().rpartition("\n")[2]
-                raise ServiceError(f"the embedded server stopped; {log_path}: {last_line}")
-            try:
-                with create_client(self.url) as probe:
-                    probe.ping()
-                return started
-            except redis.BusyLoadingError:
-                deadline = time.monotonic() + _TIMEOUT_SECONDS
-            except redis.RedisError:
-                pass
-            time.sleep(0.02)
-        raise ServiceError(f"the embedded server does not answer; see {self._folder / _LOG_FILE}")
+        try:
+            return self._start_and_wait()
+        except OSError as error:
+            raise ServiceError(
+                f"cannot start the embedded server in {self._folder}: {error.strerror}"
+            ) from None
 
     def stop(self) -> None:
         """Stop the server if this object started it. The server writes its data to disk first."""
@@ -90,11 +89,62 @@ class EmbeddedServer:
                 process.kill()
                 process.wait()
 
+    def describe_lack_of_room(self) -> str:
+        """Return a message if the server has little or no room to write, and otherwise ""."""
+        with suppress(OSError):
+            if shutil.disk_usage(self._folder).free < _MIN_ROOM_BYTES:
+                return f"the disk that holds {self._folder} is full; free some space on it"
+            limit, _ = resource.getrlimit(resource.RLIMIT_FSIZE)
+            path = append_only.find_current_file(self._folder)
+            size = path.stat().st_size if path else 0
+            if limit != resource.RLIM_INFINITY and limit - size < _MIN_ROOM_BYTES:
+                return (
+                    f"a file in {self._folder} may have only {limit:,} bytes, and the server's "
+                    f"data has {size:,}; raise that limit (ulimit -f)"
+                )
+        return ""
+
+    def _start_and_wait(self) -> bool:
+        if self._process and self._process.poll() is not None:
+            self.stop()
+            if lack_of_room := self.describe_lack_of_room():
+                log.warning("the embedded server stopped: %s", lack_of_room)
+        started = False
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
+        while time.monotonic() < deadline:
+            if not started and not self._process:
+                started = self._start()
+            if self._process and self._process.poll() is not None:
+                self.stop()
+                raise ServiceError(f"the embedded server stopped: {self._explain_stop()}")
+            try:
+                with create_client(self.url) as probe:
+                    probe.ping()
+                return started
+            except redis.BusyLoadingError:
+                deadline = time.monotonic() + _TIMEOUT_SECONDS
+            except redis.RedisError:
+                pass
+            time.sleep(0.02)
+        raise ServiceError(f"the embedded server does not answer; see {self._folder / _LOG_FILE}")
+
+    def _explain_stop(self) -> str:
+        """Return the likeliest reason why the server has stopped, and what to do about it."""
+        if reason := append_only.describe_damage(self._folder) or self.describe_lack_of_room():
+            return reason
+        log_path = self._folder / _LOG_FILE
+        with log_path.open("rb") as server_log:
+            server_log.seek(max(log_path.stat().st_size - _LOG_TAIL_BYTES, 0))
+            last_line = server_log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        # The server's own advice is left out, because it names a program that may not be installed.
+        last_line = re.sub(r": make a backup .*", "", last_line).rstrip(".")
+        return f"{log_path} ends with: {last_line}. {append_only.RESTORE_ADVICE}"
+
     def _start(self) -> bool:
         """Launch the server and return True, or return False if another has the directory."""
         with (
             (self._folder / _LOCK_FILE).open("ab") as lock,
-            (self._folder / _LOG_FILE).open("ab") as log,
+            (self._folder / _LOG_FILE).open("ab") as server_log,
         ):
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -106,7 +156,12 @@ class EmbeddedServer:
                     f"the embedded server's port {parts.port} is taken by another program; free "
                     f"it, or change the port in {self._folder / _URL_FILE} and in your feeds"
                 )
-            _write_privately(self._folder / _CONFIG_FILE, _config_text(parts.port, parts.password))
+            append_only.cut_trailing_zeros(self._folder)
+            config_path = self._folder / _CONFIG_FILE
+            config = _config_text(parts.port, parts.password)
+            # The file is written only if it differs, so that a server can start on a full disk.
+            if not config_path.exists() or config_path.read_bytes() != config.encode():
+                _write_privately(config_path, config)
             self._process = subprocess.Popen(
                 [
                     "/bin/sh",
@@ -120,7 +175,7 @@ class EmbeddedServer:
                 stdin=subprocess.PIPE,
                 # The server never writes to this file, but so holds the lock as long as it lives.
                 stdout=lock,
-                stderr=log,
+                stderr=server_log,
                 # Ctrl-C must reach only the daemon, which still needs the server while it stops.
                 start_new_session=True,
             )
@@ -139,17 +194,19 @@ def _create_url(folder: Path) -> str:
     """Store a URL with a free port and a new password, and return the URL that the folder has."""
     port = next(filter(_is_port_free, random.sample(_PORTS, len(_PORTS))))
     draft = folder / f"{_URL_FILE}.{os.getpid()}"
-    _write_privately(draft, f"redis://default:{secrets.token_hex(24)}@127.0.0.1:{port}\n")
-    # If another daemon has stored its URL in the meantime, the link fails and that URL is used.
-    with suppress(FileExistsError):
-        os.link(draft, folder / _URL_FILE)
-    draft.unlink()
+    try:
+        _write_privately(draft, f"redis://default:{secrets.token_hex(24)}@127.0.0.1:{port}\n")
+        # If another daemon has stored its URL in the meantime, the link fails and that URL is used.
+        with suppress(FileExistsError):
+            os.link(draft, folder / _URL_FILE)
+    finally:
+        draft.unlink(missing_ok=True)
     return (folder / _URL_FILE).read_text().strip()
 
 
 def _config_text(port: int | None, password: str | None) -> str:
     return (
-        "# Written by varmon at every start.\n"
+        "# Written by varmon, which undoes any change at the next start.\n"
         f"bind 127.0.0.1\nport {port}\nrequirepass {password}\n"
         f'dir ./\nlogfile {_LOG_FILE}\nsave ""\n'
         "appendonly yes\nappendfsync always\nmaxmemory-policy noeviction\n"
