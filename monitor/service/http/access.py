@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.files.text import read_text
 
 # These routes are always open, because a supervisor has no credentials and they show no figures.
-_PROBE_PATHS = ("/-/healthy", "/-/ready")
+PROBE_PATHS = ("/-/healthy", "/-/ready")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class AccessMiddleware:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         authorization = Headers(scope=scope).get("authorization", "")
-        if scope["path"] in _PROBE_PATHS or self._access.allows(authorization):
+        if scope["path"] in PROBE_PATHS or self._access.allows(authorization):
             return await self._app(scope, receive, send)
         scheme = "Basic" if "basic" in self._access.accepted else "Bearer"
         challenge = {"WWW-Authenticate": f'{scheme} realm="varmon", charset="UTF-8"'}

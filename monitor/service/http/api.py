@@ -23,6 +23,9 @@ from monitor.store.snapshot import read_status
 # These are the default and the greatest value of the ledger's parameter `limit`.
 _DEFAULT_ROWS = 50_000
 _MAX_ROWS = 100_000
+# Rows take far more memory as Python's objects than as JSON, and no other thread can run while they
+# are encoded. They are therefore converted this many at a time.
+_ROWS_PER_CHUNK = 1000
 
 
 @dataclass(frozen=True)
@@ -108,16 +111,18 @@ class Api:
             whole_days = table[table["date"] > newest_first["date"].iloc[limit]]
             table = whole_days if len(whole_days) else newest_first[:limit]
         is_ratio = subject.get("returns") in ("log", "simple")
-        rows = _ledger_rows(table, is_ratio) if len(table) else []
+        rows = _encode_ledger_rows(table, is_ratio) if len(table) else []
         return json_reply(
             {"desk": self.daemon.keys.desk, **subject, "truncated": is_truncated, "rows": rows}
         )
 
 
-def _ledger_rows(table: pd.DataFrame, is_ratio: bool) -> list[dict[object, object]]:
-    """Return a ledger table's rows, with extra fields that spare Grafana's panels any arithmetic.
+def _encode_ledger_rows(table: pd.DataFrame, is_ratio: bool) -> list[msgspec.Raw]:
+    """Return a ledger table's rows as JSON, with extra fields that spare Grafana any arithmetic.
 
-    `is_ratio` says that the figures are fractions, and not amounts of money or differences.
+    Each item of the result holds many rows, with commas between them, so that the list is encoded
+    as one array of all the rows. `is_ratio` says that the figures are fractions, and not amounts of
+    money or differences.
     """
     zones = {level: thresholds(level) for level in table["level"].unique().tolist()}
     table = table.assign(
@@ -128,9 +133,14 @@ def _ledger_rows(table: pd.DataFrame, is_ratio: bool) -> list[dict[object, objec
         red_from=table["level"].map({level: red for level, (_, red) in zones.items()}),
         unit="percentunit" if is_ratio else "none",
     )
-    columns = [table[name].tolist() for name in table]
     names = list(table)
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+    arrays = [table[name].to_numpy() for name in names]
+    chunks = []
+    for start in range(0, len(table), _ROWS_PER_CHUNK):
+        columns = [array[start : start + _ROWS_PER_CHUNK].tolist() for array in arrays]
+        rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        chunks.append(msgspec.Raw(msgspec.json.encode(rows)[1:-1]))
+    return chunks
 
 
 def json_reply(value: object, status_code: int = 200) -> Response:

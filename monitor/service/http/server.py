@@ -1,6 +1,7 @@
 """The table of HTTP routes, and the read-only server that runs them in a thread of its own."""
 
 import socket
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -22,7 +23,9 @@ from monitor.errors import InputError, ServiceError
 from monitor.report.html import STATIC, plotly_script_path
 from monitor.service.daemon import Daemon
 from monitor.service.http.access import Access, AccessMiddleware
+from monitor.service.http.admission import ARRIVED_AT, AdmissionMiddleware
 from monitor.service.http.api import Api, json_reply
+from monitor.service.http.connections import create_protocol_class
 from monitor.service.http.pages import Pages
 from monitor.service.metrics.exposition import DEFAULT_CHALLENGER_SYMBOLS, render_metrics
 from monitor.service.metrics.recent_scores import PinballCache
@@ -60,9 +63,17 @@ def _build_application(daemon: Daemon, relays: list[Relay], settings: WebSetting
     if challenger_symbols is None:
         challenger_symbols = DEFAULT_CHALLENGER_SYMBOLS
 
-    def metrics(_: Request) -> Response:
-        text = render_metrics(daemon, relays, challenger_symbols, pinball_cache)
-        return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    metrics_text = b""
+    metrics_read_at = float("-inf")
+
+    def metrics(request: Request) -> Response:
+        """Reply with the metrics, which the scrapes that have waited together can all share."""
+        nonlocal metrics_text, metrics_read_at
+        if metrics_read_at <= request.scope[ARRIVED_AT]:
+            started_at = time.monotonic()
+            metrics_text = render_metrics(daemon, relays, challenger_symbols, pinball_cache)
+            metrics_read_at = started_at
+        return Response(metrics_text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     async def healthy(_: Request) -> Response:
         return PlainTextResponse("healthy\n")
@@ -104,6 +115,7 @@ def _build_application(daemon: Daemon, relays: list[Relay], settings: WebSetting
         ],
         middleware=[
             Middleware(AccessMiddleware, settings.access),
+            Middleware(AdmissionMiddleware, reply_to_error),
             Middleware(GZipMiddleware, compresslevel=1),
         ],
         exception_handlers=dict.fromkeys(
@@ -119,6 +131,7 @@ def serve_http(
     """Serve the routes on the socket `listener` until the `with` block ends."""
     config = uvicorn.Config(
         _build_application(daemon, relays, settings),
+        http=create_protocol_class(),
         lifespan="off",
         ws="none",
         headers=_HEADERS,
