@@ -8,6 +8,7 @@ from typer import Argument
 from monitor.cli import options
 from monitor.cli.location import Location
 from monitor.cli.output.terminal import progress_bar
+from monitor.cli.overwriting import check_outputs
 from monitor.errors import InputError
 
 
@@ -22,11 +23,12 @@ def backup(
     from monitor.store.backup.copying import backup_pieces
     from monitor.store.backup.file import write_backup
 
-    location = Location.of(options.config_file(config), redis, desk, data_dir)
-    if file.exists():
+    config_file = options.config_file(config)
+    location = Location.of(config_file, redis, desk, data_dir)
+    # This also protects the files that do not exist yet, such as those of a server that will start.
+    check_outputs({"": file}, config_file, redis=redis, data_dir=data_dir)
+    if file.exists() or file.is_symlink():
         raise InputError(f"{file} exists already, and a backup never overwrites; name a new file")
-    if not file.parent.is_dir():
-        raise InputError(f"{file}: name a file in a folder that exists")
     # This fails if the data directory has never had a server, so that no empty one is started.
     location.url()
     with location.connect_or_start() as client, progress_bar("copying") as report_progress:

@@ -12,12 +12,13 @@ from itertools import chain
 from redis import RedisError
 
 from monitor.errors import InputError, ServiceError
-from monitor.store.backup.copying import Piece
+from monitor.store.backup.pieces import Piece
 from monitor.store.connection.client import Client
 from monitor.store.keys import Keys
 
 # Drafts expire after this long, so that a restore which is killed leaves nothing behind for good.
 _DRAFT_SECONDS = 24 * 3600
+_EVICTED = "the server ran out of memory, and nothing was restored"
 _WRITE_COMMANDS = {"string": "SET", "hash": "HSET", "list": "RPUSH", "stream": "XADD"}
 
 # KEYS begins with the keys that must not exist, and ARGV[1] is their number. The rest of KEYS are
@@ -76,19 +77,24 @@ def restore(redis: Client, keys: Keys, pieces: Iterable[Piece]) -> None:
     if outcome == b"taken":
         raise _not_empty_error(keys)
     if outcome == b"evicted":
-        raise ServiceError("the server ran out of memory, and nothing was restored")
+        raise ServiceError(_EVICTED)
 
 
 def _write_draft(redis: Client, draft: str, piece: Piece, is_new: bool) -> None:
-    writes = redis.pipeline(transaction=False)
+    """Add a piece to its draft, or raise ServiceError if the draft's earlier pieces are gone."""
+    writes = redis.pipeline(transaction=True).exists(draft)
     for row in piece.rows:
         writes.execute_command(_WRITE_COMMANDS[piece.type], draft, *row)
+    if piece.first_id:
+        writes.execute_command("XTRIM", draft, "MINID", piece.first_id)
     if last_id := piece.last_generated_id:
         if is_new and not piece.rows:
             # XSETID needs a stream, so make an empty one by adding an entry and trimming it away.
             writes.execute_command("XADD", draft, "MAXLEN", 0, last_id, "", "")
         writes.execute_command("XSETID", draft, last_id, "ENTRIESADDED", piece.entries_added)
-    writes.expire(draft, _DRAFT_SECONDS).execute()
+    existed, *_ = writes.expire(draft, _DRAFT_SECONDS).execute()
+    if not (existed or is_new):
+        raise ServiceError(_EVICTED)
 
 
 def _not_empty_error(keys: Keys) -> InputError:
