@@ -13,7 +13,8 @@
 --   commands  A list of {command, key, arguments...}, which are the writes to make.
 --
 -- The script returns 1 once it has written the commit, and 0 if the token, a guard or a length does
--- not match. It returns an error if a key has the wrong type, or if the user lacks a permission.
+-- not match. It returns an error if a key has the wrong type, if Redis would refuse a command's
+-- arguments, or if the user lacks a permission.
 
 local token, guards, types, lengths, commands = unpack(cmsgpack.unpack(ARGV[1]))
 
@@ -35,6 +36,29 @@ end
 for _, length in ipairs(lengths) do
   if redis.call(length[1], length[2]) ~= length[3] then
     return 0
+  end
+end
+
+-- Return whether Redis accepts the text as a stream's length, which is from 0 to 2^63 - 1. Lua's
+-- numbers are not exact at that size, so the first ten and the last nine digits are compared apart.
+local function is_stream_length(text)
+  if not (text == '0' or string.find(text, '^[1-9]%d*$')) then
+    return false
+  elseif #text ~= 19 then
+    return #text < 19
+  end
+  local high, low = tonumber(string.sub(text, 1, 10)), tonumber(string.sub(text, 11))
+  return high < 9223372036 or (high == 9223372036 and low <= 854775807)
+end
+
+for _, command in ipairs(commands) do
+  -- Lua's `unpack` fails at about 8,000 values.
+  if #command > 7900 then
+    return redis.error_reply('ERR too many arguments for ' .. command[1] .. ' on ' .. command[2])
+  end
+  -- Such a command begins with XADD, the key, MAXLEN, ~ and the length.
+  if command[1] == 'XADD' and command[3] == 'MAXLEN' and not is_stream_length(command[5]) then
+    return redis.error_reply('ERR ' .. command[2] .. ' cannot keep ' .. command[5] .. ' entries')
   end
 end
 
