@@ -8,15 +8,23 @@ from datetime import date
 from typing import Annotated
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.ledger.forecasts import ForecastKeys
+from monitor.market.holidays import name_with_holidays
 from monitor.market.returns import ReturnType
 from monitor.models.conventions import check_schedule, validate_level
 from monitor.products.terms import Currency, InstrumentConfig
 
 _MAX_MODELS = 100
 _MAX_LEVELS = 20
+# A model refuses to refit less often than every 1,000,000 closes, but one that has its own `refit`
+# option ignores `refit_every`. The setting is stored even then, so it must fit in 64 bits.
+_MAX_STORED_INTEGER = 2**64 - 1
+
+# Redis reads the length of a stream as a signed integer of 64 bits.
+_StreamLength = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 
 
 class ModelSettings(Struct, frozen=True):
@@ -52,6 +60,10 @@ class ModelSettings(Struct, frozen=True):
         from monitor.models.names import parse_model
 
         check_schedule(self.refit_every, self.refit_delay)
+        if (self.refit_every or 0) > _MAX_STORED_INTEGER:
+            raise InputError(
+                f"refit_every is a number of closes, from 1 to 1,000,000, not {self.refit_every}"
+            )
         _check_list("model", self.models, _MAX_MODELS)
         _check_list("level", self.levels, _MAX_LEVELS)
         for level in self.levels:
@@ -123,6 +135,14 @@ class IntradaySettings(Struct, frozen=True):
     stale_hours: Annotated[float, Meta(ge=0, le=1e6)] = 6
 
 
+class AddedHolidays(Struct, frozen=True):
+    """The holidays that a table `[calendars.NAME]` in varmon.toml adds to a calendar."""
+
+    holidays: tuple[date, ...] = ()  # The dates are in order, and none is repeated.
+    # These are the other names of the same calendar, such as "SSE" for "XSHG".
+    aliases: tuple[str, ...] = ()
+
+
 _DEFAULT_INSTRUMENT = InstrumentConfig()
 _DEFAULT_BOOK = BookConfig()
 
@@ -135,26 +155,41 @@ class Configuration(Struct, frozen=True):
     calendar: str | None = None  # This applies to the instruments that name no calendar.
     intraday: IntradaySettings = IntradaySettings()
     books: dict[str, BookConfig] = {}
+    calendars: dict[str, AddedHolidays] = {}
 
     def instrument(self, symbol: str) -> InstrumentConfig:
         """Return a symbol's table, or the defaults if it has none."""
         return self.instruments.get(symbol, _DEFAULT_INSTRUMENT)
 
     def book(self, name: str) -> BookConfig:
-        """Return a book's table, or the defaults for a book that only entries have made."""
-        return self.books.get(name, _DEFAULT_BOOK)
+        """Return a book's table, or the defaults for a book that only entries have made.
+
+        The name in the table's `calendar` carries any holidays that are added to that calendar.
+        """
+        book = self.books.get(name, _DEFAULT_BOOK)
+        if book.calendar and self.calendars:
+            return replace(book, calendar=self._with_holidays(book.calendar))
+        return book
 
     def calendar_of(self, symbol: str) -> str:
         """Return the name of a symbol's calendar, or an empty string if it has none.
 
-        A symbol whose own calendar is "none" does not take the desk's calendar either.
+        The name carries any holidays that are added to the calendar. A symbol whose own calendar is
+        "none" does not take the desk's calendar either.
         """
         name = self.instrument(symbol).calendar or self.calendar
-        return "" if name is None or name == "none" else name
+        return "" if name is None or name == "none" else self._with_holidays(name)
 
     def return_type(self, symbol: str) -> ReturnType | None:
         """Return a symbol's type of returns, or None if the configuration does not state it."""
         return self.instrument(symbol).returns
+
+    def _with_holidays(self, calendar: str) -> str:
+        """Return the name that stands for `calendar` together with its added holidays."""
+        for name, added in self.calendars.items():
+            if calendar == name or calendar in added.aliases:
+                return name_with_holidays(calendar, added.holidays)
+        return calendar
 
 
 class Retention(Struct, frozen=True):
@@ -163,6 +198,6 @@ class Retention(Struct, frozen=True):
     No result depends on these settings, so they are not a part of `Configuration`.
     """
 
-    forecasts: Annotated[int, Meta(ge=0)] = 100_000
-    alerts: Annotated[int, Meta(ge=0)] = 100_000
-    rejected: Annotated[int, Meta(ge=0)] = 10_000
+    forecasts: _StreamLength = 100_000
+    alerts: _StreamLength = 100_000
+    rejected: _StreamLength = 10_000

@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -19,6 +20,7 @@ from msgspec import Meta, Struct
 
 from monitor.desk.books.config import MAX_BOOKS, check_book, undated_positions
 from monitor.desk.config import (
+    AddedHolidays,
     BookConfig,
     Configuration,
     IntradaySettings,
@@ -33,6 +35,9 @@ from monitor.files.text import read_text
 from monitor.products.terms import InstrumentConfig
 
 Table = TypeVar("Table", bound=Struct)
+
+# Every instrument stores its calendar's added holidays with each close, so their number is limited.
+_MAX_HOLIDAYS = 1000
 
 
 class TopLevel(Struct, frozen=True):
@@ -59,6 +64,13 @@ class TopLevel(Struct, frozen=True):
     retention: dict[str, Any] = {}
     intraday: dict[str, Any] = {}
     books: dict[str, dict[str, Any]] = {}
+    calendars: dict[str, dict[str, Any]] = {}
+
+
+class CalendarTable(Struct, frozen=True):
+    """A table `[calendars.NAME]` as it is written in the file."""
+
+    holidays: Annotated[tuple[date, ...], Meta(max_length=_MAX_HOLIDAYS)] = ()
 
 
 class BookTable(BookConfig, frozen=True):
@@ -93,10 +105,13 @@ class ConfigFile:
         """Read the file at `path`, and return its contents with their keys and types checked."""
         file = cls(path, re.sub("\r\n?", "\n", read_text(path)))
         try:
-            values = file._convert_table(tomllib.loads(file.text), TopLevel)
+            document = tomllib.loads(file.text)
         except tomllib.TOMLDecodeError as error:
             hint = _describe_odd_character(file.text, str(error))
             raise InputError(f"{path}: {error}{hint}") from None
+        except ValueError:  # Python refuses to read an integer of over 4,300 digits.
+            raise InputError(f"{path}: a number has thousands of digits; shorten it") from None
+        values = file._convert_table(document, TopLevel)
         instruments = {}
         for symbol, table in values.instruments.items():
             with file._locate_errors("instruments", symbol):
@@ -114,6 +129,8 @@ class ConfigFile:
                     raise InputError(f"two feeds are called {feed.title}; give one a name")
         for name, table in values.books.items():
             file._convert_table(table, BookTable, "books", name)
+        for name, table in values.calendars.items():
+            file._convert_table(table, CalendarTable, "calendars", name)
         retention = file._convert_table(values.retention, Retention, "retention")
         intraday = file._convert_table(values.intraday, IntradaySettings, "intraday")
         return cls(path, file.text, values, instruments, tuple(feeds.values()), retention, intraday)
@@ -154,7 +171,15 @@ class ConfigFile:
         This reads the books' files of positions. It also checks every calendar, which imports
         exchange-calendars if an exchange is named.
         """
-        from monitor.market.calendars import calendar_named
+        calendars = self._read_holidays(self._check_calendars())
+        books = dict(map(self._read_book, self.values.books))
+        return Configuration(
+            settings, self.instruments, self.values.calendar, self.intraday, books, calendars
+        )
+
+    def _check_calendars(self) -> set[str]:
+        """Check every `calendar` key in the file, and return the names of those calendars."""
+        from monitor.market.calendars import plain_calendar_named
 
         calendars: dict[tuple[str, ...], str | None] = {}
         for symbol, instrument in self.instruments.items():
@@ -162,13 +187,35 @@ class ConfigFile:
         for book, table in self.values.books.items():
             calendars["books", book, "calendar"] = table.get("calendar")
         calendars[("calendar",)] = self.values.calendar
+        names = set()
         for key_path, name in calendars.items():
-            with self._locate_errors(*key_path):
-                if name is not None and name != "none":
-                    # `calendar_named` accepts an empty name, so a space is passed to be refused.
-                    calendar_named(name or " ")
-        books = dict(map(self._read_book, self.values.books))
-        return Configuration(settings, self.instruments, self.values.calendar, self.intraday, books)
+            if name is not None and name != "none":
+                with self._locate_errors(*key_path):
+                    plain_calendar_named(name or " ")  # An empty name would be accepted.
+                names.add(name)
+        return names
+
+    def _read_holidays(self, names_in_use: set[str]) -> dict[str, AddedHolidays]:
+        """Return the holidays of each table `[calendars.NAME]` that has any, by its name.
+
+        The holidays apply under every name of the same calendar. That includes an exchange's
+        aliases, and any of `names_in_use` that spells the same closing time in another way.
+        """
+        from monitor.market.calendars import aliases_of, plain_calendar_named
+
+        added: dict[str, AddedHolidays] = {}
+        for name, table in self.values.calendars.items():
+            with self._locate_errors("calendars", name):
+                calendar = plain_calendar_named(name or " ")
+                for other in added:
+                    if plain_calendar_named(other) == calendar:
+                        raise InputError(f"{other} is the same calendar; join the two tables")
+            spellings = {used for used in names_in_use if plain_calendar_named(used) == calendar}
+            aliases = (aliases_of(name) | spellings) - {name}
+            holidays = set(msgspec.convert(table, CalendarTable).holidays)
+            if holidays:
+                added[name] = AddedHolidays(tuple(sorted(holidays)), tuple(sorted(aliases)))
+        return added
 
     def _read_book(self, name: str) -> tuple[str, BookConfig]:
         """Return a book's checked name and settings, after reading any file of its positions."""
@@ -246,6 +293,7 @@ class ConfigFile:
 def _reword_for_toml(message: str) -> str:
     """Return one of msgspec's messages in TOML's terms, which have tables and no null."""
     message = message.replace("`", "").replace(" | null", "").partition(" - at")[0]
+    message = message.replace("Invalid RFC3339 encoded date", "expected a date such as 2027-01-31")
     return message.replace("object", "table").lower()
 
 

@@ -5,7 +5,7 @@ Days are date ordinals, and times are Unix seconds.
 
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cache, cached_property
 from itertools import count
@@ -16,6 +16,7 @@ import numpy as np
 
 from monitor.arrays import Days, Mask
 from monitor.errors import InputError, unknown_name_message
+from monitor.market.holidays import advise_holidays, split_holidays
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class SessionHours(NamedTuple):
 
 @dataclass(frozen=True)
 class Calendar:
-    """A calendar that has the same hours on each of its days of the week, and no holidays."""
+    """A calendar that has the same hours on each of its days of the week."""
 
     zone: ZoneInfo
     # These are local times, counted from the midnight at which the session's date begins. The
@@ -44,15 +45,11 @@ class Calendar:
     opens: timedelta
     closes: timedelta
     weekdays: str = "1111100"  # A "1" marks each day that has a session, from Monday to Sunday.
+    added_holidays: frozenset[int] = frozenset()  # The configuration closes the market on these.
 
     def session_on(self, day: int) -> SessionHours | None:
         """Return the hours of the session on `day`, or None if the market is closed that day."""
-        midnight = datetime.fromordinal(day).replace(tzinfo=self.zone)
-        if self.weekdays[midnight.weekday()] == "0":
-            return None
-        return SessionHours(
-            day, (midnight + self.opens).timestamp(), (midnight + self.closes).timestamp()
-        )
+        return None if day in self.added_holidays else self._scheduled_session_on(day)
 
     def covers(self, day: int) -> bool:
         """Return whether the calendar really knows that day, and is not assuming regular hours."""
@@ -64,8 +61,10 @@ class Calendar:
 
     def are_sessions(self, days: Days) -> Mask:
         """Return, for each of `days`, whether the market has a session then."""
-        is_open = np.array([flag == "1" for flag in self.weekdays])
-        return is_open[weekday(days)]
+        is_session = self._are_scheduled(days)
+        if self.added_holidays:
+            is_session &= ~np.isin(days, list(self.added_holidays))
+        return is_session
 
     def session_at(self, moment: float) -> SessionHours | None:
         """Return the hours of the session that contains `moment`, or None if no session does.
@@ -103,6 +102,20 @@ class Calendar:
             and self.session_after(before).day < after
         )
 
+    def _scheduled_session_on(self, day: int) -> SessionHours | None:
+        """Return the session that `day` would have if no holidays had been added."""
+        midnight = datetime.fromordinal(day).replace(tzinfo=self.zone)
+        if self.weekdays[midnight.weekday()] == "0":
+            return None
+        return SessionHours(
+            day, (midnight + self.opens).timestamp(), (midnight + self.closes).timestamp()
+        )
+
+    def _are_scheduled(self, days: Days) -> Mask:
+        """Return, for each of `days`, whether it would have a session with no added holidays."""
+        is_open = np.array([flag == "1" for flag in self.weekdays])
+        return is_open[weekday(days)]
+
     def _has_begun(self, day: int) -> bool:
         return True
 
@@ -111,40 +124,56 @@ class Calendar:
 class ExchangeCalendar(Calendar):
     """An exchange's calendar, with its holidays and early closes, from exchange-calendars.
 
-    Outside the years that the package covers, the calendar has regular hours and no holidays.
+    Outside the years that the package lists, the calendar has regular hours, and only the added
+    holidays. Such a year counts as covered if it has at least one added holiday. Asking about a day
+    in any other year after the package's last logs a warning.
     """
 
     source_class: Any = None  # This is the exchange's class in the package exchange-calendars.
 
-    def session_on(self, day: int) -> SessionHours | None:
-        if not self.covers(day):
-            return super().session_on(day)
+    def covers(self, day: int) -> bool:
+        return self._is_listed(day) or date.fromordinal(day).year in self._added_years
+
+    def _scheduled_session_on(self, day: int) -> SessionHours | None:
+        if not self._is_listed(day):
+            self._warn_if_ended(day)
+            return super()._scheduled_session_on(day)
         return self._sessions_of_decade(date.fromordinal(day).year // 10).get(day)
 
-    def are_sessions(self, days: Days) -> Mask:
-        is_session = super().are_sessions(days)
-        is_covered = (days >= self._first_day) & (days <= self._last_day)
-        if is_covered.any():
-            covered_days = days[is_covered]
-            first = date.fromordinal(covered_days.min())
-            last = date.fromordinal(covered_days.max())
+    def _are_scheduled(self, days: Days) -> Mask:
+        is_session = super()._are_scheduled(days)
+        for day in days[days > self._last_day].tolist():
+            self._warn_if_ended(day)
+        is_listed = (days >= self._first_day) & (days <= self._last_day)
+        if is_listed.any():
+            listed_days = days[is_listed]
+            first = date.fromordinal(listed_days.min())
+            last = date.fromordinal(listed_days.max())
             decades = range(first.year // 10, last.year // 10 + 1)
             sessions = np.concatenate([self._session_days_of_decade(decade) for decade in decades])
-            next_sessions = sessions.take(sessions.searchsorted(covered_days), mode="clip")
-            is_session[is_covered] = next_sessions == covered_days
+            next_sessions = sessions.take(sessions.searchsorted(listed_days), mode="clip")
+            is_session[is_listed] = next_sessions == listed_days
         return is_session
 
-    def covers(self, day: int) -> bool:
-        if day > self._last_day:
-            _warn_of_end(self.source_class.name, date.fromordinal(self._last_day))
+    def _is_listed(self, day: int) -> bool:
+        """Return whether the package exchange-calendars has the schedule for `day`."""
         return self._first_day <= day <= self._last_day
+
+    def _warn_if_ended(self, day: int) -> None:
+        if day > self._last_day and not self.covers(day):
+            last = date.fromordinal(self._last_day)
+            _warn_of_end(self.source_class.name, last, date.fromordinal(day).year)
 
     def _has_begun(self, day: int) -> bool:
         return day >= self._first_day
 
     @cached_property
+    def _added_years(self) -> frozenset[int]:
+        return frozenset(date.fromordinal(day).year for day in self.added_holidays)
+
+    @cached_property
     def _first_day(self) -> int:
-        """The first day that is covered. It is never before 1970, when pandas' holidays begin."""
+        """The first day that is listed. It is never before 1970, when pandas' holidays begin."""
         first: date = self.source_class.bound_min() or date.min
         return max(first.toordinal(), _EPOCH)
 
@@ -179,6 +208,19 @@ _EVERY_DAY = Calendar(ZoneInfo("UTC"), timedelta(), _DAY, "1111111")
 def calendar_named(name: str) -> Calendar:
     """Return the calendar with that name, or raise InputError if there is none.
 
+    The name is a plain one, or carries added holidays as `name_with_holidays` writes them.
+    """
+    plain_name, holidays = split_holidays(name)
+    calendar = plain_calendar_named(plain_name)
+    if not holidays:
+        return calendar
+    return replace(calendar, added_holidays=frozenset(map(date.toordinal, holidays)))
+
+
+@cache
+def plain_calendar_named(name: str) -> Calendar:
+    """Return the calendar with a name as users write it, or raise InputError if there is none.
+
     A name is an exchange's code such as "XNYS", a closing time on weekdays such as
     "17:00 America/New_York", or "24/7". An empty name stands for no calendar. Like "24/7" it gives
     days that end at midnight UTC, but a caller must not expect a close on any of them.
@@ -209,6 +251,17 @@ def calendar_named(name: str) -> Calendar:
         weekdays="".join("1" if day in sample.sessions.day_of_week else "0" for day in range(7)),
         source_class=type(sample),
     )
+
+
+def aliases_of(name: str) -> set[str]:
+    """Return the other names of an exchange's calendar, such as "SSE" for "XSHG" and vice versa."""
+    if not isinstance(plain_calendar_named(name), ExchangeCalendar):
+        return set()
+
+    import exchange_calendars
+
+    code = exchange_calendars.resolve_alias(name)
+    return {code, *exchange_calendars.names_to_aliases()[code]} - {name}
 
 
 def _since_midnight(time_of_day: time) -> timedelta:
@@ -245,11 +298,11 @@ def find_gaps(name: str, days: Days) -> Mask:
 
 
 @cache
-def _warn_of_end(name: str, last: date) -> None:
-    """Log that a calendar has run out. The cache makes this happen only once for each calendar."""
+def _warn_of_end(name: str, last: date, year: int) -> None:
+    """Log that a calendar has run out. The cache makes this happen once for a calendar and year."""
     log.warning(
-        "the calendar %s ends on %s, and after that every weekday is taken for a session; "
-        "upgrade exchange-calendars",
+        "the calendar %s ends on %s, and after that every weekday is taken for a session; %s",
         name,
         last,
+        advise_holidays(name, year),
     )
