@@ -3,13 +3,11 @@
 An alert about a forecast is always about the official model at the first level.
 """
 
-import hashlib
 from datetime import date
 
-from msgspec.structs import asdict
-
 from monitor.desk.changes import Alert, AlertDetails, AlertKind
-from monitor.desk.config import BookConfig, Configuration
+from monitor.desk.config import Configuration
+from monitor.desk.config_changes import describe_changes
 from monitor.desk.intraday.sessions import IntradayAlertKind
 from monitor.desk.state import Revision, Subject
 from monitor.desk.wording import format_level, format_time
@@ -114,13 +112,8 @@ def loss(stream: str, missing: int, day: date) -> Alert:
 
 def configuration(before: Configuration, revision: Revision, day: date) -> Alert:
     """Return the alert that lists what a new revision of the configuration changes."""
-    old, new = _describe_settings(before), _describe_settings(revision.configuration)
-    changes = [
-        f"{name} from {old.get(name, 'the default')} to {new.get(name, 'the default')}"
-        for name in old | new
-        if old.get(name) != new.get(name)
-    ]
-    message = f"revision {revision.number} changes {'; '.join(changes)}"
+    changes = "; ".join(describe_changes(before, revision.configuration))
+    message = f"revision {revision.number} changes {changes or 'the value of no setting'}"
     return Alert("configuration", "", day, message, {"revision": revision.number})
 
 
@@ -128,29 +121,3 @@ def _describe_var(subject: Subject, var: float) -> str:
     official = subject.official
     level = format_level(official.level)
     return f"its {level} VaR of {subject.format_amount(var)} ({official.model})"
-
-
-def _describe_book(book: BookConfig) -> str:
-    """Return a book's settings in a few words, with a digest in place of its positions."""
-    digest = hashlib.sha256(repr(book.positions).encode()).hexdigest()[:6]
-    keys = (f"{key} {value}" for key, value in asdict(book).items() if value and key != "positions")
-    return f"({len(book.positions):,} positions, as in {digest}; {'; '.join(keys)})"
-
-
-def _describe_settings(configuration: Configuration) -> dict[str, object]:
-    settings = configuration.settings
-    described: dict[str, object] = {
-        "models": " ".join(settings.models),
-        "levels": " ".join(map(str, settings.levels)),
-        "refit_every": settings.refit_every or "each model's own",
-        "refit_delay": settings.refit_delay,
-        "calendar": configuration.calendar or "none",
-        **asdict(configuration.intraday),
-    }
-    for name, book in configuration.books.items():
-        described[f"the book {name}"] = _describe_book(book)
-    for symbol, instrument in configuration.instruments.items():
-        for key, value in asdict(instrument).items():
-            if value:
-                described[f"the {key} of {symbol}"] = value
-    return described
