@@ -46,6 +46,12 @@ def history(series, symbol="X"):
     return [*(fields | {"history": "1"} for fields in live(series, symbol)), {"type": "loaded"}]
 
 
+def tagged(entries, load_id):
+    """Return history as `varmon load` sends it. Any `loaded` entry in `entries` is replaced."""
+    closes = [fields | {"load_id": load_id} for fields in entries if "price" in fields]
+    return [*closes, {"type": "loaded", "load_id": load_id, "load_size": len(closes)}]
+
+
 class Rig:
     def __init__(
         self, redis, models=QUICK_MODELS, levels=(0.99, 0.975), returns=None, keys=None, **more
@@ -80,16 +86,18 @@ class Rig:
     def read(self, batch=500):
         at = self.state.progress
         found = reading.read(self.redis, self.keys.prices, at.cursor, at.position, batch, 0)
-        if (found := found.rewind_if_replaced(at.cursor, at.position)).missing:
+        found = found.rewind_if_replaced(at.cursor, at.position)
+        if found.missing or found.starts_again:
             self.desk.miss(found.missing, TODAY, found.starts_again)
             for changes in self.desk.apply([]):
                 self.commit(changes)
         return found.entries
 
-    def feed(self, entries, batch=500):
+    def feed(self, entries, batch=500, clock=None):
+        """Add the entries and apply them. `clock` is the leader's `ClockReading`, if any."""
         self.add(entries)
         while unread := self.read(batch):
-            for changes in self.desk.apply(unread):
+            for changes in self.desk.apply(unread, clock):
                 self.commit(changes)
         return self
 

@@ -256,8 +256,42 @@ groups:
           description: The official model runs on old parameters, or has no forecast.
           runbook: docs/guides/runbook.md#varmonrefitsfailing
 
+      - record: varmon:stalled_loads
+        expr: |
+          max by (desk) (varmon_stalled_loads)
+          or varmon:stalled_loads unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - record: varmon:discarded_loads
+        expr: |
+          max by (desk) (varmon_discarded_loads_total)
+          or varmon:discarded_loads unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      # A load counts while it is stalled, and for an hour after it has been discarded.
+      - alert: VarmonLoadUnfinished
+        expr: varmon:stalled_loads + varmon:discarded_loads - min_over_time(varmon:discarded_loads[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Loads of history that did not finish on the desk {{ $labels.desk }}: {{ $value }}"
+          description: The desk has not used their closes, so they have to be loaded again.
+          runbook: docs/guides/runbook.md#varmonloadunfinished
+
   - name: varmon-daemon
     rules:
+      - record: varmon:clock_skew
+        expr: |
+          max by (desk, source) (varmon_clock_skew_seconds)
+          or varmon:clock_skew unless on (desk) varmon_leader == 1 and on (desk) last_over_time(varmon_leader[1d])
+
+      - alert: VarmonClockSkew
+        expr: abs(varmon:clock_skew)
+        labels:
+          severity: warning
+        annotations:
+          summary: The time from {{ $labels.source }} is wrong by {{ humanizeDuration $value }} on the desk {{ $labels.desk }}
+          description: The desk keeps working, by the clock that it takes to be right.
+          runbook: docs/guides/runbook.md#varmonclockskew
+
       - record: varmon:backlog
         expr: |
           max by (desk) (varmon_backlog_entries)

@@ -425,3 +425,39 @@ tests:
               description: Its VaR or its last P&L leaves something out.
               runbook: docs/guides/runbook.md#varmonbookincomplete
       - {alertname: VarmonBookIncomplete, eval_time: 11m, exp_alerts: []}
+
+  - name: a load fires from when it stalls until an hour after it is discarded
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x90}
+      - {series: 'varmon_stalled_loads{desk="d"}', values: 0x4 1x9 0x75}
+      - {series: 'varmon_discarded_loads_total{desk="d"}', values: 3x14 4x75}
+    alert_rule_test:
+      - {alertname: VarmonLoadUnfinished, eval_time: 4m, exp_alerts: []}
+      - alertname: VarmonLoadUnfinished
+        eval_time: 5m
+        exp_alerts: &unfinished_load
+          - exp_labels: {desk: d, severity: warning}
+            exp_annotations:
+              summary: 'Loads of history that did not finish on the desk d: 1'
+              description: The desk has not used their closes, so they have to be loaded again.
+              runbook: docs/guides/runbook.md#varmonloadunfinished
+      - {alertname: VarmonLoadUnfinished, eval_time: 70m, exp_alerts: *unfinished_load}
+      - {alertname: VarmonLoadUnfinished, eval_time: 80m, exp_alerts: []}
+
+  - name: a skew fires for as long as it is exported, in either direction
+    interval: 1m
+    input_series:
+      - {series: 'varmon_leader{desk="d"}', values: 1x60}
+      - {series: 'varmon_clock_skew_seconds{desk="d",source="redis"}', values: _x5 -7200x4 stale}
+    alert_rule_test:
+      - {alertname: VarmonClockSkew, eval_time: 4m, exp_alerts: []}
+      - alertname: VarmonClockSkew
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {desk: d, source: redis, severity: warning}
+            exp_annotations:
+              summary: The time from redis is wrong by 2h 0m 0s on the desk d
+              description: The desk keeps working, by the clock that it takes to be right.
+              runbook: docs/guides/runbook.md#varmonclockskew
+      - {alertname: VarmonClockSkew, eval_time: 10m, exp_alerts: []}

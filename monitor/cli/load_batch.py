@@ -1,9 +1,10 @@
 """Reading and checking all the prices that `varmon load` is given, before any of them is sent."""
 
 import logging
+import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from heapq import merge
 from pathlib import Path
@@ -43,6 +44,8 @@ class LoadBatch:
     series: dict[str, Closes]
     ticks: pd.DataFrame  # The columns are symbol, time (Unix seconds) and price, in order of time.
     is_live: bool  # The closes are sent as live ones, which can raise alerts, and not as history.
+    # History is tagged with this id, so that the desk uses none of it unless all of it arrives.
+    load_id: str = field(default_factory=lambda: secrets.token_hex(6))
 
     @classmethod
     def read(
@@ -156,7 +159,7 @@ class LoadBatch:
 
     def events(self, stated: StatedReturnTypes) -> Iterator[Close | Tick | Loaded]:
         """Yield the events to send to the desk: first the closes, and then the ticks."""
-        yield from close_events(self.series, stated, self.is_live)
+        yield from close_events(self.series, stated, self.is_live, self.load_id)
         for symbol, time, price in self.ticks.itertuples(index=False):
             yield Tick(symbol, time, price, stated[symbol])
 
@@ -178,22 +181,25 @@ class LoadBatch:
 
 
 def close_events(
-    series: dict[str, Closes], stated: StatedReturnTypes, is_live: bool
+    series: dict[str, Closes], stated: StatedReturnTypes, is_live: bool, load_id: str = ""
 ) -> Iterator[Close | Loaded]:
     """Yield all the symbols' closes in date order, as a feed would have sent them.
 
-    Unless `is_live`, the closes are marked as history, and a `Loaded` event follows them.
+    Unless `is_live`, the closes are marked as history and tagged with any `load_id`, and a `Loaded`
+    event follows them.
     """
+    is_history = not is_live
+    tag = load_id if is_history else ""
 
     def events_of(symbol: str) -> Iterator[Close]:
         closes = series[symbol]
-        is_history = not is_live
+        return_type = stated.get(symbol)
         for day, price in zip(closes.days, closes.prices, strict=True):
-            yield Close(symbol, date.fromordinal(day), float(price), is_history, stated.get(symbol))
+            yield Close(symbol, date.fromordinal(day), float(price), is_history, return_type, tag)
 
     yield from merge(*map(events_of, series), key=lambda close: close.date)
-    if not is_live:
-        yield Loaded()
+    if is_history:
+        yield Loaded(tag, sum(map(len, series.values())))
 
 
 def _resolve_return_type(symbol: str, state: DeskState, stated: ReturnType | None) -> ReturnType:

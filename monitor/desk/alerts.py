@@ -9,8 +9,9 @@ from monitor.desk.changes import Alert, AlertDetails, AlertKind
 from monitor.desk.config import Configuration
 from monitor.desk.config_changes import describe_changes
 from monitor.desk.intraday.sessions import IntradayAlertKind
-from monitor.desk.state import Revision, Subject
-from monitor.desk.wording import format_level, format_time
+from monitor.desk.state import LOAD_EXPIRY_SECONDS, Load, Revision, Subject
+from monitor.desk.timing import Skew
+from monitor.desk.wording import format_level, format_list, format_time
 from monitor.ledger.forecasts import ExceptionalLoss
 from monitor.scoring.basel import Zone
 
@@ -110,11 +111,40 @@ def loss(stream: str, missing: int, day: date) -> Alert:
     return Alert("loss", "", day, message, details)
 
 
+def stalled_load(load_id: str, load: Load, symbols: list[str], day: date) -> Alert:
+    """Return the alert that a tagged load's entries have stopped before its `loaded` entry."""
+    message = (
+        f"{_describe_load(load_id, symbols)} has stopped after {load.size:,} closes; none of them "
+        f"is used, and unless it goes on they are discarded {LOAD_EXPIRY_SECONDS // 60} minutes "
+        "after the last one; run the load again"
+    )
+    return Alert("load", "", day, message, {"load_id": load_id, "state": "stalled"})
+
+
+def discarded_load(load_id: str, symbols: list[str], cause: str, day: date) -> Alert:
+    """Return the alert that a tagged load's closes of `symbols` were thrown away."""
+    message = f"{_describe_load(load_id, symbols)} was discarded, because {cause}; run it again"
+    return Alert("load", "", day, message, {"load_id": load_id, "state": "discarded"})
+
+
+def clock(skew: Skew | None, day: date) -> Alert:
+    """Return the alert that a source of time is wrong, or with None that none is wrong any more."""
+    if not skew:
+        message = "Redis's clock, the daemon's clock and the ids in prices agree again"
+        return Alert("clock", "", day, message, {"source": None, "seconds": 0})
+    details: AlertDetails = {"source": skew.source, "seconds": round(skew.seconds)}
+    return Alert("clock", "", day, skew.describe(), details)
+
+
 def configuration(before: Configuration, revision: Revision, day: date) -> Alert:
     """Return the alert that lists what a new revision of the configuration changes."""
     changes = "; ".join(describe_changes(before, revision.configuration))
     message = f"revision {revision.number} changes {changes or 'the value of no setting'}"
     return Alert("configuration", "", day, message, {"revision": revision.number})
+
+
+def _describe_load(load_id: str, symbols: list[str]) -> str:
+    return f"the load {load_id} of {format_list(symbols)}" if symbols else f"the load {load_id}"
 
 
 def _describe_var(subject: Subject, var: float) -> str:

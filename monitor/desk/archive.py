@@ -39,6 +39,9 @@ class Archive(Protocol):
     def staged(self, symbol: str) -> Closes:
         """Return the history that has been loaded for a symbol but not yet computed."""
 
+    def load_closes(self, symbol: str, number: int) -> Closes:
+        """Return a symbol's closes in the tagged load that has this number, in order of arrival."""
+
     def ledger(self, symbol: str, first: int = 0) -> Ledger:
         """Return a symbol's ledger from row `first` on, with its notes."""
 

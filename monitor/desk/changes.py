@@ -10,10 +10,10 @@ from msgspec import Struct
 from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.books.status import BookFigures
 from monitor.desk.config import ModelSettings
-from monitor.desk.events import Close, Entry
+from monitor.desk.events import Entry
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import IntradayAlertKind, IntradayState
-from monitor.desk.state import Breach, DeskState, Progress, Revision
+from monitor.desk.state import Breach, DeskState, Load, Progress, Revision
 from monitor.ledger.rows import Cells, Ledger
 from monitor.market.actions import Actions
 from monitor.market.closes import Closes
@@ -33,6 +33,8 @@ AlertKind = Literal[
     "loss",
     "limit",
     "incomplete",
+    "clock",
+    "load",
 ]
 # A book has one Redis hash of each of these kinds, which holds what its own entries have sent.
 BookHash = Literal["positions", "actual", "notes"]
@@ -104,6 +106,14 @@ class LiveClose(Struct, frozen=True):
     cells: Cells
 
 
+class StagedCloses(NamedTuple):
+    """Closes to add to a symbol's staged history. The days are date ordinals."""
+
+    return_type: ReturnType
+    days: list[int]
+    prices: list[float]
+
+
 class BookRows(NamedTuple):
     """Rows to add to the end of a book's ledger."""
 
@@ -127,7 +137,12 @@ class Changes:
     extensions: dict[str, list[Extension | LiveClose]] = field(default_factory=dict)
     # The staged history of these symbols has been applied, and is to be removed.
     unstaged: list[str] = field(default_factory=list)
-    staged: dict[str, tuple[ReturnType, list[Close]]] = field(default_factory=dict)
+    staged: dict[str, StagedCloses] = field(default_factory=dict)
+    loads: dict[str, Load | None] = field(default_factory=dict)
+    # Removing a symbol from `load_symbols` also removes all its closes that came in tagged loads.
+    load_symbols: dict[str, dict[str, ReturnType] | None] = field(default_factory=dict)
+    # Each new close of a tagged load is the load's number, a date ordinal and a price.
+    load_closes: dict[str, list[tuple[int, int, float]]] = field(default_factory=dict)
     breaches: dict[str, Breach | None] = field(default_factory=dict)
     faults: dict[str, str | None] = field(default_factory=dict)
     intraday: dict[str, IntradayState | None] = field(default_factory=dict)
@@ -153,25 +168,26 @@ class Changes:
     def touch(self, symbol: str) -> bool:
         """Return whether these changes alter the symbol's stored past.
 
-        That past is its closes, ledger, staged history, corporate actions and notes.
+        That past is its closes, ledger, waiting history, corporate actions and notes.
         """
         return any(symbol in symbols for symbols in self._changed_pasts)
 
     @property
     def touched(self) -> set[str]:
-        """The symbols whose closes, ledger, staged history, actions or notes change."""
+        """The symbols whose closes, ledger, waiting history, actions or notes change."""
         return {symbol for symbols in self._changed_pasts for symbol in symbols}
 
     @property
     def _changed_pasts(self) -> tuple[Collection[str], ...]:
-        return self.extensions, self.staged, self.unstaged, self.actions, self.notes
+        waiting = self.staged, self.unstaged, self.load_symbols, self.load_closes
+        return self.extensions, self.actions, self.notes, *waiting
 
     def applied_to(self, state: DeskState) -> DeskState:
         """Return a new state with these changes, so that no reader ever sees half a commit."""
         staged = dict(state.staged)
         for symbol in self.unstaged:
             staged.pop(symbol, None)
-        staged |= {symbol: return_type for symbol, (return_type, _) in self.staged.items()}
+        staged |= {symbol: closes.return_type for symbol, closes in self.staged.items()}
         after = DeskState(
             revision=self.revision or state.revision,
             progress=self.progress or state.progress,
@@ -184,6 +200,8 @@ class Changes:
             intraday=_updated(state.intraday, self.intraday),
             books=state.books | self.books,
             pending_updates=state.pending_updates | self.pending_updates,
+            loads=_updated(state.loads, self.loads),
+            load_symbols=_updated(state.load_symbols, self.load_symbols),
         )
         for symbol, instrument in self.instruments.items():
             after.put(symbol, instrument)

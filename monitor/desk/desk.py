@@ -24,7 +24,7 @@ from monitor.desk.books.entries import BookEditor, check_books
 from monitor.desk.books.intraday import Cause
 from monitor.desk.changes import Changes, Rejection
 from monitor.desk.config import Configuration
-from monitor.desk.events import Close, Entry, Event, Tick
+from monitor.desk.events import Close, Entry, Event, Tick, day_at
 from monitor.desk.faults import FaultError, contain_faults
 from monitor.desk.instruments.price_changes import Work
 from monitor.desk.instruments.rebuilding import plan_rebuilds, rebuild
@@ -32,7 +32,10 @@ from monitor.desk.instruments.updates import Instruments
 from monitor.desk.intraday.fast_path import FastPath
 from monitor.desk.intraday.ticks import Ticks
 from monitor.desk.journal import Journal
+from monitor.desk.loads import Loads
+from monitor.desk.stamping import record_reading, stamp_entries
 from monitor.desk.state import BREACH_SECONDS, DeskState, Revision
+from monitor.desk.timing import ClockReading
 from monitor.desk.validity import MAX_SYMBOLS, RejectionError, check_sign
 from monitor.market.returns import ReturnType
 
@@ -53,6 +56,7 @@ class Desk:
         self._archive = archive
         self._instruments = Instruments(journal, archive, pool)
         self._ticks = Ticks(journal, self._instruments)
+        self._loads = Loads(journal, archive, self._ticks)
         self._fast_path = FastPath(journal)
         self._books = Books(journal, archive)
         self._book_editor = BookEditor(journal, archive, self._books)
@@ -77,7 +81,7 @@ class Desk:
             self._book_editor.reconfigure(before.configuration if before else Configuration())
             yield from journal.flush()
 
-        now = Entry(state.progress.cursor, ()).time
+        now = state.progress.time
         for symbol, return_type in return_types.items():
             work = rebuild(journal, self._instruments, self._archive, symbol, return_type, today)
             yield from self._tell_books(work, now)
@@ -87,52 +91,90 @@ class Desk:
         self._books.start(today)
         yield from self._for_each(state.outdated(), self._instruments.reconfigure, now, today)
         yield from self._for_each(sorted(state.intraday), self._ticks.change_calendar, now, today)
-        yield from self._update_books(now, today)
+        # If a restart has interrupted an entry, such as the end of a load, the books wait for the
+        # rest of that entry's work, as they would have without the restart.
+        if journal.unfinished != "entry":
+            yield from self._finish_entry(now, today)
         yield from journal.flush()
 
     def miss(self, missing: int, today: date, starts_again: bool = False) -> None:
-        """Record that `missing` entries were removed from the stream unread, and raise an alert.
+        """Record that `missing` entries were removed from the stream unread, and alert if any were.
 
         A negative `missing` means that the whole stream was deleted or replaced. If `starts_again`,
         the cursor goes back to the start of the stream.
         """
-        progress = self._state.progress.after_loss(missing)
+        progress = self._state.progress
+        if missing:
+            progress = progress.after_loss(missing)
+            self._journal.alert(alerts.loss("prices", missing, today))
         self._oldest_breach_time = -math.inf
         self._journal.advance(replace(progress, cursor="0-0") if starts_again else progress)
-        self._journal.alert(alerts.loss("prices", missing, today))
 
-    def apply(self, entries: Sequence[Entry]) -> Iterator[Changes]:
-        """Apply entries of the `prices` stream in order, and reject any that cannot be used."""
+    def apply(
+        self, entries: Sequence[Entry], reading: ClockReading | None = None
+    ) -> Iterator[Changes]:
+        """Apply entries of the `prices` stream in order, and reject any that cannot be used.
+
+        `reading` is the leader's time when it read the entries. It is recorded, and replaces the
+        time in their ids, only if those are wrong. Entries whose time was recorded before a restart
+        keep that time.
+        """
+        state, journal = self._state, self._journal
+        if not entries and journal.unfinished == "entry":
+            # The entry that a restart interrupted has left the stream, so nothing will finish it.
+            yield from self._finish_entry(state.progress.time, day_at(state.progress.time))
+        stamped = stamp_entries(state.progress, entries)
+        yield from self._apply_entries(stamped)
+        remaining = entries[len(stamped) :]
+        if reading and (remaining or not stamped):
+            record_reading(journal, reading, remaining)
+            remaining = stamp_entries(state.progress, remaining) or remaining
+        yield from self._apply_entries(remaining)
+        yield from journal.flush()
+
+    def _apply_entries(self, entries: Sequence[Entry]) -> Iterator[Changes]:
         state, journal = self._state, self._journal
         index = self._fast_path.run(entries, 0)
         while index < len(entries):
             entry = entries[index]
+            now = entry.time
+            today = day_at(now)
+            journal.unfinished = "entry"
             try:
-                with contain_faults(journal, entry.day):
-                    counted_as = yield from self._apply_event(events.parse(entry), entry)
+                with contain_faults(journal, today):
+                    counted_as = yield from self._apply_event(events.parse(entry), now, today)
                 journal.advance(state.progress.after_event(entry.id, counted_as))
             except RejectionError as error:
+                # A rejected close has arrived all the same, so it leaves no gap in its load.
+                if load_id := events.load_id_of(entry):
+                    self._loads.count_entry(load_id, now)
                 journal.changes.rejections.append(Rejection(entry, error.code, str(error)))
                 journal.advance(state.progress.after_rejection(entry.id, error.code))
-            if state.books:
-                yield from self._update_books(entry.time, entry.day)
+            yield from self._finish_entry(now, today)
             if len(journal.changes.forecasts) >= _FORECASTS_PER_COMMIT:
                 yield from journal.flush(may_lag=True)
             index = self._fast_path.run(entries, index + 1)
         if entries:
             self._drop_old_breaches(entries[-1].time)
-        yield from journal.flush()
 
-    def _apply_event(self, event: Event, entry: Entry) -> Generator[Changes, None, str]:
+    def _finish_entry(self, now: float, today: date) -> Iterator[Changes]:
+        """Update the books that are due, and let any commit in between say that more is to come."""
+        if self._state.books:
+            self._journal.unfinished = "books"
+            yield from self._update_books(now, today)
+        self._journal.unfinished = ""
+
+    def _apply_event(self, event: Event, now: float, today: date) -> Generator[Changes, None, str]:
         """Apply one event, and return the type of entry under which `Progress` counts it."""
-        state, ticks, now, today = self._state, self._ticks, entry.time, entry.day
-        if not isinstance(event, Tick | events.Clock | events.AboutBook):
-            self._books.schedule.end_gathering()
+        state, ticks, schedule = self._state, self._ticks, self._books.schedule
         match event:
             case Close(history=True):
-                return_type = state.staged[event.symbol] = self._return_type_of(event)
-                _, closes = self._journal.changes.staged.setdefault(event.symbol, (return_type, []))
-                closes.append(event)
+                return_type = self._return_type_of(event)
+                if event.load_id:
+                    self._loads.add(event, return_type, now)
+                else:
+                    day = event.date.toordinal()
+                    self._journal.stage(event.symbol, return_type, [day], [event.price])
             case Tick():
                 return_type, hours = self._return_type_of(event), ticks.session_hours(event)
                 if not hours:
@@ -140,22 +182,46 @@ class Desk:
                 work = ticks.apply(event, hours, return_type, now)
                 yield from self._update_symbol(event.symbol, work, "tick", now, today)
             case events.Loaded():
-                yield from self._for_each(sorted(state.staged), ticks.apply_history, now, today)
+                schedule.end_gathering()
+                yield from self._apply_history(event, now, today)
             case events.Clock():
+                now = min(now, event.leader_time or now)
                 check_clock = partial(ticks.check_clock, now=now)
                 yield from self._for_each(state.due_symbols(now), check_clock, now, today)
-                self._books.schedule.check_deadlines(now)
+                schedule.check_deadlines(now)
+                self._loads.check_clock(now, today)
             case events.AboutBook():
                 yield from self._apply_book_event(event, now, today)
             case _:
-                instrument = state.instrument(event.symbol)
-                is_new_day = isinstance(event, Close) and (
-                    not instrument or event.date > instrument.asof
-                )
-                cause: Cause = "close" if is_new_day else "correction"
-                work = self._work_for(event, now)
-                yield from self._update_symbol(event.symbol, work, cause, now, today)
+                yield from self._apply_symbol_event(event, now, today)
         return events.type_of(event)
+
+    def _apply_history(self, end: events.Loaded, now: float, today: date) -> Iterator[Changes]:
+        """Compute the closes of the tagged load that has ended, or else all the staged history."""
+        if end.load_id:
+            symbols = self._loads.symbols_to_apply(end, today)
+            apply_load = partial(self._loads.apply, end.load_id, today)
+            yield from self._for_each(symbols, apply_load, now, today)
+            self._loads.remove(end.load_id)
+        else:
+            symbols = sorted(self._state.staged)
+            yield from self._for_each(symbols, self._ticks.apply_history, now, today)
+
+    def _apply_symbol_event(
+        self, event: events.AboutSymbol, now: float, today: date
+    ) -> Iterator[Changes]:
+        state, schedule = self._state, self._books.schedule
+        is_history = isinstance(event, events.Adjustment | events.Void) and event.history
+        if not (is_history and state.staged):
+            schedule.end_gathering()
+        instrument = state.instrument(event.symbol)
+        is_new_day = isinstance(event, Close) and (not instrument or event.date > instrument.asof)
+        cause: Cause = "close" if is_new_day else "correction"
+        yield from self._update_symbol(event.symbol, self._work_for(event, now), cause, now, today)
+        if is_history and state.staged:
+            schedule.gather_history(now)
+        elif is_history:
+            schedule.end_gathering()
 
     def _apply_book_event(
         self, event: events.AboutBook, now: float, today: date
@@ -249,11 +315,13 @@ class Desk:
     def _return_type_of(self, price: Close | Tick) -> ReturnType:
         """Return the type of returns for a close or a tick, or reject an unusable entry."""
         state, symbol = self._state, price.symbol
+        in_loads = state.load_symbols.get(symbol, {})
         is_known = state.instrument(symbol) or symbol in state.staged or symbol in state.intraday
-        if not is_known and state.is_full(MAX_SYMBOLS):
+        if not (is_known or in_loads) and state.is_full(MAX_SYMBOLS):
             message = f"the desk has its limit of {MAX_SYMBOLS:,} symbols; retire some"
             raise RejectionError("too_many_symbols", message)
-        return_type = state.return_type(symbol) or price.returns or "log"
+        in_load = in_loads.get(price.load_id) if isinstance(price, Close) else None
+        return_type = in_load or state.return_type(symbol) or price.returns or "log"
         if price.returns not in (None, return_type):
             message = f"{symbol} has {return_type} returns on this desk, not {price.returns}"
             raise RejectionError("other_returns", message)
@@ -261,7 +329,7 @@ class Desk:
         return return_type
 
     def _drop_old_breaches(self, now: float) -> None:
-        if now - self._oldest_breach_time >= BREACH_SECONDS:
+        if not 0 <= now - self._oldest_breach_time < BREACH_SECONDS:
             breaches = self._state.breaches
             for key in [key for key, breach in breaches.items() if not breach.is_recent(now)]:
                 self._journal.drop_breach(key)

@@ -3,9 +3,10 @@
 An entry can hold any bytes at all. An event has been checked, so later code trusts its types.
 """
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
-from functools import lru_cache
 from typing import cast, get_args
 
 from msgspec import Struct
@@ -44,6 +45,9 @@ FIELDS = (
     "book",
     "quantity",
     "text",
+    "load_id",
+    "load_size",
+    "leader_time",
 )
 # These are the values that a sender may give to the field `type`.
 TYPES = (
@@ -66,9 +70,12 @@ OUTSIDE_TICK = "outside_tick"
 UNREADABLE = "unreadable"  # A feed's relay gives this type to an entry that it cannot translate.
 
 _KNOWN_NAMES = frozenset(FIELDS)
+_LOAD_ID = re.compile(r"[A-Za-z0-9_.-]{1,64}")
+_LOAD_SIZE = re.compile(r"[0-9]{1,18}")
 _EPOCH = date(1970, 1, 1).toordinal()
-# A tick's time, in Unix seconds, is limited by the time in its entry's id. A sender can make an id
-# as large as it likes, so the time has this fixed limit too.
+_LAST_DAY = date.max.toordinal()
+# A tick's time, in Unix seconds, is limited by its entry's time. A sender can make an id as large
+# as it likes, so the time has this fixed limit too.
 _MAX_TICK_TIME = 1e11
 _ACTION_DAYS_AHEAD = 366  # A corporate action may be dated this many days after its entry.
 
@@ -78,6 +85,8 @@ class Entry(Struct, frozen=True, gc=False):
 
     id: str
     flat: Sequence[bytes]  # The names and the values of the fields alternate in this sequence.
+    # If the time in the id is wrong, this is the time that the desk has recorded in its place.
+    stamped_time: float | None = None
 
     @property
     def fields(self) -> list[tuple[bytes, bytes]]:
@@ -86,13 +95,13 @@ class Entry(Struct, frozen=True, gc=False):
 
     @property
     def time(self) -> float:
-        """The time in the entry's id, in Unix seconds. The desk has no other clock than this."""
-        return int(self.id.partition("-")[0]) / 1000
+        """The time at which the entry arrived, in Unix seconds. The desk has no other clock."""
+        return time_in_id(self.id) if self.stamped_time is None else self.stamped_time
 
     @property
     def day(self) -> date:
-        """The date, in UTC, of the time in the entry's id."""
-        return _day_of(self.id.partition("-")[0][:-3])
+        """The date, in UTC, on which the entry arrived."""
+        return day_at(self.time)
 
     @property
     def size(self) -> int:
@@ -100,10 +109,14 @@ class Entry(Struct, frozen=True, gc=False):
         return sum(map(len, self.flat))
 
 
-@lru_cache(maxsize=16)
-def _day_of(seconds: str) -> date:
+def time_in_id(entry_id: str) -> float:
+    """Return the time in the id of a stream's entry, in Unix seconds."""
+    return int(entry_id.partition("-")[0]) / 1000
+
+
+def day_at(seconds: float) -> date:
     """Return the UTC date of a Unix time, or the last possible date if the time is beyond it."""
-    return date.fromordinal(min(_EPOCH + int(seconds or 0) // 86400, date.max.toordinal()))
+    return date.fromordinal(min(_EPOCH + int(seconds) // 86400, _LAST_DAY))
 
 
 class Close(Struct, frozen=True):
@@ -117,6 +130,7 @@ class Close(Struct, frozen=True):
     price: float
     history: bool = False  # The close is loaded history, which is staged until `Loaded` comes.
     returns: ReturnType | None = None  # This is the symbol's return type, if the sender states it.
+    load_id: str = ""  # If this is given, the close counts only once its whole load has arrived.
 
 
 class Tick(Struct, frozen=True):
@@ -132,15 +146,26 @@ class Tick(Struct, frozen=True):
 
 
 class Clock(Struct, frozen=True):
-    """A signal to do whatever has become due by the time in the entry's id.
+    """A signal to do whatever has become due by the entry's time.
 
-    The desk then closes the sessions that are over, reports missing closes, and checks the books'
-    deadlines.
+    The desk then closes the sessions that are over, reports missing closes and unfinished loads,
+    and checks the books' deadlines.
     """
+
+    # This is when the leading daemon added the entry, in Unix seconds. Nothing later is due, even
+    # if the entry waited in a backlog and its id has the wrong time.
+    leader_time: float | None = None
 
 
 class Loaded(Struct, frozen=True):
-    """The end of a load of history, at which the desk computes all the closes that are staged."""
+    """The end of a load of history, at which the desk computes the closes that were waiting.
+
+    With a `load_id`, those are the closes of that load, of which `load_size` were sent. Without
+    one, they are all the closes of history that have no `load_id`.
+    """
+
+    load_id: str = ""
+    load_size: int = 0
 
 
 class Adjustment(Struct, frozen=True):
@@ -223,6 +248,10 @@ def parse(entry: Entry) -> Event:
     fields = _Fields(entry)
     looks_like_tick = fields.get("time") is not None and fields.get("date") is None
     kind = fields.get("type", "tick" if looks_like_tick else "close")
+    load_id = fields.load_id()
+    if load_id and kind != "loaded" and not (kind == "close" and fields.is_history()):
+        message = "load_id is only for closes with history 1, and for their loaded entry"
+        raise RejectionError("bad_field", message)
     if kind in ("position", "pnl") or (kind in ("note", "retire") and fields.get("book")):
         book = parse_symbol(fields["book"])
         return AboutBook(book, _parse_book_event(kind, book, fields))
@@ -231,13 +260,14 @@ def parse(entry: Entry) -> Event:
             symbol = fields.symbol()
             day = fields.date_within(MAX_DAYS_AHEAD, "a week")
             price = parse_price(fields["price"])
-            return Close(symbol, day, price, fields.is_history(), fields.return_type())
+            return Close(symbol, day, price, fields.is_history(), fields.return_type(), load_id)
         case "tick":
             return _parse_tick(fields, entry)
         case "clock":
-            return Clock()
+            leader_time = fields.get("leader_time")
+            return Clock(parse_time(leader_time) if leader_time else None)
         case "loaded":
-            return Loaded()
+            return Loaded(load_id, fields.load_size()) if load_id else Loaded()
         case "split" | "rescale" | "roll" | "dividend":
             return Adjustment(fields.symbol(), _parse_action(kind, fields), fields.is_history())
         case "void":
@@ -251,6 +281,18 @@ def parse(entry: Entry) -> Event:
     raise RejectionError(
         "unknown_type", unknown_name_message("type", quote_text(kind)[1:-1], TYPES)
     )
+
+
+def load_id_of(entry: Entry) -> str:
+    """Return the `load_id` of an entry that may be invalid, or "" if none can be read.
+
+    The `loaded` entry that ends a load also gives "", since it is not among the load's closes.
+    """
+    with suppress(RejectionError):
+        fields = _Fields(entry)
+        if fields.get("type") != "loaded":
+            return fields.load_id()
+    return ""
 
 
 def type_of(event: Event) -> str:
@@ -313,9 +355,7 @@ class _Fields:
         """Return the field `date`, which may be at most `max_days` after the entry's own day."""
         day = parse_date(self["date"])
         if (day - self._entry.day).days > max_days:
-            message = (
-                f"the date {day} is more than {limit_in_words} after the time in the entry's id"
-            )
+            message = f"the date {day} is more than {limit_in_words} after the entry arrived"
             raise RejectionError("future_date", message)
         return day
 
@@ -324,6 +364,20 @@ class _Fields:
         if history not in ("0", "1", "false", "true"):
             raise RejectionError("bad_field", f"history is 0 or 1, not {quote_text(history)}")
         return history in ("1", "true")
+
+    def load_id(self) -> str:
+        load_id = self.get("load_id")
+        if load_id is not None and not _LOAD_ID.fullmatch(load_id):
+            rule = 'must be 1 to 64 letters, digits, "_", "." and "-"'
+            raise RejectionError("bad_field", f"the load_id {quote_text(load_id)} {rule}")
+        return load_id or ""
+
+    def load_size(self) -> int:
+        size = self["load_size"]
+        if not _LOAD_SIZE.fullmatch(size):
+            message = f"the load_size {quote_text(size)} is not a whole number of closes"
+            raise RejectionError("bad_field", message)
+        return int(size)
 
     def return_type(self) -> ReturnType | None:
         returns = self.get("returns")
@@ -374,9 +428,7 @@ def _parse_tick(fields: _Fields, entry: Entry) -> Tick:
     if time < 0:
         raise RejectionError("bad_time", f"the time {quote_text(text)} is before 1970")
     if time > min(entry.time + 86400 * MAX_DAYS_AHEAD, _MAX_TICK_TIME):
-        message = (
-            f"the time {quote_text(text)} is more than a week after the time in the entry's id"
-        )
+        message = f"the time {quote_text(text)} is more than a week after the entry arrived"
         raise RejectionError("future_date", message)
     return Tick(symbol, time, parse_price(fields["price"]), fields.return_type())
 

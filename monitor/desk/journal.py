@@ -2,6 +2,8 @@
 
 from collections.abc import Container, Iterator
 
+from msgspec.structs import replace
+
 from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.books.status import book_figures
 from monitor.desk.changes import (
@@ -13,10 +15,12 @@ from monitor.desk.changes import (
     Extension,
     InstrumentForecast,
     LiveClose,
+    StagedCloses,
 )
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import IntradayState
-from monitor.desk.state import Breach, DeskState, Progress, Revision
+from monitor.desk.state import Breach, DeskState, Load, Progress, Revision, Unfinished
+from monitor.market.returns import ReturnType
 
 
 class Journal:
@@ -31,6 +35,8 @@ class Journal:
         self.changes = Changes(state.progress.cursor)
         # These changes were handed over with `may_lag`, and may not have been committed yet.
         self._lagging: Changes | None = None
+        # The desk keeps this up to date, and each commit stores it as `Progress.unfinished`.
+        self.unfinished: Unfinished = state.progress.unfinished
 
     @property
     def revision(self) -> Revision:
@@ -44,6 +50,10 @@ class Journal:
         If `may_lag`, the caller may instead commit them in the background while the desk works on.
         """
         changes, self.changes = self.changes, Changes(self.state.progress.cursor)
+        # The end of unfinished work is worth a commit of its own, but its start is not.
+        if self.unfinished != self.state.progress.unfinished and (changes or not self.unfinished):
+            changes.progress = replace(self.state.progress, unfinished=self.unfinished)
+            self.state.progress = changes.progress
         if changes or self._lagging is not None:
             changes.may_lag = may_lag
             self._lagging = changes if may_lag else None
@@ -80,6 +90,32 @@ class Journal:
         self.changes.instruments[symbol] = None
         self.changes.extensions.setdefault(symbol, []).append(Extension.clearing())
         self.drop_breaches(symbol)
+
+    def stage(
+        self, symbol: str, return_type: ReturnType, days: list[int], prices: list[float]
+    ) -> None:
+        """Add closes to a symbol's staged history. The days are date ordinals."""
+        self.state.staged[symbol] = return_type
+        staged = self.changes.staged.setdefault(symbol, StagedCloses(return_type, [], []))
+        staged.days.extend(days)
+        staged.prices.extend(prices)
+
+    def store_load(self, load_id: str, load: Load | None) -> None:
+        """Store a tagged load's state, or with None remove it."""
+        self.changes.loads[load_id] = load
+        if load:
+            self.state.loads[load_id] = load
+        else:
+            self.state.loads.pop(load_id, None)
+
+    def store_load_symbol(self, symbol: str, return_types: dict[str, ReturnType]) -> None:
+        """Store which tagged loads a symbol is in. Once it is in none, their closes are deleted."""
+        self.changes.load_symbols[symbol] = return_types or None
+        if return_types:
+            self.state.load_symbols[symbol] = return_types
+        else:
+            del self.state.load_symbols[symbol]
+            self.changes.load_closes.pop(symbol, None)
 
     def store_intraday(self, symbol: str, intraday: IntradayState) -> None:
         self.state.intraday[symbol] = self.changes.intraday[symbol] = intraday

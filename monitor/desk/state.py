@@ -4,18 +4,30 @@ The structs are stored by field name, so a field that is renamed must keep its s
 `field(name=...)`. This module does not import NumPy, so that `varmon status` starts quickly.
 """
 
+from collections.abc import Collection
 from datetime import date
+from typing import Literal
 
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.config import Configuration
+from monitor.desk.events import time_in_id
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import IntradayState, Session
+from monitor.desk.timing import Skew, Stamp
 from monitor.market.returns import ReturnType
 
 BREACH_SECONDS = 24 * 3600  # A breach shows on the page and in the metrics for this long.
+# A tagged load that has had no entry for the first of these times is reported as stalled. After
+# the second, it is discarded.
+LOAD_STALL_SECONDS = 30
+LOAD_EXPIRY_SECONDS = 600
+
+# A commit can be made in the middle of the work on the entry after the cursor, or in the middle of
+# updating the books after the entry at the cursor. The empty text means that it was neither.
+Unfinished = Literal["", "entry", "books"]
 
 # A subject is anything that has forecasts, a ledger and alerts of its own.
 Subject = InstrumentState | BookState
@@ -68,6 +80,16 @@ class Progress(Struct, frozen=True):
     # This reconciles `consumed` with Redis's count of the entries that were ever added to the
     # stream: `position` is their sum. It changes only when entries or the whole stream are lost.
     skipped: int = 0
+    unfinished: Unfinished = ""  # This is the work that was under way at the last commit.
+    discarded_loads: int = 0  # This counts the times that a tagged load's closes were not used.
+    skew: Skew | None = None  # This is the skew of the clocks that has been reported, if any.
+    stamp: Stamp | None = None  # This is the latest stamp, which may cover no further entry.
+
+    @property
+    def time(self) -> float:
+        """The desk's time at the cursor, in Unix seconds."""
+        id_time, stamp = time_in_id(self.cursor), self.stamp
+        return stamp.correct(id_time) if stamp and self.consumed <= stamp.until else id_time
 
     @property
     def consumed(self) -> int:
@@ -94,7 +116,27 @@ class Progress(Struct, frozen=True):
         `missing` is negative if the whole stream was replaced. The number of entries that were lost
         with it is unknown, and is counted as one.
         """
-        return replace(self, lost=self.lost + max(missing, 1), skipped=self.skipped + missing)
+        # The stamp may have been for the lost entries, and must not pass on to later ones.
+        stamp = self.stamp and replace(self.stamp, until=min(self.stamp.until, self.consumed))
+        lost = self.lost + max(missing, 1)
+        return replace(self, lost=lost, skipped=self.skipped + missing, stamp=stamp)
+
+
+class Load(Struct, frozen=True):
+    """A tagged load of history whose `loaded` entry has not come yet."""
+
+    number: int  # The load's stored closes are marked with this number, which no other load has.
+    size: int  # This many of its entries have arrived, including any that were rejected.
+    arrived: float  # This is the time of its latest entry, in Unix seconds.
+    is_stalled: bool = False  # An alert has said that its entries have stopped.
+
+    def has_stalled(self, now: float) -> bool:
+        """Return whether the load's entries have stopped, and that has not been reported yet."""
+        return not self.is_stalled and now >= self.arrived + LOAD_STALL_SECONDS
+
+    def has_expired(self, now: float) -> bool:
+        """Return whether the load has been quiet for so long that it is to be discarded."""
+        return now >= self.arrived + LOAD_EXPIRY_SECONDS
 
 
 class Revision(Struct, frozen=True):
@@ -110,7 +152,7 @@ class DeskState(Struct):
     revision: Revision | None = None  # This is None until a daemon has run.
     progress: Progress = Progress()
     instruments: dict[str, InstrumentState] = {}
-    # These symbols have staged history, which has been sent but waits for a `loaded` entry.
+    # These symbols have staged history, which has no `load_id` and waits for a `loaded` entry.
     staged: dict[str, ReturnType] = {}
     breaches: dict[str, Breach] = {}
     retired: dict[str, InstrumentState] = {}  # Retired symbols are not among `instruments`.
@@ -119,6 +161,9 @@ class DeskState(Struct):
     intraday: dict[str, IntradayState] = {}
     books: dict[str, BookState] = {}  # Retired books are among these.
     pending_updates: dict[str, PendingUpdate] = {}
+    loads: dict[str, Load] = {}  # These are the unfinished tagged loads, by their `load_id`.
+    # Each symbol that has closes in those loads has its return type in each, by `load_id`.
+    load_symbols: dict[str, dict[str, ReturnType]] = {}
 
     @property
     def configuration(self) -> Configuration:
@@ -143,11 +188,19 @@ class DeskState(Struct):
         """Return every symbol of which closes, history or a fault are stored."""
         return {*self.instruments, *self.retired, *self.staged, *self.faults}
 
+    def waiting_symbols(self) -> list[str]:
+        """Return the symbols whose history waits for a `loaded` entry, tagged or not, in order."""
+        return sorted({*self.staged, *self.load_symbols})
+
     def is_full(self, limit: int) -> bool:
         """Return whether the desk has `limit` symbols. Retired ones do not count."""
-        if len(self.instruments) + len(self.staged) + len(self.intraday) < limit:
-            return False
-        return len({*self.instruments, *self.staged, *self.intraday}) >= limit
+        groups: list[Collection[str]] = [
+            self.instruments,
+            self.staged,
+            self.load_symbols,
+            self.intraday,
+        ]
+        return sum(map(len, groups)) >= limit and len(set().union(*groups)) >= limit
 
     def open_session(self, symbol: str) -> Session | None:
         """Return the symbol's latest session after its last close, if ticks have come for one."""
@@ -192,10 +245,18 @@ class DeskState(Struct):
             if pending.has_gathered(now) or pending.is_overdue(now, self.books[name].config)
         )
 
+    def due_loads(self, now: float) -> list[str]:
+        """Return the ids of the tagged loads that are to be reported as stalled, or discarded."""
+        return sorted(
+            load_id
+            for load_id, load in self.loads.items()
+            if load.has_stalled(now) or load.has_expired(now)
+        )
+
     @property
     def has_books_to_compute(self) -> bool:
         """Whether the daemon has work to do on a book without any further entry."""
-        return not self.staged and any(
+        return self.progress.unfinished == "books" or any(
             pending.first_changed_day is not None or pending.is_forced
             for name, pending in self.pending_updates.items()
             if not (pending.fault or self.books[name].retired)
@@ -209,10 +270,10 @@ class DeskState(Struct):
     def has_become_stale(self, instrument: InstrumentState, now: float) -> bool:
         """Return whether the instrument's next close is overdue, and is not yet marked as missing.
 
-        The close is not overdue while ticks of its session, or staged history, may still supply it.
+        The close is not overdue while ticks of its session may still supply it.
         """
         session, symbol = instrument.next_session, instrument.symbol
-        if not session or session.is_missing or symbol in self.staged:
+        if not session or session.is_missing:
             return False
         intraday = self.intraday.get(symbol)
         if intraday and any(ticked.day == session.day for ticked in intraday.sessions):

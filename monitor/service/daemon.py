@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
 from threading import Event
 
 from redis import RedisError
@@ -20,6 +19,7 @@ from monitor.desk.books.entries import check_books
 from monitor.desk.changes import Changes
 from monitor.desk.config import Configuration, Retention
 from monitor.desk.desk import Desk
+from monitor.desk.events import day_at, time_in_id
 from monitor.desk.feeds import Feed
 from monitor.desk.instruments.rebuilding import plan_rebuilds
 from monitor.desk.intraday.provisional import ProvisionalVar
@@ -27,6 +27,7 @@ from monitor.desk.state import DeskState
 from monitor.errors import ServiceError
 from monitor.service.desk_log import DeskLog
 from monitor.service.metrics.health import DaemonMetrics, TimedFitPool
+from monitor.service.timekeeper import Timekeeper
 from monitor.service.warm_up import announcing_compilation, warm_up
 from monitor.store import reading, streams
 from monitor.store.archive import RedisArchive
@@ -76,6 +77,7 @@ class Daemon:
         self.lease = Lease(redis, keys)
         self.metrics = DaemonMetrics(keys.desk, options.configuration.settings.models)
         self.provisional = ProvisionalVar(RedisArchive(redis, keys))
+        self.timekeeper = Timekeeper(redis)
         self._server = server
         self._state: DeskState | None = None
         self._trouble = "starting"  # This is empty while the daemon leads or stands by normally.
@@ -179,7 +181,8 @@ class Daemon:
         self._state = state = read_state(self.redis, self.keys)
         self.measure_backlog()
         desk = Desk(state, RedisArchive(self.redis, self.keys), fit_pool)
-        work = desk.configure(configuration, _today(), self.options.rebuilds)
+        today = day_at(self.timekeeper.read(state.progress, last_id_time=0).time)
+        work = desk.configure(configuration, today, self.options.rebuilds)
         with announcing_compilation():
             state = self._commit_all(work, state, stop)
             warm_up(configuration.settings)
@@ -193,9 +196,11 @@ class Daemon:
             wait = 0 if self._trouble else _POLL_SECONDS
             batch = reading.read(self.redis, self.keys.prices, cursor, position, batch_size, wait)
             batch = batch.rewind_if_replaced(cursor, position)
-            if batch.missing:
-                desk.miss(batch.missing, _today(), batch.starts_again)
-            state = self._commit_all(desk.apply(batch.entries), state, stop)
+            last_id_time = time_in_id(batch.extent.last_generated_id)
+            clock = self.timekeeper.read(state.progress, last_id_time)
+            if batch.missing or batch.starts_again:
+                desk.miss(batch.missing, day_at(clock.time), batch.starts_again)
+            state = self._commit_all(desk.apply(batch.entries, clock), state, stop)
             batch_size = batch.next_batch_size
             self.metrics.count_batch(batch.entries)
             self._log.log_summary()
@@ -259,7 +264,3 @@ class Daemon:
                 log.warning("started the embedded server again")
         except ServiceError as failure:
             self._become_unready(str(failure))
-
-
-def _today() -> date:
-    return datetime.now(UTC).date()

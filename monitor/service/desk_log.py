@@ -9,7 +9,8 @@ log = logging.getLogger(__name__)
 
 _SUMMARY_SECONDS = 10
 _MAX_ALERTS_PER_SUMMARY = 100
-_WARNING_KINDS = ("fault", "loss")  # Alerts of all other kinds are logged as information.
+# Alerts of all other kinds are logged as information.
+_WARNING_KINDS = ("fault", "loss", "clock", "load")
 
 
 class DeskLog:

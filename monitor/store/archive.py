@@ -18,7 +18,7 @@ from monitor.market.closes import Closes
 from monitor.scoring.basel import BACKTEST_DAYS
 from monitor.store.connection.client import Client, atomic_reads
 from monitor.store.keys import Keys
-from monitor.store.packing import CLOSE, unpack_closes, unpack_rows
+from monitor.store.packing import CLOSE, unpack_closes, unpack_load_closes, unpack_rows
 from monitor.store.snapshot import read_instrument
 
 _ATTEMPTS = 5  # Two reads that a commit may have come between are tried this many times.
@@ -100,6 +100,15 @@ class RedisArchive:
         """Return the symbol's history that is waiting to be computed, in order of arrival."""
         with _reporting_damage("history", symbol):
             return unpack_closes(self.redis.get(self.keys.staged(symbol)) or b"")
+
+    def load_closes(self, symbol: str, number: int) -> Closes:
+        """Return the symbol's closes in the tagged load with this number, in order of arrival."""
+        with _reporting_damage("history", symbol):
+            packed = self.redis.get(self.keys.load_closes(symbol))
+            closes = unpack_load_closes(packed or b"", number)
+        if not len(closes):
+            raise ArchiveError(f"the loaded history of {symbol} is missing")
+        return closes
 
     def ledger(self, symbol: str, first: int = 0, last: int = -1) -> Ledger:
         """Return the rows `first` to `last` inclusive of the symbol's ledger, with its notes.

@@ -53,6 +53,7 @@ def encode_changes(
 
     _save_rebuilt_ledgers(writes, keys, changes)
     _add_staged_history(writes, keys, changes)
+    _add_tagged_loads(writes, keys, changes)
     _add_actions_and_notes(writes, keys, changes)
     _extend_ledgers(writes, keys, changes)
     for symbol in changes.touched:
@@ -82,11 +83,21 @@ def _add_staged_history(writes: Writes, keys: Keys, changes: Changes) -> None:
     for symbol in changes.unstaged:
         writes.add("hash", "HDEL", keys.staging, symbol)
         writes.add("any", "DEL", keys.staged(symbol))
-    for symbol, (return_type, events) in changes.staged.items():
-        days = [event.date.toordinal() for event in events]
-        closes = Closes.of(days, [event.price for event in events])
+    for symbol, (return_type, days, prices) in changes.staged.items():
+        closes = Closes.of(days, prices)
         writes.add("hash", "HSET", keys.staging, symbol, return_type)
         writes.add("string", "APPEND", keys.staged(symbol), packing.pack_closes(closes))
+
+
+def _add_tagged_loads(writes: Writes, keys: Keys, changes: Changes) -> None:
+    """Store the unfinished tagged loads and their new closes, and delete the closes of others."""
+    writes.update_hash(keys.loads, changes.loads, msgspec.json.encode)
+    writes.update_hash(keys.load_symbols, changes.load_symbols, msgspec.json.encode)
+    for symbol, return_types in changes.load_symbols.items():
+        if return_types is None:
+            writes.add("any", "DEL", keys.load_closes(symbol))
+    for symbol, closes in changes.load_closes.items():
+        writes.add("string", "APPEND", keys.load_closes(symbol), packing.pack_load_closes(closes))
 
 
 def _add_actions_and_notes(writes: Writes, keys: Keys, changes: Changes) -> None:

@@ -50,6 +50,8 @@ class Keys:
             self.breaches,
             self.layouts,
             self.staging,
+            self.loads,
+            self.load_symbols,
             self.faults,
             self.intraday,
             self.books,
@@ -75,6 +77,7 @@ class Keys:
         """Return the keys that belong to this symbol alone, and their types."""
         return {
             self.staged(symbol): "string",
+            self.load_closes(symbol): "string",
             self.closes(symbol): "string",
             self.actions(symbol): "string",
             self.ledger(symbol): "list",
@@ -147,6 +150,16 @@ class Keys:
         return self.key_for("staging")
 
     @property
+    def loads(self) -> str:
+        """A hash from the id of each unfinished tagged load to its state, a `Load`."""
+        return self.key_for("loads")
+
+    @property
+    def load_symbols(self) -> str:
+        """A hash from each symbol in an unfinished tagged load to its return type in each load."""
+        return self.key_for("loading")
+
+    @property
     def faults(self) -> str:
         """A hash from each symbol that the desk could not work on to the reason."""
         return self.key_for("faults")
@@ -211,6 +224,13 @@ class Keys:
     def staged(self, symbol: str) -> str:
         """Return the key of a string of the symbol's packed history that awaits `type loaded`."""
         return self.key_for(f"staged:{symbol}")
+
+    def load_closes(self, symbol: str) -> str:
+        """Return the key of a string of the symbol's packed closes from tagged loads.
+
+        The string is only appended to, and is deleted once the symbol is in no unfinished load.
+        """
+        return self.key_for(f"loading:{symbol}")
 
     def closes(self, symbol: str) -> str:
         """Return the key of a string of the symbol's packed closes, in date order."""

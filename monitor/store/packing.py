@@ -26,6 +26,8 @@ from monitor.ledger.rows import FIGURES, SIGMA, VAR, Ledger, blank_cells
 from monitor.market.closes import Closes
 
 CLOSE = np.dtype([("day", "<i4"), ("price", "<f8")])
+# A close of a tagged load waits with the number of its load.
+_LOAD_CLOSE = np.dtype([("load", "<i8"), ("day", "<i4"), ("price", "<f8")])
 
 _LAYOUT_NAME_BYTES = 8
 
@@ -41,6 +43,18 @@ def pack_closes(closes: Closes) -> bytes:
 def unpack_closes(data: bytes) -> Closes:
     """Return the closes that `pack_closes` turned into these bytes."""
     packed = np.frombuffer(data, CLOSE)
+    return Closes.of(packed["day"], packed["price"])
+
+
+def pack_load_closes(closes: list[tuple[int, int, float]]) -> bytes:
+    """Return 20 bytes for each close, which is a load's number, a date ordinal and a price."""
+    return np.array(closes, _LOAD_CLOSE).tobytes()
+
+
+def unpack_load_closes(data: bytes, number: int) -> Closes:
+    """Return the closes of the load with this number, from bytes that `pack_load_closes` made."""
+    packed = np.frombuffer(data, _LOAD_CLOSE)
+    packed = packed[packed["load"] == number]
     return Closes.of(packed["day"], packed["price"])
 
 

@@ -68,11 +68,11 @@ class Batch:
         """Return this batch, or one that tells the reader to start again if the stream is new.
 
         A stream that has replaced the one being read may have ids below the cursor, and those
-        entries would never be read. If all of its ids are below the cursor, the result is an empty
-        batch whose `missing` takes the reader's position back to zero.
+        entries would never be read. If the stream is gone, or all of its ids are below the cursor,
+        the result is an empty batch whose `missing` takes the reader's position back to zero.
         """
         extent = self.extent
-        if extent.added and _parse_id(extent.last_generated_id) < _parse_id(cursor):
+        if _parse_id(extent.last_generated_id) < _parse_id(cursor):
             return Batch([], missing=-position, extent=extent, starts_again=True)
         return self
 

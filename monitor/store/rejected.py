@@ -101,11 +101,12 @@ def resend(
 
     Each of `new_values` sets a field in every entry, or removes the field if the value is empty. If
     any of the entries has the field `history`, a `loaded` entry follows them, so that the desk
-    computes that history.
+    computes that history. A `load_id` is removed, because its load is over.
     """
     overrides = {
         os.fsencode(standard_name(name)): os.fsencode(value) for name, value in new_values.items()
     }
+    overrides.setdefault(b"load_id", b"")
     outgoing = []
     for entry in entries:
         if entry.is_cut:

@@ -11,7 +11,7 @@ import msgspec
 from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import IntradayState
-from monitor.desk.state import Breach, DeskState, Progress, Revision
+from monitor.desk.state import Breach, DeskState, Load, Progress, Revision
 from monitor.desk.status import Status, desk_status
 from monitor.errors import ServiceError
 from monitor.market.returns import ReturnType
@@ -30,6 +30,7 @@ _INSTRUMENT_DECODER = msgspec.msgpack.Decoder(InstrumentState)
 _INTRADAY_DECODER = msgspec.msgpack.Decoder(IntradayState)
 _BOOK_DECODER = msgspec.msgpack.Decoder(BookState)
 _PENDING_UPDATE_DECODER = msgspec.msgpack.Decoder(PendingUpdate)
+_LOAD_SYMBOL_DECODER = msgspec.json.Decoder(dict[str, ReturnType])
 
 
 def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskState:
@@ -49,7 +50,8 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
     reads.lindex(keys.revisions, -1)
     reads.hlen(keys.saved)
     reads.hvals(keys.books)
-    reads.hgetall(keys.pending_updates)
+    for key in (keys.pending_updates, keys.loads, keys.load_symbols):
+        reads.hgetall(key)
     (
         instruments,
         intraday,
@@ -61,6 +63,8 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
         saved_count,
         books,
         pending_updates,
+        loads,
+        load_symbols,
     ) = reads.execute()
     if symbol:
         instruments = {symbol.encode(): instruments} if instruments else {}
@@ -88,6 +92,14 @@ def read_state(redis: Client, keys: Keys, symbol: str | None = None) -> DeskStat
         },
         intraday={
             name.decode(): _INTRADAY_DECODER.decode(encoded) for name, encoded in intraday.items()
+        },
+        loads={
+            name.decode(): msgspec.json.decode(encoded, type=Load)
+            for name, encoded in loads.items()
+        },
+        load_symbols={
+            name.decode(): _LOAD_SYMBOL_DECODER.decode(encoded)
+            for name, encoded in load_symbols.items()
         },
     )
     for name, encoded in instruments.items():
@@ -144,6 +156,7 @@ def read_health(redis: Client, keys: Keys) -> DeskHealth:
     reads = atomic_reads(redis)
     reads.hgetall(keys.meta)
     reads.hlen(keys.staging)
+    reads.hlen(keys.load_symbols)
     reads.exists(keys.leader)
     reads.hgetall(keys.feeds)
     reads.xinfo_stream(keys.prices)  # The reply is an error if the stream does not exist yet.
@@ -151,7 +164,7 @@ def read_health(redis: Client, keys: Keys) -> DeskHealth:
     for reply in replies:
         if isinstance(reply, Exception):
             raise reply
-    meta, staged, leader, feeds = replies
+    meta, staged, in_loads, leader, feeds = replies
     progress = _decode_progress(meta, keys)
     extent = Extent.of(stream_info)
     backlog = 0
@@ -163,7 +176,7 @@ def read_health(redis: Client, keys: Keys) -> DeskHealth:
         for name, encoded in feeds.items()
     }
     trouble = meta.get(b"trouble", b"").decode()
-    return DeskHealth(progress, backlog, staged, bool(leader), trouble, cursors)
+    return DeskHealth(progress, backlog, staged + in_loads, bool(leader), trouble, cursors)
 
 
 def read_status(

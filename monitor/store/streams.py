@@ -88,9 +88,9 @@ def alert_fields(alert: Alert) -> list[Field]:
 
 def _event_fields(event: Close | Tick | Loaded) -> list[Field]:
     """Return the fields of an entry for `prices`, without the optional ones that are unset."""
-    if isinstance(event, Loaded):
-        return ["type", "loaded"]
     fields = msgspec.structs.asdict(event)
+    if isinstance(event, Loaded):
+        return ["type", "loaded", *(_flatten(fields) if event.load_id else ())]
     return _flatten({name: value for name, value in fields.items() if value or name == "price"})
 
 

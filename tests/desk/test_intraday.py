@@ -188,9 +188,10 @@ def test_an_alert_that_a_late_split_shows_false_can_fire_again(rig):
     assert kinds(rig) == ["intraday_warning", "intraday_breach", "intraday_warning"]
 
 
-def test_no_alert_goes_by_a_close_that_waiting_history_replaces(rig):
+def test_an_alert_that_loaded_history_shows_false_can_fire_again(rig):
     staged, loaded = history(pd.Series({"2018-10-10": 2785.68}))
-    assert kinds(rig.feed([staged, tick(at("10:00", 11), 2785), loaded])) == []
+    rig.feed([staged, tick(at("10:00", 11), 2785), loaded, tick(at("10:01", 11), 2600)])
+    assert kinds(rig) == ["intraday_warning", "intraday_breach"] * 2
 
 
 def test_a_day_that_is_sent_again_amid_live_ticks_is_not_corrected_at_each(rig):

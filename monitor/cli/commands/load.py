@@ -10,9 +10,12 @@ from monitor.cli.file_options import with_hints
 from monitor.cli.location import Location
 from monitor.cli.output.terminal import progress_bar
 from monitor.desk.config import Configuration
+from monitor.errors import ServiceError
 from monitor.files.hints import Hints
 
 log = logging.getLogger(__name__)
+
+_ALERTS_SEARCHED = 1000  # The alert that a load was discarded is looked for among this many.
 
 
 @with_hints()
@@ -71,3 +74,7 @@ def load(
             newest = streams.read_newest(client, keys.rejected, 1)
             reason = newest[0]["reason"] if newest else ""
             log.warning("rejected %d, the last because %s", newly_rejected, reason)
+        if wait and health.progress.discarded_loads > state.progress.discarded_loads:
+            for alert in streams.read_newest(client, keys.alerts, _ALERTS_SEARCHED):
+                if (alert.get("load_id"), alert.get("state")) == (batch.load_id, "discarded"):
+                    raise ServiceError(alert["message"])

@@ -92,6 +92,13 @@ class Schedule:
         """Make `take_due` check a book again, since it may have stopped waiting for a member."""
         self._to_check.add(name)
 
+    def gather_history(self, now: float) -> None:
+        """Debounce each book that history has just changed, because more history is on its way."""
+        for name in sorted(self._to_check):
+            pending = self._state.pending_update(name)
+            if pending.is_history and pending.first_changed_day is not None:
+                self.recompute(name, pending.first_changed_day, is_history=True, gather_from=now)
+
     def end_gathering(self) -> None:
         """End the debounce of every book, so that no book waits for more positions or P&Ls."""
         while self._gathering:
@@ -125,8 +132,6 @@ class Schedule:
             return False
         if pending.is_forced:
             return True
-        if state.staged and _is_loading(state, book):
-            return False
         if pending.first_changed_day is not None or pending.next_day is None:
             return True
         # A large book would take quadratic time if each close made it ask about every member.
@@ -181,12 +186,3 @@ def deadline_for(state: DeskState, book: BookState, members: MemberPeriods, day:
 
 def _needed(members: MemberPeriods, day: int) -> list[str]:
     return [symbol for symbol, (first, last) in members.items() if first <= day <= last]
-
-
-def _is_loading(state: DeskState, book: BookState) -> bool:
-    """Return whether a symbol that the book needs has loaded history that is not yet computed."""
-    symbols = state.staged if len(state.staged) < len(book.members) else book.members
-    return any(
-        symbol in state.staged and book.members.get(symbol, (0, -1))[1] >= book.last_day
-        for symbol in symbols
-    )

@@ -75,7 +75,7 @@ class FastPath:
             return
         session, instrument = intraday.sessions[0], state.instrument(symbol)
         floor = -math.inf
-        if instrument and symbol not in state.staged:
+        if instrument:
             floor = _alert_price(instrument, session, state.configuration.intraday.warning)
         if state.return_type(symbol) != "difference":
             floor = max(floor, 0)

@@ -66,7 +66,7 @@ class Session(Struct, frozen=True, array_like=True):
     # These describe the tick with the lowest price.
     low_time: float
     low: float
-    arrived: float  # This is when the last tick arrived, according to its entry's id.
+    arrived: float  # This is when the last tick arrived, which is its entry's time.
     alerts: int = 0  # This is how many of the `INTRADAY_ALERTS` the session has raised.
     is_late: bool = False  # The day had already closed when the first of these ticks arrived.
 

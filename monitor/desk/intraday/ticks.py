@@ -159,13 +159,13 @@ class Ticks:
         """Raise the intraday alerts that are due after any change to a symbol.
 
         If a split or a correction shows that an alert was false, that alert can fire again.
+        History that is still waiting is ignored, since its `loaded` entry may never come.
         """
         state = self._state
         if symbol not in state.intraday:
             return
         instrument = state.instrument(symbol)
-        # While history waits to be applied, the last close and its VaR are in doubt.
-        if not instrument or symbol in state.staged:
+        if not instrument:
             return
         for session in state.intraday[symbol].sessions:
             worst = instrument.utilisation(session.day, session.low)

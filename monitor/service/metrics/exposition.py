@@ -4,7 +4,6 @@ The desk's metrics show only what has been committed, and only the leading daemo
 Every daemon exports the metrics about its own work.
 """
 
-import time
 from calendar import timegm
 from collections.abc import Iterator
 from contextlib import suppress
@@ -53,8 +52,9 @@ def _all_samples(
     if not state:
         return
     yield "backlog_entries", daemon.backlog, []
-    yield from _desk_samples(state)
-    yield from book_samples(state, time.time())
+    now = daemon.timekeeper.now()
+    yield from _desk_samples(state, now)
+    yield from book_samples(state, now)
     for relay in relays:
         name = relay.feed.title
         # The label "prices" is taken by the desk's own input stream.
@@ -81,7 +81,7 @@ def _all_samples(
         yield from _symbol_samples(instrument, with_challengers, losses.get(instrument.symbol, {}))
 
 
-def _desk_samples(state: DeskState) -> Iterator[MetricSample]:
+def _desk_samples(state: DeskState, now: float) -> Iterator[MetricSample]:
     """Yield the samples of the configuration, the input, and the symbols' faults and breaches."""
     if state.revision:
         settings = state.revision.configuration.settings
@@ -90,7 +90,11 @@ def _desk_samples(state: DeskState) -> Iterator[MetricSample]:
             for member, weight in ensemble_weights(model).items():
                 yield "ensemble_weight", weight, [model, member]
     yield "symbols", len(state.instruments), []
-    yield "staged_symbols", len(state.staged), []
+    yield "staged_symbols", len(state.waiting_symbols()), []
+    yield "stalled_loads", sum(load.is_stalled for load in state.loads.values()), []
+    yield "discarded_loads_total", state.progress.discarded_loads, []
+    if skew := state.progress.skew:
+        yield "clock_skew_seconds", skew.seconds, [skew.source]
     # Every counter is exported even while it is zero, so that an alert rule can see its first rise.
     for kind in (*TYPES, "history", OUTSIDE_TICK):
         yield "events_total", state.progress.events.get(kind, 0), [kind]
@@ -99,7 +103,6 @@ def _desk_samples(state: DeskState) -> Iterator[MetricSample]:
     yield "lost_entries_total", state.progress.lost, ["prices"]
     for symbol in state.faults:
         yield "fault", 1, [symbol, ""]
-    now = time.time()
     for breach in state.breaches.values():
         instrument = None if breach.is_book else state.instruments.get(breach.symbol)
         if instrument and breach.is_recent(now):
