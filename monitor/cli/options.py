@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from typer import Argument, Option
 
 from monitor.desk.config import ModelSettings
+from monitor.errors import InputError
 from monitor.files.config_file import ConfigFile
 from monitor.market.returns import ReturnType
 
@@ -70,7 +71,10 @@ Levels = Annotated[
     list[float] | None, _option("--level", "LEVEL", "Repeatable, such as 0.99.", "LEVELS")
 ]
 RefitEvery = Annotated[
-    int | None, _option("--refit-every", "N", "Closes between refits.", "REFIT_EVERY")
+    str | None,
+    _option(
+        "--refit-every", "N|default", "Closes between refits, or each model's own.", "REFIT_EVERY"
+    ),
 ]
 RefitDelay = Annotated[
     int | None,
@@ -110,17 +114,30 @@ def model_settings(
     file: ConfigFile,
     models: list[str] | None,
     levels: list[float] | None,
-    refit_every: int | None,
+    refit_every: str | int | None,
     refit_delay: int | None,
 ) -> ModelSettings:
     """Return the file's model settings with the flags' values in their place, and check them."""
     flags = {
         "models": tuple(models) if models else None,
         "levels": tuple(levels) if levels else None,
-        "refit_every": refit_every,
         "refit_delay": refit_delay,
     }
     overrides = {name: value for name, value in flags.items() if value is not None}
     settings = replace(file.model_settings(), **overrides)
+    if refit_every is not None:
+        settings = replace(settings, refit_every=_parse_refit_every(refit_every))
     settings.check()
     return settings
+
+
+def _parse_refit_every(value: str | int) -> int | None:
+    """Return the number of closes between refits, or None for each model's default."""
+    if value == "default":
+        return None
+    try:
+        return int(value)
+    except ValueError:
+        raise InputError(
+            f"--refit-every {value}: give a whole number of closes, or the word default"
+        ) from None

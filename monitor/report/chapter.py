@@ -4,13 +4,13 @@ import base64
 import gzip
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import msgspec
 import numpy as np
 import pandas as pd
 
 from monitor.desk.books.status import BookFigures, book_figures
-from monitor.files.ledger_table import ledger_table
 from monitor.market.returns import ReturnType
 from monitor.report import charts, distributions
 from monitor.report.instrument import NotableDay, find_notable_days
@@ -27,6 +27,7 @@ class Chapter:
     symbol: str
     level: float
     return_type: ReturnType
+    currency: str  # The amounts are in this currency. It is empty for returns, or if it is unknown.
     scores: list[Score]
     # Each model maps to its ten largest exceptions relative to their VaR, and any day with a note.
     largest_exceptions: dict[str, list[NotableDay]]
@@ -39,6 +40,11 @@ class Chapter:
     def scored(self) -> list[Score]:
         """The scores of the models that have at least one scored day."""
         return [score for score in self.scores if score.days]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong with the series' data, whatever the model."""
+        return self.scores[0].warnings
 
     @property
     def caveats(self) -> dict[str, str]:
@@ -61,6 +67,13 @@ def build_chapter(subject: Subject, scores: Sequence[Score], max_points: int) ->
     """
     level = scores[0].level
     return_type = subject.return_type
+    currency = subject.currency if return_type == "difference" else ""
+    unit = currency or ("amount" if return_type == "difference" else f"{return_type} return")
+    periods = _find_scored_periods(scores)
+
+    def annotate(figure: charts.Figure, axis_title: str) -> charts.Figure:
+        return charts.mark_periods(charts.name_unit(figure, axis_title), periods)
+
     model_charts = []
     largest_exceptions = {}
     capital_rows = []
@@ -69,8 +82,7 @@ def build_chapter(subject: Subject, scores: Sequence[Score], max_points: int) ->
             continue
         scorer = ModelScorer(subject, score.model, level)
         sample = scorer.sample
-        rows = ledger_table(subject.symbol, subject.ledger, score.model, level)
-        rows = rows[-score.days :].assign(capital=scorer.charges)
+        rows = subject.table(score.model, level).assign(capital=scorer.charges)
         largest_exceptions[score.model] = _largest_exceptions(rows)
 
         rows = _round_for_charts(rows, ["pnl", "var", "es", "capital"])
@@ -82,27 +94,29 @@ def build_chapter(subject: Subject, scores: Sequence[Score], max_points: int) ->
             is_drawn |= sample.is_exception
         count_changes = _count_changes(rows, max_points)
         figures = {
-            "pnl": charts.pnl_against_var(rows[is_drawn], return_type),
-            "count": charts.count_against_zones(count_changes, level),
+            "pnl": annotate(charts.pnl_against_var(rows[is_drawn], return_type), unit),
+            "count": annotate(charts.count_against_zones(count_changes, level), "exceptions"),
             "qq": distributions.qq_plot(sample),
             "pit": distributions.pit_histogram(sample),
             "excess": distributions.mean_excess_plot(sample),
         }
         if level == capital.LEVEL:
-            figures["multiplier"] = charts.multiplier_history(count_changes)
+            figures["multiplier"] = annotate(charts.multiplier_history(count_changes), "multiplier")
         model_charts.append(figures)
 
     shared_charts = {}
     if level == capital.LEVEL and capital_rows:
-        shared_charts["capital"] = charts.by_model(
+        capital_chart = charts.by_model(
             pd.concat(capital_rows), "capital", list(largest_exceptions), return_type
         )
+        shared_charts["capital"] = annotate(capital_chart, unit)
     charts_json = msgspec.json.encode({"shared": shared_charts, "models": model_charts})
     all_book_figures = book_figures(subject.book) if subject.book else []
     return Chapter(
         symbol=subject.title,
         level=level,
         return_type=return_type,
+        currency=currency,
         scores=list(scores),
         largest_exceptions=largest_exceptions,
         packed_charts=base64.b64encode(gzip.compress(charts_json, 6, mtime=0)).decode(),
@@ -110,6 +124,16 @@ def build_chapter(subject: Subject, scores: Sequence[Score], max_points: int) ->
         has_stressed_var=subject.ledger.stressed is not None,
         book=next((book for book in all_book_figures if book.level == level), None),
     )
+
+
+def _find_scored_periods(scores: Sequence[Score]) -> dict[str, tuple[date, date]]:
+    """Return the first and last day that any model scored in each named period that has one."""
+    days_by_name: dict[str, list[date]] = {}
+    for score in scores:
+        for period in score.periods:
+            if period.start and period.end:
+                days_by_name.setdefault(period.name, []).extend((period.start, period.end))
+    return {name: (min(days), max(days)) for name, days in days_by_name.items()}
 
 
 def _largest_exceptions(rows: pd.DataFrame) -> list[NotableDay]:

@@ -4,7 +4,8 @@ The rows that these functions take come from `ledger_table`. The colours suit bo
 dark page.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import date
 from html import escape
 from itertools import cycle
 from typing import Any
@@ -19,6 +20,8 @@ Figure = dict[str, Any]
 
 GREY, BLUE, GRID = "#8b95a5", "#3b82f6", "rgba(139,149,165,0.2)"
 _ZONE_COLOURS = {"green": "#22a06b", "yellow": "#e2a400", "red": "#e5484d"}
+_PERIOD_COLOUR = "#7c3aad"
+_MARGIN_WITH_UNIT = 64  # A left margin of this many pixels has room for an axis's title.
 _HIDDEN = {"visible": False}
 _MODEL_COLOURS = (BLUE, "#f0883e", "#14b8a6", "#b866e8", "#e2629b", "#8a9a2b", GREY)
 BASE_LAYOUT: Figure = {
@@ -100,6 +103,71 @@ def by_model(
     return _figure(
         *lines, yaxis=_amount_axis(return_type) | {"rangemode": "tozero"}, showlegend=True
     )
+
+
+def mark_periods(figure: Figure, periods: Mapping[str, tuple[date, date]]) -> Figure:
+    """Return a chart over time with a shaded, labelled band for each period's first and last day.
+
+    Each label has a line of its own, up to three, so that periods which overlap can be told apart.
+    """
+    layout = figure["layout"]
+    if not (periods and figure["data"]):
+        return figure
+    chart_start, chart_end = layout["xaxis"]["range"]
+    bands = []
+    labels = []
+    for index, (name, (start, end)) in enumerate(periods.items()):
+        left, right = max(str(start), chart_start), min(str(end), chart_end)
+        if left > right:
+            continue
+        bands.append(
+            {
+                "type": "rect",
+                "layer": "below",
+                "yref": "paper",
+                "x0": left,
+                "x1": right,
+                "y0": 0,
+                "y1": 1,
+                "fillcolor": "rgba(184,102,232,0.12)",
+                "line": {"width": 1, "color": _PERIOD_COLOUR, "dash": "dot"},
+            }
+        )
+        # A label runs from its band towards the middle of the chart, where there is most room.
+        room_before = date.fromisoformat(left) - date.fromisoformat(chart_start)
+        room_after = date.fromisoformat(chart_end) - date.fromisoformat(right)
+        starts_at_left = room_before <= room_after
+        # A chart's own bands, which are the zones, have their names at its left edge.
+        meets_zone_names = "shapes" in layout and room_before < room_after / 10
+        labels.append(
+            {
+                "text": escape(name, quote=False),
+                "showarrow": False,
+                "x": left if starts_at_left else right,
+                "xanchor": "left" if starts_at_left else "right",
+                "xshift": 50 if meets_zone_names else 0,
+                "yref": "paper",
+                "y": 1,
+                "yanchor": "top",
+                "yshift": -16 * (index % 3),
+                "font": {"color": _PERIOD_COLOUR},
+                "bgcolor": "rgba(255,255,255,0.7)",
+            }
+        )
+    shapes = [*layout.get("shapes", ()), *bands]
+    return figure | {"layout": layout | {"shapes": shapes, "annotations": labels}}
+
+
+def name_unit(figure: Figure, unit: str) -> Figure:
+    """Return a chart with `unit`, such as a currency, as the title of its vertical axis."""
+    layout = figure["layout"]
+    if not (unit and figure["data"]):
+        return figure
+    title = {"text": escape(unit, quote=False), "standoff": 4, "font": {"size": 12}}
+    margin = layout["margin"] | {"l": _MARGIN_WITH_UNIT}
+    return figure | {
+        "layout": layout | {"yaxis": layout["yaxis"] | {"title": title}, "margin": margin}
+    }
 
 
 def placeholder(message: str) -> Figure:

@@ -94,6 +94,7 @@ def _environment() -> Environment:
     environment.filters |= {
         "amount": _format_amount,
         "by_risk": _sort_by_risk,
+        "css_string": _format_css_string,
         "money": _format_money,
         "number": _format_number,
         "percent": format_level,
@@ -127,6 +128,12 @@ def _format_share(value: float) -> str:
     if 0.99 < value < 1:
         return ">99%"
     return f"{value:.0%}"
+
+
+def _format_css_string(text: str) -> str:
+    """Return text as a quoted CSS string, with every character escaped but letters and digits."""
+    escaped = (character if character.isalnum() else f"\\{ord(character):x} " for character in text)
+    return f'"{"".join(escaped)}"'
 
 
 def _sort_by_risk(positions: Iterable[PositionFigures]) -> list[PositionFigures]:

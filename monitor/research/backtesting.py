@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from functools import partial
+from itertools import chain
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +16,6 @@ import pandas as pd
 from monitor.desk.config import Configuration, ModelSettings
 from monitor.errors import InputError
 from monitor.files.config_file import ConfigFile
-from monitor.ledger.rows import VAR
 from monitor.research.planning import plan_backtest
 from monitor.research.result import Backtest
 from monitor.research.scores import score
@@ -72,8 +72,8 @@ def backtest(
         config: The path of a varmon.toml. Its instrument settings apply, and its books are scored
             as well as the symbols. Its models and levels are not used.
         book: The name of a book in `config`. Only that book is then scored.
-        start: The first day to score, as a date or as "YYYY-MM-DD". Earlier closes are still used
-            to warm up the models.
+        start: The first day to score, as a date or as "YYYY-MM-DD". Earlier closes still warm up
+            the models, and earlier days still count in the zones, multipliers and capital.
         end: The last day to score.
         short: Whether to score short positions, whose P&L is minus the return. Books are then left
             out.
@@ -119,6 +119,9 @@ def backtest(
     # then, so it scores each task straight away.
     scorer = None if dask is None else partial(score, terms=options)
     results = run_tasks(tasks, scorer, jobs, dask, progress)
+    for result in results:
+        for warning in chain(*result.subject.position_warnings.values()):
+            log.warning("%s: %s", result.subject.title, warning)
     scores = [record for result in results for record in result.scores]
     return Backtest([result.subject for result in results], options, scores)
 
@@ -155,7 +158,7 @@ def run_tasks(
         )
     for name in unpriced_books:
         log.warning("the book %s is left out: none of its positions has a price here", name)
-    if all(np.isnan(result.subject.ledger.cells[..., VAR]).all() for result in completed):
+    if not any(result.subject.has_scored_day for result in completed):
         first = completed[0].subject
         model, note = next(iter(first.notes.items()))
         reason = f"{model}: {note}" if note else "no close is in that period"

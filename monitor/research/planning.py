@@ -69,8 +69,9 @@ def plan_backtest(
         usable = drop_unusable_closes(symbol, closes[closes.days <= last_day], return_type)
         histories[symbol] = PriceHistory(usable, return_type)
         flags = screen_closes(symbol, usable, return_type, configuration.calendar_of(symbol))
+        currency = configuration.instrument(symbol).currency or ""
         series_tasks.append(
-            SeriesTask(symbol, histories[symbol], flags, settings, first_day, short)
+            SeriesTask(symbol, histories[symbol], flags, settings, first_day, short, currency)
         )
     tasks: list[Task] = [
         _plan_book(name, configuration, histories, first_day) for name in book_names

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import pandas as pd
 
-from monitor.files.ledger_table import ledger_table
 from monitor.research.scores import NamedPeriodScore, PeriodScore, Score, Subject, score
 from monitor.research.scoring_options import ScoringOptions
 
@@ -44,11 +43,11 @@ class Backtest:
 
         A row's `var` and `es` are the positive losses that were forecast the day before, in the
         units of `pnl`. `exception` is 1 if the loss exceeded the VaR. `exceptions` is the count
-        over the last 250 scored days, which sets the Basel `zone`.
+        over the last 250 days that had a forecast, which sets the Basel `zone`. The count includes
+        days before `start`, although the table does not.
         """
         subjects = sorted(self.subjects, key=lambda subject: subject.symbol)
-        tables = (ledger_table(subject.symbol, subject.ledger) for subject in subjects)
-        return pd.concat(tables, ignore_index=True)
+        return pd.concat((subject.table() for subject in subjects), ignore_index=True)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -56,9 +55,13 @@ class Backtest:
 
         The columns include the number of `exceptions`, the `verdict`, the `mean_capital` and each
         loss function. Each test has two, such as `kupiec_pvalue` and `kupiec_exact_pvalue`.
+        `warnings` says what is wrong with the data, such as a position that a book leaves out.
         """
         return pd.DataFrame(
-            _key_columns(record) | _figure_columns(record) | record.losses | {"note": record.note}
+            _key_columns(record)
+            | _figure_columns(record)
+            | record.losses
+            | {"note": record.note, "warnings": ". ".join(record.warnings)}
             for record in self.scores
         )
 

@@ -1,35 +1,37 @@
 """Scoring a ledger's forecasts. `backtest`, `evaluate` and `report` all use this code."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 from msgspec import Struct
 from msgspec.structs import asdict
 
 from monitor.arrays import Days
 from monitor.desk.books.state import BookState
 from monitor.desk.wording import format_level
+from monitor.files.ledger_table import ledger_table
 from monitor.ledger.forecasts import ForecastKeys
-from monitor.ledger.rows import Flag, Ledger
+from monitor.ledger.rows import VAR, Flag, Ledger
 from monitor.market.returns import ReturnType
 from monitor.research.scoring_options import Period, ScoringOptions
 from monitor.scoring import capital
-from monitor.scoring.basel import BACKTEST_DAYS, Zone, zone
+from monitor.scoring.basel import BACKTEST_DAYS, Zone, short_record_warning, zone
 from monitor.scoring.battery import CORE_TESTS, TESTS, Verdict, run_tests, verdict
 from monitor.scoring.comparison import Comparison, compare
 from monitor.scoring.losses import mean_losses, pinball
 from monitor.scoring.outcome import StatisticalResult
 
-# Each of these ledger flags gives a caveat, which starts with the words here.
-_FLAG_CAVEATS = {
-    "backfilled": "backfilled, and so never issued,",
+# Each of these ledger flags gives a warning about the data, which starts with the words here.
+_FLAG_WARNINGS = {
+    "incomplete": "a position has no price, no FX rate or too little history",
+    "carried": "a missing close is carried forward",
     "suspect": "the price is suspect",
     "stale": "the price is stale",
-    "carried": "a missing close is carried forward",
-    "incomplete": "a position has no price, no FX rate or too little history",
+    "gap": "the return spans a session that has no close",
 }
 
 
@@ -51,14 +53,42 @@ class Subject:
     # left out of the comparison of models, which would otherwise end on their last day.
     former_keys: ForecastKeys = ()
     book: BookState | None = None  # A book has its state on the last day here.
+    currency: str = ""  # This is the currency of the P&L or of the prices, if it is known.
+    # A book's warnings name its doubtful positions. They are keyed by the flag that they explain.
+    position_warnings: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
         """The name to show in a heading, such as "SPX" or "book rates (EUR)"."""
         if not self.book:
             return self.symbol
-        currency = self.book.config.currency
-        return f"book {self.symbol} ({currency})" if currency else f"book {self.symbol}"
+        return f"book {self.symbol} ({self.currency})" if self.currency else f"book {self.symbol}"
+
+    @property
+    def has_scored_day(self) -> bool:
+        """Whether any model has a forecast for a day from `first_day` on."""
+        return not np.isnan(self.ledger.cells[self._first_row :, :, VAR]).all()
+
+    def table(self, model: str | None = None, level: float | None = None) -> pd.DataFrame:
+        """Return the `ledger_table` of the days from `first_day` on, or of one model and level."""
+        return ledger_table(self.symbol, self.ledger, model, level, lead=self._first_row)
+
+    def find_warnings(self) -> list[str]:
+        """Return what is wrong with the data on the days that any model scored."""
+        rows = self.ledger[self._first_row :]
+        flags = rows.flags[~np.isnan(rows.cells[..., VAR]).all(axis=1)]
+        warnings: list[str] = []
+        for name, description in _FLAG_WARNINGS.items():
+            count = np.count_nonzero(flags & Flag[name.upper()])
+            if name in self.position_warnings:
+                warnings += self.position_warnings[name]
+            elif count:
+                warnings.append(f"{description} on {count:,} of the days")
+        return warnings
+
+    @property
+    def _first_row(self) -> int:
+        return int(np.searchsorted(self.ledger.days, self.first_day))
 
 
 class PeriodScore(Struct, frozen=True, kw_only=True):
@@ -76,6 +106,11 @@ class PeriodScore(Struct, frozen=True, kw_only=True):
     verdict: Verdict | None
     pinball: float | None  # This is the mean pinball loss, for which lower is better.
     zone: Zone | None  # This is the Basel zone on the last day.
+    # This is the count of exceptions in the 250 days that end on the last day, which sets the zone.
+    zone_exceptions: int | None
+    # The warning says that the record up to the last day is short, and has too many exceptions for
+    # its length. It is usually empty.
+    zone_warning: str
     worst: int | None  # This is the highest count of exceptions in any window of 250 days.
     # The cost is the mean capital over those days of the period that every model scored. It exists
     # only at the 99% level.
@@ -102,6 +137,7 @@ class Score(PeriodScore, frozen=True):
     short: bool
     book: str | None  # This equals `symbol` for a book, and is None for an instrument.
     note: str  # The note says why the model has no forecast at the end, or what is wrong with it.
+    warnings: list[str]  # These say what is wrong with the series' data, whatever the model.
     flags: dict[str, int]  # This gives the number of days that have each of the ledger's flags.
     losses: dict[str, float | None]
     loss_reasons: dict[str, str]  # Each loss that is None has its reason here.
@@ -111,15 +147,19 @@ class Score(PeriodScore, frozen=True):
 
     @property
     def caveats(self) -> list[str]:
-        """The warnings that a reader needs in order to judge the verdict."""
+        """What a reader needs to know in order to judge the verdict, besides the `warnings`."""
         messages = [self.note] if self.note else []
+        if self.zone_warning:
+            messages.append(
+                f"the zone at {format_level(self.level)} is {self.zone}, but {self.zone_warning}"
+            )
         if 0 < self.days < BACKTEST_DAYS:
             messages.append(
                 f"under {BACKTEST_DAYS} scored days, the tests seldom catch a wrong model"
             )
-        for flag, description in _FLAG_CAVEATS.items():
-            if self.flags[flag]:
-                messages.append(f"{description} on {self.flags[flag]:,} of the days")
+        backfilled_days = self.flags["backfilled"]
+        if backfilled_days:
+            messages.append(f"backfilled, and so never issued, on {backfilled_days:,} of the days")
         if self.basel and self.basel.reason and self.level == capital.LEVEL:
             messages.append(self.basel.reason)
         return messages
@@ -156,6 +196,7 @@ def score(
             }
             comparisons[level] = compare(samples, terms.benchmark or compared[0].model)
 
+    warnings = subject.find_warnings()
     scores = []
     for scorer in scorers:
         losses, loss_reasons = mean_losses(scorer.sample)
@@ -173,6 +214,7 @@ def score(
                 short=subject.short,
                 book=subject.book.name if subject.book else None,
                 note=note,
+                warnings=warnings,
                 flags=scorer.flags,
                 losses=losses,
                 loss_reasons=loss_reasons,
@@ -185,6 +227,16 @@ def score(
             )
         )
     return scores
+
+
+def collect_warnings(scores: Sequence[Score]) -> list[str]:
+    """Return the warnings about one series' data, followed by the notes of its models."""
+    models_by_note: dict[str, dict[str, None]] = {}
+    for record in scores:
+        if record.note:
+            models_by_note.setdefault(record.note, {})[record.model] = None
+    notes = [f"{', '.join(models)}: {note}" for note, models in models_by_note.items()]
+    return [*scores[0].warnings, *notes] if scores else []
 
 
 def collect_caveats(scores: Iterable[Score]) -> dict[str, str]:
@@ -216,6 +268,8 @@ class ModelScorer:
         self.sample = scored.sample(level)[is_included]
         self.counts = scored.counts[is_included]
         self.charges = scored.charges[is_included]
+        # This is the length of the record on each day, including the days before `first_day`.
+        self._record_lengths = np.flatnonzero(is_included) + 1
         self.flags = {"backfilled": int(np.sum(~scored.issued[is_included]))} | {
             str(flag.name).lower(): int(np.count_nonzero(scored.flags[is_included] & flag))
             for flag in Flag
@@ -240,6 +294,10 @@ class ModelScorer:
         has_days = len(days) > 0
         is_comparable = np.isin(days, shared_days) & ~np.isnan(charges)
         has_cost = self.level == capital.LEVEL and is_comparable.any()
+        zone_warning = ""
+        if has_days:
+            record_length = self._record_lengths[rows].item(-1)
+            zone_warning = short_record_warning(counts.item(-1), record_length, self.level)
         return PeriodScore(
             start=date.fromordinal(days[0]) if has_days else None,
             end=date.fromordinal(days[-1]) if has_days else None,
@@ -250,6 +308,8 @@ class ModelScorer:
             verdict=verdict(sample, outcomes),
             pinball=float(pinball(sample).mean()) if has_days else None,
             zone=zone(counts.item(-1), self.level) if has_days else None,
+            zone_exceptions=counts.item(-1) if has_days else None,
+            zone_warning=zone_warning,
             worst=int(counts.max()) if has_days else None,
             cost=float(charges[is_comparable].mean()) if has_cost else None,
             basel=capital.summarise_capital(self.level, counts, charges) if has_days else None,

@@ -16,6 +16,7 @@ from monitor.desk.instruments.models import InstrumentModels
 from monitor.ledger.rows import Ledger
 from monitor.market.history import PriceHistory
 from monitor.research.books import book_subject
+from monitor.research.lead_in import LEAD_IN_DAYS, complete_lead_in
 from monitor.research.scores import Score, Subject
 
 # A progress function is called with the share of a task that is done, from 0 to 1. It may raise an
@@ -37,32 +38,55 @@ class SeriesTask:
     prices: PriceHistory
     flags: NDArray[np.uint8]  # These are the ledger's flags, with one element for each return.
     settings: ModelSettings
-    first_day: int  # Scoring starts at this date ordinal. Earlier returns only warm up the models.
+    first_day: int  # Scoring starts at this date ordinal.
     short: bool  # The position is short, so its P&L is minus the return.
+    currency: str = ""  # This is the currency of the prices, if the configuration states it.
 
     def run(self, pool: Executor | None, report_progress: Progress) -> Subject:
         """Run the models over the series, and return its ledger as a subject to be scored."""
         closes, return_type = self.prices
         days = closes.days[1:]
-        returns = closes.returns(return_type)
+        start = max(int(np.searchsorted(days, self.first_day)) - LEAD_IN_DAYS, 0)
+        ledger, notes = self._compute_rows(start, len(days), pool, report_progress)
+        if start:
+            ledger = complete_lead_in(
+                ledger,
+                self.first_day,
+                lambda: self._compute_rows(0, start, pool, lambda share: report_progress(1))[0],
+            )
+        return Subject(
+            self.name,
+            return_type,
+            ledger,
+            notes=notes,
+            short=self.short,
+            first_day=self.first_day,
+            currency=self.currency,
+        )
+
+    def _compute_rows(
+        self, start: int, stop: int, pool: Executor | None, report_progress: Progress
+    ) -> tuple[Ledger, dict[str, str]]:
+        """Return the ledger of the returns from index `start` to `stop`, and the models' notes."""
+        closes, return_type = self.prices
+        returns = closes.returns(return_type)[:stop]
         # Subtracting from zero, unlike negating, never gives -0.0.
         pnl = 0.0 - returns if self.short else returns
-        first = int(np.searchsorted(days, self.first_day))
         models = InstrumentModels(self.settings, pool)
         batch_size = _POOLED_BATCH_SIZE if pool else _BATCH_SIZE
-        cells = [models.replay(pnl[:first], [first] * len(self.settings.models))]
-        for start in range(first, len(pnl), batch_size):
-            cells.append(models.advance(pnl[start : start + batch_size]))
-            report_progress(min((start + batch_size - first) / (len(pnl) - first), 1))
+        cells = [models.replay(pnl[:start], [start] * len(self.settings.models))]
+        for batch_start in range(start, stop, batch_size):
+            cells.append(models.advance(pnl[batch_start : batch_start + batch_size]))
+            report_progress(min((batch_start + batch_size - start) / (stop - start), 1))
         ledger = Ledger.of(
-            days[first:],
-            pnl[first:],
+            closes.days[1:][start:stop],
+            pnl[start:],
             models.forecast_keys,
             np.vstack(cells),
             issued=True,
-            flags=self.flags[first:],
+            flags=self.flags[start:stop],
         )
-        return Subject(self.name, return_type, ledger, models.notes, self.short)
+        return ledger, models.notes
 
 
 @dataclass(frozen=True, slots=True)

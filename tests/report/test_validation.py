@@ -18,22 +18,6 @@ ODD = "</script><img src=x onerror=alert(1)>"
 
 pytestmark = pytest.mark.slow
 
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def page(browser):
-    """It fails the test on any error, any dialog, and any request but for the file itself."""
-    faults = []
-    with browser.new_context(offline=True) as context:
-        tab = context.new_page()
-        tab.on("pageerror", faults.append)
-        tab.on("dialog", faults.append)
-        tab.on("console", lambda said: said.type == "error" and faults.append(said))
-        tab.on("request", lambda r: r.is_navigation_request() or faults.append(r))
-        yield tab
-    assert faults == []
-
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):

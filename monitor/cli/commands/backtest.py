@@ -1,5 +1,6 @@
 """The command `varmon backtest`, which scores models on price files without a desk."""
 
+import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,7 @@ from monitor.cli import options
 from monitor.cli.file_options import with_hints
 from monitor.cli.output.terminal import progress_bar
 from monitor.cli.overwriting import check_outputs
+from monitor.desk.config import Configuration
 from monitor.files.hints import Hints
 
 
@@ -42,9 +44,15 @@ def backtest(
 ) -> None:
     """Score models on price files, with no Redis."""
     from monitor.cli.output.scores import ScoreOutput
-    from monitor.files.ledger_table import ledger_table, write_csv
+    from monitor.files.ledger_table import write_csv
     from monitor.files.prices.reading import read_files
-    from monitor.report.provenance import Provenance, file_facts, format_command, model_facts
+    from monitor.report.provenance import (
+        Provenance,
+        file_facts,
+        format_command,
+        model_facts,
+        pin_refit_every,
+    )
     from monitor.research.backtesting import run_tasks
     from monitor.research.planning import plan_backtest
     from monitor.research.scoring_options import ScoringOptions, parse_periods
@@ -54,15 +62,17 @@ def backtest(
     settings = options.model_settings(file, models, levels, refit_every, refit_delay)
     check_outputs({"--ledger": ledger, "--report": report}, file, files)
     prices = read_files(files, hints)
+    configuration = file.configuration(settings)
     # The models and levels are recorded as flags. The report names the configuration file only if
-    # the file has other settings that affect the results.
-    depends_on_config = bool(file.instruments or file.values.calendar or file.values.books)
+    # the file has other settings that affect the results. Otherwise it names an empty file, so that
+    # no varmon.toml in the reader's folder takes part.
+    depends_on_config = configuration != Configuration(settings, intraday=configuration.intraday)
     command_line = format_command(
         "backtest",
         *files,
         model=settings.models,
         level=settings.levels,
-        refit_every=settings.refit_every,
+        refit_every=pin_refit_every(settings),
         refit_delay=settings.refit_delay,
         short=short,
         book=book,
@@ -71,11 +81,10 @@ def backtest(
         benchmark=benchmark,
         **asdict(hints),
         returns=returns,
-        config=file.path if depends_on_config else None,
+        config=file.path if depends_on_config else os.devnull,
     )
     source_paths = [*files, *file.sources] if depends_on_config else files
     sources = file_facts(source_paths) if report else {}
-    configuration = file.configuration(settings)
     output = ScoreOutput(as_json, by_year, report)
     scoring = ScoringOptions.of(parse_periods(periods or ()), benchmark)
     scoring.check(settings.models)
@@ -89,7 +98,7 @@ def backtest(
             (result.subject for result in results), key=lambda subject: subject.symbol
         )
         with ledger.open("w", encoding="utf-8", newline="") as out:
-            tables = (ledger_table(subject.symbol, subject.ledger) for subject in subjects)
+            tables = (subject.table() for subject in subjects)
             write_csv(tables, out, with_books=any(subject.book for subject in subjects))
     provenance = Provenance(
         "Each forecast was computed from the closes before its day, as the monitor would have.",

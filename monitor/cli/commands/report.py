@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -11,6 +12,7 @@ from monitor.cli.location import Location
 from monitor.cli.overwriting import check_outputs
 from monitor.desk.validity import parse_period
 from monitor.errors import InputError, unknown_name_message
+from monitor.files.config_file import ConfigFile
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +38,8 @@ def report(
 ) -> None:
     """Score the desk's ledger, as `backtest` scores a file."""
     from monitor.cli.output.scores import ScoreOutput
-    from monitor.desk.books.what_if import as_of
     from monitor.report.provenance import Provenance, format_command, model_facts
+    from monitor.research.desk_subjects import DeskReader
     from monitor.research.scores import Subject
     from monitor.research.scoring_options import ScoringOptions, parse_periods
     from monitor.store.archive import RedisArchive
@@ -71,40 +73,19 @@ def report(
                 raise InputError(unknown_name_message("symbol", symbol, instruments))
         settings = state.revision.configuration.settings
 
-        def read_subjects() -> Iterator[Subject]:
-            # In each ledger, the configured models and levels are put first. Any that follow are
-            # former ones, which the desk has stopped running.
-            configured_keys = settings.forecast_keys
-            for name in chosen_books:
-                book = state.books[name]
-                ledger = archive.book_ledger(name).until(last_day).with_keys_first(configured_keys)
-                yield Subject(
-                    name,
-                    "difference",
-                    ledger,
-                    notes={forecast.model: forecast.note for forecast in book.forecasts},
-                    first_day=first_day,
-                    former_keys=ledger.forecast_keys[len(configured_keys) :],
-                    # The positions on the last day take time to compute, and are shown only in the
-                    # HTML report.
-                    book=as_of(state, archive, book, last_day) if report else book,
-                )
-            for symbol in chosen_symbols:
-                instrument = instruments[symbol]
-                ledger = (
-                    archive.whole_ledger(symbol).until(last_day).with_keys_first(configured_keys)
-                )
-                yield Subject(
-                    symbol,
-                    instrument.return_type,
-                    ledger,
-                    notes={forecast.model: forecast.note for forecast in instrument.forecasts},
-                    first_day=first_day,
-                    former_keys=ledger.forecast_keys[len(configured_keys) :],
-                )
+        reader = DeskReader(state, archive, first_day, last_day)
 
+        def read_subjects() -> Iterator[Subject]:
+            for name in chosen_books:
+                # Only the HTML report shows a book's positions.
+                yield reader.read_book(state.books[name], with_past_positions=bool(report))
+            for symbol in chosen_symbols:
+                yield reader.read_instrument(instruments[symbol], archive.whole_ledger(symbol))
+
+        server_flags = _locate_for_command(location, file)
         command_line = format_command(
             "report",
+            **server_flags,
             desk=location.keys.desk,
             symbol=symbols,
             book=books,
@@ -115,7 +96,10 @@ def report(
         facts = {
             "Desk": f"{location.keys.desk}, under revision {state.revision.number} of its settings",
             "Read after entry": state.progress.cursor,
+            "Later entries": "A correction or a late close for these days changes the figures.",
         }
+        if not server_flags:
+            facts["Redis"] = "Set VARMON_REDIS to the server's URL, which may hold a password."
         provenance = Provenance(
             "The forecasts are those of the desk's ledger. Each was issued before its day, unless "
             "it is backfilled: computed later, from the closes before its day.",
@@ -125,3 +109,13 @@ def report(
         output = ScoreOutput(as_json, by_year, report)
         count = len(chosen_symbols) + len(chosen_books)
         output.score_and_write(read_subjects(), count, scoring, provenance)
+
+
+def _locate_for_command(location: Location, file: ConfigFile) -> dict[str, object]:
+    """Return the flag that finds the desk's server again, or none if it would show a password."""
+    if isinstance(location.store, Path):
+        return {"data_dir": location.store}
+    if location.store == file.values.redis:
+        return {"config": file.path}
+    may_have_password = "@" in location.store or "?" in location.store
+    return {} if may_have_password else {"redis": location.store}

@@ -50,10 +50,13 @@ def score_tables(subject: Subject, scores: Sequence[Score], by_year: bool) -> It
             if days:
                 yield from _table_lines(heading, rows, subject.return_type)
             yield Text()
+    warnings = scores[0].warnings if scores else []
+    for warning in warnings:
+        yield Text(f"{subject.symbol}: {warning}", "bold")
     models_by_caveat = collect_caveats(scores)
     for caveat, models in models_by_caveat.items():
         yield Text(f"{subject.symbol}, {models}: {caveat}")
-    if models_by_caveat:
+    if warnings or models_by_caveat:
         yield Text()
 
 

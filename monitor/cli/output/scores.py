@@ -1,5 +1,6 @@
 """Writing the scores of `backtest`, `evaluate` and `report` as tables, JSON or an HTML report."""
 
+import logging
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,13 +10,15 @@ from pathlib import Path
 from rich.text import Text
 
 from monitor.cli.output.score_table import LEGEND, WIDTH, score_tables
-from monitor.cli.output.terminal import console, print_json, progress_bar
+from monitor.cli.output.terminal import console, logged_warnings, print_json, progress_bar
 from monitor.errors import InputError
 from monitor.report.provenance import Provenance
 from monitor.report.validation import Report
-from monitor.research.scores import Subject, score
+from monitor.research.scores import Subject, collect_warnings, score
 from monitor.research.scoring_options import ScoringOptions
 from monitor.research.tasks import Scorer, TaskResult
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,14 @@ class ScoreOutput:
         provenance: Provenance,
     ) -> None:
         """Write the scores of `count` subjects, or raise InputError if none has a scored day."""
-        report = Report(provenance, count)
+        report = Report(provenance, count, logged_warnings())
         all_scores = []
         lines: list[Text] = []
         with progress_bar("scoring") as progress:
             for done, (subject, scores) in enumerate(results, 1):
                 all_scores += scores
+                for warning in collect_warnings(scores):
+                    log.warning("%s: %s", subject.title, warning)
                 lines += score_tables(subject, scores, self.by_year)
                 if self.report:
                     report.add(subject, scores)

@@ -11,6 +11,10 @@ from typing import TextIO
 import msgspec
 from rich.console import Console
 
+# The warnings of these loggers concern the data that a command has read.
+_INPUT_LOGGERS = ("monitor.files", "monitor.research", "monitor.cli.commands")
+_MAX_KEPT_WARNINGS = 10_000  # The limit bounds the memory of a daemon, which logs for months.
+
 
 def console(file: TextIO, piped_width: int = 1000) -> Console:
     """Return a rich console for the file, which never takes a user's text for markup.
@@ -36,7 +40,16 @@ class _StandardErrorHandler(logging.Handler):
     While rich shows a progress bar or a live table, it replaces `sys.stderr` with its own stream.
     """
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+
     def emit(self, record: logging.LogRecord) -> None:
+        is_about_input = record.levelno == logging.WARNING and record.name.startswith(
+            _INPUT_LOGGERS
+        )
+        if is_about_input and len(self.warnings) < _MAX_KEPT_WARNINGS:
+            self.warnings.append(record.getMessage())
         try:
             print(self.format(record), file=sys.stderr, flush=True)
         except OSError:
@@ -52,6 +65,17 @@ def configure_logging(level: int, timed: bool = False) -> None:
     handler.setFormatter(formatter)
     logging.basicConfig(handlers=[handler], force=True)
     logging.getLogger("monitor").setLevel(level)
+
+
+def logged_warnings() -> list[str]:
+    """Return the first 10,000 warnings about its input that the command has logged."""
+    handlers = logging.getLogger().handlers
+    return [
+        warning
+        for handler in handlers
+        if isinstance(handler, _StandardErrorHandler)
+        for warning in handler.warnings
+    ]
 
 
 @contextmanager

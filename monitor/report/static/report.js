@@ -1,5 +1,9 @@
-// Makes the validation report interactive. A chapter's charts are unpacked and drawn only when the
+// Draws the charts of the validation report. A chapter's charts are unpacked and drawn only when the
 // chapter is opened, so that a long report loads quickly.
+
+// A printed chart is this many pixels wide, which fits between the margins of A4 and of US Letter.
+const PRINTED_WIDTH = 690;
+const PRINTED_THIRD = 220;
 
 async function unpack(text) {
   const bytes = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
@@ -13,14 +17,23 @@ function setUpChapter(chapter) {
   let figures = null;
   let chosen = 0;
 
+  // Every chart is started at once, because a browser that is about to print waits for nothing.
+  function plot(isForPrint) {
+    if (!figures || !chapter.open) return [];
+    const font = { family: getComputedStyle(document.body).fontFamily, color: "#5b6576", size: 12 };
+    return Object.entries({ ...figures.shared, ...figures.models[chosen] }).map(([name, figure]) => {
+      const container = chapter.querySelector(`[data-chart="${name}"]`);
+      const printedWidth = container.closest(".triple") ? PRINTED_THIRD : PRINTED_WIDTH;
+      const size = isForPrint ? { width: printedWidth, height: container.clientHeight } : { autosize: true };
+      const layout = { ...figure.layout, font, ...size };
+      return Plotly.react(container, figure.data, layout, { displayModeBar: false, responsive: true });
+    });
+  }
+
   async function draw() {
     if (!packed || !chapter.open) return;
-    const { shared, models } = await (figures ??= unpack(packed.textContent));
-    const font = { family: getComputedStyle(document.body).fontFamily, color: "#5b6576", size: 12 };
-    for (const [name, { data, layout }] of Object.entries({ ...shared, ...models[chosen] })) {
-      const container = chapter.querySelector(`[data-chart="${name}"]`);
-      await Plotly.react(container, data, { ...layout, font }, { displayModeBar: false, responsive: true });
-    }
+    figures ??= await unpack(packed.textContent);
+    await Promise.all(plot(false));
     chapter.dataset.drawn = chosen;
   }
 
@@ -34,17 +47,9 @@ function setUpChapter(chapter) {
     });
   });
   chapter.addEventListener("toggle", draw);
+  addEventListener("beforeprint", () => plot(true));
+  addEventListener("afterprint", () => plot(false));
   draw();
 }
 
-const chapters = [...document.querySelectorAll(".chapter")];
-chapters.forEach(setUpChapter);
-
-document.getElementById("filter")?.addEventListener("input", ({ target }) => {
-  const words = target.value.toLowerCase().split(/\s+/);
-  for (const chapter of chapters) {
-    const headings = [...chapter.querySelectorAll("summary :is(h2, .verdict)")];
-    const text = headings.map((heading) => heading.textContent.toLowerCase()).join(" ");
-    chapter.hidden = !words.every((word) => text.includes(word));
-  }
-});
+document.querySelectorAll(".chapter").forEach(setUpChapter);
