@@ -13,21 +13,16 @@ import datetime, os, time
 
 real_time = time.time
 time.time = lambda: real_time() - (3600 if os.path.exists({flag!r}) else 0)
-{patch_datetime}
-"""
-# A library that times its jobs by `datetime.now` must see the step too. Extension modules need the
-# real class, so only the modules of such a library are given the shifted one.
-_PATCH_DATETIME = """
-class Shifted(datetime.datetime):
+
+class ShiftedDatetime(datetime.datetime):
+    __slots__ = ()
+
     @classmethod
     def now(cls, tz=None):
-        return datetime.datetime.fromtimestamp(time.time(), tz)
+        return cls.fromtimestamp(time.time(), tz)
 
-try:
-    import apscheduler.schedulers.base
-    apscheduler.schedulers.base.datetime = Shifted
-except ImportError:
-    pass
+import pandas  # Its extension modules need the real class.
+datetime.datetime = ShiftedDatetime
 """
 
 
@@ -35,7 +30,7 @@ def test_the_jobs_go_on_after_the_daemons_clock_steps_back(
     daemons, server_url, redis, keys, tmp_path, monkeypatch
 ):
     flag = tmp_path / "stepped"
-    script = _SHIFTED_CLOCK.format(flag=str(flag), patch_datetime=_PATCH_DATETIME)
+    script = _SHIFTED_CLOCK.format(flag=str(flag))
     (tmp_path / "sitecustomize.py").write_text(script)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     place = ("--redis", server_url, "--desk", keys.desk)
@@ -43,7 +38,7 @@ def test_the_jobs_go_on_after_the_daemons_clock_steps_back(
     flag.touch()
     send(redis, keys.prices, live(market.prices()[:10]))
     # Only a periodic job trims the input, and one like it renews the lease.
-    until(lambda: redis.xlen(keys.prices) == 1, 60)
+    until(lambda: redis.xlen(keys.prices) == 1, 30)
     assert daemon.leads()
 
 
