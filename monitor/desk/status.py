@@ -40,6 +40,8 @@ class InstrumentFigures(Struct, frozen=True):
     exceptions: int | None  # This counts the exceptions in the last 250 scored days.
     days: int  # This is the number of scored days behind that count, which is at most 250.
     zone: Zone | None
+    # This is empty unless a record of under 250 days has too many exceptions for its length.
+    zone_warning: str
     exception: bool  # The latest close was an exception.
     pnl: float | None  # This is the P&L of the latest close.
     returns: ReturnType
@@ -131,6 +133,7 @@ def instrument_figures(instrument: InstrumentState, fault: str = "") -> list[Ins
             forecast.exceptions,
             forecast.tally.days,
             forecast.zone,
+            forecast.zone_warning,
             forecast.tally.ends_in_exception,
             instrument.pnl,
             instrument.return_type,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from monitor.scoring.basel import ExceptionCount, Zone, zone
+from monitor.scoring.basel import ExceptionCount, Zone, short_record_warning, zone
 
 # A forecast key is a model's name and a confidence level. In the configured keys, the first is that
 # of the official forecast, which alone raises alerts.
@@ -39,6 +39,11 @@ class CurrentForecast(Struct, frozen=True, array_like=True, gc=False):
     def zone(self) -> Zone | None:
         exceptions = self.exceptions
         return None if exceptions is None else zone(exceptions, self.level)
+
+    @property
+    def zone_warning(self) -> str:
+        """A warning if the record is too short for `zone` to show its excess of exceptions."""
+        return short_record_warning(len(self.tally.ages), self.tally.days, self.level)
 
     def tally_after(self, pnl: float) -> ExceptionCount:
         """Return the count of exceptions once this forecast has been scored against `pnl`."""

@@ -40,6 +40,8 @@ class InstrumentRow:
         """The key by which the rows are sorted. A higher key is nearer the top of the page."""
         official = self.instrument.official
         points = _ZONE_URGENCY.get(official.zone or "", 0)
+        if official.zone_warning:
+            points += 1
         if self.breached:
             points += 2
         if "suspect" in self.warnings:
@@ -63,8 +65,9 @@ class Overview:
 
     settings: ModelSettings | None
     rows: list[InstrumentRow]
-    # The counts of each zone and of "breached" cover instruments and books. Those of "suspect",
-    # "stale" and "old" cover only instruments. "old" counts the stale ones whose close is overdue.
+    # The counts of each zone, of "breached" and of "too_many" cover instruments and books. Those of
+    # "suspect", "stale" and "old" cover only instruments. "too_many" counts the short records with
+    # too many exceptions for their length, and "old" the stale instruments whose close is overdue.
     counts: Counter[str]
     staged: int  # This many symbols have a loaded history that is still to be computed.
     rejected: int  # This many entries of the input stream have been rejected.
@@ -100,6 +103,8 @@ def build_overview(
     counts.update(book.figures.zone or "none" for book in books)
     counts["breached"] = sum(row.breached for row in rows)
     counts["breached"] += sum(book.figures.exception for book in books)
+    counts["too_many"] = sum(bool(row.instrument.official.zone_warning) for row in rows)
+    counts["too_many"] += sum(bool(book.figures.zone_warning) for book in books)
     counts["stale"] = sum(row.is_stale for row in rows)
     counts["old"] = sum(bool(row.stale_days) for row in rows)
     counts["suspect"] = sum("suspect" in row.warnings for row in rows)

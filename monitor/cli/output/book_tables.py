@@ -9,6 +9,7 @@ from rich.text import Text
 
 from monitor.cli.output.tables import (
     MISSING,
+    describe_zone_warning,
     exceptions_cell,
     marks_cell,
     table_of,
@@ -45,13 +46,15 @@ def books_table(books: Sequence[BookFigures], all_models: bool) -> Group:
                 _money(figures.es),
                 utilisation_cell(figures.limit_utilisation),
                 exceptions_cell(figures.exceptions, figures.days),
-                zone_cell(figures.zone),
+                zone_cell(figures.zone, figures.zone_warning),
                 marks_cell(figures.exception, figures.flags if is_first else ""),
                 end_section=all_models and figures is rows[-1],
             )
         # The levels of one model usually have the same note, which is printed only once.
         notes = dict.fromkeys(f"{row.model}: {row.note}" for row in rows if row.note)
-        remarks += (Text(f"{official.book}: {line}") for line in (*_remarks(official), *notes))
+        zone_warnings = [describe_zone_warning(row) for row in rows if row.zone_warning]
+        lines = (*_remarks(official), *notes, *zone_warnings)
+        remarks += (Text(f"{official.book}: {line}") for line in lines)
     return Group(table, *remarks)
 
 

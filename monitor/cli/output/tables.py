@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from monitor.cli.output.long_table import LongTable
+from monitor.desk.books.status import BookFigures
 from monitor.desk.status import InstrumentStatus
 from monitor.desk.wording import format_amount, format_level, format_pvalue
 from monitor.market.returns import ReturnType
@@ -55,7 +56,7 @@ def status_table(series: Sequence[InstrumentStatus], all_models: bool) -> Group:
             table.add_row(
                 *cells,
                 exceptions_cell(figures.exceptions, figures.days),
-                zone_cell(figures.zone),
+                zone_cell(figures.zone, figures.zone_warning),
                 marks_cell(figures.exception, figures.flags if is_first else ""),
                 end_section=all_models and figures is rows[-1],
             )
@@ -66,6 +67,11 @@ def status_table(series: Sequence[InstrumentStatus], all_models: bool) -> Group:
         table,
         *(Text(f"{symbol}: {warning}") for symbol, warning in warnings.items()),
         *(Text(f"{symbol}, {model}: {note}") for symbol, model, note in notes if note),
+        *(
+            Text(f"{figures.symbol}, {describe_zone_warning(figures)}")
+            for figures in shown
+            if figures.zone_warning
+        ),
     )
     in_session = [figures for figures in shown if figures.session and figures.official]
     return Group(forecasts, Text(), _sessions_table(in_session)) if in_session else forecasts
@@ -129,9 +135,17 @@ def marks_cell(is_exception: bool, flags: str) -> Text:
     return Text(" ").join(marks)
 
 
-def zone_cell(zone: Zone | None) -> Text:
-    """Return the name of a Basel zone in its own colour."""
-    return Text(zone, _ZONE_STYLES[zone]) if zone else Text(MISSING)
+def zone_cell(zone: Zone | None, warning: str = "") -> Text:
+    """Return the name of a Basel zone in its own colour, with a mark if the zone has a warning."""
+    if not zone:
+        return Text(MISSING)
+    name = (zone, _ZONE_STYLES[zone])
+    return Text.assemble(name, (" (too many)", "bold yellow")) if warning else Text(*name)
+
+
+def describe_zone_warning(figures: InstrumentStatus | BookFigures) -> str:
+    """Return the warning about a short record, preceded by the model and level that it concerns."""
+    return f"{figures.model} at {format_level(figures.level)}: {figures.zone_warning}"
 
 
 def pvalue_cell(pvalue: float | None) -> Text:

@@ -67,6 +67,8 @@ class BookFigures(Struct, frozen=True):
     exceptions: int | None  # This is the larger of the hypothetical and the actual count.
     days: int
     zone: basel.Zone | None
+    # This is empty unless a record of under 250 days has too many exceptions for its length.
+    zone_warning: str
     exception: bool
     pnl: float | None
     currency: str
@@ -185,6 +187,7 @@ def book_figures(
             exceptions=forecast.exceptions,
             days=forecast.tally.days,
             zone=forecast.zone,
+            zone_warning=forecast.zone_warning,
             exception=record.is_exception,
             pnl=book.pnl,
             currency=config.currency,
