@@ -16,6 +16,7 @@ from monitor.cli.output.tables import (
     utilisation_cell,
     zone_cell,
 )
+from monitor.desk.books.limit_check import LimitCheck
 from monitor.desk.books.status import BookFigures, PositionFigures
 from monitor.desk.wording import format_level, format_money
 
@@ -68,6 +69,7 @@ def trade_tables(
     before: Sequence[BookFigures],
     after: Sequence[BookFigures],
     trades: Mapping[str, float],
+    limit_check: LimitCheck,
     all_models: bool,
 ) -> Group:
     """Return a book's VaR, ES and use of its limit before and after trades, and its new positions.
@@ -93,20 +95,33 @@ def trade_tables(
         )
     old, new = pairs[0]
     parts: list[RenderableType] = [Text(f"{_title(new)}, as of {new.asof}", "bold"), table, Text()]
-    if new.limit and new.limit_utilisation is not None:
-        is_over = new.limit_utilisation > 1
-        old_use = utilisation_cell(old.limit_utilisation).plain
-        new_use = utilisation_cell(new.limit_utilisation).plain
-        verdict = (
-            f"{'OVER' if is_over else 'Within'} the limit of {format_money(new.limit)}: "
-            f"from {old_use} to {new_use}"
-        )
-        parts += Text(verdict, "bold red" if is_over else "green"), Text()
+    parts += *_limit_lines(old, new, limit_check), Text()
     traded = [position for position in new.positions if position.symbol in trades]
     untraded = [position for position in new.positions if position.symbol not in trades]
     parts.append(_positions_table(untraded, pinned=traded))
-    parts += (Text(remark) for remark in (new.warning, new.note) if remark)
+    explained = " ".join(limit_check.reasons)
+    parts += (Text(remark) for remark in (new.warning, new.note) if remark not in explained)
     return Group(*parts)
+
+
+def _limit_lines(old: BookFigures, new: BookFigures, check: LimitCheck) -> Iterator[Text]:
+    """Yield the verdict on the book's limit after trades, and the reasons if there is none."""
+    if check.verdict == "no limit":
+        yield Text("The book has no limit.")
+        return
+    limit = _money(new.limit)
+    old_use = utilisation_cell(old.limit_utilisation).plain
+    new_use = utilisation_cell(new.limit_utilisation).plain
+    change = f"from {old_use} to {new_use}"
+    if check.verdict == "within":
+        yield Text(f"Within the limit of {limit}: {change}", "green")
+    elif check.verdict == "over":
+        yield Text(f"OVER the limit of {limit}: {change}", "bold red")
+    else:
+        yield Text(f"varmon cannot tell whether the limit of {limit} holds:", "bold yellow")
+        yield from (Text(f"  {reason}") for reason in check.reasons)
+        if (new.limit_utilisation or 0) > 1:
+            yield Text(f"The risk that can be measured is OVER the limit: {change}", "bold red")
 
 
 def _positions_table(

@@ -43,6 +43,14 @@ def after_trades(
     return valuation.state_after(valuation.book_history.index_on(day), ledger.until(day))
 
 
+def find_later_positions(archive: Archive, book: BookState) -> list[str]:
+    """Return the symbols for which a position was sent with a date after the book's last close."""
+    positions = BookEntries(*archive.book_entries(book.name)).positions
+    return sorted(
+        symbol for symbol, by_day in positions.items() if max(by_day, default=0) > book.last_day
+    )
+
+
 def as_of(state: DeskState, archive: Archive, book: BookState, day: int) -> BookState:
     """Return the book's state at its last close on or before `day`.
 
