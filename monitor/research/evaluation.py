@@ -11,19 +11,26 @@ from monitor.arrays import Array
 from monitor.desk.validity import LARGEST_PRICE, parse_period, parse_symbol, quote_text
 from monitor.desk.wording import format_level
 from monitor.errors import InputError, unknown_name_message
-from monitor.files.forecasts import NUMBER_FIELDS, TEXT_FIELDS
+from monitor.files.forecasts.reading import DEFAULT_MODEL, NUMBER_FIELDS, TEXT_FIELDS
 from monitor.files.prices.frames import to_ordinals
 from monitor.ledger.rows import Ledger, blank_cells
 from monitor.models.conventions import validate_level
-from monitor.research.plausibility import describe_days, find_doubts, find_mistakes
+from monitor.research.plausibility import (
+    advise_on_mistakes,
+    describe_days,
+    find_doubts,
+    find_mistakes,
+)
 from monitor.research.result import Backtest
 from monitor.research.scores import Subject
 from monitor.research.scoring_options import Dates, ScoringOptions
+from monitor.scoring.basel import LEVEL as DEFAULT_LEVEL
 
-DEFAULT_LEVEL = 0.99
 _FORECAST_COLUMNS = ["var", "es", "sigma", "pit"]  # The order is that of a ledger's cells.
 _DEFAULT_RANGE = (-LARGEST_PRICE, LARGEST_PRICE)
 _RANGES = {"pit": (0, 1), "stressed_var": (0, LARGEST_PRICE)}
+
+_Notes = dict[str, list[str]]  # The keys are the models' names.
 
 
 def evaluate(
@@ -36,6 +43,7 @@ def evaluate(
     benchmark: str | None = None,
     skip_missing: bool = False,
     as_given: bool = False,
+    negative_var: bool = False,
 ) -> Backtest:
     """Score one-day VaR forecasts from any source against the P&L that followed them.
 
@@ -48,7 +56,8 @@ def evaluate(
             so a `Backtest.ledger` can be passed as it is.
         level: The VaR's confidence level, which is 0.99 by default. If `forecasts` has a `level`
             column, this argument selects the rows at one level, and by default all are scored.
-        start: The first day to score, as a date or as "YYYY-MM-DD".
+        start: The first day to score, as a date or as "YYYY-MM-DD". Earlier rows still count
+            towards the 250-day zones and the capital.
         end: The last day to score.
         periods: Named date ranges to score separately as well, such as
             `{"crisis": ("2008-01-01", "2009-06-30")}`. Either end may be None.
@@ -57,6 +66,7 @@ def evaluate(
             error.
         as_given: Whether to score figures that seem to have the wrong sign or units, instead of
             raising an error.
+        negative_var: Whether `var`, `es` and `stressed_var` state a loss as a negative number.
 
     Returns:
         A `Backtest`, whose `summary` holds the scores. Its `note` column reports any days that were
@@ -66,19 +76,29 @@ def evaluate(
         InputError: The forecasts are invalid, incomplete or implausible, or have no day to score.
     """
     options = ScoringOptions.of(periods, benchmark)
-    table = _check_and_complete(forecasts, level)
-    table = table[table["day"].between(*parse_period(start, end))]
-    if table.empty:
+    table = _check_and_complete(forecasts, level, negative_var)
+    first_day, last_day = parse_period(start, end)
+    in_period = table[table["day"].between(first_day, last_day)]
+    if in_period.empty:
         raise InputError("there is no day to score")
-    options.check(table["model"])
-    subjects = [
-        _build_subject(str(symbol), rows, skip_missing, as_given)
-        for symbol, rows in table.groupby("symbol", sort=False)
-    ]
+    options.check(in_period["model"])
+    earlier_rows = dict(iter(table[table["day"] < first_day].groupby("symbol")))
+    subjects = []
+    for symbol, rows in in_period.groupby("symbol", sort=False):
+        ledger, notes = _build_ledger(str(symbol), rows, skip_missing)
+        _check_plausibility(str(symbol), ledger, notes, as_given, negative_var)
+        if symbol in earlier_rows:
+            ledger = _add_earlier_days(str(symbol), ledger, rows, earlier_rows[symbol], notes)
+        joined_notes = {model: "; ".join(dict.fromkeys(texts)) for model, texts in notes.items()}
+        subjects.append(
+            Subject(str(symbol), "difference", ledger, joined_notes, first_day=first_day)
+        )
     return Backtest(subjects, options)
 
 
-def _check_and_complete(forecasts: pd.DataFrame, level: float | None) -> pd.DataFrame:
+def _check_and_complete(
+    forecasts: pd.DataFrame, level: float | None, negative_var: bool
+) -> pd.DataFrame:
     """Return the forecasts with every known column present and checked.
 
     The result also has the columns `day`, which holds date ordinals, and `backfilled`.
@@ -89,7 +109,7 @@ def _check_and_complete(forecasts: pd.DataFrame, level: float | None) -> pd.Data
         raise InputError("there is no day to score")
     defaults: dict[str, str | float] = {
         "symbol": "series",
-        "model": "supplied",
+        "model": DEFAULT_MODEL,
         "level": validate_level(level or DEFAULT_LEVEL),
     }
     absent = {name: value for name, value in defaults.items() if name not in forecasts}
@@ -102,6 +122,10 @@ def _check_and_complete(forecasts: pd.DataFrame, level: float | None) -> pd.Data
             table[name] = table[name].to_numpy(np.float64, na_value=np.nan)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name} must be numbers: {error}") from None
+        if negative_var and name in ("var", "es", "stressed_var"):
+            table[name] = 0 - table[name]
+        if name == "stressed_var" and (table["var"] < 0).mean() > 0.5:
+            continue  # The VaR's own sign is wrong too, and the error for that has better advice.
         low, high = _RANGES.get(name, _DEFAULT_RANGE)
         is_out_of_range = table[name].notna() & ~table[name].between(low, high)
         if is_out_of_range.any():
@@ -119,14 +143,10 @@ def _check_and_complete(forecasts: pd.DataFrame, level: float | None) -> pd.Data
     return table if level is None else table[table["level"] == level]
 
 
-def _build_subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given: bool) -> Subject:
-    """Build one symbol's ledger from its rows, and check that its figures are plausible."""
+def _build_ledger(symbol: str, rows: pd.DataFrame, skip_missing: bool) -> tuple[Ledger, _Notes]:
+    """Return one symbol's ledger, and notes on the rows that were left out of it."""
     forecast_keys = tuple(dict.fromkeys(zip(rows["model"], rows["level"].tolist(), strict=True)))
-    notes: dict[str, list[str]] = {model: [] for model, _ in forecast_keys}
-
-    def series_name(model: str, level: float) -> str:
-        return symbol if len(forecast_keys) == 1 else f"{symbol}, {model} at {format_level(level)}"
-
+    notes: _Notes = {model: [] for model, _ in forecast_keys}
     days = np.unique(rows["day"][rows["pnl"].notna()])
     cells = blank_cells(len(days), len(forecast_keys))
     issued = np.zeros(cells.shape[:2], np.bool_)
@@ -135,7 +155,8 @@ def _build_subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given
         try:
             model_rows, skip_notes = _keep_complete_rows(model_rows, skip_missing)
         except InputError as error:
-            raise InputError(f"{series_name(model, level)}: {error}") from None
+            name = _series_name(symbol, model, level, len(forecast_keys))
+            raise InputError(f"{name}: {error}") from None
         notes[model] += skip_notes
         day_indices = np.searchsorted(days, model_rows["day"])
         cells[day_indices, key_index] = model_rows[_FORECAST_COLUMNS]
@@ -146,16 +167,59 @@ def _build_subject(symbol: str, rows: pd.DataFrame, skip_missing: bool, as_given
     ledger = replace(Ledger.of(days, pnl, forecast_keys, cells, True), issued=issued)
     if not np.isnan(stressed).all():
         ledger = replace(ledger, stressed=stressed)
-    for model, level in forecast_keys:
+    return ledger, notes
+
+
+def _check_plausibility(
+    symbol: str, ledger: Ledger, notes: _Notes, as_given: bool, negative_var: bool
+) -> None:
+    """Raise InputError for a mistake in the figures unless `as_given`. Add doubts to `notes`."""
+    for model, level in ledger.forecast_keys:
         scored = ledger.scored_days(model, level)
-        mistakes = list(find_mistakes(scored, level))
+        mistakes = list(find_mistakes(scored, level, negative_var))
         if mistakes and not as_given:
-            raise InputError(
-                f"{series_name(model, level)}: {mistakes[0]}. If it is right, pass --as-given"
-            )
+            name = _series_name(symbol, model, level, len(ledger.forecast_keys))
+            raise InputError(f"{name}: {mistakes[0]}. {advise_on_mistakes(scored, negative_var)}")
         notes[model] += mistakes or find_doubts(scored, level)
-    joined_notes = {model: "; ".join(dict.fromkeys(texts)) for model, texts in notes.items()}
-    return Subject(symbol, "difference", ledger, joined_notes)
+
+
+def _add_earlier_days(
+    symbol: str, ledger: Ledger, rows: pd.DataFrame, earlier: pd.DataFrame, notes: _Notes
+) -> Ledger:
+    """Return the ledger of `rows` with the `earlier` rows before them, for the 250-day counts.
+
+    A user may have chosen the first day so as to avoid faulty rows. So an earlier row with no P&L
+    or no positive VaR is left out. If the rest have a mistake, `ledger` is returned as it is, and
+    `notes` says why.
+    """
+    has_scored_key = pd.MultiIndex.from_frame(earlier[["model", "level"]]).isin(
+        ledger.forecast_keys
+    )
+    earlier = earlier[has_scored_key & earlier["pnl"].notna() & (earlier["var"] > 0)]
+    try:
+        longer, _ = _build_ledger(symbol, pd.concat([rows, earlier]), skip_missing=True)
+    except InputError as error:
+        fault = str(error)
+    else:
+        fault = _find_new_mistake(ledger, longer)
+    if not fault:
+        return longer
+    for model_notes in notes.values():
+        model_notes.append(f"the zones and capital leave out the days before the range ({fault})")
+    return ledger
+
+
+def _find_new_mistake(ledger: Ledger, longer: Ledger) -> str:
+    """Return any mistake that `longer` has in a model and level for which `ledger` has none."""
+    for model, level in ledger.forecast_keys:
+        if not any(find_mistakes(ledger.scored_days(model, level), level, False)):
+            for mistake in find_mistakes(longer.scored_days(model, level), level, False):
+                return mistake
+    return ""
+
+
+def _series_name(symbol: str, model: str, level: float, key_count: int) -> str:
+    return symbol if key_count == 1 else f"{symbol}, {model} at {format_level(level)}"
 
 
 def _shared_daily_values(symbol: str, rows: pd.DataFrame, column: str, title: str) -> Array:
@@ -187,7 +251,8 @@ def _keep_complete_rows(rows: pd.DataFrame, skip_missing: bool) -> tuple[pd.Data
     if is_repeated.any():
         day = date.fromordinal(days[is_repeated][0])
         raise InputError(
-            f"{day} has two rows; to score several series, add a column symbol or model"
+            f"{day} has two rows; to score several series, add a column symbol or model, "
+            "or name the column that tells them apart with --symbol-column"
         )
     gaps = []
     for column, title in (("var", "VaR"), ("pnl", "P&L")):

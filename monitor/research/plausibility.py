@@ -28,15 +28,21 @@ def describe_days(days: np.ndarray, is_affected: Mask) -> str:
     return f"on {is_affected.sum():,} of {len(is_affected):,} days, the first {first}"
 
 
-def find_mistakes(scored: ScoredDays, level: float) -> Iterator[str]:
+def find_mistakes(scored: ScoredDays, level: float, negative_var: bool) -> Iterator[str]:
     """Yield a message for each almost certain mistake in the figures' signs, units or meaning.
 
     These are faults in the data, and not weaknesses of the model that produced it.
+    `negative_var` says that the VaR and ES in `scored` are the negatives of those supplied.
     """
     days = scored.days
     for name, values in (("VaR", scored.var), ("ES", scored.es)):
         is_negative = values < 0
-        if is_negative.any():
+        if is_negative.any() and negative_var:
+            yield (
+                f"{name} is positive {describe_days(days, is_negative)}, although --negative-var "
+                "says that VaR and ES are written as negative numbers"
+            )
+        elif is_negative.any():
             yield (
                 f"{name} is negative {describe_days(days, is_negative)}. It must be a positive "
                 "loss: a day is an exception when -pnl > var"
@@ -77,6 +83,19 @@ def find_mistakes(scored: ScoredDays, level: float) -> Iterator[str]:
         )
     if (scored.es > _UNITS_FACTOR * scored.var).mean() > 0.5:
         yield f"ES seems to be in other units than VaR: it is over {_UNITS_FACTOR} times as large"
+
+
+def advise_on_mistakes(scored: ScoredDays, negative_var: bool) -> str:
+    """Return a sentence that names the flag which would let figures with a mistake be scored.
+
+    If most of the VaRs have the wrong sign, scoring them as given would make nearly every day an
+    exception, so the advice is about the sign instead.
+    """
+    if (scored.var < 0).mean() <= 0.5:
+        return "If it is right, pass --as-given"
+    if negative_var:
+        return "Leave --negative-var out, or choose the negative columns with --var-column"
+    return "If VaR and ES are written as negative numbers, pass --negative-var"
 
 
 def find_doubts(scored: ScoredDays, level: float) -> Iterator[str]:

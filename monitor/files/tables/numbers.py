@@ -37,6 +37,8 @@ _FORMATTED_NUMBER = re.compile(
     r"(?(bracket)\))(?(inner)\))",
     re.ASCII,
 )
+# A spreadsheet's accounting format writes zero as a dash beside the currency, as in " $-  ".
+_ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} ?[-\u2014]|[-\u2014] ?{_CURRENCY}")
 _THOUSANDS = r"\d*|[1-9]\d{{0,2}}(?P<gap>[{0}' ])(\d{{3}}(?P=gap))*\d{{3}}"
 _LAKHS = r"[1-9]\d?(,\d\d)+,\d{3}"  # India groups digits as in 12,34,567.
 _DIGITS = {
@@ -63,11 +65,15 @@ def parse_cell(cell: Cell, mark: DecimalMark) -> float | None:
     if isinstance(cell, float):
         return cell
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHIC_TO_ASCII).strip()
+    if "  " in text:  # An accounting format pads the space between the currency and the digits.
+        text = re.sub(r"(?<=\D) +| +(?=\D)", " ", text[:400])
     match = _FORMATTED_NUMBER.fullmatch(text) if len(text) < 400 else None
     if not match:
         word = text.lower()
         if word in MISSING or _SPREADSHEET_ERROR.match(word):
             return nan
+        if _ACCOUNTING_ZERO.fullmatch(text):
+            return 0.0
         return float(word) if re.fullmatch(r"[+-]?inf(inity)?", word) else None
     signs = [match[name] for name in ("bracket", "before", "inner", "sign", "after") if match[name]]
     if len(signs) > 1 or not _DIGITS[mark].fullmatch(match["digits"]):

@@ -1,0 +1,214 @@
+"""Reading a forecast file into a table with one row for each day, series, model and level."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from monitor.arrays import Array
+from monitor.desk.wording import format_level, format_list
+from monitor.errors import InputError, unknown_name_message
+from monitor.files.forecasts.columns import ColumnChoices, ColumnMatcher, ForecastColumns
+from monitor.files.forecasts.header import Header
+from monitor.files.forecasts.names import parse_name, plain_figure
+from monitor.files.hints import Hints
+from monitor.files.tables.dates import EPOCH
+from monitor.files.tables.formats.source import symbol_from_path
+from monitor.files.tables.layout import Layout
+from monitor.files.tables.numbers import is_number, parse_cell
+from monitor.files.tables.table import DatedRows, open_table
+from monitor.files.tables.words import Role, normalise, role_of, strip_units
+
+TEXT_FIELDS = ("symbol", "model", "flags")
+NUMBER_FIELDS = ("level", "pnl", "var", "es", "sigma", "pit", "stressed_var")
+DEFAULT_MODEL = "supplied"
+
+# These columns say which series a row belongs to, and on what terms. The keys are normalised names.
+_ROW_FIELDS = {name: name for name in (*TEXT_FIELDS, "level", "horizon", "confidence")} | {
+    "confidencelevel": "confidence",
+    "conflevel": "confidence",
+    "varlevel": "confidence",
+    "varconfidence": "confidence",
+    "holdingperiod": "horizon",
+    "horizondays": "horizon",
+    "varhorizon": "horizon",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class ForecastFile:
+    """The forecasts in a file, and an account of how its columns were read."""
+
+    # The columns are `symbol`, `date`, and those of `TEXT_FIELDS` and `NUMBER_FIELDS` that the file
+    # supplies. A missing number is NaN, and a loss is a negative `pnl`.
+    table: pd.DataFrame
+    columns: str  # This says which columns were used, at what level and in what units.
+    remarks: list[str]  # These say which columns were passed over, and what was let through.
+
+
+def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> ForecastFile:
+    """Return a file's forecasts, or raise InputError if its columns do not go together.
+
+    If the file has no symbols, every row gets `hints.symbol`, or else the file's name. If it has
+    symbols, `hints.symbol` picks one of them.
+    """
+    with open_table(path, hints, _is_header_name) as table:
+        date_column = table.require_date_columns()[0]
+        fields = _find_row_fields(table.layout)
+        has_level_column = "level" in fields or "confidence" in fields
+        header = Header(table.layout, date_column)
+        matcher = ColumnMatcher(header, choices, has_level_column)
+        forecasts = matcher.match()
+
+        number_columns = {fields[name] for name in ("level", "confidence") if name in fields}
+        text_columns = set(fields.values()) - number_columns
+        for forecast in forecasts:
+            headings = (forecast.var, forecast.outcome, *forecast.companions.values())
+            number_columns.update(heading.column for heading in headings)
+        if date_column in number_columns:
+            name = table.layout.quote_column(date_column)
+            raise InputError(f"the column {name} holds the dates, and not a P&L or a forecast")
+        (rows,) = replace(table, layout=header.fill_merged_names()).read_dated_rows(
+            {date_column: sorted(number_columns)}, text_columns
+        )
+
+        shared = _read_row_fields(rows, fields)
+        remarks = [*dict.fromkeys(matcher.remarks), *_check_horizons(shared, choices.as_given)]
+        parts = [_read_forecast(forecast, rows, shared) for forecast in forecasts]
+        combined = _fill_symbols(parts, hints.symbol, symbol_from_path(path))
+
+    described = "; ".join(map(_describe, forecasts))
+    is_obvious = len(forecasts) == 1 and forecasts[0].var.text.lower() == "var"
+    is_obvious = is_obvious and forecasts[0].outcome.is_plain and not table.layout.extra_rows
+    table.reading_log.record_fact("scores", described, was_chosen=not is_obvious)
+    table.reading_log.doubts += remarks
+    table.reading_log.log()
+    return ForecastFile(combined, described, remarks)
+
+
+def _is_header_name(name: str) -> bool:
+    if role_of(name) == Role.DATE or plain_figure(name) or _row_field_of(name):
+        return True
+    return bool(parse_name(name).figure)
+
+
+def _row_field_of(name: str) -> str | None:
+    return _ROW_FIELDS.get(normalise(strip_units(name)))
+
+
+def _find_row_fields(layout: Layout) -> dict[str, int]:
+    """Return the column of each of `_ROW_FIELDS` that the table has."""
+    symbol_column = layout.stated_symbol_column
+    columns = {} if symbol_column is None else {"symbol": symbol_column}
+    for column, field in enumerate(map(_row_field_of, layout.names)):
+        if symbol_column is not None and (column == symbol_column or field == "symbol"):
+            continue
+        if field == "confidence" and layout.kinds[column] != "number":
+            continue
+        if field in columns:
+            raise InputError(f"the column {field} appears twice")
+        if field:
+            columns[field] = column
+    return columns
+
+
+def _read_row_fields(rows: DatedRows, fields: dict[str, int]) -> pd.DataFrame:
+    """Return each row's date, and its symbol, model, flags, horizon and level if it has them."""
+    shared = pd.DataFrame({"date": (rows.days - EPOCH).astype("M8[D]")})
+    for field, column in fields.items():
+        if column in rows.labels:
+            texts = pd.Index(rows.labels[column].names)[rows.labels[column].codes]
+            if (texts != "").any():  # A column that was left entirely empty counts as absent.
+                shared[field] = texts
+    if "level" in fields:
+        shared["level"] = rows.numbers[fields["level"]]
+    elif "confidence" in fields:
+        confidence = rows.numbers[fields["confidence"]]
+        shared["level"] = np.where(confidence > 1, np.round(confidence / 100, 8), confidence)
+    return shared
+
+
+def _check_horizons(shared: pd.DataFrame, as_given: bool) -> list[str]:
+    """Raise InputError if a row's horizon is over a day, or return a remark if `as_given`."""
+    for text in shared["horizon"].unique() if "horizon" in shared else ():
+        days = parse_cell(text, ".") if is_number(text) else parse_name(text).terms.horizon
+        if days and days != 1:
+            misfit = f"some rows have a horizon of {days:g} days, but each is scored as one day"
+            if not as_given:
+                raise InputError(f"{misfit}. Remove those rows, or pass --as-given to score them")
+            return [misfit]
+    return []
+
+
+def _read_forecast(
+    forecast: ForecastColumns, rows: DatedRows, shared: pd.DataFrame
+) -> pd.DataFrame:
+    """Return the rows of one VaR column, with its P&L and companions and the `shared` fields."""
+    figures = {"var": forecast.var, **forecast.companions}
+    part = shared.assign(
+        series=forecast.series,
+        pnl=_read_pnl(forecast, rows),
+        **{figure: rows.numbers[heading.column] for figure, heading in figures.items()},
+    )
+    if "model" not in part:
+        part["model"] = forecast.model or DEFAULT_MODEL
+    elif forecast.model:
+        part["model"] += f" {forecast.model}"
+    if "level" not in part:
+        return part.assign(level=forecast.level)
+    for figure in figures.keys() & {"var", "es"}:
+        stated = figures[figure].name.terms.level
+        others = part["level"][part[figure].notna() & (part["level"] != stated)]
+        if stated and len(others):
+            raise InputError(
+                f"{figures[figure]} is at {format_level(stated)}, but the column of levels says "
+                f"{others.iloc[0]:g} on line {rows.lines[others.index[0]]}; correct one of the two"
+            )
+    return part
+
+
+def _read_pnl(forecast: ForecastColumns, rows: DatedRows) -> Array:
+    """Return the P&L of each row, with a loss as a negative number."""
+    outcome = forecast.outcome
+    values = rows.numbers[outcome.column]
+    if outcome.name.figure != "loss":
+        return values
+    # No portfolio gains on 20 days and never loses, so such a column has its losses as negatives.
+    if (values < 0).sum() >= 20 and not (values > 0).any():
+        raise InputError(
+            f"{outcome} has no positive number, so it would be read as gains alone; if a loss is a "
+            f"negative number in it, pass --pnl-column {outcome}"
+        )
+    return 0 - values  # Subtracting from zero, unlike negating, never gives -0.0.
+
+
+def _fill_symbols(parts: list[pd.DataFrame], symbol: str | None, file_name: str) -> pd.DataFrame:
+    """Join the parts into one table with a symbol in every row, and keep only `symbol` if given."""
+    table = pd.concat(parts, ignore_index=True)
+    series = table.pop("series")
+    if "symbol" in table:
+        table["symbol"] = (table["symbol"] + " " + series).str.strip()
+    elif (series != "").any():
+        table["symbol"] = series.replace("", file_name)
+    else:
+        table["symbol"] = symbol or file_name
+    if not symbol:
+        return table
+    if symbol not in set(table["symbol"]):
+        raise InputError(unknown_name_message("symbol", symbol, set(table["symbol"])))
+    return table[table["symbol"] == symbol]
+
+
+def _describe(forecast: ForecastColumns) -> str:
+    """Return a phrase such as `"VaR 95" at 95% with "ES" against the P&L "Daily P&L" in USD`."""
+    words = [str(forecast.var)]
+    if forecast.level:
+        words.append(f"at {format_level(forecast.level)}")
+    if forecast.companions:
+        words.append(f"with {format_list(list(map(str, forecast.companions.values())))}")
+    outcome = forecast.outcome
+    words.append(f"against the {'loss' if outcome.name.figure == 'loss' else 'P&L'} {outcome}")
+    if unit := outcome.name.terms.unit or forecast.var.name.terms.unit:
+        words.append(f"in {unit}")
+    return " ".join(words)

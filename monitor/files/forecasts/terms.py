@@ -1,0 +1,301 @@
+"""Finding the confidence level, horizon and units that a column's name or a title states."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+_T = TypeVar("_T")
+
+# A level may be written without a percent sign, anywhere in a name, if it is one of these. Other
+# numbers are more often a model's parameter, as in "ewma_94_var".
+_USUAL_PERCENTAGES = frozenset({90, 95, 97.5, 98, 99, 99.5, 99.9, 99.95, 99.97, 99.99})
+# A span of at least this many days, as in "HS 250d VaR", is a model's window and not a horizon.
+_SHORTEST_WINDOW = 100
+
+_DOLLARS = "USD CAD AUD NZD HKD SGD TWD MXN BRL ARS CLP COP"
+_OTHER_CODES = """EUR GBP JPY CNY CNH CHF SEK NOK DKK ISK PLN CZK HUF RON BGN TRY RUB UAH KZT INR
+    PKR LKR BDT KRW THB IDR MYR PHP VND ILS AED SAR QAR KWD EGP NGN KES ZAR PEN BTC"""
+# Each way to write a currency maps to the codes that it can stand for.
+_CURRENCIES = {code: code for code in f"{_DOLLARS} {_OTHER_CODES}".split()} | {
+    "US$": "USD",
+    "C$": "CAD",
+    "CA$": "CAD",
+    "A$": "AUD",
+    "AU$": "AUD",
+    "NZ$": "NZD",
+    "HK$": "HKD",
+    "S$": "SGD",
+    "R$": "BRL",
+    "$": _DOLLARS,
+    "DOLLARS": _DOLLARS,
+    "€": "EUR",
+    "EURO": "EUR",
+    "EUROS": "EUR",
+    "£": "GBP",
+    "POUNDS": "GBP",
+    "STERLING": "GBP",
+    "¥": "JPY CNY",
+    "YEN": "JPY",
+    "RMB": "CNY",
+    "₹": "INR",
+    "₩": "KRW",
+}
+_LOCAL, _BASE = "the local currency", "the base currency"
+_SCALES = {
+    "thousands": "thousands?|tausend|tsd|milliers|k",
+    "millions": "millions?|millionen|mill?|mio|mln|mn|mm|m",
+    "billions": "billions?|bln|bn|mrd",
+    "lakhs": "lakhs?",
+    "crores": "crores?|cr",
+    "hundredths": "pence|cents|gbx",
+    "percent": r"per ?cent(?:age)?|pct",
+    "basis points": r"basis[ _]points|bps?",
+    "fractions": "fractions?|decimals?",
+}
+_RELATIVE_SCALES = ("percent", "basis points", "fractions")
+_COUNTS = {"one": 1, "two": 2, "three": 3, "five": 5, "ten": 10, "twenty": 20}
+_DAYS_BY_PERIOD = {
+    "days?|d|tage?|jours?|j|dias?": 1,
+    "weeks?|wk|w": 5,
+    "months?|mo|m": 21,
+    "years?|yr|y": 250,
+}
+_DAYS_BY_ADJECTIVE = {
+    "daily": 1,
+    "overnight": 1,
+    "weekly": 5,
+    "monthly": 21,
+    "quarterly": 63,
+    "annual(?:i[sz]ed)?|yearly": 250,
+}
+
+
+def whole_word(pattern: str) -> re.Pattern[str]:
+    """Return a pattern that matches in any case, and only where no letter stands next to it.
+
+    Unlike with `\\b`, a digit or an underscore ends a word, as in "hs_var99".
+    """
+    return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", re.IGNORECASE)
+
+
+_CURRENCY_WORDS = "|".join(filter(str.isalpha, _CURRENCIES))
+_CURRENCY_SIGNS = "|".join(re.escape(sign) for sign in _CURRENCIES if not sign.isalpha())
+# A scale may be joined to a currency's code, as in kEUR, TEUR and USDm.
+_CURRENCY = re.compile(
+    whole_word(rf"(?P<before>[kmt])?(?P<word>{_CURRENCY_WORDS})(?P<after>k|m[mn]?|bn)?").pattern
+    + rf"|(?<![a-z])(?P<sign>{_CURRENCY_SIGNS})|(?P<lone_sign>[$€£¥])",
+    re.IGNORECASE,
+)
+_LOCAL_OR_BASE = whole_word(
+    r"(?P<local>lcy|local[ _]c(?:cy|urrency))|(?:base|reporting)[ _]c(?:cy|urrency)"
+)
+_ZEROS = re.compile(
+    r"(?<![\d.,])(?:x ?1[,.' ]?|1[,.']?(?=000'?s))?000(?P<more>[,.' ]?000)?(?:'?s)?(?!\d)"
+)
+_SPAN = re.compile(
+    rf"(?:(?<![\d.])(?P<digits>\d{{1,4}})|(?<![a-z])(?P<word>{'|'.join(_COUNTS)}))[ _-]*"
+    rf"(?:(?:business|trading)[ _-]*)?(?P<period>{'|'.join(_DAYS_BY_PERIOD)})(?![a-z])",
+    re.IGNORECASE,
+)
+_NAMED_HORIZON = re.compile(
+    r"(?<![a-z])(?:horizon|holding[ _]period|hp|h)[ _=:]*(\d{1,3})(?![\d%]|[.,]\d)", re.IGNORECASE
+)
+_WINDOW = whole_word("window|look[ _-]?back|history|observations?|sample")
+_HISTORICAL_MODEL = whole_word("f?hs|hist|historic(?:al)?|simulation|ma")
+_PERCENTAGE = re.compile(
+    r"(?<![\d.])(\d{1,2}(?:\.\d+)?) ?(?:%|(?:th|st)?[ _]?(?:percentile|per ?cent|pct|pc)(?![a-z]))",
+    re.IGNORECASE,
+)
+# These are decimal marks as code and other languages write them, as in 97_5, 97p5 and 97,5%.
+_OTHER_DECIMAL_MARK = re.compile(
+    r"(?<=97)[,_p](?=5(?!\d))|(?<=99)[,_p](?=(?:5|9[579]?|0)(?!\d))"
+    r"|(?<=(?<!\d)2)[,_p](?=5(?!\d))|(?<=(?<!\d)0)[,_p](?=[09]\d)|(?<=\d),(?=\d+ ?%)(?!9\d)"
+)
+_NUMBER = re.compile(
+    r"(?P<prefix>(?<![a-z])(?:var|es|cvar|p|q|alpha|cl|level|confidence)[\s_=:(\[-]*)?"
+    r"(?<![\d.])(?P<number>0?\.\d+|\d+(?:\.\d+)?)(?:th)?(?![\da-z])",
+    re.IGNORECASE,
+)
+_DECAY = re.compile(r"(?:lambda|λ|decay)[\s_=:]*$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """What a name says about how its figures are measured. An omitted term is empty or None."""
+
+    levels: tuple[float, ...] = ()  # These are fractions. A sound name states at most one.
+    horizon: int | None = None  # This is in trading days.
+    currency: str = ""  # This is a code or a sign, in upper case.
+    scale: str = ""  # This is a word such as "thousands" or "percent".
+    # This currency is written in the rows and not in the name. It says nothing about their scale.
+    cell_currency: str = ""
+
+    @property
+    def level(self) -> float | None:
+        """The first confidence level that is stated."""
+        return self.levels[0] if self.levels else None
+
+    @property
+    def unit(self) -> str:
+        """The stated currency and scale in words, such as "thousands of USD"."""
+        return " of ".join(filter(None, (self.scale, self.currency or self.cell_currency)))
+
+    def has_other_unit_than(self, other: "Terms") -> bool:
+        """Return whether both state a unit, and the two units cannot be the same one.
+
+        A currency with no scale is taken to be in ones, so "USD" differs from "USD thousands".
+        """
+        if (self.scale or self.currency) and (other.scale or other.currency):
+            if self.scale != other.scale:
+                return True
+            if self.scale in _RELATIVE_SCALES:
+                return False
+        currencies = [terms.currency or terms.cell_currency for terms in (self, other)]
+        if set(currencies) == {_LOCAL, _BASE}:
+            return True
+        codes, other_codes = (set(_CURRENCIES.get(name, "").split()) for name in currencies)
+        return bool(codes and other_codes) and codes.isdisjoint(other_codes)
+
+
+def split_terms(name: str) -> tuple[Terms, str]:
+    """Return the terms that a name states, and the name with those terms blanked out.
+
+    >>> terms, rest = split_terms("HS VaR 97,5% 10d (kEUR)")
+    >>> terms.level, terms.horizon, terms.unit, rest.split()
+    (0.975, 10, 'thousands of EUR', ['HS', 'VaR', '(', ')'])
+    """
+    text = _Text(name)
+    # The order matters: "1m" is a horizon before "m" is millions, and "99%" is a level before "%"
+    # is a unit.
+    zeros = text.take(_ZEROS, lambda match: "millions" if match["more"] else "thousands")
+    horizon = _take_horizon(text)
+    levels = _take_levels(text)
+    currency, joined_scale = _take_currency(text)
+    scales = [*zeros, *joined_scale]
+    for scale, pattern in _SCALES.items():
+        if text.remove(whole_word(pattern)):
+            scales.append(scale)
+    if text.remove(re.compile("%")):
+        scales.append("percent")
+    return Terms(levels, horizon, currency, scales[0] if scales else ""), text.rest
+
+
+class _Text:
+    """A name from which the recognised parts are blanked out one after another."""
+
+    def __init__(self, name: str) -> None:
+        self.rest = name
+
+    def take(
+        self, pattern: re.Pattern[str], read: Callable[[re.Match[str]], _T | None]
+    ) -> list[_T]:
+        """Return what `read` makes of each match, and blank the match out unless that is None."""
+        values = []
+
+        def replace(match: re.Match[str]) -> str:
+            value = read(match)
+            if value is None:
+                return match[0]
+            values.append(value)
+            return f"{match.groupdict().get('prefix') or ''} "
+
+        self.rest = pattern.sub(replace, self.rest)
+        return values
+
+    def remove(self, pattern: re.Pattern[str]) -> bool:
+        """Blank out every match, and return whether there was one."""
+        self.rest, count = pattern.subn(" ", self.rest)
+        return bool(count)
+
+
+def _take_horizon(text: _Text) -> int | None:
+    """Return the longest horizon that the text states in trading days, or None if it has none."""
+    is_historical = bool(_HISTORICAL_MODEL.search(text.rest) or _WINDOW.search(text.rest))
+
+    def read_span(match: re.Match[str]) -> int | None:
+        count = int(match["digits"]) if match["digits"] else _COUNTS[match["word"].lower()]
+        period_days = next(
+            days
+            for period, days in _DAYS_BY_PERIOD.items()
+            if re.fullmatch(period, match["period"], re.IGNORECASE)
+        )
+        days = count * period_days
+        if _WINDOW.match(match.string[match.end() :].lstrip(" _-")):
+            return None
+        if period_days == 21 and count > 24:  # In "VaR 99 m", the letter stands for millions.
+            return None
+        is_window = days >= _SHORTEST_WINDOW and (period_days == 1 or is_historical)
+        return None if is_window else days
+
+    horizons = text.take(_SPAN, read_span)
+    horizons += text.take(_NAMED_HORIZON, lambda match: int(match[1]))
+    # An adjective can also say how often the figure is reported, as in "Daily 10-day VaR".
+    for adjective, days in _DAYS_BY_ADJECTIVE.items():
+        if text.remove(whole_word(adjective)):
+            horizons.append(days)
+    return max(horizons, default=None)
+
+
+def _take_levels(text: _Text) -> tuple[float, ...]:
+    """Return the distinct confidence levels that the text states, with a tail of 1% as 0.99."""
+    text.rest = _OTHER_DECIMAL_MARK.sub(".", text.rest)
+
+    def read_percentage(match: re.Match[str]) -> float | None:
+        is_decay = _DECAY.search(match.string[: match.start()])
+        return None if is_decay else _to_level(float(match[1]))
+
+    levels = text.take(_PERCENTAGE, read_percentage) or text.take(_NUMBER, _read_unmarked_level)
+    return tuple(dict.fromkeys(levels))
+
+
+def _read_unmarked_level(match: re.Match[str]) -> float | None:
+    """Return the level that a number with no percent sign stands for, or None if it is not one.
+
+    The number may be written as 99, 0.99, 0.01, 01 or 975.
+    """
+    digits, prefix = match["number"], (match["prefix"] or "").lower()
+    before = match.string[: match.start("number")]
+    is_ewma_decay = re.search(r"(?i)ewma[\s_(=-]*$", before) and float(digits) < 0.99
+    if is_ewma_decay or _DECAY.search(before):
+        return None
+    if float(digits) < 1:
+        percentage = 100 * float(digits)
+    elif digits.isdigit() and digits.startswith("0"):
+        percentage = 100 * float(f"0.{digits}")
+        if digits in ("001", "005", "0025"):  # These are 0.01, 0.05 and 0.025 without the point.
+            percentage *= 10
+    elif digits.isdigit() and digits.startswith("9") and len(digits) > 2:
+        percentage = float(f"{digits[:2]}.{digits[2:]}")
+    elif float(digits) > 50 or digits == "2.5" or prefix.startswith(("p", "q", "alpha")):
+        percentage = float(digits)
+    else:
+        return None
+    level = _to_level(percentage)
+    is_usual = level is not None and round(100 * level, 6) in _USUAL_PERCENTAGES
+    return level if is_usual or (prefix and level and level >= 0.75) else None
+
+
+def _to_level(percentage: float) -> float | None:
+    """Return the confidence level for a percentage that is either the level or its tail."""
+    if not 0 < percentage < 100 or percentage == 50:
+        return None
+    return round(max(percentage, 100 - percentage) / 100, 8)
+
+
+def _take_currency(text: _Text) -> tuple[str, list[str]]:
+    """Return the stated currency, and any scale that is joined to it.
+
+    Two different codes, as in "EUR/USD VaR", are the name of a series and not a unit.
+    """
+    kinds = text.take(_LOCAL_OR_BASE, lambda match: _LOCAL if match["local"] else _BASE)
+    matches = list(_CURRENCY.finditer(text.rest))
+    words = [match["word"].upper() for match in matches if match["word"]]
+    signs = [match[0].upper() for match in matches if not match["word"]]
+    if len({_CURRENCIES[word] for word in words}) > 1:
+        return "", []
+    text.remove(_CURRENCY)
+    letters = [(match["before"] or match["after"] or "").lower() for match in matches]
+    scale_by_letter = {"k": "thousands", "t": "thousands", "m": "millions", "b": "billions"}
+    scales = [scale_by_letter[letter[0]] for letter in letters if letter]
+    return next(iter([*words, *signs, *kinds]), ""), scales
