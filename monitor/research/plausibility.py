@@ -10,11 +10,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from monitor.arrays import Array, Mask
+from monitor.files.forecasts.reading import UNITS_FACTOR
 from monitor.ledger.rows import ScoredDays
 
-# A figure that is this many times too large or too small is taken to be in other units. Percent
-# against fractions is a factor of 100.
-_UNITS_FACTOR = 30
 # No working model is wrong by this factor, but a VaR for a month instead of a day is.
 _DOUBTFUL_FACTOR = 5
 _MIN_DAYS = 5
@@ -52,7 +50,7 @@ def find_mistakes(scored: ScoredDays, level: float, negative_var: bool) -> Itera
             yield f"{name} is zero {describe_days(days, is_zero)}; if it is missing, leave it empty"
 
     ratio = _ratio_to_normal_var(scored.pnl, scored.var, level)
-    if ratio and not 1 / _UNITS_FACTOR < ratio < _UNITS_FACTOR:
+    if ratio and not 1 / UNITS_FACTOR < ratio < UNITS_FACTOR:
         yield (
             f"VaR seems to be in other units than the P&L, such as percent against fractions or "
             f"thousands against ones: it is {_describe_ratio(ratio)} than these P&Ls call for"
@@ -61,7 +59,7 @@ def find_mistakes(scored: ScoredDays, level: float, negative_var: bool) -> Itera
     jumps = _find_jumps(scored.var)
     if jumps.sum() > 1:
         yield (
-            f"VaR changes more than {_UNITS_FACTOR} times over {describe_days(days, jumps)}, as "
+            f"VaR changes more than {UNITS_FACTOR} times over {describe_days(days, jumps)}, as "
             "if its units were mixed or some of it were a placeholder"
         )
 
@@ -81,8 +79,8 @@ def find_mistakes(scored: ScoredDays, level: float, negative_var: bool) -> Itera
             f"ES is below VaR {describe_days(days, is_below_var)}. It must be the mean loss beyond "
             "the VaR, at the same level and in the same units"
         )
-    if (scored.es > _UNITS_FACTOR * scored.var).mean() > 0.5:
-        yield f"ES seems to be in other units than VaR: it is over {_UNITS_FACTOR} times as large"
+    if (scored.es > UNITS_FACTOR * scored.var).mean() > 0.5:
+        yield f"ES seems to be in other units than VaR: it is over {UNITS_FACTOR} times as large"
 
 
 def advise_on_mistakes(scored: ScoredDays, negative_var: bool) -> str:
@@ -115,7 +113,7 @@ def find_doubts(scored: ScoredDays, level: float) -> Iterator[str]:
 
     jumps = _find_jumps(scored.var)
     if jumps.any():
-        yield f"VaR changes more than {_UNITS_FACTOR} times over {describe_days(days, jumps)}"
+        yield f"VaR changes more than {UNITS_FACTOR} times over {describe_days(days, jumps)}"
 
     ratio = _ratio_to_normal_var(scored.pnl, scored.var, level)
     if ratio and not 1 / _DOUBTFUL_FACTOR < ratio < _DOUBTFUL_FACTOR:
@@ -127,7 +125,7 @@ def find_doubts(scored: ScoredDays, level: float) -> Iterator[str]:
     for start in range(0, len(days), _WINDOW_DAYS):
         rows = slice(start, start + _WINDOW_DAYS)
         ratio = _ratio_to_normal_var(scored.pnl[rows], scored.var[rows], level)
-        if ratio and not 1 / _UNITS_FACTOR < ratio < _UNITS_FACTOR:
+        if ratio and not 1 / UNITS_FACTOR < ratio < UNITS_FACTOR:
             yield (
                 f"around {date.fromordinal(days[start])}, VaR is {_describe_ratio(ratio)} than the "
                 "P&L calls for; check its units"
@@ -138,7 +136,7 @@ def find_doubts(scored: ScoredDays, level: float) -> Iterator[str]:
 def _find_jumps(var: Array) -> Mask:
     """Mark the days whose VaR is over 30 times larger or smaller than the previous day's."""
     previous = np.append(var[:1], var[:-1])
-    return np.asarray(np.maximum(var, previous) > _UNITS_FACTOR * np.minimum(var, previous))
+    return np.asarray(np.maximum(var, previous) > UNITS_FACTOR * np.minimum(var, previous))
 
 
 def _ratio_to_normal_var(pnl: Array, var: Array, level: float) -> float | None:

@@ -77,6 +77,7 @@ TWO_MODELS = {("HS", 0.99): 2, ("MC", 0.99): 1}
         ("Date,x,Risk 95%", ["loss", 2000], "--loss-column x --var-column 3", {("Risk", 0.95): 5}),
         ("Date,Loss,VaR", ["pnl", 3000], "--pnl-column Loss", ONE_AT_99),
         ("Date,P&L,HS VaR,MC VaR", ["pnl", 3000, 4000], "--var-column mc_var", {("MC", 0.99): 1}),
+        ("date,pnl,var,neg_var,var_pct,old_var", ["pnl", 3000, -3000, 0.3, ""], "", ONE_AT_99),
         ("Date,P&L,VaR (max loss)", ["pnl", 3000], "", ONE_AT_99),
     ],
 )

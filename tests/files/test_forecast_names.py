@@ -6,7 +6,8 @@ from monitor.files.forecasts.names import parse_name
 from monitor.files.tables.numbers import parse_cell
 
 FIGURES = {
-    "pnl": """P&L | PnL | P/L | P & L | PL | P and L | Daily P&L | DailyPnL | dailypnl | daily_pnl | Net P&L
+    "pnl": """P&L | PnL | P/L | P & L | PL | P and L | Daily P&L | DailyPnL | dailypnl
+        | daily_pnl | Net P&L | Daily Pn L
         | Hypothetical P&L | Hypo PnL | Clean P&L (EUR) | Actual P&L | HPL | APL | Hypothetical
         | Profit/Loss | Profit and loss | Profit & Loss | Gain/(Loss) | Gains (losses) | ProfitLoss
         | (Loss)/profit | Profit (+) / Loss (-) | Net trading revenue | Trading income | GuV

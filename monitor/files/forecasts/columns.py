@@ -85,7 +85,6 @@ class ColumnMatcher:
                 if not (figure == "es" and self._named_es):
                     self._add_companion(forecast, figure)
         self._remark_on_unused(forecasts)
-        _name_series_and_models(forecasts)
         return forecasts
 
     def _name_columns(
@@ -398,7 +397,7 @@ class ColumnMatcher:
             )
 
 
-def _name_series_and_models(forecasts: list[ForecastColumns]) -> None:
+def name_series_and_models(forecasts: list[ForecastColumns]) -> None:
     """Fill in each forecast's series and model from the labels of its columns."""
     has_several_series = len({forecast.outcome for forecast in forecasts}) > 1
     has_same_labels = len({f.outcome.name.label_words for f in forecasts}) == 1

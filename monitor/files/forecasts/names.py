@@ -13,7 +13,7 @@ Figure = Literal["pnl", "profit", "loss", "return", "var", "es", "stressed_var",
 # These figures can serve as the P&L, and the earlier ones are preferred.
 OUTCOMES: tuple[Figure, ...] = ("pnl", "profit", "loss", "return")
 
-_VAR = r"var|v\.a\.r|value[\W_]*at[\W_]*risk"
+_VAR = r"va ?r|v\.a\.r|value[\W_]*at[\W_]*risk"
 _GAIN = r"(?:profits?|gains?|gewinn)"
 _LOSS = r"(?:loss(?:es)?|verlust|pertes?|p[eé]rdidas?)"
 _AND = r"[\W_]*(?:(?:and|or|und|et)[\W_]*)?"

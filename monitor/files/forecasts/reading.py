@@ -9,7 +9,12 @@ import pandas as pd
 from monitor.arrays import Array
 from monitor.desk.wording import format_level, format_list
 from monitor.errors import InputError, unknown_name_message
-from monitor.files.forecasts.columns import ColumnChoices, ColumnMatcher, ForecastColumns
+from monitor.files.forecasts.columns import (
+    ColumnChoices,
+    ColumnMatcher,
+    ForecastColumns,
+    name_series_and_models,
+)
 from monitor.files.forecasts.header import Header
 from monitor.files.forecasts.names import parse_name, plain_figure
 from monitor.files.hints import Hints
@@ -23,6 +28,9 @@ from monitor.files.tables.words import Role, normalise, role_of, strip_units
 TEXT_FIELDS = ("symbol", "model", "flags")
 NUMBER_FIELDS = ("level", "pnl", "var", "es", "sigma", "pit", "stressed_var")
 DEFAULT_MODEL = "supplied"
+# A figure that is this many times too large or too small is taken to be in other units. Percent
+# against fractions is a factor of 100.
+UNITS_FACTOR = 30
 
 # These columns say which series a row belongs to, and on what terms. The keys are normalised names.
 _ROW_FIELDS = {name: name for name in (*TEXT_FIELDS, "level", "horizon", "confidence")} | {
@@ -75,6 +83,14 @@ def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> Forecast
 
         shared = _read_row_fields(rows, fields)
         remarks = [*dict.fromkeys(matcher.remarks), *_check_horizons(shared, choices.as_given)]
+        if not choices.var_columns and (odd := _find_odd_extras(forecasts, rows)):
+            forecasts = [forecast for forecast in forecasts if forecast not in odd]
+            remarks += (
+                f"{forecast.var} is not scored, as it has gaps, or another sign or scale than the "
+                "main VaR; --var-column scores it"
+                for forecast in odd
+            )
+        name_series_and_models(forecasts)
         parts = [_read_forecast(forecast, rows, shared) for forecast in forecasts]
         combined = _fill_symbols(parts, hints.symbol, symbol_from_path(path))
 
@@ -139,6 +155,26 @@ def _check_horizons(shared: pd.DataFrame, as_given: bool) -> list[str]:
                 raise InputError(f"{misfit}. Remove those rows, or pass --as-given to score them")
             return [misfit]
     return []
+
+
+def _find_odd_extras(forecasts: list[ForecastColumns], rows: DatedRows) -> list[ForecastColumns]:
+    """Return the further VaR columns that cannot be scored beside one with the standard name.
+
+    A spreadsheet often has working columns, such as the negative of the VaR for a chart. Those
+    must not stop the scoring of the main VaR.
+    """
+    main = next((forecast for forecast in forecasts if forecast.var.is_plain), None)
+    if not main:
+        return []
+    main_var = pd.Series(rows.numbers[main.var.column])
+    odd = []
+    for forecast in forecasts:
+        if not forecast.var.is_plain and forecast.outcome == main.outcome:
+            var = pd.Series(rows.numbers[forecast.var.column])
+            has_gaps = (var.isna() & main_var.notna()).any()
+            if has_gaps or not 1 / UNITS_FACTOR < (var / main_var).median() < UNITS_FACTOR:
+                odd.append(forecast)
+    return odd
 
 
 def _read_forecast(
