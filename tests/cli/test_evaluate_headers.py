@@ -200,13 +200,14 @@ def test_losses_that_are_all_negative_are_not_taken_for_gains(evaluate, monkeypa
 
 
 def test_a_reports_command_has_the_flags_and_never_replaces_the_file(evaluate, tmp_path):
-    arguments = ("Date,x,y", ["loss", -3000])
-    flags = "--loss-column x --var-column y --negative-var"
+    arguments = ("Date,x,y kEUR", ["loss", -3000])
+    flags = "--loss-column x --var-column 3 --negative-var"
     with pytest.raises(monitor.InputError, match="would overwrite"):
         evaluate(*arguments, f"{flags} --report {tmp_path / 'bank.csv'}")
     evaluate(*arguments, f"{flags} --report {tmp_path / 'report.html'}")
     html = (tmp_path / "report.html").read_text()
     assert all(flag in html for flag in flags.split())
+    assert "the losses that they are, in thousands of EUR" in html
 
 
 def test_days_before_the_range_count_towards_the_zone():

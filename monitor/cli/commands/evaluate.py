@@ -113,6 +113,6 @@ def evaluate(
             model: "; ".join(filter(None, (note, *forecasts.remarks)))
             for model, note in subject.notes.items()
         }
-        subjects.append(replace(subject, notes=notes))
+        subjects.append(replace(subject, notes=notes, currency=forecasts.units[subject.symbol]))
     output = ScoreOutput(as_json, by_year, report)
     output.score_and_write(subjects, len(subjects), result.terms, provenance)

@@ -51,6 +51,11 @@ class ForecastColumns:
     model: str = ""  # This is empty if the header names no model.
     series: str = ""  # This is empty unless the file has a P&L column for each of several series.
 
+    @property
+    def unit(self) -> str:
+        """The unit that the header states for the figures, or "" if it states none."""
+        return self.outcome.name.terms.unit or self.var.name.terms.unit
+
 
 class ColumnMatcher:
     """Matches up the columns of one file.

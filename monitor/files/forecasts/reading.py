@@ -52,7 +52,12 @@ class ForecastFile:
     # supplies. A missing number is NaN, and a loss is a negative `pnl`.
     table: pd.DataFrame
     columns: str  # This says which columns were used, at what level and in what units.
-    remarks: list[str]  # These say which columns were passed over, and what was let through.
+    # The remarks say which columns were passed over, and what was let through. They have not been
+    # logged, so the caller must show them.
+    remarks: list[str]
+    units: dict[
+        str, str
+    ]  # This gives each symbol's stated unit, such as "thousands of EUR", or "".
 
 
 def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> ForecastFile:
@@ -98,9 +103,9 @@ def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> Forecast
     is_obvious = len(forecasts) == 1 and forecasts[0].var.text.lower() == "var"
     is_obvious = is_obvious and forecasts[0].outcome.is_plain and not table.layout.extra_rows
     table.reading_log.record_fact("scores", described, was_chosen=not is_obvious)
-    table.reading_log.doubts += remarks
     table.reading_log.log()
-    return ForecastFile(combined, described, remarks)
+    units = combined.pop("unit").groupby(combined["symbol"]).first()
+    return ForecastFile(combined, described, remarks, dict(zip(units.index, units, strict=True)))
 
 
 def _is_header_name(name: str) -> bool:
@@ -184,6 +189,7 @@ def _read_forecast(
     figures = {"var": forecast.var, **forecast.companions}
     part = shared.assign(
         series=forecast.series,
+        unit=forecast.unit,
         pnl=_read_pnl(forecast, rows),
         **{figure: rows.numbers[heading.column] for figure, heading in figures.items()},
     )
@@ -245,6 +251,6 @@ def _describe(forecast: ForecastColumns) -> str:
         words.append(f"with {format_list(list(map(str, forecast.companions.values())))}")
     outcome = forecast.outcome
     words.append(f"against the {'loss' if outcome.name.figure == 'loss' else 'P&L'} {outcome}")
-    if unit := outcome.name.terms.unit or forecast.var.name.terms.unit:
-        words.append(f"in {unit}")
+    if forecast.unit:
+        words.append(f"in {forecast.unit}")
     return " ".join(words)
