@@ -35,7 +35,11 @@ def _settings(configuration: Configuration, kept_books: set[str]) -> Iterator[tu
         if isinstance(value, Struct):
             yield from asdict(value).items()
         elif isinstance(value, Mapping):
-            yield from ((f"the {name} of {key}", item) for key, item in value.items())
+            for key, item in value.items():
+                if isinstance(item, Struct):
+                    yield from _settings_of(key, item)
+                else:
+                    yield f"the {name} of {key}", item
         else:
             yield name, value
     for name, book in configuration.books.items():
@@ -49,7 +53,7 @@ def _settings(configuration: Configuration, kept_books: set[str]) -> Iterator[tu
 
 def _settings_of(owner: str, table: Struct) -> Iterator[tuple[str, object]]:
     for key, value in asdict(table).items():
-        if value is not None:
+        if value not in (None, ()):
             yield f"the {key} of {owner}", value
 
 

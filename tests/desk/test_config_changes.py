@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 from msgspec.structs import replace
 
-from monitor.desk.config import BookConfig, Configuration, Held
+from monitor.desk.config import AddedHolidays, BookConfig, Configuration, Held
 from monitor.desk.config_changes import describe_changes
 from tests.rig import Rig
 
@@ -32,6 +32,12 @@ def test_an_untouched_book_is_not_listed(redis):
 def test_values_are_compared_and_not_their_spelling(fields, changed):
     before, after = (Configuration(books={"B": book}) for book in (BOOK, replace(BOOK, **fields)))
     assert [phrase.split()[1] for phrase in describe_changes(before, after)] == changed
+
+
+def test_added_holidays_are_listed_as_dates():
+    after = Configuration(calendars={"XSES": AddedHolidays((date(2027, 1, 1),))})
+    expected = "the holidays of XSES from the default to 2027-01-01"
+    assert describe_changes(Configuration(), after) == [expected]
 
 
 def test_a_setting_that_is_added_later_is_covered():

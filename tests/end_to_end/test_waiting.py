@@ -1,6 +1,7 @@
 """`--wait`, a load that is cut short and an id in the future, through a real daemon."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -10,7 +11,7 @@ from monitor.desk.books.config import undated_positions
 from monitor.desk.config import BookConfig
 from monitor.store.snapshot import read_health
 from tests import market
-from tests.processes import until
+from tests.processes import until, varmon
 from tests.rig import ID, Rig, close, event, history, send, stream_entries, tagged
 
 PAST = market.prices()["2018-06":"2018-10-09"]
@@ -46,6 +47,17 @@ def test_load_tags_its_history_and_a_cut_one_expires(daemon, redis, keys, tmp_pa
     daemon.call("load", "--wait", market.write_csv(tmp_path / "X.csv", PAST))
     assert stream_entries(redis, keys.prices)[-1]["load_size"] == str(len(PAST))
     assert {row["symbol"] for row in daemon.status()["series"]} == {"X"}
+
+
+def test_load_fails_if_the_desk_discards_what_it_waits_for(redis, server_url, tmp_path):
+    rig, file = Rig(redis, ("riskmetrics",)), market.write_csv(tmp_path / "X.csv", PAST)
+    place = ("--redis", server_url, "--desk", rig.keys.desk)
+    with ThreadPoolExecutor(1) as pool:
+        load = pool.submit(varmon, "load", "--wait", file, *place, status=1)
+        until(lambda: redis.xlen(rig.keys.prices) > len(PAST))
+        redis.xtrim(rig.keys.prices, maxlen=11, approximate=False)
+        assert rig.feed([]).instrument() is None
+    assert f"only 10 of its {len(PAST)} closes" in load.result().stderr
 
 
 @pytest.mark.parametrize("days", [1, 13_000])
