@@ -42,13 +42,19 @@ def test_a_calm_quarter_after_a_crash_is_red():
 
 
 @pytest.mark.slow
-def test_backtest_and_report_give_the_same_zone_and_capital(tmp_path, redis, server_url):
+def test_backtest_evaluate_and_report_give_the_same_zone_and_capital(tmp_path, redis, server_url):
     dates = ("--from", START, "--to", END, "--json")
     file = market.write_csv(tmp_path / "X.csv", PRICES)
     flags = ("--model", "hs", "--level", 0.99, "--ledger", tmp_path / "ledger.csv")
     check_score(json.loads(varmon("backtest", file, *flags, *dates).stdout)[0])
     ledger = read_ledger((tmp_path / "ledger.csv").read_text())
     assert ledger["exceptions"].tolist() == work_out_by_hand()[0].tolist()
+
+    whole_ledger = monitor.backtest(PRICES, "hs", 0.99).ledger
+    whole_ledger.to_csv(tmp_path / "whole.csv", index=False)
+    check_score(json.loads(varmon("evaluate", tmp_path / "whole.csv", *dates).stdout)[0])
+    evaluated = monitor.evaluate(whole_ledger, start=START, end=END).ledger
+    assert evaluated["exceptions"].tolist() == ledger["exceptions"].tolist()
 
     rig = Rig(redis, ("hs",), (0.99,)).feed(history(PRICES))
     done = varmon("report", "--redis", server_url, "--desk", rig.keys.desk, *dates)

@@ -78,22 +78,3 @@ class ScoreOutput:
             print_json(all_scores)
         else:
             console(sys.stdout, WIDTH).print(*lines, Text(LEGEND, "dim"), sep="\n")
-
-
-def check_destinations(outputs: dict[str, Path | None], inputs: Iterable[Path] = ()) -> None:
-    """Raise InputError if an output file has no folder, or is also an input or another output.
-
-    `outputs` maps each flag to its path. Commands call this before their work, which can be long.
-    """
-    # This maps each path that is in use to the words by which an error describes it.
-    taken = dict.fromkeys(inputs, "the prices or forecasts")
-    for flag, path in outputs.items():
-        if not path:
-            continue
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"{flag} {path}: name a file in a folder that exists")
-        for other, description in taken.items():
-            both_exist = path.exists() and other.exists()
-            if path.samefile(other) if both_exist else path.resolve() == other.resolve():
-                raise InputError(f"{flag} {path} would overwrite {description}; name another file")
-        taken[path] = f"what {flag} writes"
