@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := $(VENV)/lowest
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 # constraints.txt pins the versions that are tested, on the oldest Python that is supported.
@@ -14,11 +15,19 @@ WORKERS ?= 4
 # environment turns that off, because every worker would otherwise compile every module again.
 PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
 
-.PHONY: demo test test-fast kernels lint format dashboards bench install
+.PHONY: demo demo-lowest test test-fast kernels lint format dashboards bench install
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed
 	$(BIN)/varmon demo $(ARGS)
+
+# This runs the demo on the lowest version of each direct dependency that pyproject.toml allows, in
+# an environment of its own. The kernels have their own cache there, because they come from another
+# numba. Compiling them takes most of the time, so the demo runs only one model.
+demo-lowest: $(LOWEST)/.installed
+	echo 'models = ["gjr-t"]' > $(LOWEST)/varmon.toml
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m monitor demo \
+		--exit --listen 127.0.0.1:0 --config $(LOWEST)/varmon.toml
 
 test: kernels
 	$(PYTEST) -n $(WORKERS) $(ARGS)
@@ -62,6 +71,12 @@ $(VENV)/.installed: $(VENV)/.created pyproject.toml constraints.txt
 
 $(VENV)/.dev-installed: $(VENV)/.installed
 	$(INSTALL) $(CONSTRAINTS) -e '.[dev]'
+	@touch $@
+
+$(LOWEST)/.installed: $(VENV)/.dev-installed
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
+		--requirements pyproject.toml --extra dask --extra parquet
 	@touch $@
 
 $(VENV)/.bench-installed: $(VENV)/.installed
