@@ -142,10 +142,6 @@ class AddedHolidays(Struct, frozen=True):
     # These are the other names of the same calendar, such as "SSE" for "XSHG".
     aliases: tuple[str, ...] = ()
 
-    def __str__(self) -> str:
-        """Return the holidays as the `configuration` alert shows them."""
-        return f"(holidays {' '.join(map(str, self.holidays))})"
-
 
 _DEFAULT_INSTRUMENT = InstrumentConfig()
 _DEFAULT_BOOK = BookConfig()
