@@ -4,7 +4,7 @@ In this package, a factor's level is its price or its FX rate, and not a confide
 one number: a simple return, or a change in price for a symbol whose return type is `difference`.
 The tuple `returns.Move` is something else, from which that number is computed.
 
-Closes are stored as they were sent. This module is the one place where splits, rescales and
+Closes are stored as they were sent. This module is the one place where splits, rescales, rolls and
 dividends are applied to them for books, whether the reader is a close, a tick or a backtest.
 """
 
@@ -14,9 +14,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from monitor.arrays import Array, Days, Mask
-from monitor.market.actions import ActionKind
+from monitor.market.actions import ActionKind, shares_and_cash
 from monitor.market.closes import Closes
-from monitor.market.returns import ReturnType, day_return, move_across
+from monitor.market.returns import ReturnType
 
 INVERSE = "1/"  # Written before the symbol of an FX rate, this means the inverse of its price.
 
@@ -119,36 +119,35 @@ class FactorHistory:
     def moves(self, starts: Closes, ends: Closes) -> Array:
         """Return the move from each quote in `starts` to the matching quote in `ends`.
 
-        A price's move allows for the splits, rescales and dividends between the two quotes, so a
-        share that goes from 100 to 51 across a two-for-one split has moved by +2%. A difference is
-        given in the units and shares that the symbol had before any corporate action, so that no
-        later action changes it. Multiplying it by a day's move size converts it to the units and
-        shares of that day.
+        A move allows for the corporate actions between the two quotes, so a share that goes from
+        100 to 51 across a two-for-one split has moved by +2%. An FX rate earns no dividends. A
+        difference is given in the units and shares that the symbol had before any corporate action,
+        so that no later action changes it. Multiplying it by a day's move size converts it to the
+        units and shares of that day.
         """
-        if self.factor.role != "price":
-            start_levels, _ = self.levels(starts, units_of=ends.days)
-            return self._quoted_levels(ends.prices) / start_levels - 1
+        end_values = self._values_after(starts, ends)
         if self.is_proportional:
-            moves = ends.prices / starts.prices - 1
-        else:
-            moves = ends.prices - starts.prices
+            return self._quoted_levels(end_values) / self._quoted_levels(starts.prices) - 1
+        moves = end_values - starts.prices
         if self.closes.actions:
-            self._bridge_actions(moves, starts, ends)
+            moves *= self.closes.cumulative_ratios(["split", "rescale"], starts.days)
         return moves
 
-    def _bridge_actions(self, moves: Array, starts: Closes, ends: Closes) -> None:
-        """Correct a price's `moves`, in place, for the corporate actions between the quotes."""
+    def _values_after(self, starts: Closes, ends: Closes) -> Array:
+        """Return what a unit at each quote in `starts` is worth at the matching quote in `ends`."""
         actions = self.closes.actions
+        if self.factor.role != "price":
+            actions = tuple(action for action in actions if action.kind != "dividend")
+        if not actions:
+            return ends.prices
         action_days = np.array([action.day for action in actions])
         firsts = action_days.searchsorted(starts.days, "right")
         stops = action_days.searchsorted(ends.days, "right")
-        return_type: ReturnType = "simple" if self.is_proportional else "difference"
-        for index in np.flatnonzero((firsts < stops) & ~np.isnan(moves)).tolist():
-            between = actions[firsts[index] : stops[index]]
-            move = move_across(starts.prices.item(index), ends.prices.item(index), between)
-            moves[index] = day_return(move, return_type)
-        if not self.is_proportional:
-            moves *= self.closes.cumulative_ratios(["split", "rescale"], starts.days)
+        values = ends.prices.copy()
+        for index in np.flatnonzero(firsts < stops).tolist():
+            shares, cash = shares_and_cash(actions[firsts[index] : stops[index]])
+            values[index] = shares * values[index] + cash
+        return values
 
     @property
     def _unit_changes(self) -> tuple[ActionKind, ...]:

@@ -12,7 +12,8 @@ class Move(NamedTuple):
     """What happened to one share between two prices."""
 
     before: float  # This is the earlier price.
-    # This is what that share has become worth, with its new shares and dividends.
+    # This is what that share has become worth, with its new shares and dividends. Across a roll,
+    # it is the price of the old contract.
     value_after: float
     shares: float = 1.0  # This is the number of shares that splits and rescales have made of it.
 
@@ -28,8 +29,13 @@ def move_across(before: float, after: float, actions: Actions) -> Move:
 def day_return(move: Move, return_type: ReturnType) -> float:
     """Return a move as a log return, a simple return or a difference in price.
 
-    The result is the P&L of a long position. Log and simple returns need positive prices.
+    The result is the P&L of a long position. Log and simple returns need positive prices, so they
+    raise ValueError if the gap of a roll leaves the old contract with a price of zero or less.
     """
+    if move.value_after <= 0 and return_type != "difference":
+        raise ValueError(
+            "a roll's gap is as large as the new contract's price; send the roll with the right gap"
+        )
     match return_type:
         case "log":
             return math.log(move.value_after / move.before)

@@ -26,6 +26,7 @@ MARKETS = {
     "weekdays with holidays, unstated": (None, lambda day: day.weekday() < 5 and day.day != 30),
 }
 BOOK_CALENDARS = {calendar: is_open for calendar, is_open in MARKETS.values() if calendar}
+ACTION_FIELDS = {"rescale": "ratio", "split": "ratio", "dividend": "amount", "roll": "gap"}
 
 
 @dataclass
@@ -76,10 +77,16 @@ def draw_symbol(random, currency, role, first_day=DAYS[0]):
     price = random.uniform(50, 150)
     for day in filter(MARKETS[symbol.market][1], DAYS[DAYS.index(first_day) :]):
         price *= random.uniform(0.97, 1.03)
-        for kind in ("rescale", "split", "dividend"):
+        for kind in ACTION_FIELDS:
             if len(symbol.prices) > 5 and random.random() < 0.04:
-                value = price / 50 if kind == "dividend" else random.choice([0.1, 2, 100])
-                price /= 1 if kind == "dividend" else value
+                if kind == "dividend":
+                    value = price / 50
+                elif kind == "roll":
+                    value = price * random.choice([-0.1, 0.05])
+                    price += value
+                else:
+                    value = random.choice([0.1, 2, 100])
+                    price /= value
                 symbol.actions.setdefault(day, []).append((kind, value))
         symbol.prices[day] = price
     if role == "held" and random.random() < 0.25:
@@ -103,6 +110,8 @@ def plain_pnl(symbols, fx, eve, day):
         for kind, value in symbol.actions_in(eve, day):
             if kind == "dividend":
                 cash += shares * value
+            elif kind == "roll":
+                cash -= shares * value  # The new contract costs this much more than the old one.
             elif kind == "split":
                 shares, old_price = shares * value, old_price / value
             else:
@@ -111,9 +120,13 @@ def plain_pnl(symbols, fx, eve, day):
         old_rate = new_rate = 1
         if symbol.currency != "USD":
             rate = symbols[fx[symbol.currency].removeprefix("1/")]
-            old_rate, new_rate = rate.price_on(eve), rate.price_on(day)
+            old_rate, new_rate, gap = rate.price_on(eve), rate.price_on(day), 0
             for kind, value in rate.actions_in(eve, day):
-                old_rate /= 1 if kind == "dividend" else value
+                if kind == "roll":
+                    gap += value
+                elif kind != "dividend":
+                    old_rate, gap = old_rate / value, gap / value
+            new_rate -= gap
             if fx[symbol.currency].startswith("1/"):
                 old_rate, new_rate = 1 / old_rate, 1 / new_rate
 
@@ -154,7 +167,7 @@ def carried_shares(symbol, eve, day):
 def morning_entries(symbols, day):
     for name, symbol in symbols.items():
         for kind, value in symbol.actions.get(day, []):
-            yield event(kind, day, name, **{"amount" if kind == "dividend" else "ratio": value})
+            yield event(kind, day, name, **{ACTION_FIELDS[kind]: value})
         if day in symbol.dated:
             yield position(name, day, symbol.dated[day])
 

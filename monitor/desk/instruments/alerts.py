@@ -47,7 +47,7 @@ class Correction(NamedTuple):
 
         `old` is the action that it replaces, if there is one.
         """
-        name = "amount" if new.kind == "dividend" else "ratio"
+        name = {"dividend": "amount", "roll": "gap"}.get(new.kind, "ratio")
         description = f"a {new.kind} with {name} {new.value}"
         if old:
             description += f", not {old.value}"
