@@ -152,6 +152,9 @@ class Changes:
     # This maps the number of each ledger that a rebuild sets aside to the name of its symbol or
     # book, and to whether it is a book's.
     saved: dict[int, tuple[str, bool]] = field(default_factory=dict)
+    # These issued rows have left the ledger of the named symbol or book. They are saved under
+    # numbers from the same sequence as `saved`.
+    withdrawn: dict[int, tuple[str, Ledger]] = field(default_factory=dict)
     books: dict[str, BookState] = field(default_factory=dict)
     pending_updates: dict[str, PendingUpdate] = field(default_factory=dict)
     book_rows: list[BookRows] = field(default_factory=list)
@@ -196,7 +199,7 @@ class Changes:
             breaches=_updated(state.breaches, self.breaches),
             retired=state.retired.copy(),
             faults=_updated(state.faults, self.faults),
-            saved=state.saved + len(self.saved),
+            saved=state.saved + len(self.saved) + len(self.withdrawn),
             intraday=_updated(state.intraday, self.intraday),
             books=state.books | self.books,
             pending_updates=state.pending_updates | self.pending_updates,

@@ -20,8 +20,9 @@ from msgspec.structs import replace
 from monitor.desk import alerts, events
 from monitor.desk.archive import Archive
 from monitor.desk.books.books import Books
-from monitor.desk.books.entries import BookEditor, check_books
+from monitor.desk.books.entries import BookEditor
 from monitor.desk.books.intraday import Cause
+from monitor.desk.books.issued_rows import plan_book_rebuilds
 from monitor.desk.changes import Changes, Rejection
 from monitor.desk.config import Configuration
 from monitor.desk.events import Close, Entry, Event, Tick, day_at
@@ -72,22 +73,22 @@ class Desk:
         """
         state, journal, before = self._state, self._journal, self._state.revision
         return_types = plan_rebuilds(state, self._archive, configuration, rebuilds)
-        check_books(state, self._archive, configuration, rebuilds)
+        book_rebuilds = plan_book_rebuilds(state, self._archive, configuration, rebuilds)
         if not before or before.configuration != configuration:
             revision = Revision(before.number + 1 if before else 1, configuration)
             state.revision = journal.changes.revision = revision
             if before:
                 journal.alert(alerts.configuration(before.configuration, revision, today))
             self._book_editor.reconfigure(before.configuration if before else Configuration())
-            yield from journal.flush()
+        # A book's ledger is saved in the same commit as the revision that it could not survive.
+        for name in sorted(book_rebuilds):
+            self._book_editor.rebuild(name, today)
+        yield from journal.flush()
 
         now = state.progress.time
         for symbol, return_type in return_types.items():
             work = rebuild(journal, self._instruments, self._archive, symbol, return_type, today)
             yield from self._tell_books(work, now)
-        for name in rebuilds:
-            self._book_editor.rebuild(name, today)
-        yield from journal.flush()
         self._books.start(today)
         yield from self._for_each(state.outdated(), self._instruments.reconfigure, now, today)
         yield from self._for_each(sorted(state.intraday), self._ticks.change_calendar, now, today)

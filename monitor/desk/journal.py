@@ -20,6 +20,7 @@ from monitor.desk.changes import (
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import IntradayState
 from monitor.desk.state import Breach, DeskState, Load, Progress, Revision, Unfinished
+from monitor.ledger.rows import Ledger
 from monitor.market.returns import ReturnType
 
 
@@ -116,6 +117,17 @@ class Journal:
         else:
             del self.state.load_symbols[symbol]
             self.changes.load_closes.pop(symbol, None)
+
+    def save_withdrawn(self, name: str, rows: Ledger) -> int | None:
+        """Save issued rows that are leaving a ledger, and return the number that they get.
+
+        `name` is the ledger's symbol or book. With no rows, nothing is saved and None is returned.
+        """
+        if not len(rows):
+            return None
+        self.state.saved += 1
+        self.changes.withdrawn[self.state.saved] = name, rows
+        return self.state.saved
 
     def store_intraday(self, symbol: str, intraday: IntradayState) -> None:
         self.state.intraday[symbol] = self.changes.intraday[symbol] = intraday

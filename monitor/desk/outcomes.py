@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from monitor.desk import alerts
 from monitor.desk.changes import Alert
@@ -62,6 +63,17 @@ def record_outcome(
         _keep_breach(journal, outcome, day, now)
     if outcome.previous_zone and subject.official.zone not in (None, outcome.previous_zone):
         journal.alert(alerts.zone_change(subject, outcome.previous_zone))
+
+
+def mention_saved_rows(correction: Alert, saved: int | None) -> Alert:
+    """Return a `correction` alert that says where to find the issued rows that it took away.
+
+    `saved` is the number under which those rows were saved, or None if there were none.
+    """
+    if not saved:
+        return correction
+    message = f"{correction.message}; `varmon export --saved {saved}` prints what had been issued"
+    return replace(correction, message=message, details=correction.details | {"saved": saved})
 
 
 def _keep_breach(journal: Journal, outcome: Outcome, day: date, arrived: float) -> None:

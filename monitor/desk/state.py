@@ -157,7 +157,7 @@ class DeskState(Struct):
     breaches: dict[str, Breach] = {}
     retired: dict[str, InstrumentState] = {}  # Retired symbols are not among `instruments`.
     faults: dict[str, str] = {}  # This gives the cause of each symbol's fault.
-    saved: int = 0  # This counts the ledgers that rebuilds have set aside.
+    saved: int = 0  # This counts the ledgers, and the sets of withdrawn rows, that were saved.
     intraday: dict[str, IntradayState] = {}
     books: dict[str, BookState] = {}  # Retired books are among these.
     pending_updates: dict[str, PendingUpdate] = {}

@@ -43,6 +43,12 @@ class MergedRows:
         gone = np.setdiff1d(self.before.days, self.after.days)
         return np.union1d(self.after.days[self.has_new_pnl], gone)
 
+    @property
+    def withdrawn(self) -> Ledger:
+        """The stored rows that have an issued forecast, and whose days are gone."""
+        is_gone = ~np.isin(self.before.days, self.after.days)
+        return self.before[np.flatnonzero(is_gone & self.before.issued.any(axis=1))]
+
     def first_change(self, since: int = 0) -> PnlChange | None:
         """Return the change of P&L on the first changed day from `since` on, if there is one."""
         days = self.changed_days

@@ -15,7 +15,7 @@ from threading import Event
 
 from redis import RedisError
 
-from monitor.desk.books.entries import check_books
+from monitor.desk.books.issued_rows import plan_book_rebuilds
 from monitor.desk.changes import Changes
 from monitor.desk.config import Configuration, Retention
 from monitor.desk.desk import Desk
@@ -164,7 +164,7 @@ class Daemon:
         # A configuration that the desk would refuse must fail now, and not during a takeover.
         archive = RedisArchive(self.redis, self.keys)
         plan_rebuilds(state, archive, configuration, self.options.rebuilds)
-        check_books(state, archive, configuration, self.options.rebuilds)
+        plan_book_rebuilds(state, archive, configuration, self.options.rebuilds)
         with announcing_compilation():
             warm_up(configuration.settings)
         # A lease that is still held after this time has been renewed, so its holder is alive.

@@ -129,8 +129,13 @@ class RedisArchive:
                 return ledger
         raise ArchiveError(f"stored rows of the ledger of {symbol} are missing")
 
+    def saved_names(self) -> dict[int, str]:
+        """Return the symbol or book of each set of saved rows, by its number, in order."""
+        names = self.redis.hgetall(self.keys.saved)
+        return dict(sorted((int(number), name.decode()) for number, name in names.items()))
+
     def saved_ledger(self, number: int) -> tuple[str, Ledger]:
-        """Return the symbol or book whose ledger a rebuild saved as `number`, and that ledger."""
+        """Return the symbol or book whose rows were saved as `number`, and those rows."""
         name = self.redis.hget(self.keys.saved, number).decode()
         ledger = self._read_ledger(name, self.keys.saved_ledger(number), 0, -1)
         if ledger.stressed is None:

@@ -132,6 +132,9 @@ def _extend_ledgers(writes: Writes, keys: Keys, changes: Changes) -> None:
                 layouts |= _add_rows(writes, ledger_key, kept_rows, extension.ledger)
     for book, kept_rows, ledger in changes.book_rows:
         layouts |= _add_rows(writes, keys.book_key("ledger", book), kept_rows, ledger)
+    for number, (subject, ledger) in changes.withdrawn.items():
+        writes.add("hash", "HSET", keys.saved, number, subject)
+        layouts |= _add_rows(writes, keys.saved_ledger(number), None, ledger)
     for name, description in map(packing.encode_layout, layouts):
         writes.add("hash", "HSET", keys.layouts, name, description)
 

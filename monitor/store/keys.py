@@ -214,7 +214,7 @@ class Keys:
         return self.key_for(f"saved:{number}:ledger")
 
     def actions(self, symbol: str) -> str:
-        """Return the key of a JSON string of the symbol's splits, rescales and dividends."""
+        """Return the key of a JSON string of the symbol's corporate actions."""
         return self.key_for(f"actions:{symbol}")
 
     def notes(self, symbol: str) -> str:

@@ -23,7 +23,8 @@ def export(
     symbol: Annotated[str | None, Option(metavar="SYMBOL", help="Default: all of them.")] = None,
     book: Annotated[str | None, Option(metavar="NAME", help="A book's, and no symbol's.")] = None,
     saved: Annotated[
-        int | None, Option(metavar="N", help="The ledger that a rebuild saved under this number.")
+        int | None,
+        Option(metavar="N", help="The rows that a rebuild or a void saved under this number."),
     ] = None,
     config: options.Config = None,
     redis: options.Redis = None,
@@ -42,7 +43,7 @@ def export(
         archive = RedisArchive(client, location.keys)
         if saved is not None:
             if not 1 <= saved <= state.saved:
-                raise InputError(f"--saved {saved}: rebuilds have saved {state.saved} so far")
+                raise InputError(f"--saved {saved}: this desk has saved {state.saved} so far")
             name, ledger = archive.saved_ledger(saved)
             requested = symbol or book
             if requested not in (None, name):
@@ -61,6 +62,12 @@ def export(
                 "give --symbol or --book"
                 if symbol
                 else unknown_name_message("book", book, state.books)
+            )
+        names = {book} if book else {symbol} if symbol else set(symbols)
+        if numbers := [str(n) for n, name in archive.saved_names().items() if name in names]:
+            log.info(
+                "rows that have left this ledger are printed by --saved N, where N is one of: %s",
+                format_list(numbers),
             )
         if book:
             ledger = archive.book_ledger(book)

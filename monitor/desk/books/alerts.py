@@ -2,14 +2,23 @@
 
 from collections.abc import Iterator
 from datetime import date
+from typing import NamedTuple
 
 from monitor.desk import alerts
 from monitor.desk.books.state import BookState
 from monitor.desk.books.status import CALENDAR_WARNING
 from monitor.desk.changes import Alert, AlertDetails
+from monitor.desk.outcomes import mention_saved_rows
 from monitor.desk.state import Subject
 from monitor.desk.wording import format_level, format_list
 from monitor.ledger.merging import PnlChange
+
+
+class BookCorrection(NamedTuple):
+    """What a restatement did to a book's past rows."""
+
+    change: PnlChange  # This is the first P&L that changed.
+    saved: int | None  # Any issued rows that left the ledger were saved under this number.
 
 
 def limit(book: BookState) -> Alert:
@@ -24,8 +33,11 @@ def limit(book: BookState) -> Alert:
     return alerts.about(book, "limit", book.asof, message, details)
 
 
-def correction(book: Subject, change: PnlChange, appeared: list[date], gone: list[date]) -> Alert:
+def correction(
+    book: Subject, correction: BookCorrection, appeared: list[date], gone: list[date]
+) -> Alert:
     """Return the alert that a past P&L has changed, with the breaches that came or went."""
+    change = correction.change
     old, new = ("none" if pnl is None else book.format_amount(pnl) for pnl in change[1:])
     message = f"{book.title} has its P&L of {change.day} corrected from {old} to {new}"
     if appeared:
@@ -38,7 +50,8 @@ def correction(book: Subject, change: PnlChange, appeared: list[date], gone: lis
         "appeared": _join(appeared),
         "gone": _join(gone),
     }
-    return alerts.about(book, "correction", change.day, message, details)
+    alert = alerts.about(book, "correction", change.day, message, details)
+    return mention_saved_rows(alert, correction.saved)
 
 
 def actual_pnl_correction(book: Subject, gone: list[date]) -> Alert:

@@ -1,5 +1,6 @@
 """What a book's own entries do to it, and how a book is opened, retired and rebuilt."""
 
+from collections.abc import Iterable
 from datetime import date
 
 from msgspec.structs import replace
@@ -8,13 +9,13 @@ from monitor.desk.archive import Archive
 from monitor.desk.books import alerts
 from monitor.desk.books.books import Books
 from monitor.desk.books.config import MAX_BOOKS, MAX_POSITIONS
+from monitor.desk.books.inputs import ledger_inputs
 from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.config import Configuration
 from monitor.desk.events import AboutBook, ActualPnl, Note, PositionEntry, Retire
 from monitor.desk.journal import Journal
 from monitor.desk.state import DeskState
 from monitor.desk.validity import RejectionError, join_notes
-from monitor.errors import InputError
 from monitor.risk.day_rules import END_OF_TIME
 
 
@@ -66,26 +67,25 @@ class BookEditor:
                 self._retire(book)
             elif not book or (book.retired and new and not old):
                 self._open(name)
-            elif _ledger_inputs(before, book) != _ledger_inputs(after, book):
+                if book and book.has_issued_rows:
+                    # Any change that the new table makes to the issued rows' P&L needs an alert.
+                    self._schedule.recompute(name, 0, is_history=False)
+            elif ledger_inputs(before, book) != ledger_inputs(after, book):
                 self._schedule.recompute(name, 0, is_history=False)
             elif old != new:
                 self._schedule.recompute(name, END_OF_TIME, is_history=False)
 
     def rebuild(self, name: str, today: date) -> None:
-        """Save what is left of a faulty book's ledger, and schedule a new ledger to be backfilled.
-
-        A book that has no fault is left alone.
-        """
+        """Save a book's ledger, or what is left of it, and schedule a new one to be backfilled."""
         state, journal = self._state, self._journal
-        if state.pending_update(name).fault:
-            state.saved += 1
-            journal.changes.saved[state.saved] = name, True
-            journal.store_pending(name, PendingUpdate())
-            journal.drop_breaches(name, is_book=True)
-            journal.alert(alerts.rebuild(name, state.saved, today))
-            del state.books[name]
-            self._books.release(name)
-            self._open(name)
+        state.saved += 1
+        journal.changes.saved[state.saved] = name, True
+        journal.store_pending(name, PendingUpdate())
+        journal.drop_breaches(name, is_book=True)
+        journal.alert(alerts.rebuild(name, state.saved, today))
+        del state.books[name]
+        self._books.release(name)
+        self._open(name)
 
     def _set_position(self, name: str, position: PositionEntry, now: float) -> None:
         symbol, day, book = position.symbol, position.date.toordinal(), self._state.books.get(name)
@@ -94,6 +94,12 @@ class BookEditor:
             message = f"the desk has its limit of {MAX_BOOKS:,} books; retire some"
             raise RejectionError("too_large", message)
         sent = self._books.entries_of(name).positions
+        if book and book.retired and _has_lost_its_table(book, self._state.configuration, sent):
+            message = (
+                f"the book {name} was removed from the configuration, and its issued forecasts "
+                "rest on the table that it had; restore that table, or use a new name"
+            )
+            raise RejectionError("unknown_book", message)
         if symbol not in sent and len(sent) >= MAX_POSITIONS:
             raise RejectionError("too_large", f"a book is limited to {MAX_POSITIONS:,} symbols")
         if sent.get(symbol, {}).get(day) == position.quantity:
@@ -142,29 +148,15 @@ class BookEditor:
         self._books.release(book.name)
 
 
-def check_books(
-    state: DeskState, archive: Archive, configuration: Configuration, rebuilds: tuple[str, ...]
-) -> None:
-    """Raise InputError if `configuration` changes a book's currency after it issued forecasts."""
-    for name, config in configuration.books.items():
-        book = state.books.get(name)
-        if book and book.has_issued_rows and book.config.currency not in ("", config.currency):
-            raise InputError(
-                f"the book {name} has issued forecasts in {book.config.currency}; for another "
-                "currency, give it a new name"
-            )
+def _has_lost_its_table(book: BookState, configuration: Configuration, sent: Iterable[str]) -> bool:
+    """Return whether the book's issued rows need a currency or positions that are not configured.
+
+    `sent` are the symbols of the book's `position` entries.
+    """
+    if book.name in configuration.books or not book.has_issued_rows:
+        return False
+    return bool(book.config.currency or book.undated or book.members.keys() - set(sent))
 
 
 def _count_open_books(state: DeskState) -> int:
     return sum(not book.retired for book in state.books.values())
-
-
-def _ledger_inputs(configuration: Configuration, book: BookState) -> tuple[object, ...]:
-    """Return every part of the configuration that a book's past rows depend on."""
-    config = configuration.book(book.name)
-    members = [
-        (configuration.instruments.get(symbol), configuration.calendar_of(symbol))
-        for symbol in book.members
-    ]
-    book_keys = config.currency, config.fx, config.positions, config.calendar
-    return configuration.settings, book_keys, members

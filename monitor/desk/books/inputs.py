@@ -38,6 +38,17 @@ def members_of(book: BookState, entries: BookEntries, configuration: Configurati
     return symbols_used({*configured, *entries.positions, *book.undated}, config, configuration)
 
 
+def ledger_inputs(configuration: Configuration, book: BookState) -> tuple[object, ...]:
+    """Return every part of the configuration that a book's past rows depend on."""
+    config = configuration.book(book.name)
+    members = [
+        (configuration.instruments.get(symbol), configuration.calendar_of(symbol))
+        for symbol in book.members
+    ]
+    book_keys = config.currency, config.fx, config.positions, config.calendar
+    return configuration.settings, book_keys, members
+
+
 def value_book(
     book: BookState,
     entries: BookEntries,

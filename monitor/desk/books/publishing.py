@@ -6,12 +6,12 @@ from datetime import date
 from msgspec.structs import replace
 
 from monitor.desk.books import alerts
+from monitor.desk.books.alerts import BookCorrection
 from monitor.desk.books.state import BookState
 from monitor.desk.changes import Alert, BookRows
 from monitor.desk.journal import Journal
 from monitor.desk.outcomes import Outcome, record_outcome
 from monitor.ledger.forecasts import alerted_zone_after
-from monitor.ledger.merging import PnlChange
 from monitor.ledger.rows import Ledger, ScoredDays
 from monitor.scoring.basel import BACKTEST_DAYS
 
@@ -22,15 +22,15 @@ def store_and_alert(
     after: BookState,
     new_rows: BookRows,
     recent: Ledger,
-    change: PnlChange | None,
+    correction: BookCorrection | None,
     is_quiet: bool,
     now: float,
 ) -> BookState:
     """Store a book after a close or a restatement, raise its alerts, and return the stored state.
 
     `before` and `after` are the book's states on either side of the update. `recent` is the end of
-    its ledger, including `new_rows`, and `change` is the first P&L that was corrected. If
-    `is_quiet`, as for a load of history, no alert is raised.
+    its ledger, including `new_rows`, and `correction` says what changed in its past, if anything
+    did. If `is_quiet`, as for a load of history, no alert is raised.
     """
     keys = after.settings.forecast_keys
     scored = recent.with_keys_first(keys).scored_days(*keys[0])
@@ -63,23 +63,25 @@ def store_and_alert(
     previous_zone = before.official.zone if before.forecasts else None
     outcome = Outcome(after, previous_zone, breaches_before, losses)
     if keys[0] == before.settings.forecast_keys[0]:
-        causes = None if is_quiet else _corrections(before, outcome, change)
+        causes = None if is_quiet else _corrections(before, outcome, correction)
         record_outcome(journal, outcome, now, causes)
     else:
         # The official model or level has changed. Its breaches and its zone differ for that reason
         # alone, so they raise no alerts.
         record_outcome(journal, outcome, now, None)
-        if change and not is_quiet:
-            journal.alert(alerts.correction(after, change, [], []))
+        if correction and not is_quiet:
+            journal.alert(alerts.correction(after, correction, [], []))
     if not is_quiet:
         journal.alert(*_warnings(before, after))
     return after
 
 
-def _corrections(before: BookState, outcome: Outcome, change: PnlChange | None) -> list[Alert]:
+def _corrections(
+    before: BookState, outcome: Outcome, correction: BookCorrection | None
+) -> list[Alert]:
     after = outcome.subject
-    if change:
-        return [alerts.correction(after, change, outcome.appeared, outcome.gone)]
+    if correction:
+        return [alerts.correction(after, correction, outcome.appeared, outcome.gone)]
     if outcome.gone and after.asof == before.asof:
         return [alerts.actual_pnl_correction(after, outcome.gone)]
     return []

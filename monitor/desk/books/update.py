@@ -10,13 +10,14 @@ from msgspec.structs import replace
 from monitor.arrays import Indices
 from monitor.desk.archive import Archive, ArchiveError
 from monitor.desk.books import alerts
+from monitor.desk.books.alerts import BookCorrection
 from monitor.desk.books.inputs import BookEntries, value_book
 from monitor.desk.books.publishing import store_and_alert
 from monitor.desk.books.schedule import awaited_members, deadline_for
 from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.changes import BookRows, Changes
 from monitor.desk.journal import Journal
-from monitor.ledger.merging import MergedRows, PnlChange, merge_issued, next_row
+from monitor.ledger.merging import MergedRows, merge_issued, next_row
 from monitor.ledger.rows import Ledger
 from monitor.market.history import MarketHistory
 from monitor.risk.day_rules import END_OF_TIME
@@ -184,8 +185,16 @@ class BookUpdate:
         # Rows that history adds before the first issued forecast are not reported as a correction.
         if pending.is_history:
             report_from = max(report_from, before.first_issued_day)
+        change = rows.first_change(report_from)
+        if change and pending.is_history and change.day.toordinal() > before.last_day:
+            change = None  # The history has only added days at the end.
+        # Issued rows never leave a book's ledger without an alert, even through loaded history.
+        saved = self._journal.save_withdrawn(before.name, rows.withdrawn)
+        if saved and not change:
+            change = rows.first_change()
         new_rows = BookRows(before.name, first_row, rows.after)
-        self._store(after, new_rows, rows.first_change(report_from), is_quiet=not pending.is_live)
+        correction = BookCorrection(change, saved) if change else None
+        self._store(after, new_rows, correction, is_quiet=not (pending.is_live or saved))
 
     def _close(self, day: int) -> None:
         """Close `day`, the next valuation day, and score it against the forecast issued for it."""
@@ -235,10 +244,10 @@ class BookUpdate:
         )
 
     def _store(
-        self, after: BookState, rows: BookRows, change: PnlChange | None, is_quiet: bool
+        self, after: BookState, rows: BookRows, correction: BookCorrection | None, is_quiet: bool
     ) -> None:
         self._book = store_and_alert(
-            self._journal, self._book, after, rows, self._rows, change, is_quiet, self._now
+            self._journal, self._book, after, rows, self._rows, correction, is_quiet, self._now
         )
 
     def _read_rows(self, count: int) -> Ledger:
