@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from monitor.arrays import Array, Days, Mask
 from monitor.ledger.forecasts import ExceptionalLoss, ForecastKeys
-from monitor.market.screening import ScreeningState
+from monitor.market.screening import ScreeningState, outlier_size
 from monitor.scoring import capital
 from monitor.scoring.exceptions import find_exceptions, rolling_count
 from monitor.scoring.sample import BacktestSample
@@ -24,17 +24,17 @@ class Flag(IntFlag):
     """The marks that a whole day can have in a ledger. Their numbers are stored."""
 
     CORRECTED = 1  # The day's P&L was changed after it was first scored.
-    SUSPECT = 2  # A price leapt so far that it may be an error or an unreported split.
+    SUSPECT = 2  # A price moved so far that it may be an error or an unreported split.
     STALE = 4  # The price had stopped moving.
     GAP = 8  # The return spans a session whose close is missing.
     CARRIED = 16  # A book used an earlier price in place of a close that had not come.
     INCOMPLETE = 32  # A book's VaR left out or understated a position.
 
 
-def day_flags(screen: ScreeningState, is_gap: bool) -> int:
+def day_flags(screen: ScreeningState, is_gap: bool, is_outlier: bool = False) -> int:
     """Return the flags of one of an instrument's returns, given the screening state after it."""
     flags = 0
-    if screen.leap_factor:
+    if screen.leap_factor or is_outlier:
         flags += Flag.SUSPECT
     if screen.is_stale:
         flags += Flag.STALE
@@ -44,7 +44,10 @@ def day_flags(screen: ScreeningState, is_gap: bool) -> int:
 
 
 def flags_of(screens: Sequence[ScreeningState], gaps: Mask) -> NDArray[np.uint8]:
-    """Return the flags of each of an instrument's returns, as an array of shape (returns,)."""
+    """Return the flags of each of an instrument's returns, as an array of shape (returns,).
+
+    Outliers are not known until the forecasts are, so `Ledger.flag_outliers` adds those.
+    """
     pairs = zip(screens, gaps.tolist(), strict=True)
     return np.array([day_flags(screen, is_gap) for screen, is_gap in pairs], np.uint8)
 
@@ -207,6 +210,22 @@ class Ledger:
         """Return the P&L of `day`, or None if the ledger has no row for it."""
         pnl = self.pnl[self.days == day.toordinal()]
         return pnl.item() if len(pnl) else None
+
+    def outliers(self) -> dict[int, float]:
+        """Return, by row, the size of each P&L that is an outlier, in multiples of its VaR.
+
+        The VaR is that of the first forecast key, which is taken to be the official one.
+        """
+        level, var = self.forecast_keys[0][1], self.cells[:, 0, VAR]
+        sizes = {
+            row: outlier_size(self.pnl.item(row), var.item(row), level)
+            for row in np.flatnonzero(np.abs(self.pnl) > var).tolist()
+        }
+        return {row: size for row, size in sizes.items() if size}
+
+    def flag_outliers(self) -> None:
+        """Flag the rows that `outliers` finds as suspect, in place."""
+        self.flags[list(self.outliers())] |= np.uint8(Flag.SUSPECT)
 
     def with_keys_first(self, forecast_keys: ForecastKeys) -> "Ledger":
         """Return the same rows with `forecast_keys` first, and the ledger's other keys after them.

@@ -1,11 +1,14 @@
-"""Screening closes for prices that are accepted but doubtful, because they leap or barely move.
+"""Screening closes for prices that are accepted but doubtful, because they jump or barely move.
 
-A close that leaps is called suspect, and a price that barely moves is called stale. A real crash
-looks like an unreported split and must reach the models, so screening never changes a figure.
+A close is called suspect if it leaps, or if it is an outlier, far beyond the instrument's own
+forecast. A price that barely moves is called stale. A real crash looks like an unreported split and
+must reach the models, so screening never changes a figure.
 """
 
 import math
 from datetime import date
+from functools import cache
+from statistics import NormalDist
 
 from msgspec import Struct
 
@@ -14,6 +17,10 @@ from monitor.market.returns import Move, ReturnType
 # A price leaps if it is multiplied or divided by this factor or more in one day. The factor is
 # under 2 so that a two-for-one split is caught even if the share also rose on that day.
 LEAP_FACTOR = 1.8
+
+# A rise or a fall is an outlier if it is at least this many times the 99% VaR that it was scored
+# against. docs/guides/corrections.md says how seldom real prices move so far.
+_OUTLIER_MULTIPLE = 7
 
 # A yield near zero can double while hardly moving. So under differences, a leap must also be this
 # many times the largest recent change in price.
@@ -37,6 +44,35 @@ def is_leap(factor: float) -> bool:
     (False, True)
     """
     return not 1 / LEAP_FACTOR < factor < LEAP_FACTOR
+
+
+@cache
+def outlier_multiple(level: float) -> float:
+    """Return the multiple of a VaR at the confidence `level` from which a move is an outlier.
+
+    The multiple for 99% is converted by the ratio of the normal quantiles, so that about the same
+    moves are outliers whatever the desk's official level is.
+
+    >>> outlier_multiple(0.99), round(outlier_multiple(0.95), 1)
+    (7.0, 9.9)
+    """
+    quantile = NormalDist().inv_cdf
+    return _OUTLIER_MULTIPLE * (quantile(0.99) / quantile(level))
+
+
+def outlier_size(pnl: float, var: float | None, level: float) -> float:
+    """Return the size of `pnl` in multiples of its VaR if it is an outlier, and otherwise 0.
+
+    No return is an outlier unless it had a positive VaR.
+    """
+    if var is not None and var > 0 and abs(pnl) >= outlier_multiple(level) * var:
+        return abs(pnl) / var
+    return 0.0
+
+
+def undoes(pnl: float, previous_pnl: float | None) -> bool:
+    """Return whether a return mostly takes back the one before it, as after a single bad price."""
+    return previous_pnl is not None and abs(pnl + previous_pnl) < abs(pnl) / 2
 
 
 class ScreeningState(Struct, frozen=True, array_like=True):
@@ -87,13 +123,15 @@ class ScreeningState(Struct, frozen=True, array_like=True):
 
 
 class SuspectClose(Struct, frozen=True, array_like=True):
-    """A close that leapt so far that it may be an error or an unreported corporate action."""
+    """A close that moved so far that it may be an error or an unreported corporate action."""
 
     day: date
     count: int  # This is the number of the instrument's returns, up to and including this one.
     before: float  # This is the previous close.
     after: float  # This is the suspect close, adjusted for any actions that have been reported.
     live: bool = False  # The close was sent live, and not as loaded history.
+    # For an outlier that is no leap, this is the size of its return in multiples of its VaR.
+    var_multiple: float = 0.0
 
     @property
     def ratio(self) -> float | None:
@@ -101,9 +139,9 @@ class SuspectClose(Struct, frozen=True, array_like=True):
 
         The ratio is a power of ten if the leap's factor is 0.8 to 1.25 times one, and otherwise the
         nearest whole number. For a price that grew in size, it is the inverse of that. It is None
-        if either price is zero, or if their signs differ.
+        if the close did not leap, if either price is zero, or if their signs differ.
         """
-        if self.before * self.after <= 0:
+        if self.var_multiple or self.before * self.after <= 0:
             return None
         factor = max(self.before / self.after, self.after / self.before)
         power_of_ten = 10.0 ** round(math.log10(factor))
@@ -111,12 +149,14 @@ class SuspectClose(Struct, frozen=True, array_like=True):
         return guess if abs(self.after) < abs(self.before) else 1 / guess
 
     def __str__(self) -> str:
-        """Describe the leap and its likely cause, for alerts and warnings.
+        """Describe the move and its likely cause, for alerts and warnings.
 
         >>> str(SuspectClose(date(2024, 3, 1), 1, 609.6, 5.854)).partition(", ")[2]
         'which looks like a change of units by a factor of 100 (a rescale with ratio 100)'
         """
         description = f"on {self.day} the price went from {self.before:.8g} to {self.after:.8g}"
+        if self.var_multiple:
+            return f"{description}, which is {self.var_multiple:,.1f} times its VaR"
         ratio = self.ratio
         if not ratio:
             return f"{description}, far more than it usually moves"

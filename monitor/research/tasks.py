@@ -84,8 +84,9 @@ class SeriesTask:
             models.forecast_keys,
             np.vstack(cells),
             issued=True,
-            flags=self.flags[start:stop],
+            flags=self.flags[start:stop].copy(),
         )
+        ledger.flag_outliers()
         return ledger, models.notes
 
 

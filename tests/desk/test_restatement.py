@@ -93,7 +93,8 @@ def test_a_correction_re_marks_the_days_and_keeps_what_was_issued(redis):
 
 def test_a_correction_can_make_a_breach(redis):
     rig = Rig(redis).feed([*live(PRICES), close("X", "2005-06-30", 1000)])
-    correction, breach = rig.output("alerts")[-2:]
+    correction, suspect, breach = rig.output("alerts")[-3:]
+    assert suspect["kind"] == "suspect"  # The new price is 14 times the VaR below the last.
     assert correction["message"].endswith("2005-06-30 is now a breach")
     assert (breach["kind"], breach["date"]) == ("breach", "2005-06-30")
     assert "2005-06-30 X" in rig.state.breaches

@@ -14,7 +14,7 @@ from datetime import date
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.arrays import Days
+from monitor.arrays import Array
 from monitor.desk.archive import StoredInstrument
 from monitor.desk.config import Configuration, ModelSettings
 from monitor.desk.faults import DEFECTS
@@ -23,10 +23,10 @@ from monitor.desk.instruments.state import InstrumentState, recent_suspects
 from monitor.desk.intraday.sessions import NextSession
 from monitor.ledger.forecasts import ExceptionalLoss
 from monitor.ledger.merging import MergedRows, merge_issued, next_row
-from monitor.ledger.rows import PIT, VAR, Ledger, flags_of
+from monitor.ledger.rows import PIT, VAR, Flag, Ledger, flags_of
 from monitor.market import calendars
 from monitor.market.closes import Closes
-from monitor.market.screening import ScreeningState, SuspectClose
+from monitor.market.screening import ScreeningState, SuspectClose, undoes
 from monitor.models.ensemble import Model, build_model
 from monitor.models.names import parse_model
 from monitor.scoring.basel import BACKTEST_DAYS
@@ -107,12 +107,15 @@ def restate(
     rows = merge_issued(stored_rows[lead:], following, fresh, is_live, computed_from)
     if before:
         _rescore(rows, first, stored, before.settings)
+    rows.after.flag_outliers()
 
     recent = Ledger.concatenate([stored_rows[:lead], rows.after])
     tallies = [
         count_exceptions(recent.scored_days(*key).exceptions) for key in settings.forecast_keys
     ]
-    suspects = _unexplained(suspects, stored, rows.changed_days if is_live else days[:0])
+    official_first = recent.with_keys_first(settings.forecast_keys)
+    suspects = _with_outliers(suspects, closes, official_first, pnl)
+    suspects = _unexplained(suspects, stored, rows, is_live)
     instrument = InstrumentState(
         symbol=stored.symbol,
         return_type=stored.return_type,
@@ -139,22 +142,44 @@ def restate(
     return Restatement(instrument, models, first, rows)
 
 
+def _with_outliers(
+    leaps: list[SuspectClose], closes: Closes, recent: Ledger, pnl: Array
+) -> list[SuspectClose]:
+    """Return the closes that leapt, together with the outliers of `recent`, in order of day.
+
+    `recent` is the end of the ledger, and `pnl` holds every return of `closes`. An outlier that
+    only undoes the return before it is left out.
+    """
+    suspects, outliers = {leap.count: leap for leap in leaps}, recent.outliers()
+    moves = closes.moves() if outliers else []
+    for row, size in outliers.items():
+        index = len(pnl) - len(recent) + row
+        if index + 1 not in suspects and not undoes(pnl[index], pnl[index - 1] if index else None):
+            day, move = date.fromordinal(recent.days[row]), moves[index]
+            suspects[index + 1] = SuspectClose(
+                day, index + 1, move.before, move.value_after, var_multiple=size
+            )
+    return [suspects[count] for count in sorted(suspects)]
+
+
 def _unexplained(
-    suspects: list[SuspectClose], stored: StoredInstrument, live_days: Days
+    suspects: list[SuspectClose], stored: StoredInstrument, rows: MergedRows, is_live: bool
 ) -> list[SuspectClose]:
     """Return the suspect closes that no note explains, with `live` set if they were sent live.
 
-    A note explains only the leap that its day had when the note was written. If a later correction
-    makes the day suspect, the note does not explain the new leap.
+    A note explains only the doubt that its day had when the note was written. If a later correction
+    makes the day suspect, the note does not explain the new move.
     """
     unexplained_before = stored.instrument.suspects if stored.instrument else ()
-    were_live = {suspect.day for suspect in unexplained_before if suspect.live}
-    explained = {suspect.day for suspect in suspects if suspect.day.toordinal() in stored.notes}
-    if explained and stored.instrument:
-        all_before = stored.closes.screen(stored.return_type).suspects
-        explained &= {s.day for s in all_before} - {s.day for s in unexplained_before}
+    live_days = {suspect.day for suspect in unexplained_before if suspect.live}
+    if is_live:
+        live_days |= set(map(date.fromordinal, rows.changed_days.tolist()))
+    is_unsuspected = rows.before.flags & Flag.SUSPECT == 0
+    new_doubts = np.intersect1d(rows.before.days[is_unsuspected], rows.changed_days)
+    explained = set(map(date.fromordinal, stored.notes.keys() - set(new_doubts.tolist())))
+    explained -= {suspect.day for suspect in unexplained_before}
     return [
-        replace(suspect, live=suspect.day in were_live or suspect.day.toordinal() in live_days)
+        replace(suspect, live=suspect.day in live_days)
         for suspect in suspects
         if suspect.day not in explained
     ]

@@ -23,7 +23,7 @@ from monitor.desk.instruments.restatement import restate
 from monitor.desk.instruments.state import InstrumentState, recent_suspects
 from monitor.desk.intraday.sessions import NextSession
 from monitor.desk.journal import Journal
-from monitor.desk.outcomes import Outcome, record_outcome
+from monitor.desk.outcomes import Outcome, mention_saved_rows, record_outcome
 from monitor.desk.validity import RejectionError, join_notes
 from monitor.ledger.forecasts import ExceptionalLoss
 from monitor.ledger.rows import Flag, day_flags
@@ -32,7 +32,7 @@ from monitor.market.actions import matching_action, with_action
 from monitor.market.closes import Closes
 from monitor.market.history import NO_PRICES, PriceHistory
 from monitor.market.returns import ReturnType, day_return, move_across
-from monitor.market.screening import SuspectClose
+from monitor.market.screening import SuspectClose, outlier_size, undoes
 
 _RETRY_CLOSES = 20  # A model that has a fault is tried again at intervals of this many closes.
 
@@ -87,7 +87,7 @@ class Instruments:
         yield RestatedPrices(symbol, NO_PRICES, day, void.history)
 
     def adjust(self, event: Adjustment, now: float) -> Work:
-        """Store a split, a rescale or a dividend.
+        """Store a split, a rescale, a roll or a dividend.
 
         If the symbol already has a close on or after the action's day, the action is a correction.
         """
@@ -97,6 +97,9 @@ class Instruments:
         if actions == stored.closes.actions:
             return
         closes, change = copy_with(stored.closes, actions=actions), None
+        if stored.return_type != "difference" and any(m.value_after <= 0 for m in closes.moves()):
+            message = f"the gap of a roll would leave the old contract of {symbol} with no price"
+            raise RejectionError("bad_field", message)
         if stored.closes.count_shared(closes) < len(closes):
             replaced = matching_action(stored.closes.actions, action)
             correction = None if event.history else Correction.of_action(action, replaced)
@@ -189,6 +192,7 @@ class Instruments:
         self._models[stored.symbol] = restated.models
         shared = stored.closes.count_shared(closes)
         journal.store(after, Extension(closes[shared:], rows.after, (shared, restated.first_row)))
+        saved = journal.save_withdrawn(stored.symbol, rows.withdrawn)
         if publishes:
             journal.publish(after)
         journal.alert(*alerts.model_faults(before, after))
@@ -201,7 +205,8 @@ class Instruments:
         if correction and before:
             causes = list(alerts.price_doubts(before, after))
             if outcome.appeared or outcome.gone or not is_quiet:
-                causes.insert(0, alerts.correction(correction, rows.first_change(), outcome))
+                alert = alerts.correction(correction, rows.first_change(), outcome)
+                causes.insert(0, mention_saved_rows(alert, saved))
         record_outcome(journal, outcome, now, causes)
 
         differing = [*stored.closes.days[shared : shared + 1], *closes.days[shared : shared + 1]]
@@ -230,7 +235,9 @@ class Instruments:
         models = self._models_of(before)
         screen = before.screen.after(move, before.return_type)
         pnl = day_return(move, before.return_type)
-        flags = day_flags(screen, calendars.is_gap(before.calendar, before.asof.toordinal(), day))
+        var_multiple = outlier_size(pnl, before.official.var, before.official.level)
+        is_gap = calendars.is_gap(before.calendar, before.asof.toordinal(), day)
+        flags = day_flags(screen, is_gap, is_outlier=bool(var_multiple))
         cells = models.close(pnl)
         if restarts_models:
             models = self._models[symbol] = InstrumentModels(before.settings, self._pool)
@@ -239,6 +246,9 @@ class Instruments:
         suspects = before.suspects
         if screen.leap_factor and not screen.is_reversal:
             suspects += (SuspectClose(close.date, count, move.before, move.value_after, live=True),)
+        elif var_multiple and not undoes(pnl, before.pnl):
+            outlier = SuspectClose(close.date, count, move.before, move.value_after, live=True)
+            suspects += (replace(outlier, var_multiple=var_multiple),)
         after = replace(
             before,
             asof=close.date,
