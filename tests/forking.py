@@ -13,8 +13,10 @@ must pass `fresh=True` to `tests.processes.varmon` or `Daemons.start`.
 
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from functools import cache
 from multiprocessing import forkserver
@@ -23,6 +25,9 @@ from unittest.mock import patch
 
 # On macOS, the system's libraries may crash in a fork of a process that has used them.
 CAN_FORK = sys.platform == "linux"
+
+# These signals move the time of day that a fork sees by one day. The machine's clock is untouched.
+STEP_CLOCK_FORWARD, STEP_CLOCK_BACK = signal.SIGUSR1, signal.SIGUSR2
 
 
 class ForkedCommand:
@@ -54,11 +59,11 @@ class ForkedCommand:
             raise subprocess.TimeoutExpired(self.args, timeout)
         return self.poll()
 
-    def send_signal(self, signal):
+    def send_signal(self, number):
         """Send a signal to the command, unless it has ended."""
         if self.poll() is None:
             with suppress(ProcessLookupError):
-                os.kill(self.pid, signal)
+                os.kill(self.pid, number)
 
 
 @cache
@@ -85,7 +90,20 @@ def _run_command(argv, environment, cwd, stream_paths):
     os.environ.clear()
     os.environ.update(environment)
     os.chdir(cwd)
+    _step_clock_on_signals()
 
     from tests.preloaded import main
 
     main()
+
+
+def _step_clock_on_signals():
+    real_time, offset = time.time, 0
+
+    def step(number, frame):
+        nonlocal offset
+        offset += 86400 if number == STEP_CLOCK_FORWARD else -86400
+        time.time = lambda: real_time() + offset
+
+    signal.signal(STEP_CLOCK_FORWARD, step)
+    signal.signal(STEP_CLOCK_BACK, step)
