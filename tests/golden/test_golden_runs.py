@@ -23,6 +23,10 @@ def tolerance_for(model):
 
 def mend_known_faults(name, recorded):
     """Change a recorded run in the few places where the release was wrong."""
+    # Once a book existed, the release listed it as changed in every revision of the configuration.
+    for alert in recorded["alerts"]:
+        if "deadline_hours 6.0" in alert["message"]:
+            del alert["message"]
     if name == "riskmetrics":
         # A void of an old close made the release lose that member's intraday move for a moment,
         # and so raise both of a book's intraday alerts a second time.

@@ -68,13 +68,16 @@ class Books:
         """Add a change of prices to the market history, and to the pending update of each book."""
         self._members.apply(change)
         if isinstance(change, NewClose):
-            first_day, is_history = change.day, False
+            first_day, is_history, only_adds_closes = change.day, False, False
         elif change.first_changed_day is not None:
             first_day, is_history = change.first_changed_day, change.is_history
+            only_adds_closes = change.only_adds_closes
         else:
             return
         for name in self._members.books_of(change.symbol):
-            self.schedule.note_prices(name, change.symbol, first_day, is_history, now)
+            self.schedule.note_prices(
+                name, change.symbol, first_day, is_history, now, only_adds_closes
+            )
 
     def follow(self, symbol: str, cause: Cause, today: date) -> None:
         """Update the intraday P&L of each book that uses `symbol`, after any change to it."""

@@ -34,7 +34,12 @@ class Schedule:
         self._awaited: dict[str, tuple[int, list[str]]] = {}
 
     def recompute(
-        self, name: str, first_day: int, is_history: bool, gather_from: float = 0
+        self,
+        name: str,
+        first_day: int,
+        is_history: bool,
+        gather_from: float = 0,
+        only_adds_closes: bool = False,
     ) -> None:
         """Schedule the book `name` to be computed again from `first_day` on.
 
@@ -52,13 +57,16 @@ class Schedule:
             first_changed_day=first_day if earlier is None else min(earlier, first_day),
             is_history=pending.is_history or is_history,
             is_live=pending.is_live or not is_history,
+            only_adds_closes=only_adds_closes and (earlier is None or pending.only_adds_closes),
         )
         if gather_from:
             pending = replace(pending, is_gathering=True, arrived=gather_from)
             self._gathering.add(name)
         self._store(name, pending)
 
-    def note_prices(self, name: str, symbol: str, day: int, is_history: bool, now: float) -> None:
+    def note_prices(
+        self, name: str, symbol: str, day: int, is_history: bool, now: float, only_adds_closes: bool
+    ) -> None:
         """Record that the closes of `symbol`, a member of the book `name`, changed from `day` on.
 
         Loaded history, or a change to a day that the book has closed, schedules a restatement. A
@@ -73,7 +81,7 @@ class Schedule:
             waits = not is_history and not all(
                 has_closed(state, carried, book.last_day) for carried in book.carried
             )
-            self.recompute(name, day, is_history, gather_from=now if waits else 0)
+            self.recompute(name, day, is_history, now if waits else 0, only_adds_closes)
         elif first_needed <= day <= last_needed:
             is_only_a_rate = symbol in book.rate_symbols and not book.lacks_calendar
             is_tentative = is_only_a_rate or not allowed_days_of(book).allows_day(day)
@@ -97,7 +105,8 @@ class Schedule:
         for name in sorted(self._to_check):
             pending = self._state.pending_update(name)
             if pending.is_history and pending.first_changed_day is not None:
-                self.recompute(name, pending.first_changed_day, is_history=True, gather_from=now)
+                self._store(name, replace(pending, is_gathering=True, arrived=now))
+                self._gathering.add(name)
 
     def end_gathering(self) -> None:
         """End the debounce of every book, so that no book waits for more positions or P&Ls."""

@@ -233,6 +233,8 @@ class PendingUpdate(Struct, frozen=True, omit_defaults=True):
     is_forced: bool = False
     arrived: float = 0  # This is the time of the last close, position or P&L, from its entry's id.
     session: BookSession | None = None
+    # Every change was loaded history that added closes and replaced no price.
+    only_adds_closes: bool = False
     fault: str = ""
 
     @property

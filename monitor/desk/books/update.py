@@ -18,7 +18,7 @@ from monitor.desk.books.state import BookState, PendingUpdate
 from monitor.desk.changes import BookRows, Changes
 from monitor.desk.journal import Journal
 from monitor.ledger.merging import MergedRows, merge_issued, next_row
-from monitor.ledger.rows import Ledger
+from monitor.ledger.rows import Flag, Ledger
 from monitor.market.history import MarketHistory
 from monitor.risk.day_rules import END_OF_TIME
 from monitor.scoring.basel import BACKTEST_DAYS
@@ -176,6 +176,8 @@ class BookUpdate:
             are_forecasts_issued=before.live,
             marks_new_days_corrected=not pending.is_history,
         )
+        if pending.only_adds_closes:
+            _unflag_loaded_days(rows, is_last_close_live=before.live)
 
         is_same_day = last_index >= 0 and valuation.days[last_index] == before.last_day
         is_live = before.live if is_same_day else bool(before.asof) and not pending.is_history
@@ -276,3 +278,17 @@ class BookUpdate:
 
     def _store_pending(self, pending: PendingUpdate) -> None:
         self._journal.store_pending(self._book.name, pending)
+
+
+def _unflag_loaded_days(rows: MergedRows, is_last_close_live: bool) -> None:
+    """Take the new `corrected` flags off the days that the book closed from loaded history.
+
+    The P&L of such a day changes when another member's history arrives, although no price was
+    wrong. A day that closed live keeps the flag, because its old P&L has been reported.
+    """
+    stored = rows.before
+    # A day closed live if a forecast was issued at its close, for the next row.
+    closed_live = np.append(stored.issued[1:].any(axis=1), is_last_close_live)[: len(stored)]
+    keeps_flag = closed_live | (stored.flags & Flag.CORRECTED > 0)
+    is_loaded = ~np.isin(rows.after.days, stored.days[keeps_flag])
+    rows.after.flags[is_loaded] &= ~np.uint8(Flag.CORRECTED)

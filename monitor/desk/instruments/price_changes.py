@@ -24,6 +24,7 @@ class RestatedPrices(Struct, frozen=True):
     # This is None if no return has changed, as when a split is announced ahead of its day.
     first_changed_day: int | None = None
     is_history: bool = False
+    only_adds_closes: bool = False  # Loaded history has added closes, and has replaced no price.
 
 
 PriceChange = NewClose | RestatedPrices

@@ -18,7 +18,7 @@ from monitor.desk.events import Adjustment, Close, Note, Void
 from monitor.desk.instruments import alerts
 from monitor.desk.instruments.alerts import Correction
 from monitor.desk.instruments.models import InstrumentModels
-from monitor.desk.instruments.price_changes import NewClose, PriceChange, RestatedPrices, Work
+from monitor.desk.instruments.price_changes import NewClose, RestatedPrices, Work
 from monitor.desk.instruments.restatement import restate
 from monitor.desk.instruments.state import InstrumentState, recent_suspects
 from monitor.desk.intraday.sessions import NextSession
@@ -141,7 +141,9 @@ class Instruments:
         staged = self._archive.staged(symbol)
         closes = stored.closes.merge(staged)
         if stored.closes.count_shared(closes) < len(closes):
-            yield self.replace_closes(stored, closes)
+            # No price is replaced if it makes no difference which of the two takes precedence.
+            only_adds_closes = np.array_equal(staged.merge(stored.closes).prices, closes.prices)
+            yield replace(self.replace_closes(stored, closes), only_adds_closes=only_adds_closes)
         self._journal.forget_ticks(symbol, staged.days)
         del self._state.staged[symbol]
         self._journal.changes.unstaged.append(symbol)
@@ -178,7 +180,7 @@ class Instruments:
         now: float = 0,
         is_quiet: bool = False,
         publishes: bool = True,
-    ) -> PriceChange:
+    ) -> RestatedPrices:
         """Replace an instrument's closes with `closes`, compute it again, and store the result.
 
         Return the price change, which the caller must pass on to the books. Without a `correction`,
