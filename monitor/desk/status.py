@@ -85,6 +85,7 @@ class Status(Struct, frozen=True):
     staged: list[str]  # These symbols have history that waits for `type loaded`.
     series: list[InstrumentStatus]  # There is one item for each instrument, model and level.
     books: list[BookFigures]
+    clock: str = ""  # This says which source of time is wrong. It is empty if none is.
 
 
 def instrument_warnings(instrument: InstrumentState, fault: str = "") -> dict[str, str]:
@@ -205,7 +206,8 @@ def desk_status(
         lost=lost,
         faults=state.faults,
         retired=sorted(state.retired),
-        staged=sorted(state.staged),
+        staged=state.waiting_symbols(),
+        clock=state.progress.skew.describe() if state.progress.skew else "",
         series=[
             status
             for symbol in sorted(state.instruments)

@@ -114,7 +114,7 @@ def build_overview(
         settings=state.revision.configuration.settings if state.revision else None,
         rows=rows,
         counts=counts,
-        staged=len(state.staged),
+        staged=len(state.waiting_symbols()),
         rejected=sum(state.progress.rejected.values()),
         faults=state.faults,
         sessions=[

@@ -9,6 +9,7 @@ from typing import Any
 
 from monitor.desk.events import Entry
 from monitor.store.connection.client import Client
+from monitor.store.entry_ids import parse_id
 
 BATCH_SIZE = 500  # A batch usually has at most this many entries.
 # A backlog of small entries, such as ticks, is read in larger batches, because a symbol's session
@@ -50,7 +51,7 @@ class Extent:
 
     def has_after(self, cursor: str) -> bool:
         """Return whether the stream holds any entry whose id is later than `cursor`."""
-        return _parse_id(self.last_id) > _parse_id(cursor)
+        return parse_id(self.last_id) > parse_id(cursor)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +73,7 @@ class Batch:
         the result is an empty batch whose `missing` takes the reader's position back to zero.
         """
         extent = self.extent
-        if _parse_id(extent.last_generated_id) < _parse_id(cursor):
+        if parse_id(extent.last_generated_id) < parse_id(cursor):
             return Batch([], missing=-position, extent=extent, starts_again=True)
         return self
 
@@ -119,8 +120,3 @@ def read(redis: Client, key: str, cursor: str, position: int, count: int, wait: 
         # No entry that was read earlier is left, so every removed entry should be accounted for.
         missing = extent.added - extent.length - position
     return Batch(entries, missing, extent)
-
-
-def _parse_id(entry_id: str) -> tuple[int, ...]:
-    """Return an entry's id as numbers, which compare in the order of the stream."""
-    return tuple(map(int, entry_id.split("-")))

@@ -88,7 +88,9 @@ def test_a_configuration_that_would_drop_issued_rows_is_refused(redis, held, cha
 
 
 @pytest.mark.parametrize(
-    "change", [BookConfig("USD", FX, ONLY_TODAY), BookConfig("EUR", {}, HELD)], ids=["rows", "currency"]
+    "change",
+    [BookConfig("USD", FX, ONLY_TODAY), BookConfig("EUR", {}, HELD)],
+    ids=["rows", "currency"],
 )
 def test_a_rebuild_saves_the_ledger_once_and_starts_a_new_one(redis, change):
     rig = running_desk(redis)

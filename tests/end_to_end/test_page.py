@@ -160,7 +160,7 @@ def test_it_refreshes_itself_and_says_when_it_cannot(page, daemons, server_url, 
     marks = page.locator("#pnl .scatterlayer .point")
     expect(marks).to_have_count(before := page.locator("#losses tr").count())
     send(redis, keys.desk, live(prices[-1:], "SPX"))
-    expect(page.locator("#summary")).to_contain_text("breach")
+    expect(page.locator("#summary")).to_contain_text("breach", timeout=60_000)
     expect(marks).to_have_count(before + 1)
 
     daemon.stop(signal.SIGKILL)

@@ -21,7 +21,9 @@ def run(
     rebuilds: Annotated[
         list[str] | None,
         Option(
-            "--rebuild", metavar="SYMBOL", help="Let new returns, or a fault, restart its ledger."
+            "--rebuild",
+            metavar="NAME",
+            help="Allow the ledger of this symbol or book to start again.",
         ),
     ] = None,
     token_file: options.TokenFile = None,

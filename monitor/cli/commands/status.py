@@ -75,6 +75,8 @@ def _warn_of_desk_problems(figures: Status) -> None:
         log.warning("entries still to be read: %d", figures.backlog)
     elif figures.staged:
         log.warning("history that waits for `type loaded`: %s", ", ".join(figures.staged[:10]))
+    if figures.clock:
+        log.warning("%s", figures.clock)
     if figures.rejected:
         log.warning("entries rejected so far: %d; `varmon rejected` says why", figures.rejected)
     if figures.lost:

@@ -1,6 +1,5 @@
 """The routes of the status page, which read the committed state and pass it to the templates."""
 
-import time
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -106,14 +105,14 @@ class Pages:
 
     def problem(self, message: str, status_code: int) -> Response:
         """Reply with an error page. Nothing is read from Redis, which may be what has failed."""
-        context = PageContext(self.daemon.keys.desk, time.time())
+        context = PageContext(self.daemon.keys.desk, self.daemon.timekeeper.now())
         return HTMLResponse(render("problem.html", page=context, message=message), status_code)
 
     def _read_context(self) -> PageContext:
         health = read_health(self.daemon.redis, self.daemon.keys)
         return PageContext(
             desk=self.daemon.keys.desk,
-            now=time.time(),
+            now=self.daemon.timekeeper.now(),
             is_replay=self.is_replay,
             has_leader=health.leader,
             backlog=health.backlog,

@@ -4,6 +4,7 @@ The desk's metrics show only what has been committed, and only the leading daemo
 Every daemon exports the metrics about its own work.
 """
 
+import math
 from calendar import timegm
 from collections.abc import Iterator
 from contextlib import suppress
@@ -142,7 +143,9 @@ def _symbol_samples(
         yield "close_missing", next_session.is_missing or None, [symbol, next_session.day]
     for suspect in instrument.suspects:
         source = "live" if suspect.live else "history"
-        yield "suspect", suspect.after / suspect.before, [symbol, suspect.day, source]
+        # Under differences, the close before an outlier can be zero.
+        factor = suspect.after / suspect.before if suspect.before else math.inf
+        yield "suspect", factor, [symbol, suspect.day, source]
     for model in instrument.faults:
         yield "fault", 1, [symbol, model]
     alerted = instrument.alerted_zone

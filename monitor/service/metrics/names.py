@@ -23,7 +23,7 @@ _METRICS = {
     "lost_entries_total": ("stream", "Entries that were trimmed or deleted before they were read."),
     "feed_up": ("feed", "1 while a feed's stream can be read."),
     "fault": ("symbol model", "1 for each model, or with no model each symbol, that has a fault."),
-    "suspect": ("symbol date source", "The factor of each leap that is not healed or explained."),
+    "suspect": ("symbol date source", "Each suspect close divided by the close before it."),
     "stale": ("symbol", "1 for each symbol whose price has all but stopped moving."),
     "close_missing": ("symbol date", "1 for each symbol whose calendar's close is overdue."),
     "next_close_timestamp_seconds": ("symbol", "When the forecast's session ends, by a calendar."),
