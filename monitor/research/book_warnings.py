@@ -49,7 +49,7 @@ def find_position_warnings(
     findings: list[_Finding] = []
     if (ledger.flags[is_scored] & (Flag.INCOMPLETE | Flag.CARRIED | Flag.SUSPECT)).any():
         valuation = value()
-        history, quality = valuation.book_history, valuation._quality
+        history, quality = valuation.book_history, valuation.quality
 
         def find_indices(flag: Flag) -> Indices:
             flagged_days = ledger.days[is_scored & (ledger.flags & flag != 0)]

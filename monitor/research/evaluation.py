@@ -13,7 +13,7 @@ from monitor.desk.wording import format_level
 from monitor.errors import InputError, unknown_name_message
 from monitor.files.forecasts.reading import DEFAULT_MODEL, NUMBER_FIELDS, TEXT_FIELDS
 from monitor.files.prices.frames import to_ordinals
-from monitor.ledger.rows import Ledger, blank_cells
+from monitor.ledger.rows import Flag, Ledger, blank_cells
 from monitor.models.conventions import validate_level
 from monitor.research.plausibility import (
     advise_on_mistakes,
@@ -164,7 +164,12 @@ def _build_ledger(symbol: str, rows: pd.DataFrame, skip_missing: bool) -> tuple[
 
     pnl = _shared_daily_values(symbol, rows, "pnl", "P&L")
     stressed = _shared_daily_values(symbol, rows, "stressed_var", "stressed VaR")
-    ledger = replace(Ledger.of(days, pnl, forecast_keys, cells, True), issued=issued)
+    flags = np.zeros(len(days), np.uint8)
+    rows_with_pnl = rows.dropna(subset="pnl")
+    for text, flagged_rows in rows_with_pnl.groupby("flags"):
+        bits = sum(Flag.__members__.get(word, 0) for word in set(str(text).upper().split()))
+        flags[np.searchsorted(days, flagged_rows["day"])] |= np.uint8(bits)
+    ledger = replace(Ledger.of(days, pnl, forecast_keys, cells, True, flags), issued=issued)
     if not np.isnan(stressed).all():
         ledger = replace(ledger, stressed=stressed)
     return ledger, notes

@@ -78,3 +78,10 @@ def test_a_desks_report_names_the_position_in_json_and_on_standard_error(redis, 
     (warning,) = json.loads(done.stdout)[0]["warnings"]
     assert "leave out OTHER (no price, on 251 days" in warning
     assert warning in done.stderr
+
+
+def test_evaluate_keeps_the_warnings_of_a_ledgers_flags():
+    ledger = monitor.backtest(US, "hs", 0.99).ledger
+    ledger.loc[:9, "flags"] = "backfilled incomplete"
+    (warning,) = monitor.evaluate(ledger).scores[0].warnings
+    assert warning == "a position has no price, no FX rate or too little history on 10 of the days"

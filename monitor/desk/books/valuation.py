@@ -69,14 +69,12 @@ class BookValuation:
         days = ValuationDays(book.day_rules, self.holdings, history, calendar_of, issued_days)
         self.days, self._open_days = days.days, days.open_days
         self.book_history = BookHistory(self.holdings, history, days, book.first_issued_day)
-        self._quality = DataQuality(
-            self.book_history, _required_returns(book.settings), calendar_of
-        )
+        self.quality = DataQuality(self.book_history, _required_returns(book.settings), calendar_of)
 
     def rows_without_forecasts(self, indices: Indices) -> Ledger:
         """Return the ledger rows of the days at `indices`, with P&L and flags but no forecasts."""
         pnl = np.array([total_pnl(self.book_history.day_pnl(i)).item() for i in indices.tolist()])
-        doubts = self._quality.doubts(indices)
+        doubts = self.quality.doubts(indices)
         flags = np.zeros(len(indices), np.uint8)
         flags[doubts.is_carried] |= np.uint8(Flag.CARRIED)
         flags[doubts.is_incomplete] |= np.uint8(Flag.INCOMPLETE)
@@ -131,9 +129,9 @@ class BookValuation:
         has_closed = index >= 0
         day = int(self.days[index]) if has_closed else 0
         if has_closed:
-            sigma, positions = position_states(self.book_history, self._quality, index)
+            sigma, positions = position_states(self.book_history, self.quality, index)
         else:
-            sigma, positions = 0, unvalued_position_states(self.book_history, self._quality)
+            sigma, positions = 0, unvalued_position_states(self.book_history, self.quality)
         members = self.members_after(day)
         held = {f.symbol for holding in self.holdings for f in holding.position.product.factors}
         return replace(
@@ -146,7 +144,7 @@ class BookValuation:
             sigma=sigma,
             stressed_var=stressed,
             positions=positions,
-            carried=tuple(self._quality.carried_symbols(index)) if has_closed else (),
+            carried=tuple(self.quality.carried_symbols(index)) if has_closed else (),
             members=members,
             rate_symbols=tuple(sorted(members.keys() - held)),
             weekend_days=self.book_history.allowed_days_after(index).weekend_days
