@@ -14,6 +14,7 @@ from monitor.desk.books.status import BookFigures, book_figures
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.state import DeskState
 from monitor.desk.wording import format_time
+from monitor.market.holidays import describe_missing_holidays
 from monitor.market.returns import ReturnType
 from monitor.scoring.basel import Zone
 
@@ -105,9 +106,7 @@ def instrument_warnings(instrument: InstrumentState, fault: str = "") -> dict[st
     if reasons_for_staleness:
         warnings["stale"] = "; ".join(reasons_for_staleness)
     if session and session.is_guessed:
-        warnings["calendar"] = (
-            f"{instrument.calendar} does not reach {session.day}, so weekdays stand in"
-        )
+        warnings["calendar"] = describe_missing_holidays(instrument.calendar, session.day.year)
     if fault:
         warnings["fault"] = f"its entries are being rejected: {fault}"
     return warnings

@@ -15,6 +15,7 @@ argument `counts_fx_closes` is true for the days that are under that rule.
 """
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -51,6 +52,14 @@ class AllowedDays(NamedTuple):
     def allows_day(self, day: int) -> bool:
         """Return whether the book can be valued on `day`."""
         return _allows_day(self, day)
+
+    def find_guessed_year(self, day: int) -> int | None:
+        """Return the year of the first session after `day`, or None if the calendar covers it."""
+        if self.calendar in (ANY_CLOSE, BY_POSITIONS):
+            return None
+        calendar = calendar_named(self.calendar)
+        next_day = calendar.session_after(day).day
+        return None if calendar.covers(next_day) else date.fromordinal(next_day).year
 
 
 @lru_cache(maxsize=256)

@@ -17,7 +17,7 @@ from monitor.market import calendars
 from tests import market
 from tests.books.desk import closes, loaded, official
 from tests.desk.test_calendars import Timed
-from tests.rig import Rig, close, live
+from tests.rig import ID, Rig, close, live
 
 pytestmark = pytest.mark.slow
 
@@ -91,6 +91,31 @@ def test_holidays_cover_only_their_own_year(redis, write, caplog):
     rig.send("2100-12-31T09:05Z", close("X", "2100-12-31", 100.1))
     assert (str(rig.figures.for_date), rig.figures.flags) == ("2101-01-03", "calendar")
     assert "holidays of 2101 in varmon.toml, as `holidays` under [calendars.XSES]" in caplog.text
+
+
+ADVICE = (
+    "XSES does not reach 2100, so weekdays stand in; "
+    "list the holidays of 2100 in varmon.toml, as `holidays` under [calendars.XSES]"
+)
+
+
+def test_past_a_calendars_end_the_status_and_the_stale_alert_name_the_key(redis, write):
+    rig = restart_with(Timed(redis, None, "2100-01-07"), write(singapore("2099-01-01")))
+    rig.send(f"{FRIDAY}T09:05Z", close("X", FRIDAY, 100.1))
+    assert rig.figures.warning == ADVICE
+    assert rig.wait(f"{MONDAY}T23:00Z")
+    (alert,) = rig.output("alerts", "stale")
+    assert alert["message"] == f"X is stale: its close of {MONDAY} is missing; {ADVICE}"
+
+
+def test_a_book_is_flagged_until_its_calendar_has_the_years_holidays(redis, write):
+    book = BOOK.replace("21:00 UTC", "XSES")
+    entries = loaded(walks(pd.bdate_range(end=FRIDAY, periods=300)))
+    entries[0][ID] = f"{pd.Timestamp(MONDAY).value // 10**6}-0"
+    rig = restart_with(Rig(redis, MODELS), write(book)).feed(entries)
+    assert (rig.book().flags, rig.book().warning) == ("calendar", ADVICE)
+    restart_with(rig, write(f"{book}calendars.XSES.holidays = [{MONDAY}]"))
+    assert rig.book().flags == ""
 
 
 def test_the_order_and_the_spelling_of_the_dates_make_no_new_revision(redis, write):

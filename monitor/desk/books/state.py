@@ -121,6 +121,8 @@ class BookState(Struct, frozen=True, omit_defaults=True):
     # A book with no calendar is also valued on Saturdays (5) or Sundays (6) if all its positions
     # trade on those days.
     weekend_days: tuple[int, ...] = ()
+    # This is the year of the next session of the book's calendar, if its holidays are not known.
+    guessed_year: int | None = None
     # This is the first day in the ledger for which a forecast was issued.
     first_issued_day: int = field(name="live_from", default=END_OF_TIME)
     # These are the official model's exceptions in the last 250 scored days, leaving out those whose

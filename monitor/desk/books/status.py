@@ -12,6 +12,7 @@ from monitor.desk.books.state import BookState, PendingUpdate, PositionState
 from monitor.desk.state import DeskState
 from monitor.desk.wording import format_list, format_money, format_time
 from monitor.ledger.forecasts import BacktestRecord, CurrentForecast
+from monitor.market.holidays import describe_missing_holidays
 from monitor.scoring import basel
 
 CALENDAR_WARNING = (
@@ -125,6 +126,8 @@ def book_warnings(book: BookState, state: DeskState | None) -> dict[str, str]:
         warnings["actual"] = book.actual_pnl_warning
     if book.lacks_calendar:
         warnings["calendar"] = CALENDAR_WARNING
+    elif book.guessed_year:
+        warnings["calendar"] = describe_missing_holidays(book.calendar, book.guessed_year)
     if state and (fault := state.pending_update(book.name).fault):
         warnings["fault"] = f"it is not being updated: {fault}"
     return warnings

@@ -134,6 +134,7 @@ class BookValuation:
             sigma, positions = 0, unvalued_position_states(self.book_history, self.quality)
         members = self.members_after(day)
         held = {f.symbol for holding in self.holdings for f in holding.position.product.factors}
+        allowed = self.book_history.allowed_days_after(index) if has_closed else None
         return replace(
             self.book,
             asof=date.fromordinal(day) if has_closed else None,
@@ -147,9 +148,8 @@ class BookValuation:
             carried=tuple(self.quality.carried_symbols(index)) if has_closed else (),
             members=members,
             rate_symbols=tuple(sorted(members.keys() - held)),
-            weekend_days=self.book_history.allowed_days_after(index).weekend_days
-            if has_closed
-            else (),
+            weekend_days=allowed.weekend_days if allowed else (),
+            guessed_year=allowed.find_guessed_year(day) if allowed else None,
         )
 
     def members_after(self, day: int) -> dict[str, tuple[int, int]]:

@@ -16,6 +16,7 @@ from monitor.desk.wording import format_time
 from monitor.ledger.forecasts import ExceptionalLoss
 from monitor.ledger.merging import PnlChange
 from monitor.market.actions import Action
+from monitor.market.holidays import describe_missing_holidays
 from monitor.market.returns import ReturnType
 
 
@@ -132,6 +133,8 @@ def early_close(instrument: InstrumentState, session: Session) -> Alert:
 def missing_close(instrument: InstrumentState, day: date) -> Alert:
     """Return the alert that a close which the calendar expects is overdue."""
     message = f"{instrument.symbol} is stale: its close of {day} is missing"
+    if instrument.next_session and instrument.next_session.is_guessed:
+        message += f"; {describe_missing_holidays(instrument.calendar, day.year)}"
     return alerts.about(instrument, "stale", day, message)
 
 
