@@ -7,17 +7,19 @@ from monitor.models.numerics.kernel import kernel
 
 YEAR = 250
 
-# The 99% VaR lies at rank 2.49 among a year's sorted P&Ls, counted from 0, as it does under the
-# model `hs`. It is therefore interpolated between the third and the fourth worst day.
-_RANK = 0.01 * (YEAR - 1)
-_WORST_DAYS = int(_RANK) + 2  # Only this many of a year's worst days affect its VaR.
+# The 99% VaR lies at rank 251 x 1% = 2.51 among a year's P&Ls, where the worst has rank 1. It is
+# therefore interpolated between the second and the third worst day. This is NumPy's method
+# `weibull`: a new day is worse than the k-th worst of n others with probability k / (n + 1).
+_RANK = 0.01 * (YEAR + 1)
+_WORST_DAYS = int(_RANK) + 1  # Only this many of a year's worst days affect its VaR.
 
 
 @kernel
 def worst_year(pnl: Array) -> tuple[float, int]:
     """Return the highest 99% VaR of any 250 consecutive P&Ls, and the index at which they start.
 
-    `pnl` needs at least 250 elements. If several periods give that VaR, the latest is chosen.
+    A period's VaR is minus its quantile at rank 251 x 1%, counted from its worst P&L. `pnl` needs
+    at least 250 elements. If several periods give the highest VaR, the latest is chosen.
     """
     highest_var, first = -np.inf, 0
     lowest = np.full(_WORST_DAYS, np.inf)

@@ -31,6 +31,12 @@ def ewma_matrix(returns):
     return returns.T @ (returns * weights[:, None]) / weights.sum()
 
 
+def yearly_vars(pnl):
+    """Return the 99% VaR of every 250 consecutive P&Ls, at rank 251 x 1%."""
+    years = np.lib.stride_tricks.sliding_window_view(pnl, 250)
+    return -np.quantile(years, 0.01, axis=1, method="weibull")
+
+
 def test_three_positions_in_two_currencies(redis, prices):
     rig = desk(redis, limit=20_000).feed(loaded(prices[:-30]) + closes(prices[-30:]))
     exposures, returns = by_hand(prices)
@@ -43,7 +49,7 @@ def test_three_positions_in_two_currencies(redis, prices):
         return Z * math.sqrt(held @ ewma_matrix(returns[:day].to_numpy()) @ held)
 
     def stressed_on(day):
-        return -(returns[:day] @ exposures.loc[day]).rolling(250).quantile(0.01).min()
+        return yearly_vars(returns[:day] @ exposures.loc[day]).max()
 
     var, stressed = ([each(day) for day in prices.index[-60:]] for each in (var_on, stressed_on))
     assert [*ledger["var"][-59:], book.var] == pytest.approx(var)
@@ -107,9 +113,9 @@ def test_a_perfect_hedge_has_no_risk_and_no_exception(redis, prices, monkeypatch
 
 def test_the_worst_year_is_the_worst_of_all():
     pnl = pd.Series(market.returns())
-    every = -pnl.rolling(250).quantile(0.01)
+    every = yearly_vars(pnl)
     var, first = worst_year(pnl.to_numpy())
-    assert (var, every[first + 249]) == pytest.approx((every.max(), every.max()))
+    assert (var, every[first]) == pytest.approx((every.max(), every.max()))
 
 
 @pytest.mark.slow
