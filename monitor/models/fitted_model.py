@@ -102,6 +102,6 @@ class FittedModel:
         if means is not None:
             next_day.mean = means.item(day)
         if path.mixture:
-            next_day.mixture = path.mixture.scales, path.mixture.weights[day].copy()
+            next_day.mixture = path.mixture.scales[day].copy(), path.mixture.weights[day].copy()
         self._filter_state = path.state
         self._filter_note = _AT_FLOOR_NOTE if variance < floor * (1 + 1e-9) else path.note

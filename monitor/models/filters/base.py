@@ -20,9 +20,9 @@ _BACKCAST_WEIGHTS = 0.94 ** np.arange(75)
 
 @dataclass(slots=True)
 class VolatilityMixture:
-    """A probability distribution of each day's volatility over a fixed grid of values."""
+    """A probability distribution of each day's volatility over a grid of values."""
 
-    scales: Array  # These are the grid's volatilities, ascending, of shape (points,).
+    scales: Array  # Each row holds one day's volatilities, ascending. It is shaped as `weights`.
     weights: Array  # Each row holds one day's probabilities. The shape is (days + 1, points).
 
 

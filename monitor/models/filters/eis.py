@@ -42,7 +42,7 @@ def eis_loglik(
 
     `parameters` holds beta, phi and sigma. `floor` is the lowest variance, and `shape` holds the
     shape parameters of `log_density`. `normals` holds standard normal numbers, of shape
-    (days, paths).
+    (days, paths). A residual of NaN is a day that tells nothing about h.
     """
     days, paths = normals.shape
     # With both coefficients at zero, the first round draws from the model itself.
@@ -56,6 +56,9 @@ def eis_loglik(
             _fit_sampler(parameters, h, log_densities, linear, square)
         _draw_paths(parameters, linear, square, normals, h, log_weights)
         for t in range(days):
+            if math.isnan(residuals[t]):
+                log_densities[t] = 0.0
+                continue
             for i in range(paths):
                 scales[i] = max(parameters[0] * math.exp(h[t, i] / 2), math.sqrt(floor))
                 z[i] = residuals[t] / scales[i]
