@@ -8,6 +8,8 @@ import pytest
 from monitor import Forecaster
 from monitor.models.catalogue import FILTERS, PRESETS, TAILS
 from monitor.models.ensemble import build_model
+from monitor.models.filters.higher_order import HigherOrderGarch
+from monitor.models.filters.ma import MovingAverage
 from monitor.models.names import parse_model
 from monitor.models.recent_returns import RecentReturns
 from tests import market
@@ -103,6 +105,35 @@ def test_scaling_the_returns_scales_the_risk(name, factor):
     plain, scaled = batch(name), run(name, RETURNS * factor)
     np.testing.assert_allclose(scaled[:, 1:], plain[:, 1:] * factor, rtol=1e-6)
     np.testing.assert_allclose(scaled[:, 0], plain[:, 0], atol=1e-6)
+
+
+def rises_with_every_large_fall(spec):
+    """Return whether the model, or each of its members, is of a kind that the next test applies to.
+
+    Three kinds are not, by their definitions. A moving average drops an old day as it takes in a
+    fall, and the old day may be the larger. An autoregressive mean may expect a rebound after a
+    fall. A GARCH with several lags may give its weight to the days before the latest.
+    """
+    return not any(
+        isinstance(member.filter, MovingAverage | HigherOrderGarch) or member.mean.lags
+        for member in getattr(spec, "members", [spec])
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("multiple", [1.01, 1.5, 3])
+def test_a_run_of_falls_beyond_var_never_lowers_var(name, multiple):
+    """Each of 25 falls is that multiple of its own VaR, and no refit comes between them."""
+    if not rises_with_every_large_fall(parse_model(name)):
+        return
+    live = Forecaster(name, refit_every=90)
+    live.update(RETURNS[:300])
+    var = [live.var(0.99)]
+    for _ in range(25):
+        live.update(-multiple * var[-1])
+        var.append(live.var(0.99))
+    assert (np.divide(var[1:], var[:-1]) > 1 - 1e-12).all()
+    assert var[-1] > var[0]
 
 
 def test_shortfall_is_at_least_var(name):

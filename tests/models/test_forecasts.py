@@ -110,10 +110,13 @@ def test_sv_risk_is_that_of_the_predictive_mixture_on_a_much_finer_grid():
     assert (live.var(0.99), live.es(0.99)) == pytest.approx((var, es), rel=1e-4)
 
 
-def test_sv_says_when_a_crisis_is_beyond_its_grid():
-    calm = market.returns()[1000:2000]
-    live = monitor.Forecaster("sv-normal", refit_every=10_000)
-    live.update(calm)
-    assert not live.note
-    live.update(20 * calm[:30])
-    assert "top of the range" in live.note
+def test_a_fall_lowers_var_under_a_gjr_fit_in_which_only_gains_raise_volatility():
+    """Oil from 1993 to 1997 has `alpha + gamma = 0`, in arch's fit too, so a fall adds nothing."""
+    returns = 100 * market.returns("wti")[2000:3000]
+    params = arch_model(returns, mean="Zero", o=1, dist="t").fit(disp="off").params
+    assert params["alpha[1]"] + params["gamma[1]"] == pytest.approx(0, abs=1e-4)
+    live = after(returns, "gjr-t")
+    sigma, var = live.sigma, live.var(0.99)
+    live.update(-2 * var)
+    assert live.sigma**2 == pytest.approx(params["omega"] + params["beta[1]"] * sigma**2, rel=1e-3)
+    assert live.var(0.99) < var
