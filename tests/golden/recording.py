@@ -2,7 +2,7 @@
 
 `python -m tests.golden.recording` records every run that has no file in runs/ yet. The files there
 were recorded by the release 4e9a1ff, on an AMD EPYC.
-Record a run again only when a result is meant to change.
+When a result is meant to change, exempt it in test_golden_runs.py, and keep the recorded runs.
 """
 
 import gzip

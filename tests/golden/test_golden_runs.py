@@ -1,9 +1,20 @@
-"""Today's code gives the ledgers, forecasts and alerts that a release gave for the same entries."""
+"""Today's code gives the ledgers, forecasts and alerts that a release gave for the same entries.
+
+Two kinds of figure differ from the release's on purpose.
+
+- The release took stressed VaR at another quantile. The runs are played with the release's quantile
+  in place of today's, so stressed VaR, its period and the capital are still compared in full. Only
+  `worst_year` is exempt, and tests/models/test_stressed_var.py checks it.
+- The release filtered `sv` on a fixed grid, whose edges cut off the tails of the volatility. On
+  these prices that moves its forecasts by up to 0.06%, so the figures in `SV_FORECAST_FIELDS` must
+  agree to 0.1%. The default ensemble has no `sv` member, and is not exempt.
+"""
 
 import gzip
 import json
 import math
 
+import numpy as np
 import pytest
 from llvmlite.binding import get_host_cpu_name
 
@@ -13,12 +24,25 @@ from tests.golden.recording import RUNS, path_of, record
 # Vectorised sums round differently on another processor, and a fit can magnify that rounding.
 IS_RECORDING_PROCESSOR = get_host_cpu_name() == "znver3"
 UNFITTED_MODELS = ("riskmetrics", "hs")
+SV_FORECAST_FIELDS = {
+    *("var", "es", "sigma", "pit", "ten_day_var", "undiversified_var", "diversification_benefit"),
+    *("limit_utilisation", "var_capital", "capital"),
+}
 
 
-def tolerance_for(model):
+def tolerance_for(model, field):
+    if model.startswith("sv") and field in SV_FORECAST_FIELDS:
+        return 1e-3
     if not (IS_RECORDING_PROCESSOR or model.startswith(UNFITTED_MODELS)):
         return 1e-5
-    return 1e-6 if model.startswith("sv") else 1e-9
+    return 1e-9
+
+
+def worst_year_of_the_release(pnl):
+    """Return what `worst_year` does, but by NumPy's default quantile, as the release did."""
+    yearly_vars = -np.quantile(np.lib.stride_tricks.sliding_window_view(pnl, 250), 0.01, axis=1)
+    latest_worst = np.flatnonzero(yearly_vars == yearly_vars.max())[-1]
+    return float(yearly_vars[latest_worst]), int(latest_worst)
 
 
 def mend_known_faults(name, recorded):
@@ -45,8 +69,8 @@ def differences(recorded, results):
     for output, old_records in recorded.items():
         new_records = results[output]
         for index, (old, new) in enumerate(zip(old_records, new_records, strict=False)):
-            tolerance = tolerance_for(old.get("model", ""))
             for field, value in old.items():
+                tolerance = tolerance_for(old.get("model", ""), field)
                 if not _agree(value, new.get(field), tolerance):
                     yield f"{output}, record {index}, {field}: {value!r} is now {new.get(field)!r}"
         if len(old_records) != len(new_records):
@@ -62,7 +86,8 @@ def _agree(old, new, tolerance):
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_recorded_run_gives_the_same_results(redis, tmp_path, name):
+def test_a_recorded_run_gives_the_same_results(redis, tmp_path, monkeypatch, name):
+    monkeypatch.setattr("monitor.desk.books.valuation.worst_year", worst_year_of_the_release)
     recorded = json.loads(gzip.decompress(path_of(name).read_bytes()))
     mend_known_faults(name, recorded)
     results = record(redis, Mix(*RUNS[name]), tmp_path)
