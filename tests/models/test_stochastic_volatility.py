@@ -164,3 +164,14 @@ def test_a_halt_gives_the_same_forecast_in_one_update_day_by_day_and_after_a_res
     whole.update([*CALM, *later])
     restored = monitor.Forecaster.restore(whole.save())
     assert whole.var() == restored.var() == vars_through("sv-t", CALM, later)[-1]
+
+
+@pytest.mark.slow
+def test_a_long_short_book_is_filtered_exactly_through_the_autumn_of_2008():
+    """The P&Ls are those of the demo's positions at the prices of 18 July 2008, in millions."""
+    quantities = pd.Series({"sp500": 10_000, "nasdaq": -3_000, "wti": 20_000})
+    prices = pd.DataFrame({name: market.prices(name) for name in quantities.index})
+    prices = prices["2003":"2008-11"].ffill().dropna()
+    pnl = prices.pct_change() @ (quantities * prices.loc["2008-07-18"]) / 1e6
+    window, crisis = pnl[:"2008-07-18"].to_numpy()[-1000:], pnl["2008-07-19":].to_numpy()
+    assert_exact_through("sv-t", window, crisis)

@@ -23,9 +23,6 @@ from monitor.models.numerics.kernel import brief, inlined, kernel
 POINTS_MULTIPLE = 2 * WIDTH
 # A posterior weight below this becomes 0, so that it cannot be a subnormal number.
 _NEGLIGIBLE_WEIGHT = 1e-300
-# A step of h gets probability 0 if its square is this many times the variance of a day's step.
-# Smaller probabilities would lead to subnormal numbers, on which the processor is slow.
-_MAX_SQUARED_STEP = 200.0
 
 
 @brief
@@ -52,30 +49,35 @@ def stationary_weights(grid: Array, min_weight: float) -> Array:
 
 
 @kernel
-def build_transition(grid: Array, phi: float) -> tuple[Array, Array]:
+def build_transition(grid: Array, phi: float, max_step: float) -> tuple[Array, Array]:
     """Return the left half of the transition matrix, and the rows that `predict` must read.
 
     The matrix has the shape (points, points / 2). Entry (i, j) is the probability that h moves from
     point i to point j in one day, which follows a normal density around `phi * h[i]`. The full
     matrix is unchanged when both its rows and its columns are reversed, so the left half determines
-    the right.
+    the right. A step of more than `max_step` times its standard deviation has probability 0.
 
     The second array, `bands`, has the shape (2, points / 2). Column j of the matrix is zero in its
     first `bands[0, j]` rows, and from row `bands[1, j]` on. The bands are floats so that the loop
     vectorises.
     """
     points, half = len(grid), len(grid) // 2
-    matrix, bands = np.empty((points, half)), np.zeros((2, half))
+    matrix, bands = np.zeros((points, half)), np.zeros((2, half))
     precision = 1 / (1 - phi**2)
+    spacing = grid[1] - grid[0]
+    reach = max_step * math.sqrt(1 - phi**2)
     for i in range(points):
         expected = phi * grid[i]
-        for j in range(half):
-            squared_distance = (grid[j] - expected) ** 2 * precision
-            density = exp(-min(squared_distance, _MAX_SQUARED_STEP) / 2)
-            matrix[i, j] = 0.0 if squared_distance >= _MAX_SQUARED_STEP else density
-        for j in range(half):
-            bands[1, j] = i + 1 if matrix[i, j] > 0 else bands[1, j]
-            bands[0, j] = i + 1 if bands[1, j] == 0 else bands[0, j]
+        start = max(math.ceil((expected - reach - grid[0]) / spacing), 0)
+        stop = min(math.floor((expected + reach - grid[0]) / spacing) + 1, half)
+        # The loops run over slices, because they vectorise only if their index starts at zero.
+        targets, row = grid[start:stop], matrix[i, start:stop]
+        for j in range(stop - start):
+            row[j] = exp(-((targets[j] - expected) ** 2) * precision / 2)
+        firsts, ends = bands[0, start:stop], bands[1, start:stop]
+        for j in range(stop - start):
+            firsts[j] = firsts[j] if ends[j] else i
+            ends[j] = i + 1
     # The right half of row i is the left half of the opposite row, so the two share one total.
     for i in range(half):
         share = 1 / (total(matrix[i]) + total(matrix[-1 - i]))

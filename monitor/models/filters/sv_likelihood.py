@@ -30,6 +30,9 @@ _MIN_WEIGHT = 1e-100
 # This bounds a point's log density against the top point's. The two bounds together keep the
 # weights and their derivatives clear of subnormal numbers, on which the processor is slow.
 _MIN_LOG_RATIO = -300.0
+# A day's step in h is at most this many times its standard deviation. The tiny probability of a
+# longer step would also lead to subnormal numbers.
+_MAX_STEP = math.sqrt(200)
 # This many days share one call of the error density, and still fit in the processor's L1 cache.
 _BATCH_DAYS = 8
 
@@ -120,7 +123,7 @@ def _objective(
     for j in range(points):
         scales[j] = max(math.exp(log_beta) * math.exp(spread * grid[j] / 2), lowest_scale)
         inverse_scales[j] = 1 / scales[j]
-    transition, bands = build_transition(grid, phi)
+    transition, bands = build_transition(grid, phi, _MAX_STEP)
     d_transition = _transition_derivative(grid, phi, transition)
 
     prior = stationary_weights(grid, _MIN_WEIGHT)

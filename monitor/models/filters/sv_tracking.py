@@ -30,9 +30,10 @@ from monitor.models.numerics.kernel import kernel
 # The grid slides to keep the mean of h at this point. Most of the grid lies above it, because one
 # crash can raise h a long way, whereas quiet days lower it only a little at a time.
 _ANCHOR = 28
-# The grid reaches this far above the mean of h, which is 55 times the volatility, if it can do so
-# with `_MAX_POINTS` points.
+# The grid reaches at least this far above the mean of h, which is 55 times the volatility, if it
+# can do so with `_MAX_POINTS` points.
 _REACH = 8.0
+_MIN_POINTS = 96
 _MAX_POINTS = 256
 # The points are this many standard deviations of a day's step in h apart. A sum over such points
 # gives the integral of that step's normal density to about five digits.
@@ -45,6 +46,9 @@ _MIN_WEIGHT = 1e-240
 # This bounds a point's log density against the top point's. It is below `log(_MIN_WEIGHT)`, so that
 # a residual that is wild at every point moves the weight to the top.
 _MIN_LOG_RATIO = -600.0
+# A day's step in h is at most this many times its standard deviation. A lower limit would be
+# quicker, but would hold h back on a day such as the end of a currency's peg.
+_MAX_STEP = 24.0
 # The grid has lost track of h if its top `_TOP_POINTS` points hold more than this probability.
 _MAX_WEIGHT_AT_TOP = 0.05
 _TOP_POINTS = 4
@@ -76,11 +80,12 @@ class TrackedPath(NamedTuple):
 def tracking_grid(phi: float, sigma: float) -> Array:
     """Return each point's offset from the grid's centre, in stationary standard deviations of h.
 
-    The grid has from 64 to 256 points. A small `sigma` needs more, as they lie closer together.
+    The grid has from 96 to 256 points. A small `sigma` needs more, as they lie closer together.
     """
     spacing = min(_SPACING * sigma, _MAX_SPACING)
     points = POINTS_MULTIPLE * math.ceil((_ANCHOR + _REACH / spacing) / POINTS_MULTIPLE)
-    return build_grid(min(points, _MAX_POINTS), spacing * math.sqrt(1 - phi**2) / sigma)
+    points = min(max(points, _MIN_POINTS), _MAX_POINTS)
+    return build_grid(points, spacing * math.sqrt(1 - phi**2) / sigma)
 
 
 def starting_weights(phi: float, sigma: float) -> Array:
@@ -107,7 +112,7 @@ def track(
     beta, phi, sigma = parameters[0], parameters[1], parameters[2]
     spread = sigma / math.sqrt(1 - phi**2)
     days, points = len(residuals), len(grid)
-    transition, bands = build_transition(grid, phi)
+    transition, bands = build_transition(grid, phi, _MAX_STEP)
     spacing = grid[1] - grid[0]
     lowest_scale = math.sqrt(floor)
     relative_scales = np.empty(points)
