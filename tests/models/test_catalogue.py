@@ -133,7 +133,8 @@ def test_a_run_of_falls_beyond_var_never_lowers_var(name, multiple):
         live.update(-multiple * var[-1])
         var.append(live.var(0.99))
     assert (np.divide(var[1:], var[:-1]) > 1 - 1e-12).all()
-    assert var[-1] > var[0]
+    # A VaR that has stalled is as wrong as one that falls. Only EGARCH has a ceiling by design.
+    assert var[-1] > 1.01 * var[-2] or "ceiling" in live.note
 
 
 def test_shortfall_is_at_least_var(name):
