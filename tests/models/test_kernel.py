@@ -57,3 +57,16 @@ def test_a_long_fit_does_not_depend_on_the_threads_of_blas(tmp_path):
     )
     one, two = (python(code, tmp_path, OPENBLAS_NUM_THREADS=count) for count in "12")
     assert one == two
+
+
+@pytest.mark.slow
+def test_a_kernel_runs_when_there_is_no_room_to_cache_it(tmp_path):
+    (tmp_path / "doubling.py").write_text(
+        "from monitor.models.numerics.kernel import kernel\n@kernel\ndef double(x): return 2 * x\n"
+    )
+    code = (
+        "import resource, doubling\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (2000, resource.RLIM_INFINITY))\n"
+        "print(doubling.double(2.0))"
+    )
+    assert python(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).strip() == "4.0"

@@ -4,7 +4,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -52,9 +52,18 @@ def _compile(function: Function, **options: object) -> Function:
     previous_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or ""
     try:
-        return cast(Function, jit(function))
+        dispatcher = jit(function)
     finally:
         numba.config.CACHE_DIR = previous_folder
+    # On a full disk, a kernel that cannot be saved must still run. numba has no setting for that.
+    save_overload = dispatcher._cache.save_overload
+
+    def save_if_possible(signature: object, compiled: object) -> None:
+        with suppress(OSError):
+            save_overload(signature, compiled)
+
+    dispatcher._cache.save_overload = save_if_possible
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
