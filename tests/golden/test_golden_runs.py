@@ -91,6 +91,10 @@ def test_a_recorded_run_gives_the_same_results(redis, tmp_path, monkeypatch, nam
     recorded = json.loads(gzip.decompress(path_of(name).read_bytes()))
     mend_known_faults(name, recorded)
     results = record(redis, Mix(*RUNS[name]), tmp_path)
+    for alert in results["alerts"]:
+        if alert["kind"] == "correction":
+            # The release did not save the issued rows that a void removed, nor mention them.
+            alert["message"] = alert["message"].partition("; `varmon export --saved")[0]
     assert list(differences(recorded, results))[:10] == []
 
 
