@@ -87,6 +87,17 @@ def test_a_configuration_that_would_drop_issued_rows_is_refused(redis, held, cha
     assert contents(redis, rig.keys) == before
 
 
+def test_an_issued_row_that_loaded_history_scored_is_protected_too(redis):
+    rig = Rig(redis)
+    configure(rig, BookConfig("USD", FX, HELD))
+    # The void makes the book issue a forecast, which the first day of the next load is scored by.
+    rig.feed([*closes(HISTORY, history="1"), END, event("void", HISTORY[-1], "US"), END])
+    rig.feed([*closes(LIVE, history="1"), END])
+    assert len(issued_rows(rig)[1]) == 1
+    with pytest.raises(InputError, match="drop issued forecasts"):
+        configure(rig, BookConfig("USD", FX, ONLY_TODAY))
+
+
 @pytest.mark.parametrize(
     "change",
     [BookConfig("USD", FX, ONLY_TODAY), BookConfig("EUR", {}, HELD)],

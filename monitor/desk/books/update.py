@@ -183,6 +183,7 @@ class BookUpdate:
         is_live = before.live if is_same_day else bool(before.asof) and not pending.is_history
         ledger = Ledger.concatenate([stored[:first_row], rows.after])
         after = self._state_after(last_index, ledger, len(ledger), is_live)
+        after = _with_first_issued_day(after, rows.after)
 
         # Rows that history adds before the first issued forecast are not reported as a correction.
         if pending.is_history:
@@ -207,8 +208,7 @@ class BookUpdate:
         ).after
         ledger = Ledger.concatenate([self._rows, rows])
         after = self._state_after(index, ledger, before.count + len(rows), is_live=True)
-        if rows.issued.any() and not before.has_issued_rows:
-            after = replace(after, first_issued_day=day)
+        after = _with_first_issued_day(after, rows)
         self._store(after, BookRows(before.name, None, rows), None, is_quiet=False)
 
     def _compute_rows(
@@ -278,6 +278,16 @@ class BookUpdate:
 
     def _store_pending(self, pending: PendingUpdate) -> None:
         self._journal.store_pending(self._book.name, pending)
+
+
+def _with_first_issued_day(book: BookState, new_rows: Ledger) -> BookState:
+    """Return the book with its first issued day set, if `new_rows` hold its first issued forecast.
+
+    Loaded history can bring that row too, if the forecast before it was issued after a correction.
+    """
+    if book.has_issued_rows or not new_rows.issued.any():
+        return book
+    return replace(book, first_issued_day=int(new_rows.days[new_rows.issued.any(axis=1)][0]))
 
 
 def _unflag_loaded_days(rows: MergedRows, is_last_close_live: bool) -> None:
