@@ -6,7 +6,9 @@ from datetime import date, timedelta
 import pytest
 
 from monitor.desk.config import BookConfig, Held
+from monitor.desk.intraday.provisional import ProvisionalVar
 from monitor.products.terms import InstrumentConfig
+from monitor.store.archive import RedisArchive
 from tests.books.desk import END
 from tests.rig import Rig, close, event, tick
 
@@ -55,6 +57,18 @@ def test_ticks_of_the_new_contract_show_the_old_contracts_loss(redis, returns):
     rig = desk_before_the_roll(redis, returns).feed([ROLL, tick(f"{ROLL_DAY}T15:00Z", 60)])
     assert rig.book().intraday_pnl == pytest.approx(22_000 * (57 - 61))
     assert len(rig.output("alerts", "intraday_breach")) == 2  # The symbol and the book have one.
+
+
+@pytest.mark.parametrize("returns", ["log", "simple"])
+def test_one_tick_below_the_gap_does_not_silence_the_session(redis, returns):
+    rig = desk_before_the_roll(redis, returns)
+    rig.feed([ROLL, tick(f"{ROLL_DAY}T15:00Z", 0.62)])
+    provisional = ProvisionalVar(RedisArchive(redis, rig.keys)).of(rig.state)
+    assert provisional["X"][0.99] > rig.instrument().official.var
+    rig.feed([tick(f"{ROLL_DAY}T15:01Z", 60)])
+    assert (rig.state.faults, rig.output("rejected")) == ({}, [])
+    assert len(rig.output("alerts", "intraday_breach")) == 2  # The symbol and the book have one.
+    assert rig.book().intraday_pnl == pytest.approx(22_000 * (57 - 61))
 
 
 def test_a_gap_of_zero_takes_a_roll_back(redis):

@@ -21,6 +21,7 @@ from monitor.models.checkpoint import Checkpoint
 from monitor.scoring.basel import BACKTEST_DAYS
 
 _MAX_SUSPECTS = 10
+_LEAST_SHARE_LEFT = 1e-6  # A tick that leaves a contract no price leaves this share of its value.
 
 
 class InstrumentState(Struct, frozen=True, omit_defaults=True):
@@ -84,8 +85,16 @@ class InstrumentState(Struct, frozen=True, omit_defaults=True):
         return tuple(action for action in self.pending_actions if action.day <= day.toordinal())
 
     def pnl_at(self, day: date, price: float) -> float:
-        """Return the P&L from the latest close to a close at `price` on `day`, a later date."""
-        return day_return(move_across(self.price, price, self.actions_until(day)), self.return_type)
+        """Return the P&L from the latest close to a tick at `price` on `day`, a later date.
+
+        Under log or simple returns, a tick that is no higher than the gap of a roll leaves the old
+        contract with no price. It counts as a loss of nearly everything, like any other tick that
+        is far too low, so that the session's other ticks can still be measured.
+        """
+        move = move_across(self.price, price, self.actions_until(day))
+        if move.value_after <= 0 and self.return_type != "difference":
+            move = move._replace(value_after=move.before * _LEAST_SHARE_LEFT)
+        return day_return(move, self.return_type)
 
     def utilisation(self, day: date, price: float) -> float | None:
         """Return the VaR utilisation: the loss at `price`, divided by the official VaR.

@@ -14,7 +14,7 @@ from monitor.desk.instruments.models import InstrumentModels
 from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.sessions import Session
 from monitor.desk.state import DeskState
-from monitor.market.returns import day_return, move_across
+from monitor.market.returns import move_across
 
 _MAX_SYMBOLS_COMPUTED = 200
 
@@ -71,7 +71,7 @@ class ProvisionalVar:
             instrument, forecasts=forecasts, checkpoints=instrument.checkpoints[:1]
         )
         models.restore(official_only, recent.returns(instrument.return_type))
-        models.close(day_return(move, instrument.return_type))
+        models.close(instrument.pnl_at(session.day, session.price))
         # Under differences, the model's VaR is for one share as it was before any split or rescale
         # in this session. Dividing by the scale gives the VaR for one share at the new price.
         scale = move.shares if instrument.return_type == "difference" else 1
