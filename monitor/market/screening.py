@@ -70,9 +70,14 @@ def outlier_size(pnl: float, var: float | None, level: float) -> float:
     return 0.0
 
 
-def undoes(pnl: float, previous_pnl: float | None) -> bool:
-    """Return whether a return mostly takes back the one before it, as after a single bad price."""
-    return previous_pnl is not None and abs(pnl + previous_pnl) < abs(pnl) / 2
+def undoes_outlier(pnl: float, previous_pnl: float | None, var: float | None, level: float) -> bool:
+    """Return whether a return mostly takes back an outlier, as it does after a single bad price.
+
+    `var` is the VaR that `pnl` was scored against, and the previous return is measured by it too.
+    """
+    if previous_pnl is None or not outlier_size(previous_pnl, var, level):
+        return False
+    return abs(pnl + previous_pnl) < abs(pnl) / 2
 
 
 class ScreeningState(Struct, frozen=True, array_like=True):

@@ -57,3 +57,13 @@ def test_live_closes_history_and_a_backtest_flag_the_same_days(redis):
         assert ledger["flags"].str.contains("suspect").tolist()[-3:] == [True, True, False]
     for rig in desks:
         assert [str(suspect.day) for suspect in rig.instrument().suspects] == [DAY]
+
+
+def test_an_outlier_that_undoes_an_unsuspected_move_is_suspect(redis):
+    # The 90% VaR stays at 1%, and 12.7 times that is an outlier. The rise is 9.5 times the VaR, and
+    # the fall is 15.7 times.
+    prices = pd.concat([CALM, pd.Series([110.0, 94], pd.date_range(DAY, periods=2))])
+    desks = [Rig(redis, ("hs:window=40",), (0.9,)).feed(send(prices)) for send in (live, history)]
+    for rig in desks:
+        assert [str(suspect.day) for suspect in rig.instrument().suspects] == [NEXT]
+    assert [alert["date"] for alert in desks[0].output("alerts", "suspect")] == [NEXT]

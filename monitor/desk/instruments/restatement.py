@@ -26,7 +26,7 @@ from monitor.ledger.merging import MergedRows, merge_issued, next_row
 from monitor.ledger.rows import PIT, VAR, Flag, Ledger, flags_of
 from monitor.market import calendars
 from monitor.market.closes import Closes
-from monitor.market.screening import ScreeningState, SuspectClose, undoes
+from monitor.market.screening import ScreeningState, SuspectClose, undoes_outlier
 from monitor.models.ensemble import Model, build_model
 from monitor.models.names import parse_model
 from monitor.scoring.basel import BACKTEST_DAYS
@@ -148,13 +148,16 @@ def _with_outliers(
     """Return the closes that leapt, together with the outliers of `recent`, in order of day.
 
     `recent` is the end of the ledger, and `pnl` holds every return of `closes`. An outlier that
-    only undoes the return before it is left out.
+    only undoes the outlier before it is left out.
     """
     suspects, outliers = {leap.count: leap for leap in leaps}, recent.outliers()
     moves = closes.moves() if outliers else []
+    _, level = recent.forecast_keys[0]
     for row, size in outliers.items():
         index = len(pnl) - len(recent) + row
-        if index + 1 not in suspects and not undoes(pnl[index], pnl[index - 1] if index else None):
+        previous_pnl = pnl[index - 1] if index else None
+        is_rebound = undoes_outlier(pnl[index], previous_pnl, recent.cells[row, 0, VAR], level)
+        if index + 1 not in suspects and not is_rebound:
             day, move = date.fromordinal(recent.days[row]), moves[index]
             suspects[index + 1] = SuspectClose(
                 day, index + 1, move.before, move.value_after, var_multiple=size

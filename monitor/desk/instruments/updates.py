@@ -32,7 +32,7 @@ from monitor.market.actions import matching_action, with_action
 from monitor.market.closes import Closes
 from monitor.market.history import NO_PRICES, PriceHistory
 from monitor.market.returns import ReturnType, day_return, move_across
-from monitor.market.screening import SuspectClose, outlier_size, undoes
+from monitor.market.screening import SuspectClose, outlier_size, undoes_outlier
 
 _RETRY_CLOSES = 20  # A model that has a fault is tried again at intervals of this many closes.
 
@@ -237,7 +237,8 @@ class Instruments:
         models = self._models_of(before)
         screen = before.screen.after(move, before.return_type)
         pnl = day_return(move, before.return_type)
-        var_multiple = outlier_size(pnl, before.official.var, before.official.level)
+        var, level = before.official.var, before.official.level
+        var_multiple = outlier_size(pnl, var, level)
         is_gap = calendars.is_gap(before.calendar, before.asof.toordinal(), day)
         flags = day_flags(screen, is_gap, is_outlier=bool(var_multiple))
         cells = models.close(pnl)
@@ -248,7 +249,7 @@ class Instruments:
         suspects = before.suspects
         if screen.leap_factor and not screen.is_reversal:
             suspects += (SuspectClose(close.date, count, move.before, move.value_after, live=True),)
-        elif var_multiple and not undoes(pnl, before.pnl):
+        elif var_multiple and not undoes_outlier(pnl, before.pnl, var, level):
             outlier = SuspectClose(close.date, count, move.before, move.value_after, live=True)
             suspects += (replace(outlier, var_multiple=var_multiple),)
         after = replace(
@@ -272,7 +273,7 @@ class Instruments:
         row = LiveClose(before.count, day, close.price, pnl, flags, before.settings, cells)
         self._journal.store(after, row)
         self._journal.publish(after)
-        var, breaches = before.official.var, {}
+        breaches = {}
         if var is not None and after.official.tally.ends_in_exception:
             breaches[close.date] = ExceptionalLoss(pnl, var)
         outcome = Outcome(after, before.official.zone or "green", (), breaches)
