@@ -14,19 +14,20 @@ _MONEY, _SHARE = "locale", "percentunit"
 
 def dashboard() -> Dashboard:
     board = frame("book", "book", ALL_HISTORY, "book", *_TRACK)
-    zone = tile("Zone", of_book("books", zone="zone"), span=3).mappings(panels.zone_words())
+    zone = tile("Zone", of_book("books", zone="zone"), span=4).mappings(panels.zone_words())
     board.with_panel(zone.reduce_options(panels.as_text()))
+    board.with_panel(panels.short_record_tile(of_book("books", zone_warning="warning"), span=5))
     for field, title in (("pnl", "Last P&L"), ("var", "Next VaR"), ("es", "Next ES")):
         board.with_panel(
-            tile(title, of_book("books", **{field: field}), span=3).unit(_MONEY).decimals(0)
+            tile(title, of_book("books", **{field: field}), span=5).unit(_MONEY).decimals(0)
         )
     for field, title in (("limit_utilisation", "Of its limit"), ("utilisation", "VaR used today")):
-        share = tile(title, of_book("books", **{field: field}), span=3).unit(_SHARE).decimals(0)
+        share = tile(title, of_book("books", **{field: field}), span=6).unit(_SHARE).decimals(0)
         board.with_panel(share.thresholds(steps("text", orange=0.8, red=1)).no_value("-"))
-    missing = tile("Exposure left out", of_book("books", missing_exposure="missing"), span=3)
+    missing = tile("Exposure left out", of_book("books", missing_exposure="missing"), span=6)
     board.with_panel(missing.unit(_MONEY).decimals(0).thresholds(steps("text", orange=0.01)))
     board.with_panel(
-        tile("Capital", of_book("books", capital="capital"), span=3).unit(_MONEY).decimals(0)
+        tile("Capital", of_book("books", capital="capital"), span=6).unit(_MONEY).decimals(0)
     )
 
     columns = {"symbol": "Position", "quantity": "Quantity", "exposure": "Exposure"}

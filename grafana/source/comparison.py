@@ -35,6 +35,7 @@ def _instrument() -> table.Panel:
         "level",
         model="Model",
         zone="Zone",
+        zone_warning=panels.SHORT_RECORD,
         exceptions="Exceptions",
         var="Next VaR",
         es="Next ES",
@@ -50,27 +51,30 @@ def _instrument() -> table.Panel:
         )
         .with_transformation(panels.transformation("organize", indexByName=order))
         .override_by_name("Zone", panels.zone_cells())
+        .override_by_name(panels.SHORT_RECORD, panels.short_record_cells())
         .override_by_name("Exceptions", settings(unit="none", decimals=0))
     )
 
 
 def _desk() -> table.Panel:
-    zone, exceptions = (
+    zone, warning, exceptions = (
         f'max by (symbol, model) (varmon_{name}{{{DESK}, level="$level"}})'
-        for name in ("zone", "exceptions")
+        for name in ("zone", "zone_warning", "exceptions")
     )
     titles = {"model": "Model", "Value #A": "Green", "Value #B": "Yellow", "Value #C": "Red"}
+    titles |= {"Value #D": "Short record, too many", "Value #E": "Mean exceptions"}
     return (
         listing(
             "The desk: symbols in each zone",
             *(tabulated(f"sum by (model) ({zone} == bool {n})") for n in range(3)),
+            tabulated(f"sum by (model) ({warning} or 0 * {zone})"),
             tabulated(f"avg by (model) ({exceptions})"),
             span=12,
             height=8,
         )
         .description("Challengers are exported for `challenger_symbols` symbols, 500 by default.")
         .time_from("5m")
-        .transformations(arranged(titles | {"Value #D": "Mean exceptions"}, "Mean exceptions"))
+        .transformations(arranged(titles, "Mean exceptions"))
         .override_by_name("Mean exceptions", settings(decimals=1))
     )
 

@@ -17,15 +17,17 @@ def dashboard() -> Dashboard:
     board = (
         frame("instrument", "instrument", ALL_HISTORY, "symbol", *_TRACK)
         .with_panel(
-            tile("Zone", latest(*_TRACK, zone="zone"))
+            tile("Zone", latest(*_TRACK, zone="zone"), span=3)
             .reduce_options(text)
             .mappings(panels.zone_words())
         )
+        .with_panel(panels.short_record_tile(latest(*_TRACK, zone_warning="warning"), span=4))
         .with_panel(tile("Exceptions in 250 days", latest(*_TRACK, exceptions="exceptions")))
         .with_panel(tile("Last close", latest(*_TRACK, asof="asof")).reduce_options(text))
     )
     for field, title in (("pnl", "Last P&L"), ("var", "Next VaR"), ("es", "Next ES")):
-        board.with_panel(in_symbols_unit(tile(title, latest(*_TRACK, **{field: field})), field))
+        figure = tile(title, latest(*_TRACK, **{field: field}), span=3)
+        board.with_panel(in_symbols_unit(figure, field))
     volatility = chart("Daily volatility", daily(*_TRACK, sigma="sigma")).min(0)
     return (
         board.with_panel(in_symbols_unit(pnl_chart(), "P&L", "VaR", "ES", "exception"))

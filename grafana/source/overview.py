@@ -9,6 +9,7 @@ from grafana.source.panels import arranged, chart, listing, settings, steps, til
 from grafana.source.queries import DESK, TRACK, instant, over_time, tabulated
 
 _ZONE = f"max by (symbol) (varmon_zone{{{TRACK}}})"
+_SHORT_RECORD = f"max by (symbol) (varmon_zone_warning{{{TRACK}}}) or 0 * {_ZONE}"
 _BREACH = f"max by (symbol, book, date) (varmon_breach{{{DESK}}})"
 _CLOSED = f"max by (symbol) (varmon_last_close_timestamp_seconds{{{DESK}}})"
 _DUE = f"varmon_next_close_timestamp_seconds{{{DESK}}}"
@@ -20,14 +21,20 @@ _LED = f"0 * max(varmon_symbols{{{DESK}}})"  # zero only while a daemon leads; o
 
 def dashboard() -> Dashboard:
     board = frame("overview", "desk overview", "now-30d", "model", "level")
+    # Each tile has a title, an expression, the colour of a count above zero, and a width.
     counts = (
-        ("Breaches in 24 hours", f"count({_BREACH}) or {_LED}", "red"),
-        *((zone.title(), f"sum({_ZONE} == bool {n})", zone) for n, zone in enumerate(panels.ZONES)),
-        ("Stale", f"count({_OLD} or {_MISSING}) or {_LED}", "orange"),
-        ("Backlog", f"max(varmon_backlog_entries{{{DESK}}})", "orange"),
+        ("Breaches in 24 hours", f"count({_BREACH}) or {_LED}", "red", 4),
+        *(
+            (zone.title(), f"sum({_ZONE} == bool {n})", zone, 3)
+            for n, zone in enumerate(panels.ZONES)
+        ),
+        ("Short record, too many exceptions", f"sum({_SHORT_RECORD})", "orange", 5),
+        ("Stale", f"count({_OLD} or {_MISSING}) or {_LED}", "orange", 3),
+        ("Backlog", f"max(varmon_backlog_entries{{{DESK}}})", "orange", 3),
     )
-    for title, expression, colour in counts:
-        board.with_panel(tile(title, instant(expression)).thresholds(steps("text", **{colour: 1})))
+    for title, expression, colour, span in counts:
+        count = tile(title, instant(expression), span)
+        board.with_panel(count.thresholds(steps("text", **{colour: 1})))
     zones = chart(
         "Symbols in each zone",
         *(over_time(f"sum({_ZONE} == bool {n})", zone) for n, zone in enumerate(panels.ZONES)),
@@ -69,8 +76,12 @@ def _sessions() -> Panel:
 
 
 def _symbols() -> Panel:
-    titles = {"symbol": "Symbol", "Value #A": "Zone", "Value #B": "Exceptions", "Value #C": "P&L"}
-    titles |= {
+    titles = {
+        "symbol": "Symbol",
+        "Value #A": "Zone",
+        "Value #G": panels.SHORT_RECORD,
+        "Value #B": "Exceptions",
+        "Value #C": "P&L",
         "Value #D": "Next VaR",
         "Value #E": "Next ES",
         "unit": "In",
@@ -85,14 +96,19 @@ def _symbols() -> Panel:
             tabulated(_with_unit(f"varmon_var_ratio{{{TRACK}}}")),
             tabulated(_with_unit(f"varmon_es_ratio{{{TRACK}}}")),
             tabulated(f"1000 * {_CLOSED}"),
+            tabulated(_SHORT_RECORD),
             span=15,
             height=14,
         )
-        .description("Exceptions are those of the last 250 days. Click a symbol for its history.")
+        .description(
+            f"Exceptions are those of the last 250 days. {panels.SHORT_RECORD_HELP} "
+            "Click a symbol for its history."
+        )
         .transformations(arranged(titles, worst_first="Exceptions"))
         .filterable(True)
         .override_by_name("Symbol", panels.links_to_instrument())
         .override_by_name("Zone", panels.zone_cells())
+        .override_by_name(panels.SHORT_RECORD, panels.short_record_cells())
         .override_by_name("Last close", settings(unit="time:YYYY-MM-DD"))
     )
 

@@ -11,6 +11,11 @@ from grafana.source import queries
 Panel = TypeVar("Panel", stat.Panel, table.Panel, timeseries.Panel)
 
 ZONES = ("green", "yellow", "red")
+SHORT_RECORD = "Short record"
+SHORT_RECORD_HELP = (
+    "A zone is judged against 250 days. A shorter record can be green although it already has too "
+    "many exceptions for its length."
+)
 
 
 def tile(title: str, query: Any, span: int = 4) -> stat.Panel:
@@ -70,6 +75,29 @@ def zone_words() -> list[models.ValueMap]:
 
 def zone_cells() -> list[models.DynamicConfigValue]:
     return settings(mappings=zone_words(), custom_cellOptions={"type": "color-background"})
+
+
+def short_record_tile(query: Any, span: int) -> stat.Panel:
+    """Return the tile that goes beside a zone, for a query of the field `zone_warning`."""
+    panel = tile(SHORT_RECORD, query, span).description(SHORT_RECORD_HELP)
+    return panel.reduce_options(as_text()).mappings(_short_record_words())
+
+
+def short_record_cells() -> list[models.DynamicConfigValue]:
+    """Return the settings of the table column that goes beside a column of zones."""
+    return settings(mappings=_short_record_words(), custom_cellOptions={"type": "color-text"})
+
+
+def _short_record_words() -> list[models.ValueMapping]:
+    """Return mappings that show a warning, given as 1 or as its sentence, as "too many"."""
+    warning = models.ValueMappingResult("too many", "orange")
+    no_warning = models.ValueMappingResult("-", "text")
+    if_empty = models.DashboardSpecialValueMapOptions(models.SpecialValueMatch.EMPTY, no_warning)
+    return [
+        models.ValueMap({"0": no_warning, "1": warning}),
+        models.SpecialValueMap(if_empty),
+        models.RegexMap(models.DashboardRegexMapOptions(".+", warning)),
+    ]
 
 
 def links_to_instrument() -> list[models.DynamicConfigValue]:

@@ -16,7 +16,7 @@ DAEMON = DataSourceRef(INFINITY, "${daemon}")
 DESK = 'desk="$desk"'
 TRACK = f'{DESK}, model="$model", level="$level"'
 
-_TEXT = {"symbol", "model", "zone", "asof", "unit", "flags", "note", "problem"}
+_TEXT = {"symbol", "model", "zone", "zone_warning", "asof", "unit", "flags", "note", "problem"}
 
 
 def instant(expression: str, legend: str = "") -> prometheus.Dataquery:

@@ -51,6 +51,7 @@ def _latest_close_samples(book: BookState) -> Iterator[MetricSample]:
         yield "book_es", figures.es, labels
         yield "book_exceptions", figures.exceptions, labels
         yield "book_zone", ZONES.index(figures.zone) if figures.zone else None, labels
+        yield "book_zone_warning", 1 if figures.zone_warning else None, labels
         yield "book_capital", figures.capital, labels
     # These metrics do not depend on the level, so they are taken from each model's first level.
     for figures in all_figures[:: len(book.settings.levels)]:

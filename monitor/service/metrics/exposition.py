@@ -163,6 +163,7 @@ def _symbol_samples(
         yield "es_ratio", forecast.es, labels
         yield "exceptions", forecast.exceptions, labels
         yield "zone", ZONES.index(zone) if zone else None, labels
+        yield "zone_warning", 1 if forecast.zone_warning else None, labels
         scores = recent_scores(forecast, losses)
         yield "kupiec_pvalue", scores.kupiec_pvalue, labels
         yield "independence_pvalue", scores.independence_pvalue, labels
