@@ -247,6 +247,9 @@ class Desk:
             symbol
         )
         if symbol in self._state.staged and not is_among_history:
+            if isinstance(event, events.Adjustment) and symbol in self._state.faults:
+                # The history may be unusable until this action has replaced a wrong one.
+                yield from instruments.adjust(event, now)
             yield from self._ticks.apply_history(symbol)
         match event:
             case Close():

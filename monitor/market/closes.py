@@ -113,6 +113,14 @@ class Closes:
                 )
         return moves
 
+    def has_worthless_roll(self) -> bool:
+        """Return whether a roll's gap leaves the old contract with a price of zero or less.
+
+        The closes themselves must be above zero.
+        """
+        has_rolls = any(action.kind == "roll" for action in self.actions)
+        return has_rolls and any(move.value_after <= 0 for move in self.moves())
+
     def pnl(self, return_type: ReturnType) -> Array:
         """Return the P&L from each close to the next, as an array of shape (closes - 1,).
 

@@ -7,10 +7,11 @@ import pytest
 
 from monitor.desk.config import BookConfig, Held
 from monitor.desk.intraday.provisional import ProvisionalVar
+from monitor.errors import InputError
 from monitor.products.terms import InstrumentConfig
 from monitor.store.archive import RedisArchive
 from tests.books.desk import END
-from tests.rig import Rig, close, event, tick
+from tests.rig import Rig, close, contents, event, tagged, tick
 
 DAYS = [day for n in range(70) if (day := date(2019, 1, 7) + timedelta(n)).weekday() < 5]
 *PAST, ROLL_DAY, NEXT_DAY = DAYS
@@ -90,3 +91,24 @@ def test_an_early_gap_that_proves_too_large_is_a_fault_that_can_be_mended(redis,
     caplog.get_records("call").clear()  # The fault's traceback is expected in the log.
     rig.feed([ROLL, close("X", ROLL_DAY, 62.5)])
     assert (rig.book().pnl, rig.state.faults) == (pytest.approx(-33_000), {})
+
+
+@pytest.mark.parametrize("is_tagged", [False, True], ids=["untagged", "tagged"])
+def test_a_gap_that_has_stopped_a_load_can_be_mended(redis, caplog, is_tagged):
+    rig = desk_before_the_roll(redis, "simple")
+    load = [close("X", ROLL_DAY, 62.5, history="1"), END]
+    rig.feed([ROLL | {"gap": 300}, *(tagged(load, "a") if is_tagged else load)])
+    assert "send the roll with the right gap" in rig.state.faults["X"]
+    rig.feed([ROLL, close("X", NEXT_DAY, 63)])
+    caplog.get_records("call").clear()  # The fault's traceback is expected in the log.
+    assert (rig.state.faults, rig.output("rejected")) == ({}, [])
+    assert rig.book_ledger()["pnl"][-2:].tolist() == pytest.approx([-33_000, 11_000])
+
+
+def test_a_contract_that_ended_below_zero_cannot_be_rebuilt_with_log_returns(redis):
+    rig = desk_before_the_roll(redis, "difference")
+    rig.feed([ROLL | {"gap": 70}, close("X", ROLL_DAY, 62.5)])
+    before = contents(redis, rig.keys)
+    with pytest.raises(InputError, match="leaves the old contract at or below zero"):
+        rig.configure(returns={"X": "log"}, rebuilds=("X",))
+    assert contents(redis, rig.keys) == before

@@ -49,15 +49,20 @@ def plan_rebuilds(
             )
         if symbol in allowed and (return_type != stored_type or symbol in state.faults):
             rebuilds[symbol] = return_type
-            needs_positive_prices = return_type != "difference"
-            if (
-                needs_positive_prices
-                and (_salvage_closes(state, archive, symbol).prices <= 0).any()
-            ):
-                raise InputError(
-                    f"{symbol} has closes at or below zero, and so no {return_type} returns"
-                )
+            if return_type != "difference":
+                _check_positive(symbol, _salvage_closes(state, archive, symbol), return_type)
     return rebuilds
+
+
+def _check_positive(symbol: str, closes: Closes, return_type: ReturnType) -> None:
+    """Raise InputError unless every price is above zero, the old contract's at a roll included."""
+    if (closes.prices <= 0).any():
+        raise InputError(f"{symbol} has closes at or below zero, and so no {return_type} returns")
+    if closes.has_worthless_roll():
+        raise InputError(
+            f"{symbol} has a roll whose gap leaves the old contract at or below zero, and so no "
+            f"{return_type} returns. If that gap is wrong, send the roll again with the right one"
+        )
 
 
 def rebuild(

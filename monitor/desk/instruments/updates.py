@@ -97,7 +97,7 @@ class Instruments:
         if actions == stored.closes.actions:
             return
         closes, change = copy_with(stored.closes, actions=actions), None
-        if stored.return_type != "difference" and any(m.value_after <= 0 for m in closes.moves()):
+        if stored.return_type != "difference" and closes.has_worthless_roll():
             message = f"the gap of a roll would leave the old contract of {symbol} with no price"
             raise RejectionError("bad_field", message)
         if stored.closes.count_shared(closes) < len(closes):
