@@ -53,7 +53,8 @@ def _settings(configuration: Configuration, kept_books: set[str]) -> Iterator[tu
 
 def _settings_of(owner: str, table: Struct) -> Iterator[tuple[str, object]]:
     for key, value in asdict(table).items():
-        if value not in (None, ()):
+        # A calendar's aliases are worked out by varmon, and are no setting of the user's.
+        if value not in (None, ()) and key != "aliases":
             yield f"the {key} of {owner}", value
 
 

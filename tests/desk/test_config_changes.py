@@ -35,8 +35,8 @@ def test_values_are_compared_and_not_their_spelling(fields, changed):
 
 
 def test_added_holidays_are_listed_as_dates():
-    after = Configuration(calendars={"XSES": AddedHolidays((date(2027, 1, 1),))})
-    expected = "the holidays of XSES from the default to 2027-01-01"
+    after = Configuration(calendars={"XSHG": AddedHolidays((date(2027, 1, 1),), ("SSE",))})
+    expected = "the holidays of XSHG from the default to 2027-01-01"
     assert describe_changes(Configuration(), after) == [expected]
 
 
