@@ -53,6 +53,10 @@ class Extent:
         """Return whether the stream holds any entry whose id is later than `cursor`."""
         return parse_id(self.last_id) > parse_id(cursor)
 
+    def ends_before(self, cursor: str) -> bool:
+        """Return whether the stream has never reached `cursor`, which is then another stream's."""
+        return parse_id(self.last_generated_id) < parse_id(cursor)
+
 
 @dataclass(frozen=True, slots=True)
 class Batch:
@@ -72,9 +76,8 @@ class Batch:
         entries would never be read. If the stream is gone, or all of its ids are below the cursor,
         the result is an empty batch whose `missing` takes the reader's position back to zero.
         """
-        extent = self.extent
-        if parse_id(extent.last_generated_id) < parse_id(cursor):
-            return Batch([], missing=-position, extent=extent, starts_again=True)
+        if self.extent.ends_before(cursor):
+            return Batch([], missing=-position, extent=self.extent, starts_again=True)
         return self
 
     @property

@@ -171,6 +171,8 @@ def read_health(redis: Client, keys: Keys) -> DeskHealth:
     if extent.has_after(progress.cursor):
         # The length is an upper bound, in case someone else has trimmed or deleted the stream.
         backlog = min(max(extent.added - progress.position, 1), extent.length)
+    elif extent.ends_before(progress.cursor):
+        backlog = extent.length  # The stream was replaced, and will be read from its start.
     cursors = {
         name.decode(): msgspec.json.decode(encoded, type=FeedCursor)
         for name, encoded in feeds.items()

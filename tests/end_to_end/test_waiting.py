@@ -79,3 +79,10 @@ def test_the_desk_works_through_an_id_in_the_future(daemon, redis, keys, days):
     assert daemon.status()["books"][0]["positions"][0]["quantity"] == 6
     kinds = sorted(alert["kind"] for alert in stream_entries(redis, keys.alerts))
     assert kinds == ["clock", "clock", "loss"]
+
+
+def test_wait_covers_a_new_input_stream_whose_ids_are_below_the_cursor(redis):
+    rig = Rig(redis, ("riskmetrics",)).feed(history(PAST))
+    redis.delete(rig.keys.prices)
+    send(redis, rig.keys.prices, [close("X", "2018-10-10", 2785) | {ID: "1539208800000-0"}])
+    assert read_health(redis, rig.keys).backlog == 1

@@ -65,7 +65,7 @@ class StreamCopy:
         if isinstance(entries, Exception):
             raise ServiceError(f"cannot back up {self._key}: {entries}")
         assert self._last_id is not None
-        was_replaced = parse_id(extent.last_generated_id) < parse_id(self._last_id) or (
+        was_replaced = extent.ends_before(self._last_id) or (
             extent.length and parse_id(extent.first_id) < parse_id(self._first_id)
         )
         if was_replaced or _max_deleted_id(info) != self._max_deleted_id:
