@@ -8,7 +8,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from monitor.desk.events import FIELDS, UNREADABLE, Entry
+from monitor.desk.events import FIELDS, UNREADABLE, Entry, standard_name
 from monitor.desk.validity import LARGEST_ENTRY
 from monitor.errors import InputError, unknown_name_message
 
@@ -129,9 +129,14 @@ def _mark_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
 def _look_up(fields: dict[str, object], path: str) -> bytes | None:
     """Return the field called `path`, or else the nested member that its dotted parts lead to.
 
+    If `path` is one of varmon's own names and no field is spelt just so, a field with that name in
+    another case is taken. Other names must match exactly, since a feed may have both `p` and `P`.
+
     The result is None if there is no such value, or it is JSON's null. Raise ValueError if the
     value is a list or an object, or its name is repeated.
     """
+    if path not in fields and path in FIELDS:
+        fields = _mark_repeats([(standard_name(name), value) for name, value in fields.items()])
     names = [path] if path in fields else path.split(".")
     value: object = fields
     for name in names:

@@ -74,3 +74,17 @@ JSON = st.recursive(
 @given(JSON.map(json.dumps) | st.binary())
 def test_any_payload_is_relayed_with_its_source(body):
     assert NESTED.translate(entry({"body": body}))["source"] == CLOSE["source"]
+
+
+def test_varmons_own_names_are_found_in_any_case():
+    feed = Feed("k", fields={"type": "type", "ratio": "ratio"})
+    split = {"Type": "split", "SYMBOL": "X", "date": "2024-03-01", "Ratio": "2", "price": "50"}
+    action = events.parse(entry(feed.translate(entry(split)))).action
+    assert (action.kind, action.value) == ("split", 2)
+
+
+def test_a_name_in_another_case_is_not_taken_where_it_may_mean_something_else():
+    fields = {"symbol": "X", "date": "2024-03-01", "Price": "1", "PRICE": "2", "P": "3"}
+    assert Feed("k").translate(entry(fields | {"price": "4"}))["price"] == b"4"
+    assert Feed("k").translate(entry(fields))["type"] == events.UNREADABLE
+    assert "price" not in Feed("k", fields={"price": "p"}).translate(entry(fields))
