@@ -102,7 +102,7 @@ def _continues(source: Client, bookmark: Bookmark) -> bool:
     if checksum and bookmark.landmarks:
         return checksum == bookmark.landmarks[-1].checksum
     cursor = parse_id(bookmark.id)
-    if extent.added < bookmark.position or parse_id(extent.last_generated_id) < cursor:
+    if extent.added < bookmark.position or extent.ends_before(bookmark.id):
         return False
     if checksum:
         return True
@@ -113,15 +113,24 @@ def _continues(source: Client, bookmark: Bookmark) -> bool:
 
 
 def _skip_what_was_read(source: Client, old: Bookmark, shared: tuple[Landmark, ...]) -> Bookmark:
-    """Return a bookmark at the last entry of a rolled-back stream that `old` had passed."""
+    """Return a bookmark at the last entry of a rolled-back stream that `old` can have passed.
+
+    What the two streams share ends before the first landmark that was lost, both by id and by
+    position. Any entry beyond that is new, even if its id is below the old cursor.
+    """
     bookmark = replace(old, id=shared[-1].id, position=shared[-1].position, landmarks=shared)
-    count = reading.BATCH_SIZE
-    while True:
+    lost_landmarks = old.landmarks[old.landmarks.index(shared[-1]) + 1 :]
+    if not lost_landmarks:
+        return bookmark
+    first_lost = lost_landmarks[0]
+    while bookmark.position < first_lost.position - 1:
+        count = min(first_lost.position - 1 - bookmark.position, reading.BATCH_SIZE)
         batch = reading.read(source, old.key, bookmark.id, bookmark.position, count, wait=0)
-        entries = [entry for entry in batch.entries if parse_id(entry.id) <= parse_id(old.id)]
+        entries = [entry for entry in batch.entries if parse_id(entry.id) < parse_id(first_lost.id)]
         bookmark = bookmark.after(entries)
         if len(entries) < count:
-            return bookmark
+            break
+    return bookmark
 
 
 def _look_up(source: Client, key: str, ids: Sequence[str]) -> tuple[list[str], Extent, str]:

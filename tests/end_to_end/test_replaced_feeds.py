@@ -161,3 +161,16 @@ def test_removing_entries_that_were_read_is_no_break(redis, keys, command, has_g
     redis.execute_command(*command.format(key).split())
     bookmarks.append(first_bookmark(redis, key, skip_existing=True))
     assert [find_break(redis, bookmark) for bookmark in bookmarks] == [None] * 3
+
+
+@pytest.mark.parametrize("last_shared", [99, 96])
+def test_new_entries_below_the_cursor_are_read_after_a_shared_start(redis, keys, last_shared):
+    key = f"feed-{keys.desk}"
+    bookmark = read_to_end(redis, key)
+    redis.delete(key)
+    send(redis, key, [{ID: f"{number}-0", "n": number} for number in range(1, last_shared + 1)])
+    new_ids = [f"{last_shared}-{sequence}" for sequence in (1, 2, 3)]
+    send(redis, key, [{ID: entry_id, "n": "new"} for entry_id in new_ids])
+    _, resumed = find_break(redis, bookmark)
+    batch = read(redis, key, resumed.id, resumed.position, 500, 0)
+    assert ([entry.id for entry in batch.entries], batch.missing) == (new_ids, 0)
