@@ -1,11 +1,14 @@
 """What `whatif` says about a book's limit, and the exit status of `--check`."""
 
 import json
+from datetime import date
 
 import pytest
 
 from monitor.cli.app import app
+from monitor.desk.config import BookConfig, Held
 from tests.books.desk import END, desk, loaded, position
+from tests.rig import Rig
 
 
 @pytest.fixture
@@ -53,6 +56,8 @@ def test_a_book_that_is_wholly_priced_gets_a_verdict(
         ("US=+1", {"positions": {"US": 100, "GONE": 1e6}}, "GONE"),
         ("US=+1", {"days": 10}, "has no VaR"),
         ("US=+1", {"unread": [position("US", "2007-10-01", 1e6)]}, "still to be read"),
+        ("US=+1", {"entries": [position("US", "2008-06-02", 1e6), END]}, "these figures: US"),
+        ("US=+1", {"entries": [position("EU", "2008-06-02", 5), END]}, "these figures: EU"),
     ],
 )
 def test_a_var_that_is_not_the_whole_books_is_never_within_the_limit(
@@ -71,6 +76,17 @@ def test_an_incomplete_book_is_told_when_the_rest_is_over_the_limit(whatif):
     assert (status, "cannot tell" in text, "OVER the limit" in text) == (3, True, True)
 
 
-def test_a_position_dated_after_the_last_close_is_warned_of(whatif):
-    _, text, _ = whatif("US=+1", entries=[position("US", "2008-06-02", 1e6), END])
-    assert "are not in these figures: US" in text
+def test_a_later_position_that_changes_no_quantity_leaves_the_verdict(whatif):
+    status, _, reply = whatif("US=+1", entries=[position("US", "2008-06-02", 100), END])
+    assert (status, reply["verdict"]) == (0, "within")
+
+
+def test_a_later_position_in_the_configuration_is_never_within_the_limit(
+    redis, server_url, prices, capsys
+):
+    positions = Held("US", 100), Held("US", 1e6, date(2008, 6, 2))
+    book = BookConfig(currency="USD", limit=8000, positions=positions)
+    rig = Rig(redis, ("riskmetrics",), books={"B": book}).feed(loaded(prices[["US"]][:100]))
+    arguments = ["whatif", "US=+1", "--check", "--redis", server_url, "--desk", rig.keys.desk]
+    assert app(arguments, standalone_mode=False) == 3
+    assert "cannot tell" in capsys.readouterr().out

@@ -57,7 +57,6 @@ def whatif(
         doubts = []
         if backlog := _wait_for_backlog(client, location.keys):
             doubts.append(f"entries still to be read, and so not in these figures: {backlog}")
-            log.warning("%s", doubts[0])
         state = read_state(client, location.keys)
         books = {active.name: active for active in state.active_books()}
         if not books:
@@ -69,12 +68,13 @@ def whatif(
             raise InputError(unknown_name_message("book", book or "", books))
         archive = RedisArchive(client, location.keys)
         traded_book = after_trades(state, archive, current_book, quantity_changes)
-        if later := find_later_positions(archive, current_book):
-            log.warning(
-                "positions dated after the book's last close, %s, are not in these figures: %s",
-                current_book.asof,
-                format_list(later),
+        if later := find_later_positions(state, archive, current_book):
+            doubts.append(
+                f"positions dated after the book's last close, {current_book.asof}, are not in "
+                f"these figures: {format_list(later)}"
             )
+    for doubt in doubts:
+        log.warning("%s", doubt)
     before = book_figures(current_book, state)
     after = book_figures(traded_book, state)
     limit_check = check_limit(after[0], doubts)

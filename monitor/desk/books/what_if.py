@@ -1,5 +1,6 @@
 """A book as it would stand after some trades, or as it stood on a past day. Nothing is stored."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -43,12 +44,20 @@ def after_trades(
     return valuation.state_after(valuation.book_history.index_on(day), ledger.until(day))
 
 
-def find_later_positions(archive: Archive, book: BookState) -> list[str]:
-    """Return the symbols for which a position was sent with a date after the book's last close."""
-    positions = BookEntries(*archive.book_entries(book.name)).positions
-    return sorted(
-        symbol for symbol, by_day in positions.items() if max(by_day, default=0) > book.last_day
-    )
+def find_later_positions(state: DeskState, archive: Archive, book: BookState) -> list[str]:
+    """Return the symbols whose quantity is due to change after the book's last close.
+
+    The change may come from an entry or from the configuration. A later position that only repeats
+    the quantity at the last close is no change.
+    """
+    entries, ledger = BookEntries(*archive.book_entries(book.name)), archive.book_ledger(book.name)
+    symbols = []
+    for holding in _value(state, archive, book, entries, MarketHistory(), ledger).holdings:
+        held = holding.quantity_on(book.last_day)
+        later_days = (day for day in holding.change_days if day > book.last_day)
+        if any(not math.isclose(holding.quantity_on(day), held) for day in later_days):
+            symbols.append(holding.position.symbol)
+    return symbols
 
 
 def as_of(state: DeskState, archive: Archive, book: BookState, day: int) -> BookState:
