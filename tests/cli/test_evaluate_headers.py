@@ -79,6 +79,29 @@ TWO_MODELS = {("HS", 0.99): 2, ("MC", 0.99): 1}
         ("Date,P&L,HS VaR,MC VaR", ["pnl", 3000, 4000], "--var-column mc_var", {("MC", 0.99): 1}),
         ("date,pnl,var,neg_var,var_pct,old_var", ["pnl", 3000, -3000, 0.3, ""], "", ONE_AT_99),
         ("Date,P&L,VaR (max loss)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L,VaR95USD", ["pnl", 2000], "", ONE_AT_95),
+        ("Date,P&L,VaR,VaR Confidence Level", ["pnl", 2000, 95], "", ONE_AT_95),
+        ("Date,P&L,VaR,Confidence Interval", ["pnl", 2000, "95%"], "", ONE_AT_95),
+        ("Date,P&L,VaR,alpha", ["pnl", 2000, 0.05], "", ONE_AT_95),
+        ("Date,P&L,VaR,alpha", ["pnl", 3000, 0.083], "", ONE_AT_99),
+        ("Date,P&L,VaR Level", ["pnl", 3000], "", ONE_AT_99),
+        ("Backtest 95% 1-day\nDate,P&L,VaR", ["pnl", 2000], "", ONE_AT_95),
+        ("VaR back test at 95%\nDate,P&L,VaR", ["pnl", 2000], "", ONE_AT_95),
+        ("VaR and ES at 95%\nDate,P&L,VaR,ES", ["pnl", 2000, 2500], "", ONE_AT_95),
+        ("97.5% ES 95% VaR\nDate,P&L,VaR", ["pnl", 2000], "", ONE_AT_95),
+        ("VaR backtest; ES at 97.5%\nDate,P&L,VaR", ["pnl", 3000], "", ONE_AT_99),
+        ("Kupiec test at 95% confidence\nDate,P&L,VaR", ["pnl", 3000], "", ONE_AT_99),
+        ("VaR limit utilisation 92%\nDate,P&L,VaR", ["pnl", 3000], "", ONE_AT_99),
+        ("VaR model: EWMA with decay 97%\nDate,P&L,VaR", ["pnl", 3000], "", ONE_AT_99),
+        ("12-month VaR backtest\nDate,P&L,VaR", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L,VaR (EWMA 97%)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L,VaR (1d 99% 1y)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L,VaR (UST 10Y)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L (USD),VaR (10k paths)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L,VaR,Regulatory VaR 10d,VaR10", ["pnl", 3000, 9487, 9487], "", ONE_AT_99),
+        ("Date,P&L,VaR,-VaR,Shortfall,SVaR", ["pnl", 3000, -3000, 0, -6000], "", ONE_AT_99),
+        ("Date,P&L,VaR,FX P&L,FX VaR", ["pnl", 3000, "double", ""], "", ONE_AT_99),
+        ("Date,Realized P&L,Unrealized P&L,Total P&L,VaR", [1, 2, "pnl", 3000], "", ONE_AT_99),
     ],
 )
 def test_the_columns_are_found_and_scored(evaluate, header, values, flags, expected):
@@ -97,6 +120,11 @@ def test_the_columns_are_found_and_scored(evaluate, header, values, flags, expec
         ("Date,Weekly P&L,VaR,x", "", "is for 5 days"),
         ("Holding period,10 days\nDate,P&L,VaR,x", "", "10 days by the file's title"),
         ("Date,P&L,VaR,Horizon", "", "horizon of 3500 days"),
+        ("Date,P&L,VaR,Time Horizon", "", "horizon of 3500 days"),
+        ("Date,P&L,VaR x sqrt(10),x", "", "horizon of 10 days"),
+        ("VaR 99% ES 97.5%\nDate,P&L,VaR,ES", "", "97.5%.*99%.*--var-column"),
+        ("Date,P&L,hs_var_5,mc_var_5", "", "tail of 5% or a horizon"),
+        ("Date,Realised P&L,VaR,Unrealised P&L", "", "--pnl-column"),
         ("Date,P&L,VaR (99%),ES (97.5%)", "", "97.5%.*99%.*--var-column"),
         ("Date,P&L,VaR (99%),ES (97.5%)", "--es-column 4", "97.5%.*99%"),
         ("Date,P&L,VaR,ES (97.5%)", "", "pass --level 0.975"),
@@ -125,6 +153,18 @@ def test_the_columns_are_found_and_scored(evaluate, header, values, flags, expec
 def test_columns_that_do_not_go_together_are_refused(evaluate, header, flags, message):
     with pytest.raises(monitor.InputError, match=message):
         evaluate(header, ["pnl", 3000, 3500], flags)
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("Date,P&L,Ccy,VaR,Ccy", ["pnl", "EUR", 3000, "USD"]),
+        ("Date,Ccy,P&L,Ccy,VaR", ["EUR", "pnl", "USD", 3000]),
+    ],
+)
+def test_a_column_of_currencies_is_for_the_figure_beside_it(evaluate, header, values):
+    with pytest.raises(monitor.InputError, match=r"in USD, but.*in EUR"):
+        evaluate(header, values)
 
 
 def test_a_negative_var_is_refused_with_the_flag_that_mends_it(evaluate):
@@ -163,6 +203,8 @@ def test_what_is_passed_over_or_let_through_is_in_the_note(evaluate):
     assert "is in USD" in score["note"]
     (score,) = evaluate("Date,Actual P&L,Clean P&L,VaR", ["double", "pnl", 3000])
     assert 'the P&L is "Clean P&L", and not "Actual P&L"' in score["note"]
+    (score,) = evaluate("Date,Revenue,Desk P&L,VaR", ["double", "pnl", 3000])
+    assert 'the P&L is "Revenue", and not "Desk P&L"' in score["note"]
 
 
 def test_desks_side_by_side_are_each_scored_against_their_own_pnl(evaluate):

@@ -4,6 +4,7 @@ Each VaR column is matched with a P&L column, and with any columns of ES, sigma,
 VaR that belong to it. Columns belong together if their labels agree, as in "hs_var" and "hs_es".
 """
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,8 @@ _RISK_CLASS = whole_word(
     r"equit(?:y|ies)|eq|fx|forex|exchange|interest|rates?|ir|credit|spreads?|commodit(?:y|ies)"
     r"|diversification|undiversified|specific|general"
 )
+_PNL = re.compile(r"p ?[&n/] ?l", re.IGNORECASE)
+_TAIL_OR_HORIZON = re.compile(r"var[\W_]*(5|10)(?![.,]?\d)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,11 +82,12 @@ class ColumnMatcher:
     def match(self) -> list[ForecastColumns]:
         """Return the sets of columns to score, or raise InputError if the header allows none."""
         self._require_figures()
-        var_headings = self._named_vars or self._with_figure("var")
+        var_headings = self._named_vars or self._drop_unclear_extras(self._with_figure("var"))
         forecasts = self._match_outcomes(var_headings)
         forecasts = self._drop_parts_of_total(forecasts)
         forecasts = self._select_level(forecasts)
         forecasts = self._drop_misfits(forecasts)
+        self._remark_on_other_outcomes(forecasts)
         self._add_named_es(forecasts)
         for forecast in forecasts:
             for figure in _COMPANIONS:
@@ -126,6 +130,22 @@ class ColumnMatcher:
                 f"there is no column {' or '.join(flags)} among "
                 f"{', '.join(map(str, self._headings[:12]))}; name {', and '.join(flags.values())}"
             )
+
+    def _drop_unclear_extras(self, var_headings: list[Heading]) -> list[Heading]:
+        """Leave out any VaR whose level is unclear, if another VaR has the standard name."""
+        if not any(var.is_plain for var in var_headings):
+            return var_headings
+        kept = []
+        for var in var_headings:
+            try:
+                self._stated_level(var)
+            except InputError:
+                if var.is_plain:
+                    raise
+                self.remarks.append(f"{var} is not scored, as its level or horizon is unclear")
+            else:
+                kept.append(var)
+        return kept
 
     def _match_outcomes(self, var_headings: list[Heading]) -> list[ForecastColumns]:
         """Give each VaR its P&L, and leave out those that are for a series with no P&L."""
@@ -198,10 +218,12 @@ class ColumnMatcher:
         if len(levels) > 1:
             choices = " or ".join(map(format_level, levels))
             raise InputError(f"the level of {var} could be {choices}; state it with --level")
-        if not (levels or self._choices.level) and name.label in ("5", "10"):
+        match = _TAIL_OR_HORIZON.search(var.text)
+        number = match[1] if match and match[1] in name.label_words else name.label
+        if not (levels or self._choices.level) and number in ("5", "10"):
             raise InputError(
-                f"the {name.label} in {var} could be a tail of {name.label}% or a horizon of "
-                f"{name.label} days; if this is a one-day VaR, state its level with --level"
+                f"the {number} in {var} could be a tail of {number}% or a horizon of {number} "
+                "days; if this is a one-day VaR, state its level with --level"
             )
         return levels[0] if levels else None
 
@@ -238,17 +260,18 @@ class ColumnMatcher:
     def _drop_misfits(self, forecasts: list[ForecastColumns]) -> list[ForecastColumns]:
         """Leave out each VaR that does not fit its P&L, if its model has another that does.
 
-        Raise InputError for any other VaR that does not fit.
+        A further VaR is also left out if one with the standard name fits. Raise InputError for any
+        other VaR that does not fit.
         """
         misfits = [self._describe_misfit(forecast.var, forecast.outcome) for forecast in forecasts]
-        fitting_labels = {
-            forecast.var.name.label_words
-            for forecast, misfit in zip(forecasts, misfits, strict=True)
-            if not misfit
-        }
+        fitting = [f.var for f, misfit in zip(forecasts, misfits, strict=True) if not misfit]
+        fitting_labels = {var.name.label_words for var in fitting}
+        has_main_var = any(var.is_plain for var in fitting)
         kept = []
         for forecast, misfit in zip(forecasts, misfits, strict=True):
-            if misfit and not self._named_vars and forecast.var.name.label_words in fitting_labels:
+            is_extra = has_main_var and not (forecast.var.is_plain or self._choices.as_given)
+            is_spare = is_extra or forecast.var.name.label_words in fitting_labels
+            if misfit and is_spare and not self._named_vars:
                 self.remarks.append(f"{misfit}, so {forecast.var} is not scored")
                 continue
             if misfit:
@@ -389,6 +412,17 @@ class ColumnMatcher:
             if es.name.terms.level not in sibling_levels
             if es.name.terms.level or not var.name.terms.level
         ]
+
+    def _remark_on_other_outcomes(self, forecasts: list[ForecastColumns]) -> None:
+        """Name any labelled P&L that was passed over for a figure such as "Revenue" or "Return"."""
+        used = {forecast.outcome for forecast in forecasts}
+        if len(used) > 1 or any(o.column in self._named or _PNL.search(o.text) for o in used):
+            return
+        labelled = [o for o in self._with_figure("pnl") if o.name.label and _PNL.search(o.text)]
+        if labelled:
+            self.remarks.append(
+                f"the P&L is {used.pop()}, and not {_list(labelled)}; --pnl-column chooses another"
+            )
 
     def _remark_on_unused(self, forecasts: list[ForecastColumns]) -> None:
         """Name the columns of ES that go with no VaR, unless the user has chosen the columns."""

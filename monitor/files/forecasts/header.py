@@ -1,29 +1,22 @@
 """Reading all that the header rows and the titles of a forecast file say about its columns."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from monitor.desk.validity import quote_text
 from monitor.errors import InputError
 from monitor.files.forecasts.names import OUTCOMES, ColumnName, parse_name, plain_figure
-from monitor.files.forecasts.terms import Terms, split_terms, whole_word
+from monitor.files.forecasts.terms import split_terms, whole_word
+from monitor.files.forecasts.titles import read_titles
 from monitor.files.tables.formats.grid import Row
 from monitor.files.tables.layout import Layout
 from monitor.files.tables.numbers import is_number
 from monitor.files.tables.words import Role, role_of
 
-# A title's level and horizon count only if the title has one of these words. A horizon also has to
-# stand next to one, because "the last 60 days" is not a horizon.
-_ABOUT_VAR = whole_word(r"var|value[ -]at[ -]risk|confidence|konfidenz\w*|confiance")
-_PERIOD = r"\w+[ -]?(?:(?:business|trading) )?(?:d|days?|weeks?|months?|tage?|jours?)\b"
-_TITLE_HORIZON = re.compile(
-    rf"(?:horizon|holding period|haltedauer)(?: of)?\W*(?:{_PERIOD}|\d+\b)"
-    r"|(?:horizon|holding period) \(days\)\W*\d+"
-    rf"|\b{_PERIOD}(?=[\s,]*(?:[\d.,]+ ?%[\s,]*)?(?:var\b|value.at.risk|horizon|holding period))"
-    rf"|(?:\bvar|at.risk|%|confidence)[\s,(/-]*{_PERIOD}(?! (?:window|look|hist|to|end))",
-    re.IGNORECASE,
-)
 _CURRENCY_COLUMN = whole_word("ccy|currency")
+_UNREALISED = whole_word("unreali[sz]ed")
+_REALISED = whole_word("reali[sz]ed")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,13 +33,17 @@ class Heading:
 
 
 class Header:
-    """The headings of a table's columns, and the level and horizon that its titles state."""
+    """The headings of a table's columns, and the level and horizon that its titles state.
 
-    def __init__(self, layout: Layout, date_column: int) -> None:
+    The `field_columns` say what each row is for, as "VaR confidence" does, and hold no figure.
+    """
+
+    def __init__(self, layout: Layout, date_column: int, field_columns: Collection[int]) -> None:
         self._layout = layout
+        self._field_columns = field_columns
         header_rows = [row for row in layout.extra_rows if self._is_header_row(row, date_column)]
         titles = [row for row in layout.extra_rows if row not in header_rows]
-        self.title_terms = _read_titles(titles)
+        self.title_terms, self._title_es_level = read_titles(titles)
         if layout.header:
             header_rows.append(Row(layout.header.line, list(layout.names)))
         self._whole_names = _join_rows(sorted(header_rows), len(layout.names), date_column)
@@ -101,8 +98,15 @@ class Header:
         text = self._whole_names[column] or layout.name_or_letter(column)
         name = parse_name(self._whole_names[column])
         is_plain = bool(plain_figure(layout.names[column]))
-        if layout.kinds[column] not in ("number", "empty") and not is_plain:
+        has_text = layout.kinds[column] not in ("number", "empty")
+        if column in self._field_columns or (has_text and not is_plain):
             name = replace(name, figure=None)
+        if name.figure == "es" and self._title_es_level and not name.terms.levels:
+            name = replace(name, terms=replace(name.terms, levels=(self._title_es_level,)))
+        # Beside an unrealised P&L, the realised one is only a part of the day's P&L.
+        realised = _REALISED.search(text)
+        if realised and name.figure in OUTCOMES and any(map(_UNREALISED.search, self._whole_names)):
+            name = replace(name, label=f"{realised[0]} {name.label}".strip())
         if name.figure in (*OUTCOMES, "var", "es") and not name.terms.currency:
             currency = self._find_cell_currency(column, name)
             name = replace(name, terms=replace(name.terms, cell_currency=currency))
@@ -115,13 +119,30 @@ class Header:
         """
         sample = self._layout.sample
         texts = [row.text(column) for row in sample if is_number(row.text(column))]
-        for other in self._layout.columns_of_kind("text"):
-            other_name = self._whole_names[other]
-            if _CURRENCY_COLUMN.search(other_name) and parse_name(other_name).figure == name.figure:
-                texts += (row.text(other) for row in sample)
+        for other in self._find_currency_columns(column, name):
+            texts += (row.text(other) for row in sample)
         without_digits = {re.sub(r"[\d.,'()+-]", " ", text) for text in texts}
         currencies = {split_terms(text)[0].currency for text in without_digits} - {""}
         return currencies.pop() if len(currencies) == 1 else ""
+
+    def _find_currency_columns(self, column: int, name: ColumnName) -> list[int]:
+        """Return the columns of text that give the currency of a column of figures.
+
+        If several are named only "Currency", each is for its neighbour. The first of them shows
+        whether they stand after their figures or before them.
+        """
+        figures = {
+            other: parse_name(self._whole_names[other]).figure
+            for other in self._layout.columns_of_kind("text")
+            if _CURRENCY_COLUMN.search(self._whole_names[other])
+        }
+        columns = [other for other, figure in figures.items() if figure == name.figure]
+        bare = [other for other, figure in figures.items() if not figure]
+        if columns or len(bare) < 2:
+            return columns
+        stands_after = bare[0] > 0 and parse_name(self._whole_names[bare[0] - 1]).figure
+        neighbour = column + 1 if stands_after else column - 1
+        return [neighbour] if neighbour in bare else []
 
 
 def _join_rows(rows: list[Row], width: int, date_column: int) -> list[str]:
@@ -144,23 +165,3 @@ def _join_rows(rows: list[Row], width: int, date_column: int) -> list[str]:
             if text and text not in parts[column]:
                 parts[column].append(text)
     return [" ".join(texts) for texts in parts]
-
-
-def _read_titles(titles: list[Row]) -> Terms:
-    """Return the levels and the horizon that the rows above the header state for the VaR."""
-    levels: list[float] = []
-    horizons: set[int | None] = set()
-    for row in titles:
-        text = " ".join(filter(None, map(str, row.cells[:40])))[:300]
-        if _ABOUT_VAR.search(text):
-            # Dates and counts in a title are not levels, so a number must be marked as one.
-            marked = re.findall(r"(?<![\d.,])(?:9\d(?:[.,]\d+)? ?%|0[.,]9\d+)", text)
-            marked += re.findall(
-                r"(?i)(?:var|confidence(?: level)?)[ _:(%)]*(9\d(?:[.,]\d+)?)\b", text
-            )
-            marked += re.findall(r"(?i)(?<![\d.,])(?:1|2[.,]5|5) ?%(?= (?:\S+ )?var\b)", text)
-            levels += (level for number in marked for level in split_terms(number)[0].levels)
-        for match in _TITLE_HORIZON.finditer(text):
-            horizons.add(split_terms(match[0].replace("(days)", ""))[0].horizon)
-    horizons.discard(None)
-    return Terms(tuple(dict.fromkeys(levels)), horizons.pop() if len(horizons) == 1 else None)

@@ -55,6 +55,7 @@ _DERIVED = whole_word(
     r"|ratio|change|chg|diff(?:erence)?|cum(?:ulative|ul)?|running|[wmqyl]td|itd|to[ _-]date|avg"
     r"|average|mean|max(?:imum)?|min(?:imum)?|high|low|peak|component|marginal|incremental|contribution"
     r"|capital|charge|multiplier|stop|expected|unexplained|date|id|comments?|notes?|status|rank"
+    r"|budget|appetite"
     r"|[im]var|[uü]berschreitung|ausnahme|auslastung|d[eé]passement"
 )
 _HYPOTHETICAL = whole_word(r"hypo(?:th[eé]ti[a-z]+)?|clean|static|buy[ _-]and[ _-]hold")

@@ -1,5 +1,6 @@
 """Reading a forecast file into a table with one row for each day, series, model and level."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from monitor.files.forecasts.columns import (
 )
 from monitor.files.forecasts.header import Header
 from monitor.files.forecasts.names import parse_name, plain_figure
+from monitor.files.forecasts.terms import USUAL_PERCENTAGES, split_terms
 from monitor.files.hints import Hints
 from monitor.files.tables.dates import EPOCH
 from monitor.files.tables.formats.source import symbol_from_path
@@ -32,16 +34,18 @@ DEFAULT_MODEL = "supplied"
 # against fractions is a factor of 100.
 UNITS_FACTOR = 30
 
-# These columns say which series a row belongs to, and on what terms. The keys are normalised names.
-_ROW_FIELDS = {name: name for name in (*TEXT_FIELDS, "level", "horizon", "confidence")} | {
-    "confidencelevel": "confidence",
-    "conflevel": "confidence",
-    "varlevel": "confidence",
-    "varconfidence": "confidence",
-    "holdingperiod": "horizon",
-    "horizondays": "horizon",
-    "varhorizon": "horizon",
+# These columns say which series a row belongs to, and on what terms. The patterns match normalised
+# names.
+_ROW_FIELDS = {name: re.compile(name) for name in (*TEXT_FIELDS, "level")} | {
+    "confidence": re.compile(
+        "(?:var)?(?:confidence(?:level|interval|pct)?|conflevel)|konfidenzniveau"
+    ),
+    "horizon": re.compile("(?:var|time|risk)?(?:horizon|holdingperiod)(?:(?:in)?days)?|haltedauer"),
 }
+# These names have other meanings too, so such a column gives the level only if it has usual levels.
+_POSSIBLE_LEVEL = re.compile(
+    "(?:var)?(?:conf|c[il]|alpha|quantile|percentile|(?:significance)?level|significance|tail)"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,9 +59,8 @@ class ForecastFile:
     # The remarks say which columns were passed over, and what was let through. They have not been
     # logged, so the caller must show them.
     remarks: list[str]
-    units: dict[
-        str, str
-    ]  # This gives each symbol's stated unit, such as "thousands of EUR", or "".
+    # This gives each symbol's stated unit, such as "thousands of EUR", or "".
+    units: dict[str, str]
 
 
 def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> ForecastFile:
@@ -70,7 +73,7 @@ def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> Forecast
         date_column = table.require_date_columns()[0]
         fields = _find_row_fields(table.layout)
         has_level_column = "level" in fields or "confidence" in fields
-        header = Header(table.layout, date_column)
+        header = Header(table.layout, date_column, fields.values())
         matcher = ColumnMatcher(header, choices, has_level_column)
         forecasts = matcher.match()
 
@@ -95,12 +98,17 @@ def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> Forecast
                 "main VaR; --var-column scores it"
                 for forecast in odd
             )
+        if not choices.es_columns:
+            remarks += _drop_odd_companions(forecasts, rows)
         name_series_and_models(forecasts)
         parts = [_read_forecast(forecast, rows, shared) for forecast in forecasts]
         combined = _fill_symbols(parts, hints.symbol, symbol_from_path(path))
 
     described = "; ".join(map(_describe, forecasts))
     is_obvious = len(forecasts) == 1 and forecasts[0].var.text.lower() == "var"
+    if "confidence" in fields and "level" not in fields:
+        described += f"; the levels are in {table.layout.quote_column(fields['confidence'])}"
+        is_obvious = False
     is_obvious = is_obvious and forecasts[0].outcome.is_plain and not table.layout.extra_rows
     table.reading_log.record_fact("scores", described, was_chosen=not is_obvious)
     table.reading_log.log()
@@ -115,7 +123,10 @@ def _is_header_name(name: str) -> bool:
 
 
 def _row_field_of(name: str) -> str | None:
-    return _ROW_FIELDS.get(normalise(strip_units(name)))
+    normalised = normalise(strip_units(name))
+    return next(
+        (field for field, names in _ROW_FIELDS.items() if names.fullmatch(normalised)), None
+    )
 
 
 def _find_row_fields(layout: Layout) -> dict[str, int]:
@@ -131,7 +142,20 @@ def _find_row_fields(layout: Layout) -> dict[str, int]:
             raise InputError(f"the column {field} appears twice")
         if field:
             columns[field] = column
+    if not columns.keys() & {"level", "confidence"}:
+        for column in layout.columns_of_kind("number"):
+            if _holds_levels(layout, column):
+                columns.setdefault("confidence", column)
     return columns
+
+
+def _holds_levels(layout: Layout, column: int) -> bool:
+    """Return whether a column is named like "alpha", and its first rows are all usual levels."""
+    if not _POSSIBLE_LEVEL.fullmatch(normalise(strip_units(layout.names[column]))):
+        return False
+    texts = {row.text(column) for row in layout.sample if is_number(row.text(column))}
+    levels = [split_terms(text)[0].level or 0 for text in texts]
+    return all(round(100 * level, 6) in USUAL_PERCENTAGES for level in levels)
 
 
 def _read_row_fields(rows: DatedRows, fields: dict[str, int]) -> pd.DataFrame:
@@ -146,7 +170,9 @@ def _read_row_fields(rows: DatedRows, fields: dict[str, int]) -> pd.DataFrame:
         shared["level"] = rows.numbers[fields["level"]]
     elif "confidence" in fields:
         confidence = rows.numbers[fields["confidence"]]
-        shared["level"] = np.where(confidence > 1, np.round(confidence / 100, 8), confidence)
+        fractions = np.where(confidence >= 1, confidence / 100, confidence)
+        is_tail = (fractions > 0) & (fractions <= 0.1)
+        shared["level"] = np.round(np.where(is_tail, 1 - fractions, fractions), 8)
     return shared
 
 
@@ -174,12 +200,41 @@ def _find_odd_extras(forecasts: list[ForecastColumns], rows: DatedRows) -> list[
     main_var = pd.Series(rows.numbers[main.var.column])
     odd = []
     for forecast in forecasts:
-        if not forecast.var.is_plain and forecast.outcome == main.outcome:
-            var = pd.Series(rows.numbers[forecast.var.column])
-            has_gaps = (var.isna() & main_var.notna()).any()
-            if has_gaps or not 1 / UNITS_FACTOR < (var / main_var).median() < UNITS_FACTOR:
-                odd.append(forecast)
+        var = pd.Series(rows.numbers[forecast.var.column])
+        ratio = (var / main_var).median()
+        if forecast.var.is_plain:
+            is_odd = ratio == -1  # Its name may be "-VaR".
+        elif forecast.outcome == main.outcome:
+            is_odd = bool((var.isna() & main_var.notna()).any()) or not _is_same_scale(ratio)
+        else:
+            has_pnl = ~np.isnan(rows.numbers[forecast.outcome.column])
+            is_odd = bool((var.isna() & has_pnl).any()) or not ratio > 0
+        if is_odd:
+            odd.append(forecast)
     return odd
+
+
+def _drop_odd_companions(forecasts: list[ForecastColumns], rows: DatedRows) -> list[str]:
+    """Take from each VaR with the standard name any further column of another sign or scale.
+
+    Only an ES or a stressed VaR that lacks its own standard name is taken away, such as a column
+    "Shortfall" that holds the excess of each loss over the VaR. Return a remark on each.
+    """
+    remarks = []
+    for forecast in forecasts:
+        var = pd.Series(rows.numbers[forecast.var.column])
+        for figure, heading in list(forecast.companions.items()):
+            if figure in ("es", "stressed_var") and forecast.var.is_plain and not heading.is_plain:
+                ratios = (pd.Series(rows.numbers[heading.column]) / var).dropna()
+                if len(ratios) and not _is_same_scale(ratios.median()):
+                    del forecast.companions[figure]
+                    remarks.append(f"{heading} is not used: its sign or scale is not the VaR's")
+    return remarks
+
+
+def _is_same_scale(ratio: float) -> bool:
+    """Return whether two figures with this ratio can have the same sign and the same units."""
+    return 1 / UNITS_FACTOR < ratio < UNITS_FACTOR
 
 
 def _read_forecast(

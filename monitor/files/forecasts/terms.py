@@ -9,9 +9,11 @@ _T = TypeVar("_T")
 
 # A level may be written without a percent sign, anywhere in a name, if it is one of these. Other
 # numbers are more often a model's parameter, as in "ewma_94_var".
-_USUAL_PERCENTAGES = frozenset({90, 95, 97.5, 98, 99, 99.5, 99.9, 99.95, 99.97, 99.99})
+USUAL_PERCENTAGES = frozenset({90, 95, 97.5, 98, 99, 99.5, 99.9, 99.95, 99.97, 99.99})
 # A span of at least this many days, as in "HS 250d VaR", is a model's window and not a horizon.
-_SHORTEST_WINDOW = 100
+SHORTEST_WINDOW = 100
+# A span of more days than this, as in "UST 10Y VaR", is a window or a maturity in any name.
+_LONGEST_HORIZON = 252
 
 _DOLLARS = "USD CAD AUD NZD HKD SGD TWD MXN BRL ARS CLP COP"
 _OTHER_CODES = """EUR GBP JPY CNY CNH CHF SEK NOK DKK ISK PLN CZK HUF RON BGN TRY RUB UAH KZT INR
@@ -28,7 +30,11 @@ _CURRENCIES = {code: code for code in f"{_DOLLARS} {_OTHER_CODES}".split()} | {
     "S$": "SGD",
     "R$": "BRL",
     "$": _DOLLARS,
+    "DOLLAR": _DOLLARS,
     "DOLLARS": _DOLLARS,
+    "FRANCS": "CHF",
+    "RUPEES": "INR PKR LKR",
+    "YUAN": "CNY CNH",
     "€": "EUR",
     "EURO": "EUR",
     "EUROS": "EUR",
@@ -88,7 +94,8 @@ _CURRENCY = re.compile(
     re.IGNORECASE,
 )
 _LOCAL_OR_BASE = whole_word(
-    r"(?P<local>lcy|local[ _]c(?:cy|urrency))|(?:base|reporting)[ _]c(?:cy|urrency)"
+    r"(?P<local>lcy|local[ _]c(?:cy|urrency)|(?<=\()local(?=\)))"
+    r"|(?:base|reporting)[ _]c(?:cy|urrency)|(?<=\()base(?=\))"
 )
 _ZEROS = re.compile(
     r"(?<![\d.,])(?:x ?1[,.' ]?|1[,.']?(?=000'?s))?000(?P<more>[,.' ]?000)?(?:'?s)?(?!\d)"
@@ -99,9 +106,14 @@ _SPAN = re.compile(
     re.IGNORECASE,
 )
 _NAMED_HORIZON = re.compile(
-    r"(?<![a-z])(?:horizon|holding[ _]period|hp|h)[ _=:]*(\d{1,3})(?![\d%]|[.,]\d)", re.IGNORECASE
+    r"(?<![a-z])(?:horizon|holding[ _]period|hp|h|sqrt|√)[ _=:(]*(\d{1,3})(?![\d%]|[.,]\d)",
+    re.IGNORECASE,
 )
-_WINDOW = whole_word("window|look[ _-]?back|history|observations?|sample")
+_SIMULATION_COUNT = re.compile(
+    r"(?<![\d.,])\d[\d,.']* ?[km]?[ _](?:paths|scenarios|sim(?:ulation)?s|draws|runs|trials)",
+    re.IGNORECASE,
+)
+_WINDOW = whole_word("window|look[ _-]?back|history|observations?|sample|vol(?:atility)?")
 _HISTORICAL_MODEL = whole_word("f?hs|hist|historic(?:al)?|simulation|ma")
 _PERCENTAGE = re.compile(
     r"(?<![\d.])(\d{1,2}(?:\.\d+)?) ?(?:%|(?:th|st)?[ _]?(?:percentile|per ?cent|pct|pc)(?![a-z]))",
@@ -118,6 +130,9 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _DECAY = re.compile(r"(?:lambda|λ|decay)[\s_=:]*$", re.IGNORECASE)
+_EWMA = re.compile(r"ewma[\s_(=-]*$", re.IGNORECASE)
+# A level may have a word joined to it, as in "VaR95USD".
+_LEVEL_BEFORE_WORD = re.compile(r"(?<![\d.])(?:9[059]|97\.?5)(?=[a-z]{2})(?!th)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,7 +180,8 @@ def split_terms(name: str) -> tuple[Terms, str]:
     >>> terms.level, terms.horizon, terms.unit, rest.split()
     (0.975, 10, 'thousands of EUR', ['HS', 'VaR', '(', ')'])
     """
-    text = _Text(name)
+    text = _Text(_LEVEL_BEFORE_WORD.sub(r"\g<0> ", name))
+    text.remove(_SIMULATION_COUNT)
     # The order matters: "1m" is a horizon before "m" is millions, and "99%" is a level before "%"
     # is a unit.
     zeros = text.take(_ZEROS, lambda match: "millions" if match["more"] else "thousands")
@@ -212,6 +228,7 @@ class _Text:
 def _take_horizon(text: _Text) -> int | None:
     """Return the longest horizon that the text states in trading days, or None if it has none."""
     is_historical = bool(_HISTORICAL_MODEL.search(text.rest) or _WINDOW.search(text.rest))
+    has_several_spans = len(_SPAN.findall(text.rest)) > 1
 
     def read_span(match: re.Match[str]) -> int | None:
         count = int(match["digits"]) if match["digits"] else _COUNTS[match["word"].lower()]
@@ -225,8 +242,9 @@ def _take_horizon(text: _Text) -> int | None:
             return None
         if period_days == 21 and count > 24:  # In "VaR 99 m", the letter stands for millions.
             return None
-        is_window = days >= _SHORTEST_WINDOW and (period_days == 1 or is_historical)
-        return None if is_window else days
+        may_be_window = period_days == 1 or is_historical or has_several_spans
+        is_window = days >= SHORTEST_WINDOW and may_be_window
+        return None if is_window or days > _LONGEST_HORIZON else days
 
     horizons = text.take(_SPAN, read_span)
     horizons += text.take(_NAMED_HORIZON, lambda match: int(match[1]))
@@ -242,8 +260,9 @@ def _take_levels(text: _Text) -> tuple[float, ...]:
     text.rest = _OTHER_DECIMAL_MARK.sub(".", text.rest)
 
     def read_percentage(match: re.Match[str]) -> float | None:
-        is_decay = _DECAY.search(match.string[: match.start()])
-        return None if is_decay else _to_level(float(match[1]))
+        before, percentage = match.string[: match.start()], float(match[1])
+        is_ewma_decay = _EWMA.search(before) and percentage in (94, 96, 97)
+        return None if is_ewma_decay or _DECAY.search(before) else _to_level(percentage)
 
     levels = text.take(_PERCENTAGE, read_percentage) or text.take(_NUMBER, _read_unmarked_level)
     return tuple(dict.fromkeys(levels))
@@ -256,7 +275,7 @@ def _read_unmarked_level(match: re.Match[str]) -> float | None:
     """
     digits, prefix = match["number"], (match["prefix"] or "").lower()
     before = match.string[: match.start("number")]
-    is_ewma_decay = re.search(r"(?i)ewma[\s_(=-]*$", before) and float(digits) < 0.99
+    is_ewma_decay = _EWMA.search(before) and float(digits) < 0.99
     if is_ewma_decay or _DECAY.search(before):
         return None
     if float(digits) < 1:
@@ -272,7 +291,7 @@ def _read_unmarked_level(match: re.Match[str]) -> float | None:
     else:
         return None
     level = _to_level(percentage)
-    is_usual = level is not None and round(100 * level, 6) in _USUAL_PERCENTAGES
+    is_usual = level is not None and round(100 * level, 6) in USUAL_PERCENTAGES
     return level if is_usual or (prefix and level and level >= 0.75) else None
 
 
