@@ -19,6 +19,7 @@ DAYS = pd.bdate_range("2023-03-01", periods=60)
 PNL = np.resize([1250.5, -840.25, 0, 1630.75, -1410.5, 390.25, -220.5], 60)
 PNL[[5, 17, 29, 41, 53]] = -2400.5, -2600.5, -2800.5, -3500.5, -4500.5
 COLUMNS = {"pnl": PNL, "loss": -PNL, "gain": np.abs(PNL), "double": 2 * PNL}
+COLUMNS["once"] = np.array(["95%"] + [""] * 59)
 
 
 @pytest.fixture
@@ -84,6 +85,8 @@ TWO_MODELS = {("HS", 0.99): 2, ("MC", 0.99): 1}
         ("Date,P&L,VaR,Confidence Interval", ["pnl", 2000, "95%"], "", ONE_AT_95),
         ("Date,P&L,VaR,alpha", ["pnl", 2000, 0.05], "", ONE_AT_95),
         ("Date,P&L,VaR,alpha", ["pnl", 3000, 0.083], "", ONE_AT_99),
+        ("Date,P&L,VaR,Confidence", ["pnl", 2000, "once"], "", ONE_AT_95),
+        ("Date,P&L,VaR,,Confidence,0.95", ["pnl", 2000, "", "", ""], "", ONE_AT_95),
         ("Date,P&L,VaR Level", ["pnl", 3000], "", ONE_AT_99),
         ("Backtest 95% 1-day\nDate,P&L,VaR", ["pnl", 2000], "", ONE_AT_95),
         ("VaR back test at 95%\nDate,P&L,VaR", ["pnl", 2000], "", ONE_AT_95),
@@ -165,6 +168,13 @@ def test_columns_that_do_not_go_together_are_refused(evaluate, header, flags, me
 def test_a_column_of_currencies_is_for_the_figure_beside_it(evaluate, header, values):
     with pytest.raises(monitor.InputError, match=r"in USD, but.*in EUR"):
         evaluate(header, values)
+
+
+def test_a_model_that_is_named_for_a_level_is_not_scored_at_another(evaluate):
+    header, values = "Date,Model,P&L,VaR", ["HS 95%", "pnl", 2000]
+    with pytest.raises(monitor.InputError, match="not scored at 95%"):
+        evaluate(header, values)
+    assert counts(evaluate(header, values, "--level 0.95")) == {("HS 95%", 0.95): 5}
 
 
 def test_a_negative_var_is_refused_with_the_flag_that_mends_it(evaluate):

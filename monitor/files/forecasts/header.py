@@ -43,9 +43,12 @@ class Header:
         self._field_columns = field_columns
         header_rows = [row for row in layout.extra_rows if self._is_header_row(row, date_column)]
         titles = [row for row in layout.extra_rows if row not in header_rows]
-        self.title_terms, self._title_es_level = read_titles(titles)
         if layout.header:
             header_rows.append(Row(layout.header.line, list(layout.names)))
+            # A spreadsheet may state its settings beside the header, above empty columns.
+            beside = [layout.names[column] for column in layout.columns_of_kind("empty")]
+            titles.append(Row(layout.header.line, [t for t in beside if not parse_name(t).figure]))
+        self.title_terms, self._title_es_level = read_titles(titles)
         self._whole_names = _join_rows(sorted(header_rows), len(layout.names), date_column)
         self.headings = [self._read_heading(column) for column in range(len(layout.names))]
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.arrays import Array
+from monitor.desk.validity import quote_text
 from monitor.desk.wording import format_level, format_list
 from monitor.errors import InputError, unknown_name_message
 from monitor.files.forecasts.columns import (
@@ -91,6 +92,7 @@ def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> Forecast
 
         shared = _read_row_fields(rows, fields)
         remarks = [*dict.fromkeys(matcher.remarks), *_check_horizons(shared, choices.as_given)]
+        remarks += _check_model_levels(shared, forecasts, choices.as_given)
         if not choices.var_columns and (odd := _find_odd_extras(forecasts, rows)):
             forecasts = [forecast for forecast in forecasts if forecast not in odd]
             remarks += (
@@ -170,6 +172,9 @@ def _read_row_fields(rows: DatedRows, fields: dict[str, int]) -> pd.DataFrame:
         shared["level"] = rows.numbers[fields["level"]]
     elif "confidence" in fields:
         confidence = rows.numbers[fields["confidence"]]
+        stated = np.unique(confidence[~np.isnan(confidence)])
+        if len(stated) == 1:  # A spreadsheet may state the level in its first row only.
+            confidence = np.full(len(confidence), stated[0])
         fractions = np.where(confidence >= 1, confidence / 100, confidence)
         is_tail = (fractions > 0) & (fractions <= 0.1)
         shared["level"] = np.round(np.where(is_tail, 1 - fractions, fractions), 8)
@@ -184,6 +189,29 @@ def _check_horizons(shared: pd.DataFrame, as_given: bool) -> list[str]:
             misfit = f"some rows have a horizon of {days:g} days, but each is scored as one day"
             if not as_given:
                 raise InputError(f"{misfit}. Remove those rows, or pass --as-given to score them")
+            return [misfit]
+    return []
+
+
+def _check_model_levels(
+    shared: pd.DataFrame, forecasts: list[ForecastColumns], as_given: bool
+) -> list[str]:
+    """Raise InputError if a model such as "HS 95%" would be scored at another level.
+
+    With `as_given`, return a remark instead.
+    """
+    if "model" not in shared or "level" in shared:
+        return []
+    scored_levels = {forecast.level for forecast in forecasts}
+    for model in shared["model"].unique():
+        level = split_terms(model)[0].level if re.search(r"(?<![\d.])9[\d.]+ ?%", model) else None
+        if level and level not in scored_levels:
+            misfit = f"the model {quote_text(model)} is not scored at {format_level(level)}"
+            if not as_given:
+                raise InputError(
+                    f"{misfit}. Give each row's level in a column named level, or the one level "
+                    "with --level. If the name does not state a level, pass --as-given"
+                )
             return [misfit]
     return []
 
