@@ -83,4 +83,5 @@ def _describe(name: str, value: object) -> str:
 def _describe_positions(positions: tuple[Held, ...]) -> str:
     """Return the number of a book's positions, and a digest that stands for them."""
     digest = hashlib.sha256(repr(positions).encode()).hexdigest()[:6]
-    return f"{len(positions):,} positions, as in {digest}"
+    noun = "position" if len(positions) == 1 else "positions"
+    return f"{len(positions):,} {noun}, as in {digest}"

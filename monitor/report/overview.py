@@ -10,6 +10,7 @@ from monitor.desk.instruments.state import InstrumentState
 from monitor.desk.intraday.provisional import VarByLevel
 from monitor.desk.state import DeskState
 from monitor.desk.status import InstrumentStatus, instrument_status, instrument_warnings
+from monitor.desk.timing import Skew
 from monitor.ledger.forecasts import CurrentForecast
 from monitor.report.html import PageContext
 
@@ -70,6 +71,7 @@ class Overview:
     # too many exceptions for their length, and "old" the stale instruments whose close is overdue.
     counts: Counter[str]
     staged: int  # This many symbols have a loaded history that is still to be computed.
+    skew: Skew | None  # This says which source of time is wrong, if one is.
     rejected: int  # This many entries of the input stream have been rejected.
     faults: dict[str, str]
     sessions: list[InstrumentStatus]  # These twelve or fewer have used the most of their VaR today.
@@ -115,6 +117,7 @@ def build_overview(
         rows=rows,
         counts=counts,
         staged=len(state.waiting_symbols()),
+        skew=state.progress.skew,
         rejected=sum(state.progress.rejected.values()),
         faults=state.faults,
         sessions=[

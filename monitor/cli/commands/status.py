@@ -74,7 +74,10 @@ def _warn_of_desk_problems(figures: Status) -> None:
     if figures.backlog:
         log.warning("entries still to be read: %d", figures.backlog)
     elif figures.staged:
-        log.warning("history that waits for `type loaded`: %s", ", ".join(figures.staged[:10]))
+        log.warning(
+            "history that waits for `type loaded`: %s; if a load was cut short, run it again",
+            ", ".join(figures.staged[:10]),
+        )
     if figures.clock:
         log.warning("%s", figures.clock)
     if figures.rejected:
