@@ -14,6 +14,7 @@ import pytest
 
 import monitor
 from monitor.cli.app import app
+from monitor.files.tables import reading_log
 
 DAYS = pd.bdate_range("2023-03-01", periods=60)
 PNL = np.resize([1250.5, -840.25, 0, 1630.75, -1410.5, 390.25, -220.5], 60)
@@ -37,6 +38,16 @@ def evaluate(tmp_path, capsys):
         return json.loads(capsys.readouterr().out)
 
     return run
+
+
+@pytest.fixture
+def read_warnings(monkeypatch):
+    """Return a function that gives the text of the warnings which the file's reader has logged."""
+    messages = []
+    monkeypatch.setattr(
+        reading_log.log, "warning", lambda form, *args: messages.append(form % args)
+    )
+    return lambda: "\n".join(messages)
 
 
 def counts(scores):
@@ -87,6 +98,19 @@ TWO_MODELS = {("HS", 0.99): 2, ("MC", 0.99): 1}
         ("Date,P&L,VaR,alpha", ["pnl", 3000, 0.083], "", ONE_AT_99),
         ("Date,P&L,VaR,Confidence", ["pnl", 2000, "once"], "", ONE_AT_95),
         ("Date,P&L,VaR,,Confidence,0.95", ["pnl", 2000, "", "", ""], "", ONE_AT_95),
+        ("Date,Measure,P&L,VaR", ["VaR 95%", "pnl", 2000], "", ONE_AT_95),
+        ("alpha,0.05\nDate,P&L,VaR", ["pnl", 2000], "", ONE_AT_95),
+        ("alpha = 5%\nDate,P&L,VaR", ["pnl", 2000], "", ONE_AT_95),
+        ("VaR 99%\nalpha,0.05\nDate,P&L,VaR", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L,VaR (1-in-20)", ["pnl", 2000], "", ONE_AT_95),
+        ("Date,P&L,1 in 20 day VaR", ["pnl", 2000], "", ONE_AT_95),
+        ("Date,P&L,VaR (1.65 sigma)", ["pnl", 2000], "", ONE_AT_95),
+        ("Date,P&L,VaR (H2 2023)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L,VaR (Q4 2023)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L,VaR 1d,VaR 1y", ["pnl", 3000, 47000], "", ONE_AT_99),
+        ("Date,P&L (MAD),VaR (MAD)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L (USD),VaR (all)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L ($),VaR (JMD)", ["pnl", 3000], "", ONE_AT_99),
         ("Date,P&L,VaR Level", ["pnl", 3000], "", ONE_AT_99),
         ("Backtest 95% 1-day\nDate,P&L,VaR", ["pnl", 2000], "", ONE_AT_95),
         ("VaR back test at 95%\nDate,P&L,VaR", ["pnl", 2000], "", ONE_AT_95),
@@ -120,6 +144,15 @@ def test_the_columns_are_found_and_scored(evaluate, header, values, flags, expec
         ("VaR at 95%\nDate,P&L,VaR,x", "--level 0.99", "contradicts"),
         ("Date,P&L,VaR (10-day),x", "", "horizon of 10 days.*one day"),
         ("Date,P&L,VaR (10-day),x", "--var-column 3", "horizon of 10 days"),
+        ("Date,P&L,VaR (10d EWMA),x", "", "horizon of 10 days"),
+        ("Date,P&L,VaR (10-day; 60d EWMA),x", "", "horizon of 10 days"),
+        ("Date,P&L,30-day historical VaR,x", "", "horizon of 30 days"),
+        ("Date,P&L,1-year VaR,x", "", "horizon of 250 days"),
+        ("Date,P&L,VaR (250-day horizon),x", "", "horizon of 250 days"),
+        ("Date,P&L (MAD),VaR (EUR),x", "", "in EUR, but.*in MAD"),
+        ("date,pnl_tnd,var_mad,x", "", "in MAD, but.*in TND"),
+        ("Date,P&L (EUR),VaR (ALL),x", "", "in ALL, but.*in EUR"),
+        ("Date,P&L (MAD),VaR (kMAD),x", "", "thousands of MAD, but"),
         ("Date,Weekly P&L,VaR,x", "", "is for 5 days"),
         ("Holding period,10 days\nDate,P&L,VaR,x", "", "10 days by the file's title"),
         ("Date,P&L,VaR,Horizon", "", "horizon of 3500 days"),
@@ -168,6 +201,77 @@ def test_columns_that_do_not_go_together_are_refused(evaluate, header, flags, me
 def test_a_column_of_currencies_is_for_the_figure_beside_it(evaluate, header, values):
     with pytest.raises(monitor.InputError, match=r"in USD, but.*in EUR"):
         evaluate(header, values)
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [
+        ("Date,P&L,VaR (60d EWMA)", []),
+        ("Date,P&L,VaR (60d EWMA),ES (60d EWMA)", [3500]),
+        ('Date,P&L,"VaR (99%, 1 year)"', []),
+        ("Date,P&L,VaR,Horizon", [250]),
+        ("Date,P&L,VaR,Horizon", ["250 days"]),
+    ],
+)
+def test_a_span_that_may_be_a_window_is_scored_with_a_warning(evaluate, header, values):
+    (score,) = evaluate(header, ["pnl", 3000, *values])
+    assert score["exceptions"] == 2
+    assert "taken for a look-back window" in score["note"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "message"),
+    [
+        ("Horizon", [10] * 60, "horizon of 10 days"),
+        ("Horizon", [250] * 59 + [1], "horizon of 250 days"),
+        ("Measure", ["10-day VaR 99%"] * 60, "horizon of 10 days"),
+        ("Measure", ["VaR 95%"] * 59 + ["VaR"], "line 61 does not state one level"),
+    ],
+)
+def test_rows_on_other_terms_are_refused(evaluate, monkeypatch, name, cells, message):
+    monkeypatch.setitem(COLUMNS, "terms", cells)
+    with pytest.raises(monitor.InputError, match=message):
+        evaluate(f"Date,P&L,VaR,{name}", ["pnl", 3000, "terms"])
+
+
+@pytest.mark.parametrize(
+    ("header", "flags", "is_assumed"),
+    [
+        ("date,pnl,var", "", True),
+        ("Date,P&L,VaR (2 sigma)", "", True),
+        ("date,pnl,var", "--level 0.99", False),
+        ("Date,P&L,VaR 99%", "", False),
+        ("VaR at 99%\nDate,P&L,VaR", "", False),
+    ],
+)
+def test_an_assumed_level_is_reported(evaluate, read_warnings, header, flags, is_assumed):
+    evaluate(header, ["pnl", 3000], flags)
+    assert ("99% is assumed; state the level with --level" in read_warnings()) == is_assumed
+
+
+def test_the_sign_of_a_loss_is_reported_with_the_flag_for_the_other(evaluate, read_warnings):
+    evaluate("Date,Loss,VaR 99%", ["loss", 3000], "--loss-column Loss")
+    assert not read_warnings()
+    evaluate("Date,Loss,VaR 99%", ["pnl", 3000])
+    assert "a loss as a positive number" in read_warnings()
+    assert '--pnl-column "Loss"' in read_warnings()
+
+
+@pytest.mark.parametrize(
+    ("header", "var", "flags"),
+    [
+        ("Date,P&L,VaR", "3000%", ""),
+        ("Date,P&L,VaR (%)", "3000", ""),
+        ("Date,x,y", "3000%", "--pnl-column x --var-column y"),
+    ],
+)
+def test_a_percentage_is_not_scored_against_an_amount(evaluate, header, var, flags):
+    with pytest.raises(monitor.InputError, match=r"in percent, but.*in \$"):
+        evaluate(header, ["pnl", var], flags, spell=lambda v: v if v == var else f"${v}")
+
+
+def test_percentages_in_both_columns_are_scored(evaluate):
+    assert counts(evaluate("Date,P&L,VaR", ["pnl", 3000], spell="{}%".format)) == ONE_AT_99
 
 
 def test_a_model_that_is_named_for_a_level_is_not_scored_at_another(evaluate):

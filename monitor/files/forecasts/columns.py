@@ -50,6 +50,7 @@ class ForecastColumns:
     var: Heading
     outcome: Heading  # This column holds the P&L, or the loss if that is its figure.
     level: float | None  # This is None if a column of the file gives each row's level.
+    is_level_assumed: bool  # Neither the file nor a flag states the level.
     companions: dict[Figure, Heading] = field(default_factory=dict)
     model: str = ""  # This is empty if the header names no model.
     series: str = ""  # This is empty unless the file has a P&L column for each of several series.
@@ -76,8 +77,12 @@ class ColumnMatcher:
         self._named: set[int] = set()  # The user's flags name these columns.
         self._name_columns("--pnl-column", "pnl", [choices.pnl_column])
         self._name_columns("--loss-column", "loss", [choices.loss_column])
-        self._named_vars = self._name_columns("--var-column", "var", choices.var_columns)
-        self._named_es = self._name_columns("--es-column", "es", choices.es_columns)
+        named_vars = self._name_columns("--var-column", "var", choices.var_columns)
+        named_es = self._name_columns("--es-column", "es", choices.es_columns)
+        self._windows: dict[int, int] = {}  # This maps a column to the days of its doubtful window.
+        self._take_spans_for_windows()
+        self._named_vars = [self._headings[heading.column] for heading in named_vars]
+        self._named_es = [self._headings[heading.column] for heading in named_es]
 
     def match(self) -> list[ForecastColumns]:
         """Return the sets of columns to score, or raise InputError if the header allows none."""
@@ -94,6 +99,7 @@ class ColumnMatcher:
                 if not (figure == "es" and self._named_es):
                     self._add_companion(forecast, figure)
         self._remark_on_unused(forecasts)
+        self._remark_on_windows(forecasts)
         return forecasts
 
     def _name_columns(
@@ -115,6 +121,31 @@ class ColumnMatcher:
             self._named.add(heading.column)
             headings.append(heading)
         return headings
+
+    def _take_spans_for_windows(self) -> None:
+        """Clear the horizon of each forecast whose span may be a window, as in "VaR (60d EWMA)".
+
+        The span stays a horizon if a P&L has it too, or if the same model has a VaR that is
+        named as being for one day.
+        """
+        outcome_horizons = {o.name.terms.horizon for o in self._with_figure(*OUTCOMES)}
+        one_day_labels = {
+            var.name.label_words for var in self._with_figure("var") if var.name.terms.horizon == 1
+        }
+        for heading in self._with_figure("var", *_COMPANIONS):
+            name = heading.name
+            days = name.terms.horizon
+            is_horizon = days in outcome_horizons or name.label_words in one_day_labels
+            if days and name.terms.may_be_window and not is_horizon:
+                name = replace(name, terms=replace(name.terms, horizon=None))
+                self._headings[heading.column] = replace(heading, name=name)
+                self._windows[heading.column] = days
+
+    def _remark_on_windows(self, forecasts: list[ForecastColumns]) -> None:
+        for forecast in forecasts:
+            for heading in (forecast.var, *forecast.companions.values()):
+                if days := self._windows.get(heading.column):
+                    self.remarks.append(describe_window(days, str(heading)))
 
     def _with_figure(self, *figures: Figure) -> list[Heading]:
         return [heading for heading in self._headings if heading.name.figure in figures]
@@ -166,7 +197,10 @@ class ColumnMatcher:
         for var, own in own_outcomes.items():
             if own or not has_any_match or self._named_vars:
                 outcome = named[0] if named else self._choose_outcome(own or outcomes, var)
-                forecasts.append(ForecastColumns(var, outcome, self._level_of(var)))
+                level = self._level_of(var)
+                is_assumed = not (level or self._has_level_column)
+                level = DEFAULT_LEVEL if is_assumed else level
+                forecasts.append(ForecastColumns(var, outcome, level, is_assumed))
             else:
                 self.remarks.append(f"{var} is not scored, as it seems to be for another P&L")
         return forecasts
@@ -198,11 +232,11 @@ class ColumnMatcher:
         return best
 
     def _level_of(self, var: Heading) -> float | None:
-        """Return the level that the file states for a VaR, or else the user's or the default."""
+        """Return the level that the file states for a VaR, or else the user's, or else None."""
         stated = self._stated_level(var)
         if stated or self._has_level_column:
             return stated
-        return self._choices.level or DEFAULT_LEVEL
+        return self._choices.level
 
     def _stated_level(self, var: Heading) -> float | None:
         """Return the level in a VaR's name or else in the titles, or raise InputError if unsure."""
@@ -464,6 +498,14 @@ def name_series_and_models(forecasts: list[ForecastColumns]) -> None:
                 f"the column {quote_text(model)} appears twice; give the number of one to "
                 "--var-column"
             )
+
+
+def describe_window(days: float, source: str) -> str:
+    """Return the warning that a span of days in `source` was not taken for a horizon."""
+    return (
+        f"the span of {days:g} days in {source} is taken for a look-back window, and not for a "
+        "horizon; the scores hold only if the forecasts are for one day"
+    )
 
 
 def _list(headings: Sequence[Heading]) -> str:

@@ -110,10 +110,16 @@ class Header:
         realised = _REALISED.search(text)
         if realised and name.figure in OUTCOMES and any(map(_UNREALISED.search, self._whole_names)):
             name = replace(name, label=f"{realised[0]} {name.label}".strip())
-        if name.figure in (*OUTCOMES, "var", "es") and not name.terms.currency:
+        if self._has_percent_cells(column) and not name.terms.scale:
+            name = replace(name, terms=replace(name.terms, scale="percent"))
+        elif column not in self._field_columns and not name.terms.currency:
             currency = self._find_cell_currency(column, name)
             name = replace(name, terms=replace(name.terms, cell_currency=currency))
         return Heading(column, text, name, is_plain)
+
+    def _has_percent_cells(self, column: int) -> bool:
+        texts = (row.text(column) for row in self._layout.sample)
+        return any("%" in text and is_number(text) for text in texts)
 
     def _find_cell_currency(self, column: int, name: ColumnName) -> str:
         """Return the one currency that the first rows give for a column, or "" if there is none.
@@ -134,6 +140,8 @@ class Header:
         If several are named only "Currency", each is for its neighbour. The first of them shows
         whether they stand after their figures or before them.
         """
+        if name.figure not in (*OUTCOMES, "var", "es") or name.terms.scale == "percent":
+            return []
         figures = {
             other: parse_name(self._whole_names[other]).figure
             for other in self._layout.columns_of_kind("text")

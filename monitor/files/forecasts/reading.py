@@ -15,11 +15,12 @@ from monitor.files.forecasts.columns import (
     ColumnChoices,
     ColumnMatcher,
     ForecastColumns,
+    describe_window,
     name_series_and_models,
 )
 from monitor.files.forecasts.header import Header
 from monitor.files.forecasts.names import parse_name, plain_figure
-from monitor.files.forecasts.terms import USUAL_PERCENTAGES, split_terms
+from monitor.files.forecasts.terms import SHORTEST_WINDOW, USUAL_PERCENTAGES, split_terms
 from monitor.files.hints import Hints
 from monitor.files.tables.dates import EPOCH
 from monitor.files.tables.formats.source import symbol_from_path
@@ -34,6 +35,7 @@ DEFAULT_MODEL = "supplied"
 # A figure that is this many times too large or too small is taken to be in other units. Percent
 # against fractions is a factor of 100.
 UNITS_FACTOR = 30
+_LONGEST_WINDOW = 2520  # This is ten years of trading days.
 
 # These columns say which series a row belongs to, and on what terms. The patterns match normalised
 # names.
@@ -73,7 +75,7 @@ def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> Forecast
     with open_table(path, hints, _is_header_name) as table:
         date_column = table.require_date_columns()[0]
         fields = _find_row_fields(table.layout)
-        has_level_column = "level" in fields or "confidence" in fields
+        has_level_column = bool(fields.keys() & {"level", "confidence", "measure"})
         header = Header(table.layout, date_column, fields.values())
         matcher = ColumnMatcher(header, choices, has_level_column)
         forecasts = matcher.match()
@@ -108,11 +110,13 @@ def read_forecasts(path: Path, hints: Hints, choices: ColumnChoices) -> Forecast
 
     described = "; ".join(map(_describe, forecasts))
     is_obvious = len(forecasts) == 1 and forecasts[0].var.text.lower() == "var"
-    if "confidence" in fields and "level" not in fields:
-        described += f"; the levels are in {table.layout.quote_column(fields['confidence'])}"
+    if has_level_column and "level" not in fields:
+        level_column = fields["confidence" if "confidence" in fields else "measure"]
+        described += f"; the levels are in {table.layout.quote_column(level_column)}"
         is_obvious = False
     is_obvious = is_obvious and forecasts[0].outcome.is_plain and not table.layout.extra_rows
     table.reading_log.record_fact("scores", described, was_chosen=not is_obvious)
+    table.reading_log.doubts += _describe_assumptions(forecasts, choices)
     table.reading_log.log()
     units = combined.pop("unit").groupby(combined["symbol"]).first()
     return ForecastFile(combined, described, remarks, dict(zip(units.index, units, strict=True)))
@@ -148,7 +152,21 @@ def _find_row_fields(layout: Layout) -> dict[str, int]:
         for column in layout.columns_of_kind("number"):
             if _holds_levels(layout, column):
                 columns.setdefault("confidence", column)
+    for column in layout.columns_of_kind("text"):
+        if column not in columns.values():
+            _add_measure_fields(layout, column, columns)
     return columns
+
+
+def _add_measure_fields(layout: Layout, column: int, fields: dict[str, int]) -> None:
+    """Add a column to `fields` if its first rows all describe the VaR, as "VaR 95% 1d" does."""
+    names = [parse_name(text) for text in {row.text(column) for row in layout.sample}]
+    if not all(name.figure == "var" or not (name.figure or name.label) for name in names):
+        return
+    if all(name.terms.level for name in names) and not fields.keys() & {"level", "confidence"}:
+        fields.setdefault("measure", column)
+    if all(name.terms.horizon and (name.figure or name.terms.level) for name in names):
+        fields.setdefault("horizon", column)
 
 
 def _holds_levels(layout: Layout, column: int) -> bool:
@@ -178,14 +196,35 @@ def _read_row_fields(rows: DatedRows, fields: dict[str, int]) -> pd.DataFrame:
         fractions = np.where(confidence >= 1, confidence / 100, confidence)
         is_tail = (fractions > 0) & (fractions <= 0.1)
         shared["level"] = np.round(np.where(is_tail, 1 - fractions, fractions), 8)
+    elif "measure" in shared:
+        levels = {text: parse_name(text).terms.levels for text in shared["measure"].unique()}
+        for text, stated_levels in levels.items():
+            if len(stated_levels) != 1:
+                line = rows.lines[(shared["measure"] == text).argmax()]
+                raise InputError(
+                    f"{quote_text(text)} on line {line} does not state one level, as the first "
+                    "rows of its column do; give each row's level in a column named level"
+                )
+        shared["level"] = [levels[text][0] for text in shared.pop("measure")]
     return shared
 
 
 def _check_horizons(shared: pd.DataFrame, as_given: bool) -> list[str]:
-    """Raise InputError if a row's horizon is over a day, or return a remark if `as_given`."""
-    for text in shared["horizon"].unique() if "horizon" in shared else ():
-        days = parse_cell(text, ".") if is_number(text) else parse_name(text).terms.horizon
+    """Raise InputError if a row's horizon is over a day, or return a remark if `as_given`.
+
+    A span of 100 days or more that all rows share may be the model's window, and gets a remark.
+    """
+    texts = [text for text in shared["horizon"].unique() if text] if "horizon" in shared else []
+    for text in texts:
+        if is_number(text):
+            days = parse_cell(text, ".")
+            may_be_window = False
+        else:
+            days = parse_name(f"{text} horizon").terms.horizon
+            may_be_window = parse_name(text).terms.may_be_window
         if days and days != 1:
+            if len(texts) == 1 and (may_be_window or SHORTEST_WINDOW <= days <= _LONGEST_WINDOW):
+                return [describe_window(days, "the column of horizons")]
             misfit = f"some rows have a horizon of {days:g} days, but each is scored as one day"
             if not as_given:
                 raise InputError(f"{misfit}. Remove those rows, or pass --as-given to score them")
@@ -325,15 +364,37 @@ def _fill_symbols(parts: list[pd.DataFrame], symbol: str | None, file_name: str)
     return table[table["symbol"] == symbol]
 
 
+def _describe_assumptions(forecasts: list[ForecastColumns], choices: ColumnChoices) -> list[str]:
+    """Return a warning for each level or sign that was assumed, with the flag that changes it."""
+    warnings = []
+    if assumed := [forecast for forecast in forecasts if forecast.is_level_assumed]:
+        warnings.append(
+            f"no confidence level was found for {format_list([str(f.var) for f in assumed])}, so "
+            f"{format_level(assumed[0].level or 0)} is assumed; state the level with --level"
+        )
+    if choices.loss_column is None:
+        warnings += (
+            f"{outcome} is read with a loss as a positive number and a gain as a negative one; if "
+            f"a loss is a negative number in it, pass --pnl-column {outcome}"
+            for outcome in dict.fromkeys(forecast.outcome for forecast in forecasts)
+            if outcome.name.figure == "loss"
+        )
+    return warnings
+
+
 def _describe(forecast: ForecastColumns) -> str:
     """Return a phrase such as `"VaR 95" at 95% with "ES" against the P&L "Daily P&L" in USD`."""
     words = [str(forecast.var)]
     if forecast.level:
         words.append(f"at {format_level(forecast.level)}")
+    if forecast.is_level_assumed:
+        words.append("(assumed)")
     if forecast.companions:
         words.append(f"with {format_list(list(map(str, forecast.companions.values())))}")
     outcome = forecast.outcome
     words.append(f"against the {'loss' if outcome.name.figure == 'loss' else 'P&L'} {outcome}")
+    if outcome.name.figure == "loss":
+        words.append("(a positive number is a loss)")
     if forecast.unit:
         words.append(f"in {forecast.unit}")
     return " ".join(words)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import TypeVar
 
 _T = TypeVar("_T")
@@ -14,8 +15,19 @@ USUAL_PERCENTAGES = frozenset({90, 95, 97.5, 98, 99, 99.5, 99.9, 99.95, 99.97, 9
 SHORTEST_WINDOW = 100
 # A span of more days than this, as in "UST 10Y VaR", is a window or a maturity in any name.
 _LONGEST_HORIZON = 252
+# A span of at least this many days may be a window if it stands beside a model, as in "60d EWMA".
+_SHORTEST_MODEL_WINDOW = 30
 
 _DOLLARS = "USD CAD AUD NZD HKD SGD TWD MXN BRL ARS CLP COP"
+_RARE_DOLLARS = "BBD BMD BND BSD BZD CVE DOP FJD GYD JMD KYD LRD NAD NIO SBD SRD TTD UYU XCD ZWL"
+# A rare code of ISO 4217 could also name a model or a series, so it stays in a column's label.
+_RARE_CODES = f"""{_RARE_DOLLARS} AFN ANG AOA AWG AZN BHD BIF BTN BWP BYN CDF CLF CRC DJF DZD ERN
+    ETB FKP GHS GIP GMD GNF GTQ HNL HRK HTG IQD IRR JOD KGS KHR KMF KPW LAK LBP LSL LYD MAD MDL MGA
+    MKD MMK MNT MRU MUR MVR MWK MZN NPR OMR PAB PGK RSD RWF SCR SDG SHP SLE SLL SSP STN SVC SYP SZL
+    TJS TMT TND TZS UGX UZS VED VES VUV WST XAF XCG XDR XOF XPF YER ZMW ZWG"""
+# These codes are more often words or tickers. They count only in capitals, and then only in
+# brackets, after "in", or alone.
+_WORDLIKE_CODES = "ALL AMD BAM BOB CUP GEL MOP PYG SOS TOP"
 _OTHER_CODES = """EUR GBP JPY CNY CNH CHF SEK NOK DKK ISK PLN CZK HUF RON BGN TRY RUB UAH KZT INR
     PKR LKR BDT KRW THB IDR MYR PHP VND ILS AED SAR QAR KWD EGP NGN KES ZAR PEN BTC"""
 # Each way to write a currency maps to the codes that it can stand for.
@@ -29,9 +41,9 @@ _CURRENCIES = {code: code for code in f"{_DOLLARS} {_OTHER_CODES}".split()} | {
     "HK$": "HKD",
     "S$": "SGD",
     "R$": "BRL",
-    "$": _DOLLARS,
-    "DOLLAR": _DOLLARS,
-    "DOLLARS": _DOLLARS,
+    "$": f"{_DOLLARS} {_RARE_DOLLARS}",
+    "DOLLAR": f"{_DOLLARS} {_RARE_DOLLARS}",
+    "DOLLARS": f"{_DOLLARS} {_RARE_DOLLARS}",
     "FRANCS": "CHF",
     "RUPEES": "INR PKR LKR",
     "YUAN": "CNY CNH",
@@ -88,8 +100,15 @@ def whole_word(pattern: str) -> re.Pattern[str]:
 _CURRENCY_WORDS = "|".join(filter(str.isalpha, _CURRENCIES))
 _CURRENCY_SIGNS = "|".join(re.escape(sign) for sign in _CURRENCIES if not sign.isalpha())
 # A scale may be joined to a currency's code, as in kEUR, TEUR and USDm.
+_SCALED_CODE = "(?P<before>[kmt])?(?P<word>{})(?P<after>k|m[mn]?|bn)?"
+_RARE_CURRENCY = whole_word(
+    _SCALED_CODE.format(
+        "|".join(_RARE_CODES.split())
+        + rf"|(?:^|(?<=[(\[])|(?<=in ))(?-i:{'|'.join(_WORDLIKE_CODES.split())})(?= *(?:[)\]]|$))"
+    )
+)
 _CURRENCY = re.compile(
-    whole_word(rf"(?P<before>[kmt])?(?P<word>{_CURRENCY_WORDS})(?P<after>k|m[mn]?|bn)?").pattern
+    whole_word(_SCALED_CODE.format(_CURRENCY_WORDS)).pattern
     + rf"|(?<![a-z])(?P<sign>{_CURRENCY_SIGNS})|(?P<lone_sign>[$€£¥])",
     re.IGNORECASE,
 )
@@ -109,12 +128,29 @@ _NAMED_HORIZON = re.compile(
     r"(?<![a-z])(?:horizon|holding[ _]period|hp|h|sqrt|√)[ _=:(]*(\d{1,3})(?![\d%]|[.,]\d)",
     re.IGNORECASE,
 )
+_HORIZON_WORD = whole_word("horizon|holding|ahead")
+# This matches a half or a quarter of a named year, as in "H2 2023" and "2023-Q4".
+_REPORTING_PERIOD = re.compile(
+    r"(?<![a-z])(?:h[12]|q[1-4])[ _/-]*(?:(?:fy ?)?(?:19|20)|fy ?|')\d\d(?!\d)"
+    r"|(?<!\d)(?:(?:fy ?)?(?:19|20)|fy ?)\d\d[ _/-]*(?:h[12]|q[1-4])(?![\da-z])",
+    re.IGNORECASE,
+)
 _SIMULATION_COUNT = re.compile(
     r"(?<![\d.,])\d[\d,.']* ?[km]?[ _](?:paths|scenarios|sim(?:ulation)?s|draws|runs|trials)",
     re.IGNORECASE,
 )
 _WINDOW = whole_word("window|look[ _-]?back|history|observations?|sample|vol(?:atility)?")
 _HISTORICAL_MODEL = whole_word("f?hs|hist|historic(?:al)?|simulation|ma")
+_WINDOWED_MODEL = whole_word("ewma|sma|garch|rolling|moving|trailing")
+_FORECAST_WORD = whole_word("c?var|risk|es|shortfall")
+_ODDS = re.compile(
+    r"(?<![\da-z.])(?:1|one)[ _-]?in[ _-]?([1-9]\d{1,3})(?!\d|[.,]\d|[ _-]*y)(?:[ _-]*days?)?",
+    re.IGNORECASE,
+)
+_SIGMAS = re.compile(
+    r"(?<![\d.])(\d[.,]\d{2,4})[ _*x-]*(?:sigmas?|\u03c3|sd|st(?:d ?)?dev|std)(?![a-z])",
+    re.IGNORECASE,
+)
 _PERCENTAGE = re.compile(
     r"(?<![\d.])(\d{1,2}(?:\.\d+)?) ?(?:%|(?:th|st)?[ _]?(?:percentile|per ?cent|pct|pc)(?![a-z]))",
     re.IGNORECASE,
@@ -145,6 +181,7 @@ class Terms:
     scale: str = ""  # This is a word such as "thousands" or "percent".
     # This currency is written in the rows and not in the name. It says nothing about their scale.
     cell_currency: str = ""
+    may_be_window: bool = False  # The `horizon` could also be a model's look-back window.
 
     @property
     def level(self) -> float | None:
@@ -166,10 +203,13 @@ class Terms:
                 return True
             if self.scale in _RELATIVE_SCALES:
                 return False
+        for relative, amount in ((self, other), (other, self)):
+            if relative.scale in _RELATIVE_SCALES and amount.cell_currency:
+                return True
         currencies = [terms.currency or terms.cell_currency for terms in (self, other)]
-        if set(currencies) == {_LOCAL, _BASE}:
-            return True
-        codes, other_codes = (set(_CURRENCIES.get(name, "").split()) for name in currencies)
+        if {_LOCAL, _BASE} & set(currencies):
+            return set(currencies) == {_LOCAL, _BASE}
+        codes, other_codes = (set(_CURRENCIES.get(name, name).split()) for name in currencies)
         return bool(codes and other_codes) and codes.isdisjoint(other_codes)
 
 
@@ -182,11 +222,13 @@ def split_terms(name: str) -> tuple[Terms, str]:
     """
     text = _Text(_LEVEL_BEFORE_WORD.sub(r"\g<0> ", name))
     text.remove(_SIMULATION_COUNT)
+    text.remove(_REPORTING_PERIOD)
+    implied_levels = _take_implied_levels(text)
     # The order matters: "1m" is a horizon before "m" is millions, and "99%" is a level before "%"
     # is a unit.
     zeros = text.take(_ZEROS, lambda match: "millions" if match["more"] else "thousands")
-    horizon = _take_horizon(text)
-    levels = _take_levels(text)
+    horizon, may_be_window = _take_horizon(text)
+    levels = tuple(dict.fromkeys([*_take_levels(text), *implied_levels]))
     currency, joined_scale = _take_currency(text)
     scales = [*zeros, *joined_scale]
     for scale, pattern in _SCALES.items():
@@ -194,7 +236,8 @@ def split_terms(name: str) -> tuple[Terms, str]:
             scales.append(scale)
     if text.remove(re.compile("%")):
         scales.append("percent")
-    return Terms(levels, horizon, currency, scales[0] if scales else ""), text.rest
+    scale = scales[0] if scales else ""
+    return Terms(levels, horizon, currency, scale, may_be_window=may_be_window), text.rest
 
 
 class _Text:
@@ -225,12 +268,15 @@ class _Text:
         return bool(count)
 
 
-def _take_horizon(text: _Text) -> int | None:
-    """Return the longest horizon that the text states in trading days, or None if it has none."""
+def _take_horizon(text: _Text) -> tuple[int | None, bool]:
+    """Return the text's longest horizon in trading days or None, and whether it may be a window."""
     is_historical = bool(_HISTORICAL_MODEL.search(text.rest) or _WINDOW.search(text.rest))
     has_several_spans = len(_SPAN.findall(text.rest)) > 1
 
-    def read_span(match: re.Match[str]) -> int | None:
+    has_model = is_historical or bool(_WINDOWED_MODEL.search(text.rest))
+    is_called_horizon = bool(_HORIZON_WORD.search(text.rest)) and not has_several_spans
+
+    def read_span(match: re.Match[str]) -> tuple[int, bool] | None:
         count = int(match["digits"]) if match["digits"] else _COUNTS[match["word"].lower()]
         period_days = next(
             days
@@ -242,17 +288,45 @@ def _take_horizon(text: _Text) -> int | None:
             return None
         if period_days == 21 and count > 24:  # In "VaR 99 m", the letter stands for millions.
             return None
-        may_be_window = period_days == 1 or is_historical or has_several_spans
-        is_window = days >= SHORTEST_WINDOW and may_be_window
-        return None if is_window or days > _LONGEST_HORIZON else days
+        if is_called_horizon:
+            return days, False
+        reads_as_window = period_days == 1 or is_historical or has_several_spans
+        if (days >= SHORTEST_WINDOW and reads_as_window) or days > _LONGEST_HORIZON:
+            return None
+        # A span that comes before the figure, as in "1-year VaR", is far more often its horizon.
+        if _FORECAST_WORD.search(match.string, match.end()):
+            return days, has_model and days >= 2 * _SHORTEST_MODEL_WINDOW
+        return days, days >= (_SHORTEST_MODEL_WINDOW if has_model else SHORTEST_WINDOW)
 
-    horizons = text.take(_SPAN, read_span)
+    spans = text.take(_SPAN, read_span)
+    possible_windows = [days for days, may_be_window in spans if may_be_window]
+    horizons = [days for days, may_be_window in spans if not may_be_window]
     horizons += text.take(_NAMED_HORIZON, lambda match: int(match[1]))
     # An adjective can also say how often the figure is reported, as in "Daily 10-day VaR".
     for adjective, days in _DAYS_BY_ADJECTIVE.items():
         if text.remove(whole_word(adjective)):
             horizons.append(days)
-    return max(horizons, default=None)
+    if possible_windows and max(horizons, default=1) == 1:
+        return max(possible_windows), True
+    return max(horizons, default=None), False
+
+
+def _take_implied_levels(text: _Text) -> list[float]:
+    """Return the levels that the text gives as odds or as a normal quantile.
+
+    Both "1-in-20" and "1.65 sigma" are 0.95. A multiple of sigma counts only if it is within 0.01
+    of the one-sided quantile of a usual level.
+    """
+
+    def read_sigmas(match: re.Match[str]) -> float | None:
+        multiple = float(match[1].replace(",", "."))
+        for percentage in USUAL_PERCENTAGES:
+            if abs(NormalDist().inv_cdf(percentage / 100) - multiple) < 0.01:
+                return _to_level(percentage)
+        return None
+
+    odds = text.take(_ODDS, lambda match: _to_level(100 / int(match[1])))
+    return odds + text.take(_SIGMAS, read_sigmas)
 
 
 def _take_levels(text: _Text) -> tuple[float, ...]:
@@ -309,9 +383,11 @@ def _take_currency(text: _Text) -> tuple[str, list[str]]:
     """
     kinds = text.take(_LOCAL_OR_BASE, lambda match: _LOCAL if match["local"] else _BASE)
     matches = list(_CURRENCY.finditer(text.rest))
+    if "/" in text.rest or not any(match["word"] for match in matches):
+        matches += _RARE_CURRENCY.finditer(text.rest)
     words = [match["word"].upper() for match in matches if match["word"]]
     signs = [match[0].upper() for match in matches if not match["word"]]
-    if len({_CURRENCIES[word] for word in words}) > 1:
+    if len({_CURRENCIES.get(word, word) for word in words}) > 1:
         return "", []
     text.remove(_CURRENCY)
     letters = [(match["before"] or match["after"] or "").lower() for match in matches]

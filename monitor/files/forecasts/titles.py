@@ -19,6 +19,13 @@ _OTHER_NUMBER = re.compile(
     rf"|ewma[\s:=(]*9[467] ?%|{_LEVEL} (?:invested|hedged|of)\b",
     re.IGNORECASE,
 )
+# A row that holds only such a setting gives the level if no other title does. Beside a stated
+# level, an alpha is more likely to be the significance of a test.
+_TAIL_SETTING = re.compile(
+    r"\W*(?:var )?(?:alpha|\u03b1|tail(?: probability)?|quantile|percentile|c\.?l\.?)(?: level)?"
+    r"[\s:=]*(?P<number>\d*[.,]?\d+ ?%?)\s*",
+    re.IGNORECASE,
+)
 _ES = r"\b(?:es|cvar|expected shortfall)\b"
 # In "VaR and ES at 97.5%", the level is that of both.
 _VAR_AND_ES = re.compile(
@@ -43,11 +50,14 @@ _HORIZON = re.compile(
 def read_titles(titles: list[Row]) -> tuple[Terms, float | None]:
     """Return the terms that the titles state for the VaR, and any one level for the ES alone."""
     var_levels: list[float] = []
+    tail_levels: list[float] = []
     es_levels: set[float] = set()
     horizons: set[int] = set()
     for row in titles:
         text = " ".join(filter(None, map(str, row.cells[:40])))[:300]
         horizons.update(_find_horizons(text))
+        if setting := _TAIL_SETTING.fullmatch(text):
+            tail_levels += split_terms(f"alpha {setting['number']}")[0].levels
         text = _VAR_AND_ES.sub("VaR", _OTHER_NUMBER.sub(" ", text))
         for pattern in _ES_LEVELS:
             for number in pattern.findall(text):
@@ -56,7 +66,7 @@ def read_titles(titles: list[Row]) -> tuple[Terms, float | None]:
         var_levels += _find_var_levels(text)
     horizon = horizons.pop() if len(horizons) == 1 else None
     es_level = es_levels.pop() if len(es_levels) == 1 else None
-    return Terms(tuple(dict.fromkeys(var_levels)), horizon), es_level
+    return Terms(tuple(dict.fromkeys(var_levels or tail_levels)), horizon), es_level
 
 
 def _find_var_levels(title: str) -> list[float]:
