@@ -106,6 +106,7 @@ TWO_MODELS = {("HS", 0.99): 2, ("MC", 0.99): 1}
         ("Date,P&L,1 in 20 day VaR", ["pnl", 2000], "", ONE_AT_95),
         ("Date,P&L,VaR (1.65 sigma)", ["pnl", 2000], "", ONE_AT_95),
         ("Date,P&L,VaR (H2 2023)", ["pnl", 3000], "", ONE_AT_99),
+        ("Date,P&L,VaR (daily horizon; 250d)", ["pnl", 3000], "", ONE_AT_99),
         ("Date,P&L,VaR (Q4 2023)", ["pnl", 3000], "", ONE_AT_99),
         ("Date,P&L,VaR 1d,VaR 1y", ["pnl", 3000, 47000], "", ONE_AT_99),
         ("Date,P&L (MAD),VaR (MAD)", ["pnl", 3000], "", ONE_AT_99),

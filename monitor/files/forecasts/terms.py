@@ -128,7 +128,7 @@ _NAMED_HORIZON = re.compile(
     r"(?<![a-z])(?:horizon|holding[ _]period|hp|h|sqrt|√)[ _=:(]*(\d{1,3})(?![\d%]|[.,]\d)",
     re.IGNORECASE,
 )
-_HORIZON_WORD = whole_word("horizon|holding|ahead")
+_HORIZON_WORD = whole_word("(?<!daily[ _])(?:horizon|holding|ahead)")
 # This matches a half or a quarter of a named year, as in "H2 2023" and "2023-Q4".
 _REPORTING_PERIOD = re.compile(
     r"(?<![a-z])(?:h[12]|q[1-4])[ _/-]*(?:(?:fy ?)?(?:19|20)|fy ?|')\d\d(?!\d)"
