@@ -27,8 +27,30 @@ settings.load_profile("seeded")
 
 _REFERENCE_DATA = os.environ.get("VARMON_REFERENCE_DATA")
 
-# Every test in these folders counts as marked `slow`.
-_SLOW_FOLDERS = ("tests/end_to_end/", "tests/golden/")
+# Every test in these folders and files counts as marked `slow`. The files' tests are quick one by
+# one, but each file takes seconds in all.
+_SLOW_PATHS = (
+    "tests/end_to_end/",
+    "tests/golden/",
+    "tests/books/test_commands.py",
+    "tests/books/test_faults.py",
+    "tests/books/test_issued_rows.py",
+    "tests/books/test_shared_history.py",
+    "tests/books/test_two_loads.py",
+    "tests/books/test_upgrade.py",
+    "tests/books/test_valuation_days.py",
+    "tests/books/test_whatif_verdict.py",
+    "tests/cli/test_commands.py",
+    "tests/cli/test_evaluate.py",
+    "tests/cli/test_evaluate_headers.py",
+    "tests/desk/test_rolls.py",
+    "tests/research/test_book_warnings.py",
+    "tests/research/test_earlier_days.py",
+    "tests/research/test_fan_out.py",
+    "tests/service/test_http.py",
+    "tests/store/test_formats.py",
+    "tests/store/test_large_settings.py",
+)
 
 # Tests whose paths begin like this run first, in this order, so that no long file is left to run
 # alone at the end. The first three files compute for a minute or more. The other end-to-end tests
@@ -53,9 +75,9 @@ def pytest_configure():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark the tests of the slow folders, and move the longest files to the front."""
+    """Mark the tests of the slow folders and files, and move the longest files to the front."""
     for item in items:
-        if item.nodeid.startswith(_SLOW_FOLDERS):
+        if item.nodeid.startswith(_SLOW_PATHS):
             item.add_marker(pytest.mark.slow)
     items.sort(key=_rank_in_run)
 
