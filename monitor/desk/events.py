@@ -27,7 +27,7 @@ from monitor.desk.validity import (
     validate_size,
 )
 from monitor.errors import unknown_name_message
-from monitor.market.actions import Action, ActionKind
+from monitor.market.actions import VALUE_NAMES, Action, ActionKind
 from monitor.market.returns import ReturnType
 
 # These are the fields that varmon reads from an entry, in any case. It ignores any others.
@@ -435,11 +435,12 @@ def _parse_tick(fields: _Fields, entry: Entry) -> Tick:
 
 def _parse_action(kind: ActionKind, fields: _Fields) -> Action:
     if kind == "dividend":
-        name, lowest, highest = "amount", 0.0, LARGEST_PRICE
+        lowest, highest = 0.0, LARGEST_PRICE
     elif kind == "roll":
-        name, lowest, highest = "gap", -LARGEST_PRICE, LARGEST_PRICE
+        lowest, highest = -LARGEST_PRICE, LARGEST_PRICE
     else:
-        name, lowest, highest = "ratio", 1 / LARGEST_RATIO, LARGEST_RATIO
+        lowest, highest = 1 / LARGEST_RATIO, LARGEST_RATIO
+    name = VALUE_NAMES[kind]
     value = parse_number(fields[name], name)
     if not lowest <= value <= highest:
         message = f"the {name} {value:g} is not from {lowest:g} to {highest:g}"

@@ -11,12 +11,13 @@ from msgspec import Struct
 
 ActionKind = Literal["split", "rescale", "roll", "dividend"]
 
-# These kinds of action add an amount to a price. The others multiply it by a ratio.
-_AMOUNT_KINDS = ("roll", "dividend")
+# Entries and alerts call the value of each kind of action by this name. A ratio multiplies a price,
+# while a gap or an amount is in the price's own units.
+VALUE_NAMES = {"split": "ratio", "rescale": "ratio", "roll": "gap", "dividend": "amount"}
 
 
 class Action(Struct, frozen=True, array_like=True):
-    """One split, rescale, roll or dividend of a symbol. It is stored by position."""
+    """A corporate action: a split, a rescale, a roll or a dividend. It is stored by position."""
 
     day: int  # This is the first day on which the new price is quoted, as a date ordinal.
     kind: ActionKind
@@ -26,9 +27,14 @@ class Action(Struct, frozen=True, array_like=True):
     value: float
 
     @property
+    def is_ratio(self) -> bool:
+        """Whether the action's value is a ratio, and not a gap or an amount."""
+        return VALUE_NAMES[self.kind] == "ratio"
+
+    @property
     def has_no_effect(self) -> bool:
         """Whether the action has a ratio of 1 or an amount of 0, and so changes nothing."""
-        return self.value == (0 if self.kind in _AMOUNT_KINDS else 1)
+        return self.value == (1 if self.is_ratio else 0)
 
 
 # A symbol's actions are in order of day. A day's dividend or roll comes after that day's split or
@@ -49,9 +55,7 @@ def with_action(actions: Actions, new: Action) -> Actions:
     """
     old = matching_action(actions, new)
     kept = (action for action in (*actions, new) if action is not old and not action.has_no_effect)
-    return tuple(
-        sorted(kept, key=lambda action: (action.day, action.kind in _AMOUNT_KINDS, action.kind))
-    )
+    return tuple(sorted(kept, key=lambda action: (action.day, not action.is_ratio, action.kind)))
 
 
 def shares_and_cash(actions: Iterable[Action]) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from monitor.desk.outcomes import Outcome
 from monitor.desk.wording import format_time
 from monitor.ledger.forecasts import ExceptionalLoss
 from monitor.ledger.merging import PnlChange
-from monitor.market.actions import Action
+from monitor.market.actions import VALUE_NAMES, Action
 from monitor.market.holidays import describe_missing_holidays
 from monitor.market.returns import ReturnType
 
@@ -48,7 +48,7 @@ class Correction(NamedTuple):
 
         `old` is the action that it replaces, if there is one.
         """
-        name = {"dividend": "amount", "roll": "gap"}.get(new.kind, "ratio")
+        name = VALUE_NAMES[new.kind]
         description = f"a {new.kind} with {name} {new.value}"
         if old:
             description += f", not {old.value}"
