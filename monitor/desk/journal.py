@@ -118,6 +118,12 @@ class Journal:
             del self.state.load_symbols[symbol]
             self.changes.load_closes.pop(symbol, None)
 
+    def save_ledger(self, name: str, is_book: bool) -> int:
+        """Set a symbol's or a book's whole ledger aside, and return the number that it gets."""
+        self.state.saved += 1
+        self.changes.saved[self.state.saved] = name, is_book
+        return self.state.saved
+
     def save_withdrawn(self, name: str, rows: Ledger) -> int | None:
         """Save issued rows that are leaving a ledger, and return the number that they get.
 

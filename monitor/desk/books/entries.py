@@ -78,11 +78,10 @@ class BookEditor:
     def rebuild(self, name: str, today: date) -> None:
         """Save a book's ledger, or what is left of it, and schedule a new one to be backfilled."""
         state, journal = self._state, self._journal
-        state.saved += 1
-        journal.changes.saved[state.saved] = name, True
+        number = journal.save_ledger(name, is_book=True)
         journal.store_pending(name, PendingUpdate())
         journal.drop_breaches(name, is_book=True)
-        journal.alert(alerts.rebuild(name, state.saved, today))
+        journal.alert(alerts.rebuild(name, number, today))
         del state.books[name]
         self._books.release(name)
         self._open(name)

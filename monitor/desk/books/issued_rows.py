@@ -26,7 +26,7 @@ def plan_book_rebuilds(
     """Return the books whose ledgers have to be saved and started again under `configuration`.
 
     `allowed` holds the names that were given with `--rebuild`. Such a book is rebuilt only if it
-    has a fault or its issued rows cannot be kept, so a flag left on a command line does no harm.
+    has a fault or its issued rows cannot be kept, so a restart does not rebuild it a second time.
 
     Raise InputError if the issued rows of a book that is not in `allowed` cannot be kept.
     """

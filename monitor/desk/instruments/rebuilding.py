@@ -81,15 +81,14 @@ def rebuild(
     state = journal.state
     closes = _salvage_closes(state, archive, symbol)
     is_retired = symbol in state.retired
-    state.saved += 1
-    journal.changes.saved[state.saved] = symbol, False  # False says that this is not a book.
+    number = journal.save_ledger(symbol, is_book=False)
     if state.staged.pop(symbol, None):
         journal.changes.unstaged.append(symbol)
     journal.clear_fault(symbol)
     journal.remove(symbol)
     journal.forget_ticks(symbol)
     instruments.forget_models(symbol)
-    journal.alert(alerts.rebuild(symbol, return_type, len(closes), state.saved, today))
+    journal.alert(alerts.rebuild(symbol, return_type, len(closes), number, today))
     if len(closes):
         stored = StoredInstrument(symbol, return_type, None, closes[:0], archive.notes(symbol))
         change = instruments.replace_closes(stored, closes, publishes=False)
