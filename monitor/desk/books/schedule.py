@@ -60,9 +60,9 @@ class Schedule:
             only_adds_closes=only_adds_closes and (earlier is None or pending.only_adds_closes),
         )
         if gather_from:
-            pending = replace(pending, is_gathering=True, arrived=gather_from)
-            self._gathering.add(name)
-        self._store(name, pending)
+            self._gather(name, pending, gather_from)
+        else:
+            self._store(name, pending)
 
     def note_prices(
         self, name: str, symbol: str, day: int, is_history: bool, now: float, only_adds_closes: bool
@@ -105,8 +105,7 @@ class Schedule:
         for name in sorted(self._to_check):
             pending = self._state.pending_update(name)
             if pending.is_history and pending.first_changed_day is not None:
-                self._store(name, replace(pending, is_gathering=True, arrived=now))
-                self._gathering.add(name)
+                self._gather(name, pending, now)
 
     def end_gathering(self) -> None:
         """End the debounce of every book, so that no book waits for more positions or P&Ls."""
@@ -151,6 +150,11 @@ class Schedule:
         while awaited and has_closed(state, awaited[-1], day):
             awaited.pop()
         return not awaited and not awaited_members(state, book.members, day)
+
+    def _gather(self, name: str, pending: PendingUpdate, now: float) -> None:
+        """Store a book's pending update, and start its debounce at the time `now`."""
+        self._store(name, replace(pending, is_gathering=True, arrived=now))
+        self._gathering.add(name)
 
     def _store(self, name: str, pending: PendingUpdate) -> None:
         self._journal.store_pending(name, pending)
